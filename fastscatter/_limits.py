@@ -1,0 +1,20 @@
+"""Size limits, checked before anything is allocated."""
+
+MAX_COLUMNS = 5_000
+MAX_MATRIX_CELLS = 500_000_000
+MAX_RESAMPLES = 100_000_000
+
+
+def check_dimensions(m: int, k: int) -> None:
+    """Refuse `m` matrices of k × k where that is past a limit."""
+    if k > MAX_COLUMNS:
+        raise ValueError(
+            f"k = {k:,} columns is past the limit of {MAX_COLUMNS:,}. Rows are observations and "
+            "columns are variables: transpose the data if they are the other way round, or "
+            "reduce the dimension first."
+        )
+    if m * k * k > MAX_MATRIX_CELLS:
+        raise ValueError(
+            f"m × k² = {m:,} × {k:,}² is past the limit of {MAX_MATRIX_CELLS:,} matrix cells. "
+            "Test fewer groups, columns or data sets in one call."
+        )
