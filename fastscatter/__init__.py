@@ -1,5 +1,19 @@
 """Fast, robust tests of whether groups share a covariance or scatter matrix."""
 
+from . import reference
+from ._densities import Gaussian, PowerExponential, Student, sample
 from ._errors import CalibrationWarning, ConvergenceWarning, DataWarning, DegenerateDataError
+from ._scores import PowerScore
 
-__all__ = ["CalibrationWarning", "ConvergenceWarning", "DataWarning", "DegenerateDataError"]
+__all__ = [
+    "CalibrationWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "DegenerateDataError",
+    "Gaussian",
+    "PowerExponential",
+    "PowerScore",
+    "Student",
+    "reference",
+    "sample",
+]
