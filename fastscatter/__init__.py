@@ -2,7 +2,9 @@
 
 from . import reference
 from ._densities import Gaussian, PowerExponential, Student, sample
+from ._efficiency import are
 from ._errors import CalibrationWarning, ConvergenceWarning, DataWarning, DegenerateDataError
+from ._power import power, sample_size
 from ._scores import PowerScore
 
 __all__ = [
@@ -14,6 +16,9 @@ __all__ = [
     "PowerExponential",
     "PowerScore",
     "Student",
+    "are",
+    "power",
     "reference",
     "sample",
+    "sample_size",
 ]

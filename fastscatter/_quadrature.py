@@ -16,7 +16,6 @@ from ._typing import Array
 _OCTAVES = 36  # any deeper, and 1 - u keeps too few digits for a function that sees only u
 _MAX_PANELS = 8192
 _MAX_BISECTIONS = 50
-_TOLERANCE = 1e-14
 _ACCEPTABLE = 1e-5
 _DIVERGENT_RATIO = 0.999
 
@@ -27,7 +26,9 @@ _WEIGHTS = (1 / (1 - np.arange(0, 17, 2) ** 2)) @ _TO_SERIES[::2]
 _EDGES = np.concatenate([2.0 ** np.arange(-_OCTAVES, -6), np.arange(1, 33) / 64])
 
 
-def integrate(function: Callable[[Array, Array], Array], least: float = 0.0) -> float:
+def integrate(
+    function: Callable[[Array, Array], Array], least: float = 0.0, tol: float = 1e-14
+) -> float:
     """The integral of ``function(u, 1 - u)``, or NaN if it diverges or cannot be resolved.
 
     Errors are judged against the integral of the absolute value, or `least` if that is larger.
@@ -47,7 +48,7 @@ def integrate(function: Callable[[Array, Array], Array], least: float = 0.0) -> 
         size = max(size, width @ (np.abs(values) @ _WEIGHTS))
         errors = width * np.abs(values @ _TO_SERIES[-4:].T).sum(axis=1)
         rounding = 2.0**-51 * u[:, 0] * np.ptp(values, axis=1)  # of the nodes themselves
-        split = errors > _TOLERANCE * size + rounding
+        split = errors > tol * size + rounding
         if bisection == _MAX_BISECTIONS or 2 * split.sum() > _MAX_PANELS:
             split[:] = False
         np.add.at(sums, origin[~split], (width * (values @ _WEIGHTS))[~split])
@@ -63,12 +64,12 @@ def integrate(function: Callable[[Array, Array], Array], least: float = 0.0) -> 
     size = max(least, np.abs(sums).sum())
     if error > _ACCEPTABLE * size:
         return math.nan
-    return float(sums.sum() + _tail(sums[:count], size) + _tail(sums[count:], size))
+    return float(sums.sum() + _tail(sums[:count], tol * size) + _tail(sums[count:], tol * size))
 
 
-def _tail(octaves: Array, size: float) -> float:
+def _tail(octaves: Array, negligible: float) -> float:
     """The sum of the octaves beyond the outermost, ``octaves[0]``."""
     last, before = octaves[:2]
     if abs(last) < _DIVERGENT_RATIO * abs(before):
         return float(last * (last / (before - last)))
-    return 0.0 if abs(last) <= _TOLERANCE * size else math.nan
+    return 0.0 if abs(last) <= negligible else math.nan
