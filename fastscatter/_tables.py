@@ -1,0 +1,96 @@
+"""One array or frame with its columns chosen. Its shape is known before anything is converted."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _arrays
+from ._labels import as_labels, library
+from ._text import show
+from ._typing import Array
+
+
+@dataclass(slots=True)
+class Table:
+    data: Any
+    """An array from `as_rows`, or a narwhals frame."""
+    owner: str
+    """What messages call it."""
+    shape: tuple[int, ...]
+    """(rows, k) or (batch, rows, k), of the chosen columns."""
+    columns: tuple[Any, ...] | None
+    """A frame's chosen names or an array's chosen positions. None: a whole array."""
+    is_series: bool = False
+
+    @property
+    def is_frame(self) -> bool:
+        return not isinstance(self.data, np.ndarray)
+
+    def to_floats(self) -> Array:
+        if self.columns is None:
+            return _arrays.as_floats(self.data, self.owner)
+        if self.is_frame:
+            from . import _frames
+
+            return _frames.to_floats(self.data, self.columns, self.owner)
+        chosen = _arrays.take_columns(self.data, self.columns)
+        return _arrays.as_floats(chosen, self.owner, self.columns)
+
+
+def _may_be_frame(x: Any) -> bool:
+    return not isinstance(x, np.ndarray | list | tuple) and bool(
+        library(x) or hasattr(x, "columns") or hasattr(x, "__narwhals_series__")
+    )
+
+
+def open_table(
+    x: Any, owner: str, columns: list[Any] | None, groups: Any = None
+) -> tuple[Table, Any]:
+    """The table, and its labels where `groups` gives them or names their column."""
+    named = groups is not None and (isinstance(groups, str | bytes) or np.isscalar(groups))
+    if _may_be_frame(x):
+        from . import _frames
+
+        frame = _frames.wrap(x, owner)
+        series = _frames.wrap_series(x) if frame is None else None
+        if frame is not None or series is not None:
+            return _open_frame(frame, series, owner, columns, groups, named)
+    array = _arrays.as_rows(x, owner)
+    if named:
+        raise TypeError(
+            f"groups={show(groups)} names a column, but {owner} is not a data frame. "
+            "Pass one label per row."
+        )
+    labels = None if groups is None else as_labels(groups)
+    if columns is None:
+        return Table(array, owner, array.shape, None), labels
+    positions = _arrays.column_positions(columns, array.shape[-1], owner)
+    return Table(array, owner, (*array.shape[:-1], len(positions)), positions), labels
+
+
+def _open_frame(
+    frame: Any, series: Any, owner: str, columns: list[Any] | None, groups: Any, named: bool
+) -> tuple[Table, Any]:
+    from . import _frames
+
+    if series is not None:
+        frame = series
+    group: Hashable | None = None
+    labels = None
+    if named:
+        _frames.require(frame, [groups], "groups", owner)
+        group, labels = groups, _frames.label_column(frame, groups)
+    elif groups is not None:
+        group, labels = _frames.source_column(frame, groups), as_labels(groups)
+    if columns is not None:
+        _frames.require(frame, columns, "columns", owner)
+        if named and group in columns:
+            raise ValueError(f"columns holds {show(group)}, the group column. Leave it out.")
+        names = tuple(columns)
+    elif series is not None or not len(frame):
+        names = tuple(frame.columns)
+    else:
+        names = _frames.numeric_columns(frame, group, owner)
+    return Table(frame, owner, (len(frame), len(names)), names, series is not None), labels
