@@ -102,7 +102,7 @@ def _as_array(x: Any, owner: str) -> Array:
 
 
 def _refuse_ragged(rows: Sequence[Any], owner: str) -> NoReturn:
-    lengths = [len(row) if np.iterable(row) and not isinstance(row, str) else 1 for row in rows]
+    lengths = [len(row) if isinstance(row, list | tuple) else np.size(row) for row in rows]
     odd = next((i for i, length in enumerate(lengths) if length != lengths[0]), None)
     found = "its rows are nested to different depths or lengths"
     if odd is not None:

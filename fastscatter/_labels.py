@@ -39,7 +39,7 @@ def as_labels(groups: Any) -> Any:
             "groups must hold one label per row, or name a column of a data frame, but it is a "
             f"{type(groups).__name__}."
         )
-    shape = getattr(groups, "shape", (0,))
+    shape: tuple[int, ...] = getattr(groups, "shape", (0,))
     if library(groups):
         if len(shape) == 1:
             return groups
@@ -49,7 +49,7 @@ def as_labels(groups: Any) -> Any:
         # A list stays a list: NumPy would turn 1 and "1" into the same text.
         return groups if isinstance(groups, list | tuple) else list(groups)
     else:
-        array = groups if is_masked(groups) else np.asarray(groups)
+        array: Any = groups if is_masked(groups) else np.asarray(groups)
         shape = array.shape
         if len(shape) == 1 or shape[1:] == (1,):
             return array.reshape(-1)

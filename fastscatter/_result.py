@@ -1,11 +1,13 @@
 """What tests and estimators return."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from . import _contributions, _summary
+from ._json import json_label, json_value
 from ._typing import Array
 
 
@@ -93,7 +95,7 @@ class TestResult:
         The p-value comes from `method`.
     method : str
         The one actually used: "asymptotic", "monte-carlo", "permutation", "bootstrap", or
-        "subsampled-permutation".
+        "subsampled-permutation". In a batch, a tuple where data sets differ; so is `score`.
     pvalue_asymptotic : float
     scale, shape : Part or None
         None where the test has no such part.
@@ -126,7 +128,7 @@ class TestResult:
     statistic: Any
     df: int
     pvalue: Any
-    method: str
+    method: Any
     pvalue_asymptotic: Any
     scale: Part | None
     shape: Part | None
@@ -153,3 +155,45 @@ class TestResult:
         ``fit.shape``. Gaussian family: the group covariances, with the test's divisor.
         """
         return self._matrices.for_user()
+
+    @property
+    def contributions(self) -> Array | None:
+        """The terms of (5.5): symmetric (m, m), with an upper triangle that sums to the statistic.
+
+        They describe where the statistic comes from; `pairwise_test` gives p-values. Computed on
+        each access. None for the likelihood ratio tests and Box's M, which have no such terms.
+        """
+        matrices = self._matrices
+        if matrices.weights is None:
+            return None
+        return _contributions.by_pair(matrices.whitened, matrices.weights)
+
+    @property
+    def group_contributions(self) -> Array | None:
+        """Each group's own term of the statistic, (m,). None where `contributions` is."""
+        matrices = self._matrices
+        if matrices.weights is None:
+            return None
+        return _contributions.by_group(matrices.whitened, matrices.weights).sum(axis=-2)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values, ready for strict JSON.
+
+        NaN and infinity become None, and labels of other types than JSON's become text.
+        `contributions` and `null_distribution` are left out for their size.
+        """
+        names = [f.name for f in fields(self) if f.name not in ("_matrices", "null_distribution")]
+        values = {
+            name: getattr(self, name)
+            for name in (*names, "group_contributions", "scatter_matrices")
+        }
+        for name in ("labels", "columns"):
+            if values[name] is not None:
+                values[name] = [json_label(label) for label in values[name]]
+        return json_value(values)
+
+    def __repr__(self) -> str:
+        return _summary.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return _summary.as_html(self)

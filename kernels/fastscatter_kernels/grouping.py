@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .jit import kernel
+from .jit import Array, inner, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-@kernel
-def _find_slot(words: np.ndarray, row: int, table: np.ndarray, first: np.ndarray) -> int:
+@inner
+def _find_slot(words: Array, row: int, table: Array, first: Array) -> int:
     """The slot that holds the code of `row`, or the empty one where it belongs."""
     digest = np.uint64(0)
     for j in range(words.shape[1]):
@@ -26,7 +26,7 @@ def _find_slot(words: np.ndarray, row: int, table: np.ndarray, first: np.ndarray
 
 
 @kernel
-def number_rows(words: np.ndarray, codes: np.ndarray) -> np.ndarray:
+def number_rows(words: Array, codes: Array) -> Array:
     """Number the distinct rows of `words` (n, w) in order of appearance, into `codes` (n,).
 
     Returns the row at which each number first appears.
@@ -50,7 +50,7 @@ def number_rows(words: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def count_codes(codes: np.ndarray, sizes: np.ndarray) -> None:
+def count_codes(codes: Array, sizes: Array) -> None:
     """Add to `sizes` (m,) the rows of each group. Negative `codes` (n,) belong to none."""
     for code in codes:
         if code >= 0:
@@ -58,7 +58,7 @@ def count_codes(codes: np.ndarray, sizes: np.ndarray) -> None:
 
 
 @kernel
-def place_rows(codes: np.ndarray, starts: np.ndarray, index: np.ndarray) -> None:
+def place_rows(codes: Array, starts: Array, index: Array) -> None:
     """Write each group's row numbers into `index` from `starts` (m,), which is used up."""
     for row in range(len(codes)):
         code = codes[row]

@@ -1,0 +1,37 @@
+"""Result fields as plain values that any JSON parser accepts."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+
+def json_value(value: Any) -> Any:
+    """Arrays and tuples become lists, dataclasses dicts, and NaN and infinity None."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "O":
+            return json_value(value.tolist())
+        if value.dtype.kind == "f" and not (finite := np.isfinite(value)).all():
+            return np.where(finite, np.asarray(value, dtype=object), np.array(None)).tolist()
+        return value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [json_value(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): json_value(item) for key, item in value.items()}
+    if dataclasses.is_dataclass(value):
+        return {f.name: json_value(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    return value
+
+
+def json_label(label: Any) -> Any:
+    """A label or column name as it is where JSON has its type, and otherwise as text."""
+    if label is None or type(label) in (str, int, bool):
+        return label
+    if isinstance(label, float) and math.isfinite(label):
+        return label
+    if isinstance(label, bytes):
+        return label.decode("utf-8", "backslashreplace")
+    return label.isoformat() if hasattr(label, "isoformat") else str(label)
