@@ -81,11 +81,7 @@ def efficacies(test: Any, density: Density, k: int, argument: str = "score") -> 
                 f"{argument}='vdw'."
             )
         return k / ((k + 2) * kappa + 2), 1 / (2 * (1 + kappa))
-    try:
-        score = resolve_score(test)
-    except (TypeError, ValueError) as error:
-        error.add_note(f"{argument} takes a fixed score or {PSEUDO_GAUSSIAN!r}.")
-        raise
+    score = resolve_score(test, argument, also=PSEUDO_GAUSSIAN)
     information, variance = score.moments(k)
     covariance = _covariance(score, resolve_score(density), k)
     return (

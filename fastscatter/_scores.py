@@ -184,10 +184,6 @@ _NAMED: dict[str, Score] = {
     "wilcoxon": PowerScore(1),
     "spearman": PowerScore(2),
 }
-_VALID = (
-    "Use 'vdw', 'wilcoxon', 'spearman', 'adaptive', PowerScore(a), Gaussian(), Student(nu), "
-    "PowerExponential(eta) or a function of u on (0, 1)."
-)
 
 
 @lru_cache(maxsize=256)
@@ -199,21 +195,23 @@ def _optimal_score(density: Density) -> Score:
     return _NAMED["vdw"]
 
 
-def resolve_score(score: Any) -> Score:
-    """The `Score` that a ``score=`` argument stands for."""
+def resolve_score(score: Any, argument: str = "score", also: str = "adaptive") -> Score:
+    """The `Score` that an argument stands for. `also` is a name that the caller handles itself."""
     if isinstance(score, str):
         if score in _NAMED:
             return _NAMED[score]
         if score == "adaptive":
             raise ValueError(
-                "score='adaptive' chooses a score from the data, so it works only in rank_test. "
-                "Pass a fixed score here, such as 'vdw' or Student(5)."
+                f"{argument}='adaptive' chooses a score from the data, so it works only in "
+                "rank_test. Pass a fixed score here, such as 'vdw' or Student(5)."
             )
-        raise ValueError(f"score={score!r} is not valid. {_VALID}")
-    if type(score) in (Student, Gaussian, PowerExponential):
+    elif type(score) in (Student, Gaussian, PowerExponential):
         return _optimal_score(score)
-    if isinstance(score, Score):
+    elif isinstance(score, Score):
         return score
-    if isinstance(score, type) or not callable(score):
-        raise TypeError(f"score={score!r} is not valid. {_VALID}")
-    return _CustomScore(score)
+    elif callable(score) and not isinstance(score, type):
+        return _CustomScore(score)
+    raise (ValueError if isinstance(score, str) else TypeError)(
+        f"{argument}={score!r} is not valid. Use 'vdw', 'wilcoxon', 'spearman', {also!r}, "
+        "PowerScore(a), Gaussian(), Student(nu), PowerExponential(eta) or a function on (0, 1)."
+    )
