@@ -1,0 +1,166 @@
+"""The commands and their flags. A flag that is left out keeps the library's default."""
+
+import argparse
+from typing import Any, NoReturn
+
+import fastscatter as fs
+
+from . import _commands, _values
+from ._figure import KINDS
+from ._messages import say
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say("error", f"{message.rstrip('.')}. See '{self.prog} --help'.")
+        self.exit(2)
+
+
+class _Numbers(argparse.Action):
+    """Collects ``2 5``, ``2,5`` and a repeated flag into one list."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        numbers = [number for entry in values for number in entry]
+        setattr(namespace, self.dest, (getattr(namespace, self.dest) or []) + numbers)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        from importlib.metadata import version
+
+        print("fastscatter", version("fastscatter"))
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # Without abbreviations, a new flag cannot break a script that uses an old one.
+    parser = _Parser(prog="fastscatter", description=fs.__doc__, allow_abbrev=False)
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Any, text: str, **more: Any) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False, **more)
+        sub.set_defaults(run=run, quiet=False)
+        return sub
+
+    test = command(
+        "test",
+        _commands.run_test,
+        "test whether the groups in a table share a scatter matrix",
+        usage="%(prog)s FILE --group COL [options]",
+        epilog="example: fastscatter test iris.csv --group species --pairwise",
+    )
+    _add_table(test)
+    _add_test(test)
+    _add_output(test)
+    _add_file_form(test)
+    _add_design(
+        command(
+            "critical-value",
+            _commands.run_critical_value,
+            "simulate the rank test's critical value for given group sizes",
+            epilog="example: fastscatter critical-value --sizes 100 100 -k 2",
+        )
+    )
+    command("compile", _commands.run_compile, "fill the on-disk cache of compiled kernels")
+    return parser
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("data").add_argument
+    add("file", metavar="FILE", help="CSV, TSV, Parquet, Arrow or a workbook; - is standard input")
+    add(
+        "-g",
+        "--group",
+        metavar="COL",
+        required=True,
+        action="append",
+        help="the column of labels, by name or number; repeat the flag to cross factors",
+    )
+    several: dict[str, Any] = {"metavar": "COL", "nargs": "+", "action": "extend"}
+    add("-c", "--columns", **several, help="the columns to test (default: all that hold numbers)")
+    add("-x", "--exclude", **several, help="columns to leave out")
+    add(
+        "--nan-policy",
+        choices=("raise", "omit"),
+        default="raise",
+        help="stop at a missing value (default), or leave out its row",
+    )
+
+
+def _add_test(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("test")
+    add = group.add_argument
+    add("--test", choices=_commands.TESTS, default="rank", help="default: rank")
+    add("--score", type=_values.score, help=f"rank test: {_values.SCORES} (default: vdw)")
+    add(
+        "--method",
+        choices=("auto", "asymptotic", "monte-carlo", "permutation", "bootstrap"),
+        help="how the p-value is found (default: auto for the rank test, else asymptotic)",
+    )
+    add("--location", choices=("group", "pooled"), help="rank test: pooled suits tiny groups")
+    add("--kurtosis", choices=("common", "separate", "gaussian"), help="pseudo-gaussian, schott")
+    add("--approximation", choices=("chi2", "f"), help="box-m (default: chi2)")
+    add("--tol", type=float, help="rank test: the tolerance of the fit")
+    add("--max-iter", type=_values.at_least(1), metavar="N", help="rank test: the fit's most steps")
+    _add_resampling(group)
+    add("--pairwise", action="store_true", help="also test each pair of groups")
+    add("--adjust", choices=("holm", "bonferroni", "bh", "none"), help="default: holm")
+
+
+def _add_resampling(group: Any) -> None:
+    add = group.add_argument
+    add("--n-resamples", type=_values.at_least(1), metavar="N", help="resamples to draw")
+    add("--seed", type=_values.at_least(0), dest="rng", metavar="N", help="default: 0")
+    add("--workers", type=_values.at_least(1), metavar="N", help="threads (default: all cores)")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON")
+    add("--plot", metavar="OUT", help="save a plot: OUT ends in .png, .svg or .pdf")
+    add("--plot-kind", choices=KINDS, help="default: ellipses, where the columns allow")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show progress on standard error (default: where that is a terminal)",
+    )
+    add("-q", "--quiet", action="store_true", help="print no notes; warnings remain")
+
+
+def _add_file_form(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("file form (detected where left out)").add_argument
+    add("--delimiter", type=_values.delimiter, metavar="CHAR", help="a character, tab or space")
+    add("--decimal", type=_values.decimal, metavar="{point,comma}", help="the decimal mark")
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp932")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
+    add("--header-line", type=_values.at_least(1), metavar="N", help="the line of column names")
+    add("--no-header", action="store_true", help="there are no names: give columns by number")
+    add(
+        "--skip-lines",
+        type=_values.counts,
+        nargs="+",
+        action=_Numbers,
+        metavar="N",
+        help="lines to pass over, such as units or totals",
+    )
+    add("--na-values", nargs="+", action="extend", metavar="TEXT", help="more marks for missing")
+    add("--keep-na-labels", action="store_true", help="labels such as NA name real groups")
+
+
+def _add_design(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--sizes",
+        type=_values.counts,
+        nargs="+",
+        action=_Numbers,
+        required=True,
+        metavar="N",
+        help="the rows in each group",
+    )
+    add("-k", "--k", type=_values.at_least(1), required=True, help="the number of columns")
+    add("--alpha", type=float, default=0.05, help="the level (default: 0.05)")
+    add("--score", type=_values.score, default="vdw", help="as for the test, but not adaptive")
+    _add_resampling(parser)
+    add("--json", action="store_true", help="print the design and the value as JSON")

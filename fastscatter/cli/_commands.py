@@ -1,0 +1,89 @@
+"""What each command does."""
+
+import dataclasses
+import inspect
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+import fastscatter as fs
+
+from . import _figure
+from ._messages import CommandError
+
+TESTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "rank": ("rank_test", {}),
+    "gaussian": ("gaussian_test", {}),
+    "pseudo-gaussian": ("pseudo_gaussian_test", {}),
+    "schott": ("schott_test", {}),
+    "lrt": ("likelihood_ratio_test", {"modified": False}),
+    "mlrt": ("likelihood_ratio_test", {"modified": True}),
+    "box-m": ("box_m_test", {}),
+}
+_SIMULATION = ("score", "n_resamples", "rng", "workers")
+_OPTIONS = (*_SIMULATION, "method", "location", "kurtosis", "approximation", "tol", "max_iter")
+
+
+def run_test(args: Namespace) -> None:
+    from ._reader import Request, read_table
+
+    test, options = _chosen_test(args)
+    if args.adjust and not args.pairwise:
+        raise CommandError("--adjust applies only with --pairwise.")
+    if args.header_line and args.no_header:
+        raise CommandError("give --header-line or --no-header, not both.")
+    if args.plot is not None:
+        _figure.check_target(args.plot, args.file)
+    elif args.plot_kind:
+        raise CommandError("--plot-kind applies only with --plot OUT.")
+
+    request = Request(**_given(args, *(field.name for field in dataclasses.fields(Request))))
+    table = read_table(args.file, request)
+    *columns, group = table.column_names
+    data = {"groups": group, "columns": columns, "nan_policy": args.nan_policy}
+    result = test(table, **data, **options)
+    pairs = None
+    if args.pairwise:
+        pairs = fs.pairwise_test(table, test=test, **data, **options, **_given(args, "adjust"))
+
+    if args.json:
+        _print_json(result.to_dict() | ({"pairwise": pairs.to_dict()} if pairs else {}))
+    else:
+        print(f"{result}\n\n{pairs}" if pairs else result)
+    # Last, so that a plot that cannot be drawn does not cost the result.
+    if args.plot is not None:
+        _figure.save(args.plot, args.plot_kind, result, table, data)
+
+
+def run_critical_value(args: Namespace) -> None:
+    value = fs.critical_value(args.sizes, args.k, alpha=args.alpha, **_given(args, *_SIMULATION))
+    if args.json:
+        design = {"sizes": args.sizes, "k": args.k, "alpha": args.alpha, "score": str(args.score)}
+        _print_json(design | {"critical_value": value})
+    else:
+        print(f"{value:.6g}")
+
+
+def run_compile(args: Namespace) -> None:
+    fs.precompile()
+    print("The kernels are compiled.")
+
+
+def _given(args: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _chosen_test(args: Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
+    name, fixed = TESTS[args.test]
+    test = getattr(fs, name)
+    options = _given(args, *_OPTIONS)
+    for option in options.keys() - inspect.signature(test).parameters.keys():
+        raise CommandError(f"--{option.replace('_', '-')} does not apply to --test {args.test}.")
+    progress = sys.stderr.isatty() and not args.quiet if args.progress is None else args.progress
+    return test, options | fixed | {"progress": progress}
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))

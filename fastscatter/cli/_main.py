@@ -1,0 +1,51 @@
+"""The entry point: run a command, and turn each failure into one message and a status."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from ._arguments import build_parser
+from ._messages import CommandError, in_flags, say, warnings_as_lines
+
+_EXTRA = {"pyarrow", "python_calamine", "charset_normalizer", "matplotlib"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return 0 on success whatever the p-value, 1 for bad input and 2 for bad usage."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the console cannot show must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        args = build_parser().parse_args(argv)
+        with warnings_as_lines(args.quiet):
+            args.run(args)
+        sys.stdout.flush()
+        return 0
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        say("error", "interrupted.")
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Keep Python's own last flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except ImportError as error:
+        missing = (error.name or "").partition(".")[0]
+        if missing not in _EXTRA:
+            raise
+        message = (
+            f"{missing} is not installed. Install the cli extra with: "
+            'python -m pip install "/path/to/the/fastscatter/checkout[cli]"'
+        )
+    except CommandError as error:
+        message = str(error)
+    except (ValueError, TypeError) as error:
+        message = in_flags(str(error))
+    except OSError as error:
+        message = f"{error.filename!r}: {error.strerror}." if error.filename else str(error)
+    except MemoryError:
+        message = "out of memory. Test fewer columns, or draw fewer resamples."
+    say("error", message)
+    return 1

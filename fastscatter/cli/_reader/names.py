@@ -1,0 +1,64 @@
+"""Matching the names on the command line to those in the file."""
+
+import difflib
+import unicodedata
+from collections.abc import Sequence
+
+from .._messages import CommandError, listed, quoted
+
+# Spaces of every width, the zero-width space, a stray byte-order mark, NUL and DOS's end of file.
+PADDING = " \t\r\n\v\f\0\x1a\xa0\u202f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
+
+
+def tidy(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip(PADDING))
+
+
+def loose(text: str) -> str:
+    """The text without its case, spacing and word separators."""
+    folded = unicodedata.normalize("NFKC", text).casefold()
+    return "".join(letter for letter in folded if letter not in PADDING and letter not in "._")
+
+
+def matches(name: str, names: Sequence[str]) -> list[int]:
+    """The positions of `name`; failing that, of names that differ only in case or spacing."""
+    for form in (tidy, loose):
+        wanted = form(name)
+        if found := [j for j, other in enumerate(names) if other and form(other) == wanted]:
+            return found
+    return []
+
+
+def position(flag: str, name: str, names: Sequence[str]) -> int:
+    """The one column that has this name or, failing that, this number."""
+    found = matches(name, names)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        numbers = " and ".join(str(j + 1) for j in found)
+        raise CommandError(
+            f"columns {numbers} are all named {quoted(name)}. Give {flag} the column's number."
+        )
+    if name.isdecimal() and 1 <= int(name) <= len(names):
+        return int(name) - 1
+    close = difflib.get_close_matches(name, names, n=1)
+    advice = (
+        f"Did you mean {quoted(close[0])}?"
+        if close
+        else "If that is not the header, see --header-line, --no-header and --delimiter."
+    )
+    raise CommandError(
+        f"{flag} {quoted(name)}: no such column. The columns are {listed(names)}. {advice}"
+    )
+
+
+def positions(flag: str, wanted: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Like `position` for several names, which may also be joined by commas."""
+    found = []
+    for entry in wanted:
+        parts = [entry] if matches(entry, names) else entry.strip(",").split(",")
+        found += [position(flag, part.strip(), names) for part in parts]
+    for j in found:
+        if found.count(j) > 1:
+            raise CommandError(f"{flag} names {quoted(names[j] or j + 1)} more than once.")
+    return found

@@ -1,0 +1,145 @@
+"""From cells to numbers: missing values, decimal marks and thousands separators."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._messages import CommandError, quoted
+from .names import PADDING
+from .sheet import Column, Request, Sheet
+
+NA_WORDS = ["na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#na", "\\n"]
+"""Missing wherever they stand, in any letter case."""
+# Missing among numbers only: as labels, "none" and "-" are real groups.
+_NA_NUMBERS = [*NA_WORDS, "", "none", "missing", "-nan", ".", "..", "?", "-", "--", "–", "—"]
+_NA_NUMBERS += ["#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?", "#nv"]
+
+_TO_ASCII = str.maketrans("０１２３４５６７８９．，＋－−–\xa0\u202f\u2009’", "0123456789.,+---   '")
+_OTHER = {".": ",", ",": "."}
+_MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
+_EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+_HEAD = 1000
+
+
+def _grammar(mark: str) -> str:
+    groups = "|".join(rf"([{separator}]\d{{3}})+" for separator in (_OTHER[mark], " ", "'"))
+    whole = rf"(\d+|[1-9]\d{{0,2}}({groups}))"
+    return rf"(?i)^[+-]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf(inity)?)$"
+
+
+class Numbers(NamedTuple):
+    values: pa.ChunkedArray
+    """float64. Null or NaN where the cell is missing or is a word."""
+    words: np.ndarray
+    """The rows whose cells are neither numbers nor missing."""
+
+    @property
+    def n_numbers(self) -> int:
+        return len(self.values) - self.values.null_count
+
+
+def parse_numbers(
+    sheet: Sheet, columns: dict[int, Column], request: Request
+) -> tuple[dict[int, Numbers], str]:
+    """The columns as numbers, and the name of the decimal mark that all their text follows."""
+    texts = {
+        j: _text(column, request.na_values)
+        for j, column in columns.items()
+        if not _is_numeric(column.cells.type)
+    }
+    mark = request.decimal or _decimal_mark(sheet, texts)
+    markers = _numeric_markers(request.na_values)
+    parsed = {}
+    for j, column in columns.items():
+        if j in texts:
+            values, words = _parse(texts[j], mark)
+            if column.stored is not None:
+                values = pc.coalesce(column.stored, values)
+        else:
+            values, words = column.cells.cast(pa.float64(), safe=False), np.empty(0, int)
+        if markers:
+            values = pc.if_else(pc.is_in(values, pa.array(markers)), None, values)
+        parsed[j] = Numbers(values, words)
+    return parsed, _MARK_NAMES[mark]
+
+
+def _is_numeric(kind: pa.DataType) -> bool:
+    return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
+
+
+def _numeric_markers(na_values: Sequence[str]) -> list[float]:
+    """So that --na-values -999 also covers -999.0."""
+    markers = _parse(pa.chunked_array([list(na_values)], pa.string()), ".") if na_values else None
+    return markers.values.drop_null().to_pylist() if markers else []
+
+
+def _text(column: Column, na_values: Sequence[str]) -> pa.ChunkedArray:
+    """The cells that remain to be parsed, with ASCII digits and signs; the others are null."""
+    cells = column.cells
+    if cells.type != pa.string():
+        try:
+            cells = pc.utf8_trim(cells.cast(pa.string()), PADDING)
+        except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, structs, raw bytes
+            cells = pc.if_else(cells.is_valid(), str(cells.type), None)
+    missing = pc.is_in(pc.ascii_lower(cells), pa.array(_NA_NUMBERS))
+    if na_values:
+        missing = pc.or_(missing, pc.is_in(cells, pa.array(na_values)))
+    if column.stored is not None:
+        missing = pc.or_(missing, column.stored.is_valid())
+    if pc.any(missing).as_py():
+        cells = pc.if_else(missing, None, cells)
+    if pc.all(pc.string_is_ascii(cells)).as_py() is False:
+        coded = cells.combine_chunks().dictionary_encode()
+        plain = [cell.translate(_TO_ASCII) for cell in coded.dictionary.to_pylist()]
+        cells = pa.chunked_array([pa.array(plain, pa.string()).take(coded.indices)])
+    return cells
+
+
+def _count(cells: pa.ChunkedArray, pattern: str) -> int:
+    return pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0
+
+
+def _decimal_mark(sheet: Sheet, texts: dict[int, pa.ChunkedArray]) -> str:
+    """The mark that more cells need. 1,234 alone can be read both ways, and settles nothing."""
+    # Columns of words have no say, whatever a remark in one of them looks like.
+    voters = {}
+    for j, cells in texts.items():
+        head = cells.drop_null()[:_HEAD]
+        if 2 * _count(head, f"{_grammar('.')}|{_grammar(',')}") >= len(head):
+            voters[j] = cells
+    for length in (_HEAD, None):
+        lead = sum(
+            _count(cells[:length], _grammar(".")) - _count(cells[:length], _grammar(","))
+            for cells in voters.values()
+        )
+        if lead:
+            return "." if lead > 0 else ","
+    for j, cells in voters.items():
+        doubtful = pc.match_substring_regex(cells, _EITHER_WAY)
+        # Semicolons are the sign of a locale that writes a thousand as 1.000.
+        if sheet.delimiter != ";":
+            doubtful = pc.and_(doubtful, pc.match_substring(cells, ","))
+        if (row := pc.index(doubtful, True).as_py()) >= 0:
+            raise CommandError(
+                f"{sheet.place(row, j)}: {quoted(cells[row])} has either a decimal mark or a "
+                "thousands separator, and no other cell shows which. Name the file's decimal mark "
+                "with --decimal point or --decimal comma."
+            )
+    return "."
+
+
+def _parse(cells: pa.ChunkedArray, mark: str) -> Numbers:
+    if mark == ".":
+        try:
+            return Numbers(cells.cast(pa.float64()), np.empty(0, int))
+        except pa.ArrowInvalid:
+            pass
+    valid = pc.match_substring_regex(cells, _grammar(mark))
+    digits = pc.if_else(valid, cells, None)
+    for separator in (_OTHER[mark], " ", "'"):
+        digits = pc.replace_substring(digits, separator, "")
+    values = pc.replace_substring(digits, ",", ".").cast(pa.float64())
+    return Numbers(values, np.flatnonzero(~valid.fill_null(True).to_numpy()))

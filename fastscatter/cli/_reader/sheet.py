@@ -1,0 +1,60 @@
+"""What the user asks of the reader, and the form that every file format is brought to."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Request:
+    """One field for each of the command's reading flags."""
+
+    group: Sequence[str]
+    columns: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    nan_policy: str = "raise"
+    na_values: Sequence[str] = ()
+    keep_na_labels: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    header_line: int | None = None
+    no_header: bool = False
+    skip_lines: Sequence[int] = ()
+
+
+class Column(NamedTuple):
+    cells: pa.ChunkedArray
+    """Trimmed text, or a typed column of a Parquet or Arrow file."""
+    stored: pa.ChunkedArray | None = None
+    """A workbook's true numbers, null in its text cells. No decimal mark applies to them."""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A rectangle of cells under a header."""
+
+    names: list[str]
+    """Empty for an unnamed column."""
+    load: Callable[[list[int]], list[Column]]
+    """The columns at these positions. A columnar file reads no others."""
+    locate: Callable[[int, int], str]
+    """Where a (row, column) is in the file's own terms: "line 7", "cell B7"."""
+    index_columns: frozenset[int] = frozenset()
+    """Those that the file itself marks as row names."""
+    delimiter: str | None = None
+    has_lines: bool = True
+    """Whether --skip-lines applies."""
+
+    def title(self, column: int) -> str:
+        """The column's name, made unique."""
+        name = self.names[column]
+        if not name:
+            return f"column {column + 1}"
+        return name if self.names.count(name) == 1 else f"{name} (column {column + 1})"
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.locate(row, column)}, column {self.title(column)!r}"

@@ -1,0 +1,59 @@
+"""Parsers for the values of flags."""
+
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from typing import Any
+
+import fastscatter as fs
+
+_NAMED_SCORES = ("vdw", "wilcoxon", "spearman", "adaptive")
+_FAMILIES = {
+    "student": fs.Student,
+    "power": fs.PowerScore,
+    "power-exponential": fs.PowerExponential,
+}
+SCORES = ", ".join(_NAMED_SCORES) + ", student:NU, power:A or power-exponential:ETA"
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+
+
+def score(text: str) -> Any:
+    name, _, parameter = text.lower().replace("=", ":").partition(":")
+    if name in _NAMED_SCORES and not parameter:
+        return name
+    if name not in _FAMILIES:
+        raise ArgumentTypeError(f"{text!r} is not a score. Use {SCORES}.")
+    try:
+        return _FAMILIES[name](float(parameter))
+    except ValueError:
+        raise ArgumentTypeError(
+            f"{name} takes a finite number greater than 0, as in {name}:2, not {text!r}."
+        ) from None
+
+
+def at_least(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.replace("_", "").isdecimal() or int(text) < least:
+            raise ArgumentTypeError(f"{text!r} is not a whole number of at least {least}.")
+        return int(text)
+
+    parse.__name__ = "whole number"
+    return parse
+
+
+def counts(text: str) -> list[int]:
+    """One positive number, or several joined by commas."""
+    return [at_least(1)(part.strip()) for part in text.strip(",").split(",")]
+
+
+def delimiter(text: str) -> str:
+    text = _DELIMITERS.get(text.lower(), text)
+    if len(text) != 1 or text in '"\r\n':
+        raise ArgumentTypeError("give one character, or comma, semicolon, tab, space or pipe.")
+    return text
+
+
+def decimal(text: str) -> str:
+    mark = {"point": ".", "dot": ".", "comma": ","}.get(text.lower(), text)
+    if mark not in (".", ","):
+        raise ArgumentTypeError(f"{text!r} is not a decimal mark. Use point or comma.")
+    return mark
