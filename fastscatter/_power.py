@@ -65,7 +65,7 @@ def sample_size(
 ) -> int:
     """The fewest rows per group at which `fastscatter.power` reaches a target.
 
-    The answer is at least k + 2, the smallest group that the default test can fit.
+    The answer is at least k + 4: in smaller groups the location estimate often does not exist.
 
     Parameters
     ----------
@@ -96,7 +96,7 @@ def sample_size(
             f"No group size below 10^15 reaches power={target}: the scatters are equal, or the "
             "score is blind to their difference. Give the smallest difference worth detecting."
         )
-    return max(size, roots.shape[1] + 2)
+    return max(size, roots.shape[1] + 4)
 
 
 def _df(roots: Array) -> int:
