@@ -34,7 +34,9 @@ def library(x: Any) -> str:
 
 def as_labels(groups: Any) -> Any:
     """`groups` as a one-dimensional collection that `factorize` can read."""
-    if isinstance(groups, Mapping | set | frozenset) or not np.iterable(groups):
+    if isinstance(groups, Mapping | set | frozenset) or not (
+        hasattr(groups, "__iter__") or hasattr(groups, "__array__")
+    ):
         raise TypeError(
             "groups must hold one label per row, or name a column of a data frame, but it is a "
             f"{type(groups).__name__}."
@@ -136,14 +138,25 @@ def _read_plain(labels: Any) -> _Levels:
         values = np.unique(labels)
         codes = values.searchsorted(labels)
     else:
-        from fastscatter_kernels.grouping import number_rows
-
-        word = np.uint32 if labels.itemsize % 4 == 0 and labels.flags.aligned else np.uint8
-        words = labels[:, None].view(word)
-        words.flags.writeable = False  # one compiled version serves read-only input too
-        codes = np.empty(len(labels), dtype=np.int32)
-        values = labels[number_rows(words, codes)]
+        codes, values = _hash_bytes(labels)
     return _Levels(codes, list(values) if values.dtype.kind in "Mm" else values.tolist())
+
+
+def _hash_bytes(labels: Array) -> tuple[Array, Array]:
+    """Codes and distinct values by bit pattern; `factorize` then merges 0.0 with -0.0."""
+    from fastscatter_kernels.grouping import number_rows
+
+    word = np.uint32 if labels.itemsize % 4 == 0 and labels.flags.aligned else np.uint8
+    words = labels[:, None].view(word)
+    words.flags.writeable = False  # one compiled version serves read-only input too
+    codes = np.empty(len(labels), dtype=np.int32)
+    first = np.empty(256, dtype=np.int64)
+    row = found = 0
+    while row < len(labels):
+        first = np.resize(first, 4 * len(first))
+        table = np.full(4 * len(first), -1, dtype=np.int32)
+        row, found = number_rows(words, row, found, table, first, codes)
+    return codes, labels[first[:found]]
 
 
 def _read_objects(labels: Iterable[Any], n: int) -> _Levels:
@@ -165,6 +178,13 @@ def _read_pandas(labels: Any) -> _Levels:
         return _Levels(array.codes, array.categories.tolist(), ordered=True)
     if hasattr(labels.dtype, "pyarrow_dtype") or getattr(labels.dtype, "storage", "") == "pyarrow":
         return _read_arrow(array.__arrow_array__())
+    # pandas' own `factorize` sizes its hash table by the rows, so it is the last resort.
+    if labels.dtype.kind in "biuf" and hasattr(labels.dtype, "numpy_dtype"):
+        levels = _read_plain(array.to_numpy(labels.dtype.numpy_dtype, na_value=0))
+        levels.codes[array.isna()] = -1
+        return levels
+    if labels.dtype.name in ("str", "string"):
+        return _read_plain(np.asarray(array))
     codes, values = array.factorize()
     return _Levels(codes, values.tolist())
 
@@ -182,6 +202,8 @@ def _read_polars(labels: Any) -> _Levels:
         return _Levels(codes, labels.dtype.categories.to_list(), ordered)
     if labels.dtype.is_nested() or labels.dtype in (pl.Object, pl.Null, pl.String):
         return _read_plain(labels.to_list())
+    if labels.dtype in (pl.Int64, pl.Int32, pl.Int16, pl.Int8) and not labels.null_count():
+        return _read_plain(labels.to_numpy())
     values = labels.unique().drop_nulls().sort()
     codes = labels.rank("dense").cast(pl.Int32).fill_null(0) - 1
     return _Levels(codes.to_numpy(), values.to_list())

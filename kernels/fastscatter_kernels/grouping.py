@@ -2,51 +2,46 @@
 
 import numpy as np
 
-from .jit import Array, inner, kernel
+from .jit import Array, kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-@inner
-def _find_slot(words: Array, row: int, table: Array, first: Array) -> int:
-    """The slot that holds the code of `row`, or the empty one where it belongs."""
-    digest = np.uint64(0)
-    for j in range(words.shape[1]):
-        digest = (digest ^ (digest >> np.uint64(29)) ^ np.uint64(words[row, j])) * _GOLDEN
-    slot = np.int64(((digest >> np.uint64(32)) * np.uint64(len(table))) >> np.uint64(32))
-    while table[slot] >= 0:
-        other = first[table[slot]]
-        same = True
-        for j in range(words.shape[1]):
-            same &= words[row, j] == words[other, j]
-        if same:
-            break
-        slot = (slot + 1) & (len(table) - 1)
-    return int(slot)
-
-
 @kernel
-def number_rows(words: Array, codes: Array) -> Array:
-    """Number the distinct rows of `words` (n, w) in order of appearance, into `codes` (n,).
+def number_rows(
+    words: Array, start: int, found: int, table: Array, first: Array, codes: Array
+) -> tuple[int, int]:
+    """Number the distinct rows of `words` (n, w) in order of appearance, from row `start` on.
 
-    Returns the row at which each number first appears.
+    `codes` (n,) receives the numbers and `first` the row at which each first appears; `found`
+    of them are known. `table` is all -1, and its length is a power of two above that of `first`.
+    Stops when `first` is full, and returns the next row and the new `found`.
     """
-    first = np.empty(1024, np.int64)
-    table = np.full(4 * len(first), -1, np.int32)
+    known = found
     found = 0
-    for row in range(len(words)):
-        slot = _find_slot(words, row, table, first)
+    for step in range(-known, len(words) - start):
+        # The known rows go first, which enters them in the fresh table under their old numbers.
+        row = first[known + step] if step < 0 else start + step
+        digest = np.uint64(0)
+        for j in range(words.shape[1]):
+            digest = (digest ^ (digest >> np.uint64(29)) ^ np.uint64(words[row, j])) * _GOLDEN
+        slot = np.int64(((digest >> np.uint64(32)) * np.uint64(len(table))) >> np.uint64(32))
+        while table[slot] >= 0:
+            other = first[table[slot]]
+            j = 0
+            while j < words.shape[1] and words[row, j] == words[other, j]:
+                j += 1
+            if j == words.shape[1]:
+                break
+            slot = (slot + 1) & (len(table) - 1)
         if table[slot] < 0:
+            if found == len(first):
+                return row, found
             table[slot] = found
             first[found] = row
             found += 1
         codes[row] = table[slot]
-        if found == len(first):
-            first = np.concatenate((first, first))
-            table = np.full(4 * len(first), -1, np.int32)
-            for code in range(found):
-                table[_find_slot(words, first[code], table, first)] = code
-    return first[:found]
+    return len(words), found
 
 
 @kernel
