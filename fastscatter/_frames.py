@@ -116,6 +116,12 @@ def to_floats(frame: Any, names: Sequence[Hashable], owner: str) -> Array:
     return values
 
 
+def series_to_floats(frame: Any, owner: str) -> Array:
+    """The output of `wrap_series` as a (rows, 1) float array."""
+    (name,) = frame.columns
+    return as_floats(_cells(frame.get_column(name))[:, None], owner, None if name == "" else [name])
+
+
 def _cells(column: Any) -> Array:
     if column.implementation.is_pandas():
         native = column.to_native()

@@ -113,14 +113,18 @@ def _read_labelled(
             f"groups= labels the rows of one array or data frame, but found {len(samples)}. "
             "Pass one table with groups=, or one array per group without it."
         )
-    table, row_labels = open_table(samples[0], "the data", columns, groups)
+    table, row_labels = open_table(samples[0], "the table", columns, groups)
     _check_filled(table)
     *batch, n, k = table.shape
     if len(row_labels) != n:
-        hint = f"The data look transposed. {_TRANSPOSE}." if len(row_labels) == k else ""
+        hint = "Give one label per row."
+        if table.is_frame:
+            hint = "Give one label per row, or the name of one column."
+        elif len(row_labels) == k:
+            hint = f"The data look transposed. {_TRANSPOSE}."
         raise ValueError(
             f"groups has {count(len(row_labels), 'label')}, but the data have {count(n, 'row')} "
-            f"(shape {table.shape}). {hint or 'Give one label per row.'}"
+            f"(shape {table.shape}). {hint}"
         )
     check_dimensions(1, k)
     codes, labels = factorize(row_labels)

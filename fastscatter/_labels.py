@@ -114,6 +114,8 @@ def _plain(value: Any) -> Any:
     """The built-in equivalent of a NumPy or pandas scalar, where one exists."""
     if type(value) in (str, int):
         return value
+    if type(value) is tuple:
+        return tuple(map(_plain, value))
     if hasattr(value, "to_pydatetime") and not value.nanosecond:
         return value.to_pydatetime()
     if hasattr(value, "to_pytimedelta") and not value.nanoseconds:

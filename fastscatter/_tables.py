@@ -34,6 +34,8 @@ class Table:
         if self.is_frame:
             from . import _frames
 
+            if self.is_series:
+                return _frames.series_to_floats(self.data, self.owner)
             return _frames.to_floats(self.data, self.columns, self.owner)
         chosen = _arrays.take_columns(self.data, self.columns)
         return _arrays.as_floats(chosen, self.owner, self.columns)
@@ -55,7 +57,7 @@ def open_table(
 
         frame = _frames.wrap(x, owner)
         series = _frames.wrap_series(x) if frame is None else None
-        if frame is not None or series is not None:
+        if frame is not None or (series is not None and not named):
             return _open_frame(frame, series, owner, columns, groups, named)
     array = _arrays.as_rows(x, owner)
     if named:
