@@ -1,0 +1,46 @@
+"""Views of memory that someone else owns, and reinterpretation of bits."""
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+
+@intrinsic
+def view(typing: Any, address: Any, length: Any, dtype: Any) -> Any:
+    """A 1-D array of `length` elements at `address`. The caller keeps the memory alive."""
+    kind = types.Array(dtype.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(kind)(context, builder)
+        size = context.get_constant(types.intp, kind.dtype.bitwidth // 8)
+        data = builder.inttoptr(values[0], array.data.type)
+        populate_array(array, data, [values[1]], [size], size, None)
+        return array._getvalue()
+
+    return kind(types.int64, types.int64, dtype), generate
+
+
+@intrinsic
+def address_of(typing: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.ptrtoint(data, context.get_value_type(types.int64))
+
+    return types.int64(array), generate
+
+
+def _generate_bitcast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def bits_of(typing: Any, value: Any) -> Any:
+    """The bits of a float64. For non-negative values they sort as the values do."""
+    return types.int64(types.float64), _generate_bitcast
+
+
+@intrinsic
+def from_bits(typing: Any, bits: Any) -> Any:
+    return types.float64(types.int64), _generate_bitcast

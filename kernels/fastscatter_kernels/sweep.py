@@ -1,0 +1,240 @@
+"""One pass over a group's rows: centre, whiten, normalise and accumulate, block by block."""
+
+import math
+
+from .jit import Array, inner, kernel
+from .layout import (
+    ANCHOR,
+    BLOCK,
+    COLUMNS,
+    COUNT,
+    FACTOR,
+    LENGTH,
+    LIVE,
+    NEAREST,
+    NEAREST_ROW,
+    OFFSET,
+    ON_ANCHOR,
+    PITCH,
+    PLACE_SCALARS,
+    REACH,
+    SUM_SCALARS,
+    UNREADABLE,
+    VECTOR_SUM,
+    WEIGHT,
+)
+from .reading import alignment, read_block, read_value
+from .simd import fill, fma, if_less, lanes, load, root, store, total
+from .tiles import add_products, whiten
+from .triangular import clear, multiply
+
+FIT = 0  # Σ U, Σ U U', Σ 1/d and the nearest row
+DISTANCES = 1  # d of each row, into `values`
+SCORES = 2  # Σ K U U', with K from `values`
+
+
+@inner
+def _measure(block: Array, rows: int, k: int, limit: float) -> bool:
+    """Store the rows' lengths. Returns whether all lie safely between 1/limit and limit."""
+    unsafe = fill(block, 0.0)
+    for r in range(0, rows, lanes(block)):
+        square = fill(block, 0.0)
+        for j in range(k):
+            z = load(block, COLUMNS + j * PITCH + r)
+            square = fma(z, z, square)
+        length = root(if_less(load(block, LIVE + r), 0.5, square * 0.0 + 1.0, square))
+        store(block, LENGTH + r, length)
+        unsafe = if_less(1.0 / limit, length, if_less(length, limit, unsafe, 1.0), 1.0)
+    return total(unsafe) == 0.0
+
+
+@inner
+def _remeasure(
+    segment: Array,
+    first: int,
+    rows: int,
+    place: Array,
+    whitener: Array,
+    limit: float,
+    block: Array,
+) -> bool:
+    """Redo, with rescaling, the rows whose squared length overflowed or vanished.
+
+    Returns whether all residuals were finite.
+    """
+    k, finite = len(whitener), True
+    for r in range(rows + (-rows & (lanes(block) - 1))):
+        if 1.0 / limit < block[LENGTH + r] < limit:
+            continue
+        at, largest = COLUMNS + r, 1e-300
+        for j in range(k):
+            value = read_value(segment, first + min(r, rows - 1), j) - place[ANCHOR, j]
+            finite &= abs(value) < math.inf
+            largest = max(largest, abs(value - place[OFFSET, j]))
+        peak = 1e-300
+        for i in range(k):
+            value = 0.0
+            for j in range(i + 1):
+                centred = read_value(segment, first + min(r, rows - 1), j) - place[ANCHOR, j]
+                value += (centred - place[OFFSET, j]) / largest * whitener[i, j]
+            block[at + i * PITCH] = value
+            peak = max(peak, abs(value))
+        square = 1e-300
+        for i in range(k):
+            square += (block[at + i * PITCH] / peak) ** 2
+        length = min(max(largest * peak * math.sqrt(square), 1.0 / limit**2), limit**2)
+        for i in range(k):
+            block[at + i * PITCH] = block[at + i * PITCH] / peak / math.sqrt(square) * length
+        block[LENGTH + r] = length
+    return finite
+
+
+@inner
+def _normalise(block: Array, rows: int, k: int, reach: float, sums: Array) -> bool:
+    """Turn the live rows into signs and the rest into zeros. Returns whether any is in reach."""
+    weight = live = near = fill(block, 0.0)
+    for r in range(0, rows, lanes(block)):
+        counts, length = load(block, LIVE + r), load(block, LENGTH + r)
+        factor = counts / length
+        store(block, FACTOR + r, factor)
+        weight, live = weight + factor, live + counts
+        near = near + if_less(length, reach, counts, 0.0)
+    for j in range(k):
+        column, signs = COLUMNS + j * PITCH, fill(block, 0.0)
+        for r in range(0, rows, lanes(block)):
+            sign = load(block, column + r) * load(block, FACTOR + r)
+            store(block, column + r, sign)
+            signs = signs + sign
+        sums[VECTOR_SUM, j] += total(signs)
+    sums[SUM_SCALARS, WEIGHT] += total(weight)
+    sums[SUM_SCALARS, ON_ANCHOR] += rows - total(live)
+    return total(near) > 0.0
+
+
+@inner
+def add_scored(block: Array, rows: int, k: int, sums: Array) -> None:
+    """Add Σ f z z', with f from the block's FACTOR row, which may be negative."""
+    weighted = COLUMNS + sums.shape[1] * PITCH
+    for j in range(k):
+        for r in range(0, rows, lanes(block)):
+            z = load(block, COLUMNS + j * PITCH + r)
+            store(block, weighted + j * PITCH + r, z * load(block, FACTOR + r))
+    add_products(block, rows, k, weighted, sums)
+
+
+@inner
+def sweep(
+    mode: int,
+    segment: Array,
+    start: int,
+    stop: int,
+    place: Array,
+    whitener: Array,
+    values: Array,
+    sums: Array,
+    block: Array,
+) -> None:
+    """Fill `sums` from rows start to stop. `values` has an entry for each of those rows.
+
+    Rows on the anchor stay out of the sums: their common sign is the solver's business.
+    """
+    k = len(whitener)
+    block = block[alignment(block) :]
+    limit = 1e140 if block.itemsize == 8 else 1e15
+    clear(sums)
+    sums[SUM_SCALARS, NEAREST] = math.inf
+    to_anchor = multiply(whitener, place[OFFSET], sums[NEAREST_ROW])
+    reach = place[PLACE_SCALARS, REACH]
+    if reach < math.inf:
+        reach *= to_anchor
+    nearest, anchored_scores = -1, 0.0
+    for first in range(start, stop, BLOCK):
+        rows, done = min(BLOCK, stop - first), first - start
+        read_block(segment, first, rows, place, k, block)
+        whiten(block, rows, whitener)
+        if not _measure(block, rows, k, limit) and not _remeasure(
+            segment, first, rows, place, whitener, limit, block
+        ):
+            sums[SUM_SCALARS, UNREADABLE] = 1.0
+            return
+        if mode == DISTANCES:
+            for r in range(rows):
+                values[done + r] = block[LENGTH + r] if block[LIVE + r] else to_anchor
+            continue
+        if _normalise(block, rows, k, reach, sums):
+            for r in range(rows):
+                if block[LENGTH + r] < reach and block[LIVE + r]:
+                    reach, nearest = block[LENGTH + r], first + r
+        if mode == FIT:
+            add_products(block, rows, k, COLUMNS, sums)
+            continue
+        for r in range(rows):
+            block[FACTOR + r] = values[done + r]
+        if sums[SUM_SCALARS, ON_ANCHOR]:
+            for r in range(rows):
+                anchored_scores += values[done + r] * (1.0 - block[LIVE + r])
+            sums[SUM_SCALARS, ON_ANCHOR] = 0.0
+        add_scored(block, rows, k, sums)
+    if mode == SCORES:
+        sums[SUM_SCALARS, ON_ANCHOR] = anchored_scores
+    elif nearest >= 0:
+        sums[SUM_SCALARS, NEAREST] = reach
+        for j in range(k):
+            sums[NEAREST_ROW, j] = read_value(segment, nearest, j)
+
+
+@inner
+def sweep_groups(
+    mode: int,
+    segments: Array,
+    places: Array,
+    whitener: Array,
+    values: Array,
+    sums: Array,
+    block: Array,
+) -> None:
+    """Sweep whole groups under one whitener. `values` runs through the groups in order."""
+    first = 0
+    for i in range(len(segments)):
+        rows = segments[i, COUNT]
+        sweep(mode, segments[i], 0, rows, places[i], whitener, values[first:], sums[i], block)
+        first += rows
+
+
+@kernel
+def sweep_pieces(
+    mode: int,
+    pieces: Array,
+    segments: Array,
+    places: Array,
+    whiteners: Array,
+    values: Array,
+    sums: Array,
+    block: Array,
+) -> None:
+    """Sweep pieces (group, start, stop, position in `values`), each into its own sums.
+
+    `whiteners` holds one matrix for all groups, or one for each.
+    """
+    for p in range(len(pieces)):
+        i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
+        whitener = whiteners[i if len(whiteners) > 1 else 0]
+        own = values[pieces[p, 3] :]
+        sweep(mode, segments[i], start, stop, places[i], whitener, own, sums[p], block)
+
+
+@kernel
+def merge_sums(parts: Array, groups: Array, sums: Array) -> None:
+    """Add each part to its group's sums, in order. New sums need an infinite NEAREST."""
+    for p in range(len(parts)):
+        part, whole = parts[p], sums[groups[p]]
+        nearest = min(part[SUM_SCALARS, NEAREST], whole[SUM_SCALARS, NEAREST])
+        closer = nearest < whole[SUM_SCALARS, NEAREST]
+        for i in range(len(part)):
+            if i != NEAREST_ROW:
+                for j in range(part.shape[1]):
+                    whole[i, j] += part[i, j]
+            elif closer:
+                for j in range(part.shape[1]):
+                    whole[i, j] = part[i, j]
+        whole[SUM_SCALARS, NEAREST] = nearest

@@ -1,0 +1,120 @@
+"""Small dense algebra on lower triangles. No BLAS: its threads would fight with ours."""
+
+import math
+
+import numpy as np
+
+from .jit import Array, inner
+from .memory import address_of, view
+
+
+@inner
+def clear(array: Array) -> None:
+    flat = view(address_of(array), array.size, np.float64)
+    for i in range(len(flat)):
+        flat[i] = 0.0
+
+
+@inner
+def copy(source: Array, target: Array) -> None:
+    """Copy one C-ordered float64 array to another of its size."""
+    origin = view(address_of(source), source.size, np.float64)
+    flat = view(address_of(target), target.size, np.float64)
+    for i in range(len(flat)):
+        flat[i] = origin[i]
+
+
+@inner
+def dot(a: Array, b: Array, count: int) -> float:
+    # Four partial sums hide the adder's latency; the order stays fixed.
+    s0 = s1 = s2 = s3 = 0.0
+    for i in range(0, count - 3, 4):
+        s0 += a[i] * b[i]
+        s1 += a[i + 1] * b[i + 1]
+        s2 += a[i + 2] * b[i + 2]
+        s3 += a[i + 3] * b[i + 3]
+    for i in range(count & -4, count):
+        s0 += a[i] * b[i]
+    return (s0 + s1) + (s2 + s3)
+
+
+@inner
+def multiply(lower: Array, vector: Array, out: Array) -> float:
+    """out = lower @ vector, which may be in place. Returns its length."""
+    square = 0.0
+    for i in range(len(lower) - 1, -1, -1):
+        value = 0.0
+        for j in range(i + 1):
+            value += lower[i, j] * vector[j]
+        out[i] = value
+        square += value * value
+    return math.sqrt(square)
+
+
+@inner
+def solve(lower: Array, vector: Array) -> None:
+    """vector = lower⁻¹ @ vector."""
+    for i in range(len(lower)):
+        value = vector[i]
+        for j in range(i):
+            value -= lower[i, j] * vector[j]
+        vector[i] = value / lower[i, i]
+
+
+@inner
+def cholesky(matrix: Array, k: int, floor: float) -> float:
+    """Factor in place. Returns the least pivot, relative to its diagonal entry.
+
+    Pivots are raised to `floor` times that entry, so that the factor always exists.
+    """
+    least = 1.0
+    for i in range(k):
+        row = matrix[i]
+        for j in range(i):
+            row[j] = (row[j] - dot(row, matrix[j], j)) / matrix[j, j]
+        entry = max(row[i], 1e-200)
+        pivot = row[i] - dot(row, row, i)
+        if not pivot >= least * entry:
+            least = pivot / entry
+        row[i] = math.sqrt(max(pivot, floor * entry))
+    return least
+
+
+@inner
+def solve_lower(factor: Array, lower: Array) -> None:
+    """lower = factor⁻¹ @ lower."""
+    for i in range(len(lower)):
+        for j in range(i):
+            weight = factor[i, j]
+            for column in range(j + 1):
+                lower[i, column] -= weight * lower[j, column]
+        weight = 1.0 / factor[i, i]
+        for column in range(i + 1):
+            lower[i, column] *= weight
+
+
+@inner
+def set_identity(matrix: Array) -> None:
+    clear(matrix)
+    for i in range(len(matrix)):
+        matrix[i, i] = 1.0
+
+
+@inner
+def describe_whitener(whitener: Array, root: Array, shape: Array) -> float:
+    """Fill root = whitener⁻¹ and its shape matrix of determinant 1. Returns det(root)^(1/k)."""
+    k = len(whitener)
+    set_identity(root)
+    solve_lower(whitener, root)
+    log_size = 0.0
+    for i in range(k):
+        log_size += math.log(root[i, i]) / k
+    size = math.exp(log_size)
+    for i in range(k):
+        for j in range(k):
+            shape[i, j] = root[i, j] / size
+    # Bottom right first: each entry overwrites one that later entries do not need.
+    for i in range(k - 1, -1, -1):
+        for j in range(i, -1, -1):
+            shape[i, j] = shape[j, i] = dot(shape[i], shape[j], j + 1)
+    return size
