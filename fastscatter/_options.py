@@ -72,6 +72,15 @@ def generator(rng: Any) -> np.random.Generator:
         ) from None
 
 
+def stream_seed(rng: Any) -> int:
+    """The int64 seed of the kernels' streams. They hash it, so a plain integer serves as it is."""
+    if type(rng) is int and 0 <= rng < 2**63:
+        return rng
+    if isinstance(rng, np.integer) and rng >= 0:
+        return stream_seed(int(rng))
+    return int(generator(rng).integers(2**63))
+
+
 def finite_array(name: str, value: Any, shape: tuple[int, ...]) -> Array:
     """A float64 copy of `value`. Axes of length 1 may be left out."""
     try:

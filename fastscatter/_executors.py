@@ -1,0 +1,190 @@
+"""Runs a job on a `concurrent.futures.Executor` or a Dask client, sending shared data once."""
+
+import os
+import pickle
+import platform
+import sys
+import uuid
+import warnings
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+from ._job import Job, current
+
+_POLL_SECONDS = 0.05
+_TASKS_PER_WORKER = 4  # in flight: enough to hide the round trip
+_PARCELS_KEPT = 2
+
+
+class _Parcel:
+    """A job's function and shared data. It travels as bytes and is opened once per process."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._payload = payload
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (self._payload,)
+
+    def __sizeof__(self) -> int:
+        return len(self._payload)
+
+    @cached_property
+    def run(self) -> Callable[[Any], Any]:
+        return partial(*pickle.loads(self._payload))
+
+
+class _Miss(NamedTuple):
+    """The answer of a worker that does not have the parcel."""
+
+    worker: tuple[str, int]
+
+
+_parcels: dict[str, _Parcel] = {}  # in a worker process, oldest first
+
+
+def _run_cached(token: str, parcel: _Parcel | None, task: Any) -> Any:
+    parcel = _parcels.get(token, parcel)
+    if parcel is None:
+        return _Miss((platform.node(), os.getpid()))
+    _parcels[token] = parcel
+    for old in list(_parcels)[:-_PARCELS_KEPT]:
+        _parcels.pop(old, None)
+    return parcel.run(task)
+
+
+def _run_parcel(parcel: _Parcel, task: Any) -> Any:
+    return parcel.run(task)
+
+
+def _run_here(job: Job, task: Any) -> Any:
+    outer, current.job = current.job, job
+    try:
+        return job.function(job.shared, task)
+    finally:
+        current.job = outer
+
+
+def _pack(job: Job) -> bytes:
+    # Where it is installed, cloudpickle also sends lambdas and functions defined in a notebook.
+    try:
+        from cloudpickle import dumps
+    except ImportError:
+        dumps = pickle.dumps
+    try:
+        return dumps((job.function, job.shared))
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise TypeError(
+            f"executor runs tasks in other processes, but the work cannot be pickled: {error}. "
+            "Define your functions at the top level of a module, or use workers= instead."
+        ) from error
+
+
+class _Processes:
+    """Any executor. A task carries a token, and the parcel follows only where a worker lacks it."""
+
+    shares_memory = False
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+
+    def width(self) -> int:
+        return getattr(self._executor, "_max_workers", None) or max(os.cpu_count() or 1, 16)
+
+    def open(self, job: Job) -> None:
+        self._token, self._parcel = uuid.uuid4().hex, _Parcel(_pack(job))
+
+    def submit(self, task: Any, with_parcel: bool) -> Future[Any]:
+        parcel = self._parcel if with_parcel else None
+        return self._executor.submit(_run_cached, self._token, parcel, task)
+
+
+class _Threads(_Processes):
+    shares_memory = True
+
+    def open(self, job: Job) -> None:
+        self._job = job
+
+    def submit(self, task: Any, with_parcel: bool) -> Future[Any]:
+        return self._executor.submit(_run_here, self._job, task)
+
+
+class _Dask(_Processes):
+    def __init__(self, executor: Any) -> None:
+        super().__init__(executor)
+        self._client = executor._client
+
+    def width(self) -> int:
+        return max(sum(self._client.nthreads().values()), 2)
+
+    def open(self, job: Job) -> None:
+        # Scattered data dies with its worker. The result of a task can be made again.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._parcel = self._client.submit(_Parcel, _pack(job), pure=False)
+
+    def submit(self, task: Any, with_parcel: bool) -> Future[Any]:
+        return self._executor.submit(_run_parcel, self._parcel, task)
+
+
+def backend_for(executor: Any) -> _Processes:
+    if distributed := sys.modules.get("distributed"):
+        if isinstance(executor, distributed.Client):
+            return _Dask(executor.get_executor(pure=False))
+        if isinstance(executor, distributed.cfexecutor.ClientExecutor):
+            return _Dask(executor)
+    if isinstance(executor, Executor):
+        isolated = type(executor).__name__ == "InterpreterPoolExecutor"
+        local = isinstance(executor, ThreadPoolExecutor) and not isolated
+        return _Threads(executor) if local else _Processes(executor)
+    raise TypeError(
+        "executor must be a concurrent.futures.Executor, a dask.distributed.Client or None, not "
+        f"{executor!r}. For a number of threads, use workers=."
+    )
+
+
+def drive(job: Job, backend: _Processes) -> None:
+    """Run the job's tasks until it is settled. Errors are left in the job."""
+    flying: dict[Future[Any], int] = {}
+    try:
+        if not job.settled:
+            backend.open(job)
+            _exchange(job, backend, flying)
+    except BaseException as error:
+        job.abort(error)
+    running = [future for future in flying if not future.cancel()]
+    while running and backend.shares_memory:
+        try:
+            running = list(wait(running, _POLL_SECONDS).not_done)
+        except BaseException as error:  # running tasks hold addresses, so keep waiting
+            job.abort(error)
+
+
+def _exchange(job: Job, backend: _Processes, flying: dict[Future[Any], int]) -> None:
+    window = _TASKS_PER_WORKER * backend.width()
+    carriers: dict[Future[Any], _Miss] = {}  # tasks in flight with the parcel, and who asked
+    parked: list[int] = []  # tasks that missed on a worker whose parcel is under way
+    while not job.settled:
+        while len(flying) + len(parked) < window and (number := job.claim()) is not None:
+            flying[backend.submit(job.tasks[number], False)] = number
+        done = wait(flying, _POLL_SECONDS, FIRST_COMPLETED).done
+        # Carriers last: a miss that came with them is older than their delivery.
+        for future in sorted(done, key=carriers.__contains__):
+            number = flying.pop(future)
+            if carriers.pop(future, None):
+                while parked:
+                    flying[backend.submit(job.tasks[parked[0]], False)] = parked[0]
+                    del parked[0]
+            try:
+                result = future.result()
+            except Exception as error:
+                job.record(number, None, error)
+                continue
+            if not isinstance(result, _Miss):
+                job.record(number, result)
+            elif result in carriers.values():
+                parked.append(number)
+            else:
+                carrier = backend.submit(job.tasks[number], True)
+                flying[carrier], carriers[carrier] = number, result
