@@ -4,6 +4,8 @@ import os
 import pickle
 import platform
 import sys
+import threading
+import time
 import uuid
 import warnings
 from collections.abc import Callable
@@ -58,18 +60,10 @@ def _run_parcel(parcel: _Parcel, task: Any) -> Any:
     return parcel.run(task)
 
 
-def _run_here(job: Job, task: Any) -> Any:
-    outer, current.job = current.job, job
-    try:
-        return job.function(job.shared, task)
-    finally:
-        current.job = outer
-
-
 def _pack(job: Job) -> bytes:
     # Where it is installed, cloudpickle also sends lambdas and functions defined in a notebook.
     try:
-        from cloudpickle import dumps
+        from cloudpickle import dumps  # type: ignore[import-untyped]
     except ImportError:
         dumps = pickle.dumps
     try:
@@ -84,10 +78,9 @@ def _pack(job: Job) -> bytes:
 class _Processes:
     """Any executor. A task carries a token, and the parcel follows only where a worker lacks it."""
 
-    shares_memory = False
-
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
+        self.busy: set[int] = set()  # threads that are using the caller's memory
 
     def width(self) -> int:
         return getattr(self._executor, "_max_workers", None) or max(os.cpu_count() or 1, 16)
@@ -101,13 +94,21 @@ class _Processes:
 
 
 class _Threads(_Processes):
-    shares_memory = True
-
     def open(self, job: Job) -> None:
         self._job = job
 
     def submit(self, task: Any, with_parcel: bool) -> Future[Any]:
-        return self._executor.submit(_run_here, self._job, task)
+        return self._executor.submit(self._run, task)
+
+    def _run(self, task: Any) -> Any:
+        job, outer = self._job, current.job
+        self.busy.add(threading.get_ident())
+        try:
+            current.job = job
+            return None if job.settled else job.function(job.shared, task)
+        finally:
+            current.job = outer
+            self.busy.remove(threading.get_ident())
 
 
 class _Dask(_Processes):
@@ -153,10 +154,12 @@ def drive(job: Job, backend: _Processes) -> None:
             _exchange(job, backend, flying)
     except BaseException as error:
         job.abort(error)
-    running = [future for future in flying if not future.cancel()]
-    while running and backend.shares_memory:
+    while flying or backend.busy:
         try:
-            running = list(wait(running, _POLL_SECONDS).not_done)
+            while flying:
+                flying.popitem()[0].cancel()
+            while backend.busy:
+                time.sleep(0.001)
         except BaseException as error:  # running tasks hold addresses, so keep waiting
             job.abort(error)
 
@@ -164,18 +167,20 @@ def drive(job: Job, backend: _Processes) -> None:
 def _exchange(job: Job, backend: _Processes, flying: dict[Future[Any], int]) -> None:
     window = _TASKS_PER_WORKER * backend.width()
     carriers: dict[Future[Any], _Miss] = {}  # tasks in flight with the parcel, and who asked
-    parked: list[int] = []  # tasks that missed on a worker whose parcel is under way
+    parked: dict[int, _Miss] = {}  # tasks that missed on a worker whose parcel is under way
     while not job.settled:
+        for waiting in [each for each, miss in parked.items() if miss not in carriers.values()]:
+            del parked[waiting]
+            flying[backend.submit(job.tasks[waiting], False)] = waiting
         while len(flying) + len(parked) < window and (number := job.claim()) is not None:
             flying[backend.submit(job.tasks[number], False)] = number
         done = wait(flying, _POLL_SECONDS, FIRST_COMPLETED).done
+        if not done:  # tasks are slow, and a worker may be idle for want of the parcel
+            carriers.clear()
         # Carriers last: a miss that came with them is older than their delivery.
         for future in sorted(done, key=carriers.__contains__):
             number = flying.pop(future)
-            if carriers.pop(future, None):
-                while parked:
-                    flying[backend.submit(job.tasks[parked[0]], False)] = parked[0]
-                    del parked[0]
+            carriers.pop(future, None)
             try:
                 result = future.result()
             except Exception as error:
@@ -184,7 +189,7 @@ def _exchange(job: Job, backend: _Processes, flying: dict[Future[Any], int]) -> 
             if not isinstance(result, _Miss):
                 job.record(number, result)
             elif result in carriers.values():
-                parked.append(number)
+                parked[number] = result
             else:
                 carrier = backend.submit(job.tasks[number], True)
                 flying[carrier], carriers[carrier] = number, result

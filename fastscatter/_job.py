@@ -44,7 +44,7 @@ class Job:
     def claim(self) -> int | None:
         """The number of the next task to run."""
         number = next(self._numbers)
-        return number if number < self.limit else None
+        return number if number < self.limit and self.error is None else None
 
     def work(self) -> None:
         """Run tasks in this thread until none is left."""

@@ -3,6 +3,7 @@
 MAX_COLUMNS = 5_000
 MAX_MATRIX_CELLS = 500_000_000
 MAX_RESAMPLES = 100_000_000
+MAX_SIMULATED_ROWS = 100_000_000
 
 
 def check_dimensions(m: int, k: int) -> None:
