@@ -32,6 +32,7 @@ PLACE_ROWS = 6
 REACH = 0  # report the nearest row if it is within this many lengths of the offset
 PULL = 1  # squared length, at most 1, of the sign that each row on the anchor needs
 ANCHORED = 2  # rows on the location itself
+GAIN = 3  # turns a whitened step of the location into a pure number
 
 # Sums, float64[SUM_ROWS + padded(k), padded(k)], are what a pass over rows returns for a group.
 SUM_SCALARS = 0
@@ -49,18 +50,20 @@ TOLERANCE = 0
 MAX_PASSES = 1  # read at every pass, so that setting it to 0 cancels a running fit
 LOCATION_RULE = 2
 SHAPE_KNOWN = 3
-SETTING_FIELDS = 4
+STANDARDISED = 4  # the data are whitened residuals, so a fit may start at 0 and I
+SETTING_FIELDS = 5
 BY_GROUP, POOLED, KNOWN = 0, 1, 2
 
 # A report, float64[REPORT_FIELDS], is the outcome for one data set or resample.
-SCALE_PART = 0
-SHAPE_PART = 1
-STATUS = 2
-CULPRIT = 3  # the group whose fit gave the status, or -1 for the pooled fit
-PASSES = 4
-SCALE = 5
-TIED_ROWS = 6
-REPORT_FIELDS = 7
+STATISTIC = 0
+SCALE_PART = 1
+SHAPE_PART = 2
+STATUS = 3
+CULPRIT = 4  # the group whose fit gave the status, or -1 for the pooled fit
+PASSES = 5
+SCALE = 6
+TIED_ROWS = 7
+REPORT_FIELDS = 8
 
 # Status codes, from best to worst.
 CONVERGED = 0
@@ -69,6 +72,27 @@ EXHAUSTED = 2  # out of passes
 CONCENTRATED = 3  # most rows coincide, or all distances are equal
 COLLAPSED = 4  # the shape became singular
 NON_FINITE = 5
+
+# A memo, float64[MEMO_ROWS, at least 32], is what a fit remembers between passes. Its long rows
+# hold one entry for each unknown: the locations' coordinates, then the shape's lower triangle.
+DEPTH = 5  # passes that Anderson's method looks back
+STATE = 0
+UNITS = 1  # a rough scale of each column
+SIZES = 2  # a rough magnitude of each column's values
+VECTOR = 3  # scratch
+PLAIN = 4  # the step that the fixed-point map asks for
+LAST_PLAIN = 5
+TAKEN = 6  # the step taken
+CHANGES = 7  # DEPTH differences of plain steps
+OUTCOMES = CHANGES + DEPTH  # each of those, plus the step that caused it
+GRAM = OUTCOMES + DEPTH  # DEPTH + 1 rows of normal equations
+MEMO_ROWS = GRAM + DEPTH + 1
+# The state:
+PASS = 0
+REMEMBERED = 1  # passes since the history was last cleared
+LAST_GAP = 2
+SETBACKS = 3
+PAUSE = 4  # plain steps left before acceleration resumes
 
 # Rows are handled in blocks, transposed so that a vector holds one column of several rows.
 BLOCK = 256
@@ -91,6 +115,10 @@ def new_places(m: int, k: int) -> Array:
 
 def new_sums(m: int, k: int) -> Array:
     return np.zeros((m, SUM_ROWS + padded(k), padded(k)))
+
+
+def memo_shape(places: int, k: int) -> tuple[int, int]:
+    return MEMO_ROWS, max(places * k + k * (k + 1) // 2, 32)
 
 
 def new_block(k: int, dtype: type = np.float64) -> Array:

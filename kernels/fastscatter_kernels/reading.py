@@ -36,22 +36,6 @@ def read_value(segment: Array, row: int, column: int) -> float:
 
 
 @inner
-def describe_columns(columns: Array, sizes: Array, segments: Array) -> None:
-    """Fill `segments` for consecutive groups in a float64 (k, n) array."""
-    first = 0
-    for group in range(len(sizes)):
-        segments[group, ADDRESS] = address_of(columns) + 8 * first
-        segments[group, EXTENT] = columns.size - first
-        segments[group, ITEM_SIZE] = 8
-        segments[group, ROW_STRIDE] = 1
-        segments[group, COLUMN_STRIDE] = columns.shape[1]
-        segments[group, INDEX] = 0
-        segments[group, STEP] = 1
-        segments[group, COUNT] = sizes[group]
-        first += sizes[group]
-
-
-@inner
 def alignment(block: Array) -> int:
     """Elements to skip so that the block starts on a cache line."""
     return (-address_of(block) & 63) // block.itemsize

@@ -7,7 +7,6 @@ from .layout import (
     ANCHOR,
     BLOCK,
     COLUMNS,
-    COUNT,
     FACTOR,
     LENGTH,
     LIVE,
@@ -24,13 +23,14 @@ from .layout import (
     WEIGHT,
 )
 from .reading import alignment, read_block, read_value
-from .simd import fill, fma, if_less, lanes, load, root, store, total
+from .simd import LANES, fill, fma, if_less, lanes, load, load_float64, root, store, total
 from .tiles import add_products, whiten
 from .triangular import clear, multiply
 
 FIT = 0  # Σ U, Σ U U', Σ 1/d and the nearest row
 DISTANCES = 1  # d of each row, into `values`
 SCORES = 2  # Σ K U U', with K from `values`
+RESIDUALS = 3  # the k whitened coordinates of each row, into `values`
 
 
 @inner
@@ -112,6 +112,30 @@ def _normalise(block: Array, rows: int, k: int, reach: float, sums: Array) -> bo
 
 
 @inner
+def _write_distances(block: Array, rows: int, to_anchor: float, values: Array) -> None:
+    for r in range(0, rows & -LANES, LANES):
+        live, length = load_float64(block, LIVE + r), load_float64(block, LENGTH + r)
+        store(values, r, if_less(live, 0.5, to_anchor, length))
+    for r in range(rows & -LANES, rows):
+        values[r] = block[LENGTH + r] if block[LIVE + r] else to_anchor
+
+
+@inner
+def _write_residuals(block: Array, rows: int, k: int, offset: Array, values: Array) -> None:
+    for r in range(rows):
+        for j in range(k):
+            values[r * k + j] = block[COLUMNS + j * PITCH + r] if block[LIVE + r] else -offset[j]
+
+
+@inner
+def _read_scores(values: Array, rows: int, block: Array) -> None:
+    for r in range(0, rows & -LANES, LANES):
+        store(block, FACTOR + r, load(values, r))
+    for r in range(rows & -LANES, rows):
+        block[FACTOR + r] = values[r]
+
+
+@inner
 def add_scored(block: Array, rows: int, k: int, sums: Array) -> None:
     """Add Σ f z z', with f from the block's FACTOR row, which may be negative."""
     weighted = COLUMNS + sums.shape[1] * PITCH
@@ -158,8 +182,10 @@ def sweep(
             sums[SUM_SCALARS, UNREADABLE] = 1.0
             return
         if mode == DISTANCES:
-            for r in range(rows):
-                values[done + r] = block[LENGTH + r] if block[LIVE + r] else to_anchor
+            _write_distances(block, rows, to_anchor, values[done:])
+            continue
+        if mode == RESIDUALS:
+            _write_residuals(block, rows, k, sums[NEAREST_ROW], values[done * k :])
             continue
         if _normalise(block, rows, k, reach, sums):
             for r in range(rows):
@@ -168,8 +194,7 @@ def sweep(
         if mode == FIT:
             add_products(block, rows, k, COLUMNS, sums)
             continue
-        for r in range(rows):
-            block[FACTOR + r] = values[done + r]
+        _read_scores(values[done:], rows, block)
         if sums[SUM_SCALARS, ON_ANCHOR]:
             for r in range(rows):
                 anchored_scores += values[done + r] * (1.0 - block[LIVE + r])
@@ -181,24 +206,6 @@ def sweep(
         sums[SUM_SCALARS, NEAREST] = reach
         for j in range(k):
             sums[NEAREST_ROW, j] = read_value(segment, nearest, j)
-
-
-@inner
-def sweep_groups(
-    mode: int,
-    segments: Array,
-    places: Array,
-    whitener: Array,
-    values: Array,
-    sums: Array,
-    block: Array,
-) -> None:
-    """Sweep whole groups under one whitener. `values` runs through the groups in order."""
-    first = 0
-    for i in range(len(segments)):
-        rows = segments[i, COUNT]
-        sweep(mode, segments[i], 0, rows, places[i], whitener, values[first:], sums[i], block)
-        first += rows
 
 
 @kernel
@@ -219,7 +226,7 @@ def sweep_pieces(
     for p in range(len(pieces)):
         i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
         whitener = whiteners[i if len(whiteners) > 1 else 0]
-        own = values[pieces[p, 3] :]
+        own = values[pieces[p, 3] * (len(whitener) if mode == RESIDUALS else 1) :]
         sweep(mode, segments[i], start, stop, places[i], whitener, own, sums[p], block)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .jit import Array, inner
+from .jit import Array, inner, kernel
 from .memory import address_of, view
 
 
@@ -80,7 +80,7 @@ def cholesky(matrix: Array, k: int, floor: float) -> float:
     return least
 
 
-@inner
+@kernel
 def solve_lower(factor: Array, lower: Array) -> None:
     """lower = factor⁻¹ @ lower."""
     for i in range(len(lower)):
@@ -100,7 +100,7 @@ def set_identity(matrix: Array) -> None:
         matrix[i, i] = 1.0
 
 
-@inner
+@kernel
 def describe_whitener(whitener: Array, root: Array, shape: Array) -> float:
     """Fill root = whitener⁻¹ and its shape matrix of determinant 1. Returns det(root)^(1/k)."""
     k = len(whitener)
