@@ -72,16 +72,16 @@ def _search_plan(splitters: Array) -> tuple[Array, Array, int, int, int]:
     shift = ((int(splitters[-1]) - floor) // (_CELLS_PER_BUCKET * len(splitters))).bit_length()
     per_cell = np.bincount(np.maximum((splitters - floor) >> shift, 0))
     guide = (np.cumsum(per_cell) - per_cell).astype(np.uint16)
-    reach = 1 << (int(per_cell.max()).bit_length() - 1)
-    return np.concatenate([splitters, np.full(2 * reach, 2**63 - 1)]), guide, floor, shift, reach
+    depth = int(per_cell.max()).bit_length() - 1
+    return np.concatenate([splitters, np.full(2 << depth, 2**63 - 1)]), guide, floor, shift, depth
 
 
 def _classify(shared: tuple, chunk: slice) -> Array:
     from fastscatter_kernels.buckets import classify
 
-    values, plan, of_row, buckets = shared
+    values, (splitters, guide, floor, shift, depth), of_row, buckets = shared
     counts = np.zeros(buckets, dtype=np.int64)
-    classify(values[chunk], *plan, of_row[chunk], counts)
+    classify(values[chunk], splitters, guide, floor, shift, depth, of_row[chunk], counts)
     return counts
 
 

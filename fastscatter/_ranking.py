@@ -58,13 +58,13 @@ def score_in_place(
     jobs = np.column_stack([starts, sizes, np.diff(buckets.edges) <= grain])[used]
     cuts = np.searchsorted(starts[used], [chunk.start for chunk in buckets.chunks] + [n])
     batches = [jobs[first:last] for first, last in pairwise(cuts) if first < last]
-    reports = run_tasks(_rank_buckets, (dealt, below, tie_tolerance), batches, workers=workers)
+    reports = run_tasks(_rank_buckets, (dealt, int(below), tie_tolerance), batches, workers=workers)
     ends = np.empty((len(sizes), 2))
     ends[used], tied_rows = _join_runs(
         np.concatenate(reports), below + starts[used], sizes[used], tie_tolerance
     )
 
-    total = n if total is None else total
+    total = n if total is None else int(total)
     if score.smooth:
         piecewise(score, k)  # built once here, not by every thread
     shared = (values, buckets.of_row, dealt, ends, score, k, total)
@@ -110,18 +110,14 @@ def _locate(positions: Array, sizes: Array) -> tuple[Array, Array]:
 
 
 def _rank_buckets(shared: tuple, jobs: Array) -> Array:
-    from fastscatter_kernels.buckets import mark_one_run, rank_bucket
+    from fastscatter_kernels.buckets import rank_buckets
     from fastscatter_kernels.ranking import new_rank_scratch
 
     dealt, below, tie_tolerance = shared
     scratch = new_rank_scratch(int(jobs[jobs[:, 2] == 0, 1].max(initial=0)))
-    reports = [
-        mark_one_run(dealt[start : start + size])
-        if all_tied
-        else rank_bucket(dealt[start : start + size], below + start, tie_tolerance, scratch)
-        for start, size, all_tied in jobs.tolist()
-    ]
-    return np.array(reports)
+    reports = np.empty((len(jobs), 5))
+    rank_buckets(dealt, jobs, below, tie_tolerance, scratch, reports)
+    return reports
 
 
 def _join_runs(

@@ -9,7 +9,8 @@ from ._scores import Score
 from ._typing import Array
 
 _EXACT_UP_TO = 1024  # rows; so small a table costs less than the polynomial would
-_CHUNK = 2**15
+_CHUNK = 2**15  # ranks evaluated exactly at a time
+_BLOCK = 512  # and by the polynomial
 _CACHE_BYTES = 2**26
 _CACHE_TABLES = 256
 
@@ -48,12 +49,12 @@ def ranks_to_scores(ranks: Array, score: Score, k: int, total: int) -> None:
     else:
         from fastscatter_kernels.piecewise import score_ranks
 
-        score_ranks(ranks, total, *polynomial)
+        score_ranks(ranks, total, *polynomial, np.empty(_BLOCK, dtype=np.uint32))
 
 
 @lru_cache(maxsize=64)
 def piecewise(score: Score, k: int) -> Piecewise | None:
-    """The smooth `score` to 1e-10 of max(|K|, k), or None if it is too steep for that."""
+    """The smooth `score` to 1e-10 of max(|K|, k), or None if the fit fails that check."""
     nodes = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
     # The error of Chebyshev interpolation peaks at the ends and the middle, among other places.
     checks = np.array([-1.0, 0.0, 1.0])

@@ -48,8 +48,8 @@ def test_accuracy_in_both_tails(score, k):
     assert_close(ranks, exact, k)
 
 
-def test_a_score_too_steep_to_fit_is_evaluated_exactly():
-    score, n = PowerScore(1e6), 5000
+def test_a_score_that_fails_the_check_is_evaluated_exactly():
+    score, n = resolve_score(PowerExponential(1e-7)), 5000
     assert piecewise(score, 2) is None
     ranks = np.arange(2, 2 * n + 1) / 2
     exact = score.values(ranks / (n + 1), (n + 1 - ranks) / (n + 1), 2)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, inner, kernel
 from .memory import bits_of
 from .ranking import LONG_RUN, MAGNITUDE, sort_rows
 
 # A bucket's first and last runs of ties may go on next door, so their ranks are settled later.
 _FIRST_RUN = -2.0
 _LAST_RUN = -1.0
+_BLOCK = 1024
 
 
 @kernel
@@ -18,26 +19,29 @@ def classify(
     guide: Array,
     floor: int,
     shift: int,
-    reach: int,
+    depth: int,
     buckets: Array,
     counts: Array,
 ) -> None:
     """Set `buckets` (n,) to the number of `splitters` at or below each value's bits, and count.
 
     ``guide[(bits - floor) >> shift]``, with the index clipped, is short of that number by less
-    than 2 * reach, a power of two. `splitters` is padded so that the search stays inside it.
+    than 2^(depth + 1). `splitters` is padded so that the search stays inside it.
     """
     last = len(guide) - 1
-    for i in range(len(values)):
-        key = bits_of(values[i]) & MAGNITUDE
-        bucket = np.int64(guide[np.uint64(min(max((key - floor) >> shift, 0), last))])
-        step = reach
-        while step > 1:
-            bucket += step & ((splitters[np.uint64(bucket + step - 1)] - 1 - key) >> 63)
-            step >>= 1
-        bucket += key >= splitters[np.uint64(bucket)]
-        buckets[i] = bucket
-        counts[np.uint64(bucket)] += 1
+    # One level of the search at a time over a block, so that the loads do not wait for each other
+    for start in range(0, len(values), _BLOCK):
+        first, stop = np.uint64(start), np.uint64(min(start + _BLOCK, len(values)))
+        for i in range(first, stop):
+            key = bits_of(values[i]) & MAGNITUDE
+            buckets[i] = guide[np.uint64(min(max((key - floor) >> shift, 0), last))]
+        for level in range(depth, -1, -1):
+            for i in range(first, stop):
+                splitter = splitters[np.uint64(buckets[i] + (1 << level) - 1)]
+                # A shift, because a choice would compile to a branch that is mispredicted
+                buckets[i] += np.int64(bits_of(values[i]) & MAGNITUDE >= splitter) << level
+        for i in range(first, stop):
+            counts[buckets[i]] += 1
 
 
 @kernel
@@ -52,7 +56,25 @@ def deal(values: Array, buckets: Array, cursors: Array, dealt: Array) -> None:
 
 
 @kernel
-def rank_bucket(values: Array, below: int, tie_tolerance: float, scratch: Array) -> tuple:
+def rank_buckets(
+    dealt: Array, jobs: Array, below: int, tie_tolerance: float, scratch: Array, reports: Array
+) -> None:
+    """Rank the buckets whose start, size and whether all tied are the rows of `jobs`.
+
+    The rows of `reports` receive what `_rank_bucket` returns.
+    """
+    for b in range(len(jobs)):
+        start = jobs[b, 0]
+        values = dealt[start : start + jobs[b, 1]]
+        if jobs[b, 2]:
+            report = _mark_one_run(values)
+        else:
+            report = _rank_bucket(values, below + start, tie_tolerance, scratch)
+        reports[b, 0], reports[b, 1], reports[b, 2], reports[b, 3], reports[b, 4] = report
+
+
+@inner
+def _rank_bucket(values: Array, below: int, tie_tolerance: float, scratch: Array) -> tuple:
     """Replace `values` by `below` plus their mid-ranks, but only mark the first and last runs.
 
     Returns the least and the greatest value, the lengths of those two runs, and the number of
@@ -82,9 +104,9 @@ def rank_bucket(values: Array, below: int, tie_tolerance: float, scratch: Array)
     return ordered[0], ordered[n - 1], first_run, n - first, tied_rows
 
 
-@kernel
-def mark_one_run(values: Array) -> tuple:
-    """`rank_bucket` for values known to be all tied, which needs no scratch."""
+@inner
+def _mark_one_run(values: Array) -> tuple:
+    """`_rank_bucket` for values known to be all tied, which needs no scratch."""
     least = greatest = values[0]
     for i in range(len(values)):
         least = min(least, values[i])
@@ -101,4 +123,5 @@ def deal_back(values: Array, buckets: Array, cursors: Array, dealt: Array, ends:
         at = cursors[bucket]
         cursors[bucket] = at + 1
         rank = dealt[np.uint64(at)]
-        values[i] = rank if rank > 0 else ends[bucket, np.uint64(rank == _LAST_RUN)]
+        # No branch: among ties, marks and ranks alternate at random.
+        values[i] = max(rank, ends[bucket, np.uint64(rank == _LAST_RUN)] * (rank < 0))

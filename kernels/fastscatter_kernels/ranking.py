@@ -82,7 +82,7 @@ def sort_rows(values: Array, scratch: Array) -> tuple[Array, Array]:
         key = keys[j]
         if key < keys[j - 1]:
             row = rows[j]
-            at = j
+            at = np.int64(j)
             while at > 0 and key < keys[np.uint64(at - 1)]:
                 keys[np.uint64(at)] = keys[np.uint64(at - 1)]
                 rows[np.uint64(at)] = rows[np.uint64(at - 1)]
