@@ -5,8 +5,6 @@ import signal
 import threading
 import tracemalloc
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -116,9 +114,6 @@ def test_bits_depend_on_the_seed_alone():
     serial = run(workers=1)
     np.testing.assert_array_equal(run(workers=5), serial)
     np.testing.assert_array_equal(run(777), serial[:777])
-    with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(1, get_context("spawn")) as child:
-        np.testing.assert_array_equal(run(executor=threads), serial)
-        np.testing.assert_array_equal(run(executor=child), serial)
     assert abs(np.corrcoef(run(rng=1), serial)[0, 1]) < 0.025
     assert abs(np.corrcoef(serial[1:], serial[:-1])[0, 1]) < 0.025
 

@@ -234,7 +234,7 @@ def test_a_process_pool_gets_few_copies_and_few_tasks_at_a_time(processes, monke
 
     monkeypatch.setattr(processes, "submit", spy)
     assert run_tasks(uneven_add, 0, range(300), executor=processes) == list(range(300))
-    assert 1 <= sum(copies) <= 15  # a pool cannot address a worker, so a copy can go astray
+    assert 1 <= sum(copies) <= 8  # a pool cannot address a worker, so a copy can go astray
     assert max(in_flight) <= 8
 
 
@@ -262,9 +262,9 @@ def test_each_worker_opens_shared_data_once(name, request):
     assert os.getpid() not in dict(results)
 
 
-def test_dask_gives_the_local_bits(client):
+def test_a_simulation_gives_the_same_bits_anywhere(where):
     local = fs.null_distribution((50, 80), 3, n_resamples=10**5)
-    remote = fs.null_distribution((50, 80), 3, n_resamples=10**5, executor=client)
+    remote = fs.null_distribution((50, 80), 3, n_resamples=10**5, **where)
     np.testing.assert_array_equal(remote, local)
 
 
