@@ -1,0 +1,89 @@
+"""The distances from the group locations, by group."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import StrMethodFormatter
+
+import fastscatter as fs
+
+from . import _common
+from ._common import AS_TYPED, short
+
+_MAX_GROUPS = 60
+
+
+def distances(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    nan_policy: str = "raise",
+    result: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw box plots of each row's distance from its group's location, under the pooled shape.
+
+    These are the distances that the rank test ranks, over their pooled median. A box to the
+    right of 1 is a group of larger scale. Of more than 60 groups, the 60 whose medians are
+    lowest and highest are shown.
+
+    Parameters
+    ----------
+    *samples, groups, columns, nan_policy
+        The data, as for the tests.
+    result : TestResult, optional
+        A test of these data, whose fit is used. By default the rank test's fit is computed.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Student(3), 80, 3, rng=1), fs.sample(fs.Student(3), 80, 3, rng=2)
+    >>> len(fs.plot.distances(a, 2 * b).get_yticklabels())
+    2
+    """
+    data = _common.read(samples, groups, columns, nan_policy)
+    if result is None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", fs.CalibrationWarning)  # no p-value is shown
+            result = fs.rank_test(data, method="asymptotic")
+    fit = _common.single(result).fit
+    found = (result.labels, result.sizes.tolist(), len(fit.shape), result.columns or data.columns)
+    if found != (data.labels, data.sizes.tolist(), data.k, data.columns or result.columns):
+        raise ValueError(
+            "result is not a test of these data: its groups, sizes or columns differ. "
+            "Pass the same groups, columns and nan_policy as to the test."
+        )
+    lengths = [
+        fs.signs_and_distances(rows, location, fit.shape)[1]
+        for rows, location in zip(_common.rows_by_group(data), fit.locations, strict=True)
+    ]
+    unit = np.median(np.concatenate(lengths)) or 1.0
+    shown = np.arange(len(lengths))
+    if len(shown) > _MAX_GROUPS:
+        order = np.argsort([np.median(values) for values in lengths])
+        shown = np.concatenate([order[: _MAX_GROUPS // 2], order[-_MAX_GROUPS // 2 :]])
+
+    ax = _common.axes(ax, (6.4, 1.6 + min(0.6 * len(shown), 3 + 0.16 * len(shown))))
+    jitter = np.random.default_rng(0)
+    for y, (i, colour) in enumerate(zip(shown, _common.colours(len(shown)), strict=True)):
+        values = lengths[i] / unit
+        dots = np.append(_common.thinned(np.sort(values)[:-1], len(shown)), values.max())
+        heights = y + jitter.uniform(-0.22, 0.22, len(dots))
+        ax.scatter(dots, heights, s=9, color=colour, alpha=0.45, linewidths=0)
+        low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
+        ax.barh(y, high - low, 0.6, low, fill=False, edgecolor=colour, linewidth=1.5)
+        ax.plot([median, median], [y - 0.3, y + 0.3], color="0.15", linewidth=2)
+    ax.axvline(1, color="0.15", linestyle="--", linewidth=1)
+    label = "distance from the group's location / pooled median"
+    if max(lengths[i].max() for i in shown) > 8 * unit:
+        ax.set_xscale("symlog", linthresh=1, linscale=0.5)
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        label += " (logarithmic above 1)"
+    ax.set(xlabel=label, xlim=(0, None), ylim=(len(shown) - 0.5, -0.5))
+    ax.set_yticks(range(len(shown)), [short(data.labels[i]) for i in shown], **AS_TYPED)
+    if len(shown) < len(lengths):
+        ax.set_title(f"The {len(shown)} most extreme of {len(lengths):,} groups")
+    return ax
