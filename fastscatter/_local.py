@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastscatter_kernels import layout, start, sweep
+from fastscatter_kernels.moments import moment_pieces
 
 from ._groups import Groups, group_values
 from ._missing import explain_nonfinite
@@ -48,6 +49,20 @@ class LocalRows(Rows):
 
     def sweep(self, places: Array, whiteners: Array) -> Array:
         return self.run(sweep.FIT, places, whiteners, _NO_VALUES)
+
+    def moments(self, places: Array, whiteners: Array) -> Array:
+        pieces, tasks = self.pieces
+        parts = layout.new_sums(len(pieces), self.k)
+
+        def run(_: None, task: slice) -> None:
+            block = layout.new_block(self.k)
+            moment_pieces(pieces[task], self.segments, places, whiteners, parts[task], block)
+
+        run_tasks(run, None, tasks, workers=self.workers)
+        if len(pieces) == len(self.sizes):
+            return parts
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.add.reduceat(parts, np.flatnonzero(pieces[:, 1] == 0))
 
     def distances(self, places: Array, whitener: Array) -> "LocalDistances | None":
         values = np.empty(self.n)

@@ -51,6 +51,14 @@ class Rows(ABC):
         """The sums of one pass of a fit, under one whitener for all groups or one for each."""
 
     @abstractmethod
+    def moments(self, places: Array, whiteners: Array) -> Array:
+        """Each group's Σ z, Σ z z' and Σ ‖z‖⁴ of the residuals z under its own whitener.
+
+        The kernel is `moments.moment_pieces`. Sums over parts of a group merge by plain addition,
+        and a NaN or infinite value shows as a sum that is not finite. The caller overwrites them.
+        """
+
+    @abstractmethod
     def distances(self, places: Array, whitener: Array) -> Distances | None:
         """None if a residual is NaN or infinite."""
 
