@@ -27,14 +27,21 @@ class Buckets(NamedTuple):
         return starts + (np.cumsum(self.counts, axis=0) - self.counts)
 
 
-def find_buckets(values: Array, grain: int, workers: int | None) -> Buckets:
+def grain_of(tie_tolerance: float) -> int:
+    """Values whose bits differ by less than a grain are tied."""
+    return 1 << max(int(tie_tolerance * 2**52).bit_length() - 1, 0)
+
+
+def find_buckets(
+    values: Array, grain: int, workers: int | None, sample: Array | None = None
+) -> Buckets:
     """Classify `values` into about sqrt(n) / 4 buckets, with edges on multiples of `grain`.
 
     `grain` is a power of two, in units of the last bit. Only a bucket one grain wide can be much
-    larger than the others.
+    larger than the others. Arrays that are given the same `sample` get the same edges.
     """
     n = len(values)
-    splitters = _splitters(values, grain)
+    splitters = _splitters(scattered(values, sample_size(n)) if sample is None else sample, grain)
     rows = min(max(-(-n // 8), 2**15), 2**19)
     chunks = [slice(start, start + rows) for start in range(0, n, rows)]
     of_row = np.empty(n, dtype=np.uint16)
@@ -51,12 +58,18 @@ def deal(values: Array, buckets: Buckets, cursors: Array, size: int, workers: in
     return dealt
 
 
-def _splitters(values: Array, grain: int) -> Array:
-    n = len(values)
-    size = _SAMPLES_PER_BUCKET * min(math.isqrt(n) // 4 + 2, _MOST_BUCKETS)
+def sample_size(n: int) -> int:
+    return _SAMPLES_PER_BUCKET * min(math.isqrt(n) // 4 + 2, _MOST_BUCKETS)
+
+
+def scattered(values: Array, size: int) -> Array:
     # Steps of the golden ratio fall in with no period that the rows may have.
     turns = np.arange(size) * _GOLDEN
-    sample = np.abs(values[((turns - np.floor(turns)) * n).astype(np.int64)])
+    return values[((turns - np.floor(turns)) * len(values)).astype(np.int64)]
+
+
+def _splitters(sample: Array, grain: int) -> Array:
+    sample = np.abs(sample)
     sample.sort()
     cuts = sample[_SAMPLES_PER_BUCKET // 2 :: _SAMPLES_PER_BUCKET].view(np.int64) & -grain
     repeated = cuts[1:] == cuts[:-1]

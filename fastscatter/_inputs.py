@@ -1,7 +1,7 @@
 """From the user's arguments to `Groups`. Float arrays are neither copied nor scanned."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -52,11 +52,13 @@ def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
     table, _ = open_table(x, "x", None)
     if len(table.shape) != 2:
         raise ValueError(f"x must have shape (n, k) or (n,), but it has shape {table.shape}.")
-    _check_filled(table)
+    check_filled(table)
     n, k = table.shape
     check_dimensions(1, k)
     sizes = np.array([n], dtype=np.int64)
-    result = Groups([Block(table.to_floats(), None, sizes)], sizes, k, (None,), _names([table]))
+    result = Groups(
+        [Block(table.to_floats(), None, sizes)], sizes, k, (None,), column_names([table])
+    )
     return omit_rows(result) if nan_policy == "omit" else result
 
 
@@ -85,58 +87,31 @@ def _read_plain(samples: tuple[Any, ...]) -> Groups | None:
 
 def _read_separate(samples: tuple[Any, ...], columns: list[Any] | None) -> Groups:
     m = len(samples)
-    if m < 2:
-        hint = ""
-        if m and (isinstance(samples[0], list | tuple) or getattr(samples[0], "ndim", 0) == 3):
-            hint = " If this is a collection of groups, unpack it: test(*groups)."
-        raise ValueError(
-            f"A test needs at least two groups, but found {count(m, 'sample')} and no groups=. "
-            f"Pass one array per group, or one table and its labels as groups=.{hint}"
-        )
+    check_sample_count(samples, None)
     tables = [open_table(x, f"group {i}", columns)[0] for i, x in enumerate(samples)]
-    for table in tables:
-        _check_filled(table)
-    _match_columns(tables)
-    _check_shapes(tables)
+    check_tables(tables)
     *batch, _, k = tables[0].shape
     check_dimensions(m * (batch[0] if batch else 1), k)
     sizes = np.array([table.shape[-2] for table in tables], dtype=np.int64)
     blocks = [Block(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)]
-    return Groups(blocks, sizes, k, tuple(range(m)), _names(tables), 0, batch[0] if batch else None)
+    return Groups(
+        blocks, sizes, k, tuple(range(m)), column_names(tables), 0, batch[0] if batch else None
+    )
 
 
 def _read_labelled(
     samples: tuple[Any, ...], groups: Any, columns: list[Any] | None, nan_policy: str
 ) -> Groups:
-    if len(samples) != 1:
-        raise ValueError(
-            f"groups= labels the rows of one array or data frame, but found {len(samples)}. "
-            "Pass one table with groups=, or one array per group without it."
-        )
+    check_sample_count(samples, groups)
     table, row_labels = open_table(samples[0], "the table", columns, groups)
-    _check_filled(table)
+    check_filled(table)
     *batch, n, k = table.shape
-    if len(row_labels) != n:
-        hint = "Give one label per row."
-        if table.is_frame:
-            hint = "Give one label per row, or the name of one column."
-        elif len(row_labels) == k:
-            hint = f"The data look transposed. {_TRANSPOSE}."
-        raise ValueError(
-            f"groups has {count(len(row_labels), 'label')}, but the data have {count(n, 'row')} "
-            f"(shape {table.shape}). {hint}"
-        )
+    check_label_count(table, len(row_labels))
     check_dimensions(1, k)
     codes, labels = factorize(row_labels)
-    column = f" (column {show(groups)})" if np.isscalar(groups) else ""
     if nan_policy == "raise" and codes.min() < 0:
-        raise ValueError(
-            f"The label in {name_row(int(codes.argmin()))} of groups{column} is missing. "
-            'Pass nan_policy="omit" to drop the rows that have missing values.'
-        )
-    if len(labels) < 2:
-        found = f"only the label {show(labels[0])}" if labels else "only missing labels"
-        raise ValueError(f"A test needs at least two groups, but groups{column} holds {found}.")
+        refuse_missing_label(groups, int(codes.argmin()))
+    check_labels(groups, labels)
     check_dimensions(len(labels) * (batch[0] if batch else 1), k)
     index, sizes = rows_by_group(codes, len(labels))
     del codes  # before a conversion or a scan adds to the peak
@@ -146,14 +121,72 @@ def _read_labelled(
         sizes,
         k,
         labels,
-        _names([table]),
+        column_names([table]),
         n_dropped=unlabelled if nan_policy == "omit" else 0,
         batch=batch[0] if batch else None,
         has_missing_labels=nan_policy == "propagate" and unlabelled > 0,
     )
 
 
-def _check_filled(table: Table) -> None:
+def check_sample_count(samples: tuple[Any, ...], groups: Any) -> None:
+    m = len(samples)
+    if groups is None and m < 2:
+        hint = ""
+        if m and (isinstance(samples[0], list | tuple) or getattr(samples[0], "ndim", 0) == 3):
+            hint = " If this is a collection of groups, unpack it: test(*groups)."
+        raise ValueError(
+            f"A test needs at least two groups, but found {count(m, 'sample')} and no groups=. "
+            f"Pass one array per group, or one table and its labels as groups=.{hint}"
+        )
+    if groups is not None and m != 1:
+        raise ValueError(
+            f"groups= labels the rows of one array or data frame, but found {m}. "
+            "Pass one table with groups=, or one array per group without it."
+        )
+
+
+def check_tables(tables: Sequence[Table]) -> None:
+    """One table per group. Frames get the column order of the first."""
+    for table in tables:
+        check_filled(table)
+    _match_columns(tables)
+    _check_shapes(tables)
+
+
+def check_label_count(table: Table, found: int) -> None:
+    n, k = table.shape[-2:]
+    if found != n:
+        hint = "Give one label per row."
+        if table.is_frame:
+            hint = "Give one label per row, or the name of one column."
+        elif found == k:
+            hint = f"The data look transposed. {_TRANSPOSE}."
+        raise ValueError(
+            f"groups has {count(found, 'label')}, but the data have {count(n, 'row')} "
+            f"(shape {table.shape}). {hint}"
+        )
+
+
+def refuse_missing_label(groups: Any, row: int) -> NoReturn:
+    raise ValueError(
+        f"The label in {name_row(row)} of {_name_argument(groups)} is missing. "
+        'Pass nan_policy="omit" to drop the rows that have missing values.'
+    )
+
+
+def check_labels(groups: Any, labels: Sequence[Hashable]) -> None:
+    if len(labels) < 2:
+        found = f"only the label {show(labels[0])}" if labels else "only missing labels"
+        raise ValueError(
+            f"A test needs at least two groups, but {_name_argument(groups)} holds {found}."
+        )
+
+
+def _name_argument(groups: Any) -> str:
+    return f"groups (column {show(groups)})" if np.isscalar(groups) else "groups"
+
+
+def check_filled(table: Table) -> None:
     if 0 in table.shape:
         lacking = ("data sets", "rows", "columns")[table.shape.index(0) - len(table.shape)]
         raise ValueError(
@@ -205,7 +238,7 @@ def _check_shapes(tables: Sequence[Table]) -> None:
         )
 
 
-def _names(tables: Sequence[Table]) -> tuple[Hashable, ...] | None:
+def column_names(tables: Sequence[Table]) -> tuple[Hashable, ...] | None:
     """The column names for results and messages. Series have one only if they agree on it."""
     for table in tables:
         if table.columns is not None and not table.is_series:

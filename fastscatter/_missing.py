@@ -28,7 +28,7 @@ def _flagged_rows(values: Array, test: Callable[[Array], Array]) -> Array | None
     return flags
 
 
-def _complete_rows(block: Block) -> Block:
+def complete_rows(block: Block) -> Block:
     values, index, sizes = block
     incomplete = _flagged_rows(values, np.isnan)
     if incomplete is None:
@@ -42,8 +42,13 @@ def _complete_rows(block: Block) -> Block:
 
 def omit_rows(groups: Groups) -> Groups:
     """One data set without its rows that hold a NaN."""
-    blocks = [_complete_rows(block) for block in groups.blocks]
+    blocks = [complete_rows(block) for block in groups.blocks]
     sizes = np.concatenate([block.sizes for block in blocks])
+    return after_omission(replace(groups, blocks=blocks), sizes)
+
+
+def after_omission(groups: Groups, sizes: Array) -> Groups:
+    """The groups, of which only `sizes` rows are left."""
     if not sizes.all():
         i = int(sizes.argmin())
         raise ValueError(
@@ -51,7 +56,7 @@ def omit_rows(groups: Groups) -> Groups:
             "missing value. Leave out those rows, or the columns that they lack."
         )
     dropped = int(groups.sizes.sum() - sizes.sum())
-    return replace(groups, blocks=blocks, sizes=sizes, n_dropped=groups.n_dropped + dropped)
+    return replace(groups, sizes=sizes, n_dropped=groups.n_dropped + dropped)
 
 
 def batch_item(groups: Groups, b: int, nan_policy: str) -> Groups:

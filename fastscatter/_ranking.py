@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ._buckets import deal, find_buckets
+from ._buckets import deal, find_buckets, grain_of
 from ._schedule import run_tasks
 from ._score_tables import piecewise, ranks_to_scores
 from ._scores import Score
@@ -40,8 +40,7 @@ def score_in_place(
     positions = _positions(wanted, n)
     if n == 0:
         return np.empty(0), 0
-    # Values whose bits differ by less than a grain are tied.
-    grain = 1 << max(int(tie_tolerance * 2**52).bit_length() - 1, 0)
+    grain = grain_of(tie_tolerance)
     buckets = find_buckets(values, grain, workers)
     sizes = buckets.counts.sum(axis=0)
     starts = np.cumsum(sizes) - sizes
@@ -49,7 +48,7 @@ def score_in_place(
     dealt = deal(values, buckets, cursors, n, workers)
 
     found = np.empty(len(positions))
-    homes, places = _locate(positions, sizes)
+    homes, places = locate(positions, sizes)
     for home in set(homes.tolist()):
         bucket = dealt[starts[home] : starts[home] + sizes[home]]
         found[homes == home] = order_statistics(bucket, places[homes == home], workers=workers)
@@ -58,9 +57,9 @@ def score_in_place(
     jobs = np.column_stack([starts, sizes, np.diff(buckets.edges) <= grain])[used]
     cuts = np.searchsorted(starts[used], [chunk.start for chunk in buckets.chunks] + [n])
     batches = [jobs[first:last] for first, last in pairwise(cuts) if first < last]
-    reports = run_tasks(_rank_buckets, (dealt, int(below), tie_tolerance), batches, workers=workers)
+    reports = run_tasks(rank_jobs, (dealt, int(below), tie_tolerance), batches, workers=workers)
     ends = np.empty((len(sizes), 2))
-    ends[used], tied_rows = _join_runs(
+    ends[used], tied_rows = join_runs(
         np.concatenate(reports), below + starts[used], sizes[used], tie_tolerance
     )
 
@@ -68,7 +67,7 @@ def score_in_place(
     if score.smooth:
         piecewise(score, k)  # built once here, not by every thread
     shared = (values, buckets.of_row, dealt, ends, score, k, total)
-    run_tasks(_deal_back, shared, list(zip(buckets.chunks, cursors, strict=True)), workers=workers)
+    run_tasks(score_chunk, shared, list(zip(buckets.chunks, cursors, strict=True)), workers=workers)
     if not score.smooth:  # the user's function need not be safe on threads
         ranks_to_scores(values, score, k, total)
     return found, tied_rows
@@ -81,7 +80,7 @@ def order_statistics(values: Array, wanted: Sequence[int] | Array, *, workers: i
         return np.sort(values)[positions]
     buckets = find_buckets(values, 1, workers)
     sizes = buckets.counts.sum(axis=0)
-    homes, places = _locate(positions, sizes)
+    homes, places = locate(positions, sizes)
     found = buckets.edges[homes].view(np.float64)  # right for a bucket of one value
     mixed = np.diff(buckets.edges)[homes] > 1
     if mixed.any():
@@ -102,14 +101,14 @@ def _positions(wanted: Sequence[int] | Array, n: int) -> Array:
     return positions
 
 
-def _locate(positions: Array, sizes: Array) -> tuple[Array, Array]:
+def locate(positions: Array, sizes: Array) -> tuple[Array, Array]:
     """The bucket of each position in sorted order, and its position within that bucket."""
     stops = np.cumsum(sizes)
     homes = np.searchsorted(stops, positions, side="right")
     return homes, positions - (stops - sizes)[homes]
 
 
-def _rank_buckets(shared: tuple, jobs: Array) -> Array:
+def rank_jobs(shared: tuple, jobs: Array) -> Array:
     from fastscatter_kernels.buckets import rank_buckets
     from fastscatter_kernels.ranking import new_rank_scratch
 
@@ -120,7 +119,7 @@ def _rank_buckets(shared: tuple, jobs: Array) -> Array:
     return reports
 
 
-def _join_runs(
+def join_runs(
     reports: Array, starts: Array, sizes: Array, tie_tolerance: float
 ) -> tuple[Array, int]:
     """The mid-ranks (buckets, 2) of each bucket's first and last run, and all the tied rows."""
@@ -138,7 +137,7 @@ def _join_runs(
     return ranks.reshape(-1, 2), int(tied_inside.sum() + lengths[lengths >= LONG_RUN].sum())
 
 
-def _deal_back(shared: tuple, task: tuple[slice, Array]) -> None:
+def score_chunk(shared: tuple, task: tuple[slice, Array]) -> None:
     from fastscatter_kernels.buckets import deal_back
 
     values, of_row, dealt, ends, score, k, total = shared
