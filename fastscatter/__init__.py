@@ -8,6 +8,13 @@ from ._densities import Gaussian, PowerExponential, Student, sample
 from ._efficiency import are
 from ._errors import CalibrationWarning, ConvergenceWarning, DataWarning, DegenerateDataError
 from ._estimators import hettmansperger_randles, signs_and_distances, tyler
+from ._gaussian import (
+    box_m_test,
+    gaussian_test,
+    likelihood_ratio_test,
+    pseudo_gaussian_test,
+    schott_test,
+)
 from ._null import critical_value, null_distribution
 from ._pairwise import pairwise_test
 from ._pairwise_result import PairwiseResult
@@ -32,15 +39,20 @@ __all__ = [
     "Student",
     "TestResult",
     "are",
+    "box_m_test",
     "critical_value",
+    "gaussian_test",
     "hettmansperger_randles",
+    "likelihood_ratio_test",
     "null_distribution",
     "pairwise_test",
     "power",
+    "pseudo_gaussian_test",
     "rank_test",
     "reference",
     "sample",
     "sample_size",
+    "schott_test",
     "signs_and_distances",
     "simulate_power",
     "tyler",
