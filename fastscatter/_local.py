@@ -21,6 +21,12 @@ from ._typing import Array
 _NO_VALUES = np.empty(0)
 
 
+def random_positions(n: int, count: int, seed: int) -> Array:
+    """Random rows, in order. Evenly spaced ones could follow a pattern in the data."""
+    rng = np.random.default_rng(seed % 2**64)
+    return np.sort(rng.choice(n, count, replace=False, shuffle=False))
+
+
 class LocalRows(Rows):
     segments: Array
 
@@ -74,9 +80,7 @@ class LocalRows(Rows):
     def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:
         rows = self
         if limit < self.n:
-            # Random rows, since evenly spaced ones could follow a pattern in the data.
-            rng = np.random.default_rng(seed % 2**64)
-            chosen = np.sort(rng.choice(self.n, limit, replace=False, shuffle=False))
+            chosen = random_positions(self.n, limit, seed)
             rows, index = self._take(chosen)  # noqa: RUF059 (the segments point into it)
         values = np.empty((rows.n, self.k))
         rows.run(sweep.RESIDUALS, places, whitener[None], values.ravel())
