@@ -19,6 +19,7 @@ from ._null import critical_value, null_distribution
 from ._pairwise import pairwise_test
 from ._pairwise_result import PairwiseResult
 from ._power import power, sample_size
+from ._precompile import precompile
 from ._rank import rank_test
 from ._result import Fit, Part, ScatterEstimate, TestResult
 from ._scores import PowerScore
@@ -47,6 +48,7 @@ __all__ = [
     "null_distribution",
     "pairwise_test",
     "power",
+    "precompile",
     "pseudo_gaussian_test",
     "rank_test",
     "reference",

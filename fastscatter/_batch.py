@@ -97,8 +97,8 @@ def _summarise(redone: Array, outcomes: list[_Outcome], sets: int) -> list[Cauti
     """One warning of each kind, however many data sets drew it."""
     found: dict[type[Warning], dict[int, str]] = {}
     for b, outcome in zip(redone.tolist(), outcomes, strict=True):
-        failed = isinstance(outcome, str)
-        for message, category in [(outcome, DataWarning)] if failed else outcome[1]:
+        own = [Caution(outcome, DataWarning)] if isinstance(outcome, str) else outcome[1]
+        for message, category in own:
             found.setdefault(category, {}).setdefault(b, message)
     cautions = []
     for category, messages in found.items():

@@ -74,6 +74,8 @@ def explain_fit(rows: Rows, settings: Array, measured: Measurement, known: Array
         cause = "too many rows lie on one point, line or plane"
         if 0 < len(columns) < rows.k:
             cause += f", in {name_columns(groups, columns)}"
+    if culprit >= 0 and rows.sizes[culprit] < 2 * rows.k:
+        cause += f", as can happen with only {rows.sizes[culprit]} rows for k = {rows.k}"
     if culprit < 0:
         where += _most_crowded(rows)
     return (

@@ -87,15 +87,14 @@ def build_result(
     report = measured.reports[0].tolist() if single else list(measured.reports.T.copy())
     df = (m - 1) * k * (k + 1) // 2
     tail, df_denominator = statistic.tail(report[layout.STATISTIC], df, groups.sizes, k)
-    tail = float(tail) if single else tail
+    figure: Any = float if single else np.array  # a copy, so that no two fields share memory
 
     def part(position: int, own_df: int) -> Part | None:
         if not (statistic.has_parts and own_df):
             return None
         own = special.chdtrc(own_df, report[position])
-        own = float(own) if single else own
-        pvalue = pvalues[position] if pvalues else own if single else own.copy()
-        return Part(report[position], own_df, pvalue, own, intervals[position])
+        pvalue = pvalues[position] if pvalues else figure(own)
+        return Part(report[position], own_df, pvalue, figure(own), intervals[position])
 
     places, passes, weights = measured.places[which], report[layout.PASSES], measured.weights
     for name, values in measured.details.items():
@@ -104,9 +103,9 @@ def build_result(
         test=statistic.title,
         statistic=report[layout.STATISTIC],
         df=df,
-        pvalue=pvalues[0] if pvalues else tail if single else tail.copy(),
+        pvalue=pvalues[0] if pvalues else figure(tail),
         method=method,
-        pvalue_asymptotic=tail,
+        pvalue_asymptotic=figure(tail),
         scale=part(layout.SCALE_PART, m - 1),
         shape=part(layout.SHAPE_PART, df - (m - 1)),
         labels=groups.labels,

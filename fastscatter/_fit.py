@@ -117,12 +117,13 @@ def _solve_whole(
     settings: Array,
     reports: Array,
 ) -> None:
-    k, settings = rows.k, settings.copy()
+    k, segments, settings = rows.k, rows.segments, settings.copy()
+    assert segments is not None
 
     def run(_: None, part: slice) -> None:
         scratch = layout.new_sums(1, k), np.empty(layout.memo_shape(1, k)), np.empty((k, k))
         solver.solve_groups(
-            *(chosen[part], rows.segments, moving, places, whiteners, settings, reports),
+            *(chosen[part], segments, moving, places, whiteners, settings, reports),
             *(*scratch, layout.new_block(k)),
         )
 

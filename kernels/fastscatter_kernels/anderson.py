@@ -42,6 +42,10 @@ def accelerate(memo: Array, size: int) -> float:
     if not length < math.inf:
         length = memo[STATE, REMEMBERED] = 0.0
     share = min(1.0, _LARGEST_CORRECTION / length)
+    # A root behind us repels the plain iteration, or is a mere dip in the step's length that
+    # would hold the secants for ever. Go as far the other way.
+    if dot(memo[TAKEN], memo[PLAIN], size) < -dot(memo[PLAIN], memo[PLAIN], size):
+        share = -share
     for i in range(size):
         memo[TAKEN, i] = memo[PLAIN, i] + (share * memo[TAKEN, i] if length else 0.0)
     return length

@@ -149,8 +149,10 @@ def advance(
     shaping = not settings[SHAPE_KNOWN]
     state[PASS] += 1.0
     # Plain iteration contracts by about 1/k for a location and 2/(k + 2) for the shape.
-    bold = state[SETBACKS] < 4
+    # Stretching its steps to match can set up a cycle, so that ends at the first signs of one.
+    bold = state[SETBACKS] < 4 and state[PASS] < 40
     n = anchored = gap = 0.0
+    switched = False
     for g in range(len(sums)):
         if sums[g, SUM_SCALARS, UNREADABLE]:
             return NON_FINITE
@@ -160,8 +162,10 @@ def advance(
             before, stretch = places[g, PLACE_SCALARS, ANCHORED], k / (k - 1) if bold else 1.0
             own = propose_location(sums[g], sizes[g], places[g], whitener, stretch, plain[g * k :])
             gap = max(gap, own)
-            if before != places[g, PLACE_SCALARS, ANCHORED]:
-                state[REMEMBERED] = 0.0
+            switched |= before != places[g, PLACE_SCALARS, ANCHORED]
+    if switched:  # on to an anchor or off it: the map has changed
+        state[REMEMBERED] = 0.0
+        state[SETBACKS] += bold
     size = first = len(sums) * k if moving else 0
     far = False
     if shaping:
@@ -177,7 +181,7 @@ def advance(
     # The safeguard: after a step that made things worse, ever longer spells of plain steps.
     if state[REMEMBERED] > 1.0 and gap > 2.0 * state[LAST_GAP]:
         state[SETBACKS] += 1.0
-        state[PAUSE] = state[SETBACKS]
+        state[PAUSE] = 1.5 ** state[SETBACKS] // 1
     if far or state[PAUSE]:
         state[REMEMBERED] = 0.0
         state[PAUSE] = max(state[PAUSE] - 1.0, 0.0)
@@ -188,7 +192,8 @@ def advance(
     state[LAST_GAP] = gap
     noise = 4 * _EPSILON * (amplification(whitener, memo, 0.0) if shaping else 1.0)
     status = RUNNING
-    if max(gap, correction / math.sqrt(k)) * rate <= settings[TOLERANCE] or (gap <= 4 * noise and correction < 1e-3):
+    error = max(gap, correction / math.sqrt(k)) * rate
+    if error <= settings[TOLERANCE] or (gap <= 4 * noise and correction < 1e-3):
         status = CONVERGED
     elif state[PASS] >= settings[MAX_PASSES]:
         status = EXHAUSTED

@@ -35,8 +35,8 @@ def rank_test_sets(
     table: Array,
     weights: Array,
     wanted: Array,
-    results: tuple[Array, Array, Array, Array, Array, Array, Array],
-    scratch: tuple[Array, Array, Array, Array, Array, Array],
+    results: tuple[Array, ...],
+    scratch: tuple[Array, ...],
 ) -> None:
     """Test each data set of `segments`, (sets, m, SEGMENT_FIELDS).
 
