@@ -149,7 +149,7 @@ def check_tables(tables: Sequence[Table]) -> None:
     """One table per group. Frames get the column order of the first."""
     for table in tables:
         check_filled(table)
-    _match_columns(tables)
+    match_columns(tables)
     _check_shapes(tables)
 
 
@@ -195,7 +195,7 @@ def check_filled(table: Table) -> None:
         )
 
 
-def _match_columns(tables: Sequence[Table]) -> None:
+def match_columns(tables: Sequence[Table]) -> None:
     """Put the columns of every frame in the order of the first."""
     frames = [table for table in tables if table.is_frame and not table.is_series]
     for table in frames[1:]:

@@ -32,6 +32,12 @@ def library(x: Any) -> str:
     return ""
 
 
+def is_dask(x: Any) -> bool:
+    """Whether `x` is one of Dask's collections. Asking imports nothing."""
+    cls = type(x)
+    return hasattr(cls, "__dask_graph__") and cls.__module__.startswith("dask")
+
+
 def as_labels(groups: Any) -> Any:
     """`groups` as a one-dimensional collection that `factorize` can read."""
     if isinstance(groups, Mapping | set | frozenset) or not (

@@ -4,6 +4,7 @@ MAX_COLUMNS = 5_000
 MAX_MATRIX_CELLS = 500_000_000
 MAX_RESAMPLES = 100_000_000
 MAX_SIMULATED_ROWS = 100_000_000
+MAX_GATHERED_CELLS = 30_000_000
 
 
 def check_dimensions(m: int, k: int) -> None:
@@ -18,4 +19,14 @@ def check_dimensions(m: int, k: int) -> None:
         raise ValueError(
             f"m × k² = {m:,} × {k:,}² is past the limit of {MAX_MATRIX_CELLS:,} matrix cells. "
             "Test fewer groups, columns or data sets in one call."
+        )
+
+
+def check_gathered(method: str, n: int, k: int) -> None:
+    """Refuse to resample Dask input whose residuals are too many for one process."""
+    if n * k > MAX_GATHERED_CELLS:
+        raise ValueError(
+            f'method="{method}" holds a whole resample in one process, and n × k = {n:,} × {k:,} '
+            f"is past the limit of {MAX_GATHERED_CELLS:,} values for Dask input. Use "
+            'method="asymptotic", or rank_test with method="auto", which permutes subsamples.'
         )

@@ -1,11 +1,14 @@
 """The two steps of every public test: open the data, and run a statistic on it."""
 
+import sys
 from typing import Any
 
 from ._batch import test_batch
 from ._engine import test_one
 from ._errors import warn
 from ._inputs import read_groups, read_sample
+from ._labels import is_dask
+from ._limits import check_gathered
 from ._local import LocalRows
 from ._plan import Plan
 from ._result import TestResult
@@ -14,10 +17,21 @@ from ._statistic import Statistic
 
 
 def open_groups(samples: tuple[Any, ...], groups: Any, columns: Any, plan: Plan) -> Rows:
+    if "dask" in sys.modules and any(map(is_dask, (*samples, groups))):
+        from ._dask import load_groups
+
+        rows = load_groups(samples, groups, columns, plan.nan_policy, plan.workers)
+        if plan.method not in ("auto", "asymptotic"):
+            check_gathered(plan.method, rows.n, rows.k)
+        return rows
     return LocalRows(read_groups(samples, groups, columns, plan.nan_policy), plan.workers)
 
 
 def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
+    if is_dask(x):
+        from ._dask import load_sample
+
+        return load_sample(x, nan_policy, workers)
     return LocalRows(read_sample(x, nan_policy), workers)
 
 
