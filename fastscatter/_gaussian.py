@@ -6,7 +6,7 @@ from fastscatter_kernels import gaussian
 
 from . import _options
 from ._gaussian_statistic import BoxStatistic, GaussianStatistic
-from ._plan import make_plan
+from ._plan import Plan, make_plan
 from ._result import TestResult
 from ._run import open_groups, run_test
 from ._typing import Seed
@@ -41,7 +41,7 @@ def gaussian_test(
         As in `rank_test`.
     method : {"asymptotic", "permutation", "bootstrap"}
         The last two deal the pooled residuals out to the groups, without and with replacement,
-        and estimate the means again. They need one distribution in all groups, not a Gaussian.
+        and estimate the means again. They suit groups of one distribution, Gaussian or not.
     n_resamples : int, optional
         9999 by default.
 
@@ -60,7 +60,7 @@ def gaussian_test(
     """
     plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
     statistic = GaussianStatistic("Gaussian test of equal covariances", gaussian.NO_KURTOSIS, False)
-    return run_test(statistic, open_groups(samples, groups, columns, plan), plan)
+    return _run(statistic, samples, groups, columns, plan)
 
 
 def pseudo_gaussian_test(
@@ -98,7 +98,7 @@ def pseudo_gaussian_test(
     form = _KURTOSIS[_options.choice("kurtosis", kurtosis, ("common", "separate"))]
     title = f"Pseudo-Gaussian test of equal covariances ({kurtosis} kurtosis)"
     statistic = GaussianStatistic(title, form, False)
-    return run_test(statistic, open_groups(samples, groups, columns, plan), plan)
+    return _run(statistic, samples, groups, columns, plan)
 
 
 def schott_test(
@@ -135,7 +135,7 @@ def schott_test(
     form = _KURTOSIS[_options.choice("kurtosis", kurtosis, tuple(_KURTOSIS))]
     title = f"Schott's Wald test of equal covariances ({kurtosis} kurtosis)"
     statistic = GaussianStatistic(title, form, True)
-    return run_test(statistic, open_groups(samples, groups, columns, plan), plan)
+    return _run(statistic, samples, groups, columns, plan)
 
 
 def likelihood_ratio_test(
@@ -173,7 +173,7 @@ def likelihood_ratio_test(
         raise TypeError(f"modified must be True or False, not {modified!r}.")
     title = f"{'Modified l' if modified else 'L'}ikelihood ratio test of equal covariances"
     statistic = GaussianStatistic(title, gaussian.LIKELIHOOD, bool(modified))
-    return run_test(statistic, open_groups(samples, groups, columns, plan), plan)
+    return _run(statistic, samples, groups, columns, plan)
 
 
 def box_m_test(
@@ -211,4 +211,11 @@ def box_m_test(
     as_f = _options.choice("approximation", approximation, ("chi2", "f")) == "f"
     title = "Box's M test of equal covariances"
     statistic = BoxStatistic(title, gaussian.LIKELIHOOD, True, as_f=as_f)
+    return _run(statistic, samples, groups, columns, plan)
+
+
+def _run(
+    statistic: GaussianStatistic, samples: tuple[Any, ...], groups: Any, columns: Any, plan: Plan
+) -> TestResult:
+    statistic.resampled = plan.method != "asymptotic"
     return run_test(statistic, open_groups(samples, groups, columns, plan), plan)

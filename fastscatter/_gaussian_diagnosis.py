@@ -45,6 +45,17 @@ def check_sizes(groups: Groups, form: int) -> None:
         )
 
 
+def doubt_chi_square(groups: Groups) -> str | None:
+    """A warning for groups whose covariance is singular by their size alone."""
+    if min(groups.sizes.tolist()) > groups.k:
+        return None
+    return (
+        f"The chi-square p-value needs groups far larger than k = {groups.k}, but "
+        f"{_smaller_than(groups, groups.k + 1)}. It can be much too small. Pass "
+        'method="permutation".'
+    )
+
+
 def _smaller_than(groups: Groups, least: int) -> str:
     small = np.flatnonzero(groups.sizes < least).tolist()
     named = ", ".join(f"{name_group(groups, i)} has {groups.sizes[i]}" for i in small[:_MOST_NAMED])

@@ -10,9 +10,10 @@ from scipy import special
 from fastscatter_kernels import gaussian, layout, start
 
 from . import _cost, _gaussian_diagnosis
+from ._errors import CalibrationWarning
 from ._groups import Groups
 from ._rows import Rows
-from ._statistic import Measurement, Statistic
+from ._statistic import Caution, Measurement, Statistic
 from ._typing import Array
 
 _LARGEST_WHOLE = 3e5  # the cost of a pass up to which one compiled call beats the threads
@@ -25,6 +26,8 @@ class GaussianStatistic(Statistic):
     """One of the forms in the kernels' `gaussian`."""
     unbiased: bool
     """The divisors and weights are n_i - 1, not n_i."""
+    resampled: bool = False
+    """The p-value will not rest on the chi-square law."""
     standardised: bool = False
     """The data are whitened residuals, so a pass may start at 0 and I."""
 
@@ -101,6 +104,10 @@ class GaussianStatistic(Statistic):
 
     def explain(self, rows: Rows, measured: Measurement) -> str:
         return _gaussian_diagnosis.explain(rows, measured.reports[0], self.form)
+
+    def cautions(self, reports: Array, groups: Groups) -> list[Caution]:
+        doubt = None if self.resampled else _gaussian_diagnosis.doubt_chi_square(groups)
+        return [Caution(doubt, CalibrationWarning)] if doubt else []
 
 
 @dataclass

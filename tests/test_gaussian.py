@@ -205,7 +205,10 @@ def test_groups_with_fewer_rows_than_columns():
     groups = draw((4, 5, 5), 8)
     with pytest.raises(fs.DegenerateDataError, match=r"k = 8.*group 0 has 4.*pseudo_gaussian_test"):
         fs.box_m_test(*groups)
-    assert FORMS["nagao"](*groups).statistic == pytest.approx(naive.nagao(groups))
+    with pytest.warns(fs.CalibrationWarning, match=r'k = 8.*group 0 has 4.*method="permutation"'):
+        fs.pseudo_gaussian_test(*groups)
+    result = FORMS["nagao"](*groups, method="permutation", n_resamples=99)
+    assert result.statistic == pytest.approx(naive.nagao(groups))
     with pytest.raises(fs.DegenerateDataError, match=r"9 rows.*too few"):
         fs.gaussian_test(*groups[:2])
     with pytest.raises(fs.DegenerateDataError, match="group 1 has 1"):

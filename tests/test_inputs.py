@@ -263,7 +263,8 @@ def test_batches_in_both_forms(test):
     ):
         assert_allclose(call("omit").statistic, expected, rtol=1e-6)
         assert_array_equal(call("omit").n_dropped, [0, 1, 0])
-        found = call("raise")
+        with pytest.warns(fs.DataWarning, match="1 of 3 data sets"):
+            found = call("raise")
         assert_allclose(found.statistic, changed(expected, 1, np.nan), rtol=1e-6)
         assert list(found.errors) == [1]
         assert "column 2, in group 1" in found.errors[1]
