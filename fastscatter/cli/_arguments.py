@@ -113,6 +113,11 @@ def _add_resampling(group: Any) -> None:
     add("--n-resamples", type=_values.at_least(1), metavar="N", help="resamples to draw")
     add("--seed", type=_values.at_least(0), dest="rng", metavar="N", help="default: 0")
     add("--workers", type=_values.at_least(1), metavar="N", help="threads (default: all cores)")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show progress on standard error (default: where that is a terminal)",
+    )
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
@@ -120,11 +125,6 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="OUT", help="save a plot: OUT ends in .png, .svg or .pdf")
     add("--plot-kind", choices=KINDS, help="default: ellipses, where the columns allow")
-    add(
-        "--progress",
-        action=argparse.BooleanOptionalAction,
-        help="show progress on standard error (default: where that is a terminal)",
-    )
     add("-q", "--quiet", action="store_true", help="print no notes; warnings remain")
 
 

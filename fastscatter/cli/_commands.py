@@ -58,7 +58,8 @@ def run_test(args: Namespace) -> None:
 
 
 def run_critical_value(args: Namespace) -> None:
-    value = fs.critical_value(args.sizes, args.k, alpha=args.alpha, **_given(args, *_SIMULATION))
+    options = _given(args, "alpha", *_SIMULATION)
+    value = fs.critical_value(args.sizes, args.k, **options, progress=_shows_progress(args))
     if args.json:
         design = {"sizes": args.sizes, "k": args.k, "alpha": args.alpha, "score": str(args.score)}
         _print_json(design | {"critical_value": value})
@@ -81,8 +82,11 @@ def _chosen_test(args: Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
     options = _given(args, *_OPTIONS)
     for option in options.keys() - inspect.signature(test).parameters.keys():
         raise CommandError(f"--{option.replace('_', '-')} does not apply to --test {args.test}.")
-    progress = sys.stderr.isatty() and not args.quiet if args.progress is None else args.progress
-    return test, options | fixed | {"progress": progress}
+    return test, options | fixed | {"progress": _shows_progress(args)}
+
+
+def _shows_progress(args: Namespace) -> bool:
+    return sys.stderr.isatty() and not args.quiet if args.progress is None else args.progress
 
 
 def _print_json(content: dict[str, Any]) -> None:

@@ -35,10 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         missing = (error.name or "").partition(".")[0]
         if missing not in _EXTRA:
             raise
-        message = (
-            f"{missing} is not installed. Install the cli extra with: "
-            'python -m pip install "/path/to/the/fastscatter/checkout[cli]"'
-        )
+        # pip keeps the fastscatter that is installed, wherever it came from, and adds the extra.
+        message = f'{missing} is not installed. Run: python -m pip install "fastscatter[cli]"'
     except CommandError as error:
         message = str(error)
     except (ValueError, TypeError) as error:

@@ -137,7 +137,7 @@ def _draw_panel(
             reach = 5 * np.quantile(np.abs(own), 0.75, axis=0)
             near = ((np.abs(own) <= reach) | (reach == 0)).all(axis=1)
             shown = origin + _common.thinned(own[near], len(rows))
-            ax.scatter(*shown.T, s=9, color=colour, alpha=0.35, linewidths=0)
+            ax.scatter(shown[:, 0], shown[:, 1], s=9, color=colour, alpha=0.35, linewidths=0)
     return {i for i, fit in enumerate(fits) if fit is None}
 
 

@@ -79,7 +79,8 @@ def _number_columns(
     sheet: Sheet, columns: dict[int, Column], numbers: dict[int, Numbers]
 ) -> dict[int, Numbers]:
     """Without --columns: those with a name and at least as many numbers as words."""
-    kept, others = {}, []
+    kept: dict[int, Numbers] = {}
+    others = []
     has_header = any(sheet.names)
     for j, parsed in numbers.items():
         title, n_words = quoted(sheet.title(j)), len(parsed.words)
