@@ -1,0 +1,160 @@
+"""Awkward data sets by the thousand: ``python -m bench.fuzz``.
+
+Each must give a finite answer that survives an affine map, or one of the package's own errors.
+"""
+
+import argparse
+import collections
+import time
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+import fastscatter as fs
+
+TAILS = ("gaussian", "cauchy", "t0.5", "lognormal", "uniform")
+FLAWS = (
+    *("none", "rounded", "ratings", "repeated rows", "mirrored", "outlier"),
+    *("near-singular", "dependent", "constant", "constant in one group"),
+)
+DTYPES = ("float64", "float32", "int32", ">f8")
+TESTS = {
+    "rank": lambda *x: fs.rank_test(*x, method="asymptotic"),
+    "rank, pooled": lambda *x: fs.rank_test(*x, method="asymptotic", location="pooled"),
+    "rank, adaptive": lambda *x: fs.rank_test(*x, method="asymptotic", score="adaptive"),
+    "rank, permuted": lambda *x: fs.rank_test(*x, method="permutation", n_resamples=5),
+    "pseudo-Gaussian": lambda *x: fs.pseudo_gaussian_test(*x),
+    "Box's M": lambda *x: fs.box_m_test(*x),
+}
+
+
+class Recipe(NamedTuple):
+    sizes: tuple[int, ...]
+    k: int
+    tail: str
+    flaw: str
+    dtype: str
+    exponent: int  # all values are multiplied by 2 to this power
+    test: str
+    seed: int
+
+
+def make(recipe: Recipe) -> list[np.ndarray]:
+    rng, k = np.random.default_rng(recipe.seed), recipe.k
+    n = sum(recipe.sizes)
+    x = {
+        "gaussian": lambda: rng.normal(size=(n, k)),
+        "cauchy": lambda: fs.sample(fs.Student(1), n, k, rng=rng),
+        "t0.5": lambda: fs.sample(fs.Student(0.5), n, k, rng=rng),
+        "lognormal": lambda: rng.lognormal(size=(n, k)),
+        "uniform": lambda: rng.uniform(size=(n, k)),
+    }[recipe.tail]()
+    match recipe.flaw:
+        case "rounded":
+            x = np.round(x, 1)
+        case "ratings":
+            x = np.clip(np.round(2 * x), -3, 3)
+        case "repeated rows":
+            x = x[rng.integers(n // 2 + 1, size=n) % n]
+        case "mirrored":
+            x[1::2] = -x[: n - n % 2 : 2]
+        case "outlier":
+            x[rng.integers(n)] *= 10.0 ** rng.integers(3, 200)
+        case "near-singular":
+            x[:, -1] = x[:, 0] + x[:, -1] * 10.0 ** -rng.integers(3, 16)
+        case "dependent":
+            x[:, -1] = 1 - x[:, :-1].sum(axis=1)
+        case "constant":
+            x[:, -1] = 0.1
+        case "constant in one group":
+            x[: recipe.sizes[0], -1] = 0.1
+    if recipe.dtype == "int32":
+        x = np.clip(x * 1000, -2e9, 2e9)
+    elif recipe.dtype == "float32":
+        x = np.clip(x, -1e38, 1e38)
+    else:
+        x = np.ldexp(np.clip(x, -1e150, 1e150), recipe.exponent)
+    return np.split(x.astype(recipe.dtype), np.cumsum(recipe.sizes)[:-1])
+
+
+def transform(groups: list[np.ndarray], recipe: Recipe) -> list[np.ndarray]:
+    """Reorder everything and change the units, which loses no bits. Where the data can bear the
+    rounding, mix the columns too."""
+    rng, k = np.random.default_rng(recipe.seed + 1), recipe.k
+    mixing = rng.permutation(np.diag(rng.choice([-1, 1], k) * 2.0 ** rng.integers(-20, 20, k)))
+    if recipe.flaw in ("none", "repeated rows", "mirrored") and recipe.tail != "t0.5":
+        mixing = np.linalg.qr(rng.normal(size=(k, k)))[0] @ mixing
+    return [rng.permutation(x).astype(float) @ mixing for x in reversed(groups)]
+
+
+def attempt(recipe: Recipe, groups: list[np.ndarray]) -> fs.TestResult | None:
+    """The result, or None for one of the package's errors. Any other outcome raises."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for category in (fs.ConvergenceWarning, fs.CalibrationWarning):
+            warnings.simplefilter("ignore", category)
+        try:
+            result = TESTS[recipe.test](*groups)
+        except ValueError as error:
+            if isinstance(error, fs.DegenerateDataError) or "look transposed" in str(error):
+                return None
+            raise
+    figures = [result.statistic, result.pvalue, *result.fit.locations.flat, *result.fit.shape.flat]
+    assert np.isfinite(figures).all() and result.statistic >= 0 and 0 <= result.pvalue <= 1, recipe
+    return result
+
+
+def outcome(recipe: Recipe) -> str:
+    groups = make(recipe)
+    first, second = attempt(recipe, groups), attempt(recipe, transform(groups, recipe))
+    if any(result is not None and not result.fit.converged for result in (first, second)):
+        return "unconverged, with a warning"
+    if first is None or second is None:
+        return "refused" if first is second else "refused in one frame only"
+    # Rounding in the input is magnified by the scatter's condition number.
+    spread = np.sqrt(np.diag(first.fit.shape))
+    least = np.linalg.eigvalsh(first.fit.shape / np.outer(spread, spread))[0]
+    tolerance = 1e-6 + 1e-12 / np.sqrt(least) if least > 1e-15 else 1e-2
+    gap = abs(first.statistic - second.statistic)
+    return "invariant" if gap <= tolerance * max(first.statistic, 1) else "not invariant"
+
+
+def random_recipe(seed: int) -> Recipe:
+    rng = np.random.default_rng([seed, 1])
+    k = int(rng.choice([1, 2, 2, 3, 3, 4, 5, 8, 13, 30]))
+    most = int(rng.choice([2 * k + 4, 5 * k + 20, 300, 20_000 // k], p=[0.2, 0.4, 0.38, 0.02]))
+    sizes = rng.integers(most // 4, most, rng.integers(2, 6), endpoint=True)
+    words = (str(rng.choice(options)) for options in (TAILS, FLAWS, DTYPES))
+    exponent, test = int(rng.choice([0, 0, -500, 500])), str(rng.choice(list(TESTS)))
+    return Recipe(tuple(sizes.tolist()), k, *words, exponent, test, seed)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sets", type=int, default=20_000)
+    parser.add_argument("--show", metavar="OUTCOME", help="print the recipes with this outcome")
+    args = parser.parse_args()
+    fs.precompile()
+    counts: collections.Counter[str] = collections.Counter()
+    slowest = 0.0
+    for seed in range(args.sets):
+        recipe, began = random_recipe(seed), time.perf_counter()
+        try:
+            found = outcome(recipe)
+        except Exception as error:
+            found = "foreign exception, or NaN"
+            print(recipe, repr(error))
+        slowest = max(slowest, time.perf_counter() - began)
+        counts[found] += 1
+        if args.show and args.show in found:
+            print(found, recipe)
+    counts.setdefault("foreign exception, or NaN", 0)
+    print("| Outcome | Data sets | Share |\n|---|--:|--:|")
+    for found, count in counts.most_common():
+        print(f"| {found} | {count:,} | {count / args.sets:.2%} |")
+    print(f"\nThe slowest pair of calls took {slowest:.1f} s.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,38 @@
+"""Whatever the data: a finite, affine-invariant answer, or one of our own errors."""
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bench import fuzz
+
+
+@st.composite
+def recipes(draw, least=lambda k: 1):
+    k = draw(st.integers(1, 9))
+    return fuzz.Recipe(
+        tuple(draw(st.lists(st.integers(least(k), least(k) + 70), min_size=2, max_size=4))),
+        k,
+        *(draw(st.sampled_from(words)) for words in (fuzz.TAILS, fuzz.FLAWS, fuzz.DTYPES)),
+        draw(st.integers(-500, 500)),
+        draw(st.sampled_from(sorted(fuzz.TESTS))),
+        draw(st.integers(0, 2**31)),
+    )
+
+
+seeded = settings(max_examples=400, derandomize=True, deadline=None, database=None)
+
+
+@seeded
+@given(recipes())
+def test_any_data_give_a_finite_answer_or_our_own_error(recipe):
+    groups = fuzz.make(recipe)
+    before = [x.copy() for x in groups]
+    fuzz.attempt(recipe, groups)  # asserts the figures, and lets foreign exceptions through
+    assert all((x == copy).all() for x, copy in zip(groups, before, strict=True))
+
+
+@seeded
+@given(recipes(least=lambda k: 3 * k + 15))
+def test_answers_are_affine_invariant(recipe):
+    # In smaller groups the Hettmansperger-Randles equations can have several solutions.
+    assert fuzz.outcome(recipe) != "not invariant"
