@@ -39,7 +39,9 @@ def tyler(
     location : (k,) array, optional
         By default `x` is taken to be centred already. Rows on the location have no direction,
         and count towards the scale only.
-    nan_policy, tol, max_iter, workers
+    tol : float, optional
+        The affine-invariant accuracy: by default 1e-12 on small data and 2e-7 on large.
+    nan_policy, max_iter, workers
         As for `rank_test`.
 
     Examples
@@ -68,7 +70,9 @@ def hettmansperger_randles(
     ----------
     x : (n, k) array or data frame
         With n > k + 1.
-    nan_policy, tol, max_iter, workers
+    tol : float, optional
+        The affine-invariant accuracy: by default 1e-12 on small data and 2e-7 on large.
+    nan_policy, max_iter, workers
         As for `rank_test`.
 
     Examples
@@ -87,13 +91,11 @@ def _estimate(
     worker_count(workers)
     rows = open_sample(x, nan_policy, workers)
     k = rows.k
-    if not known:
-        location = "group"
-    elif location is None:
-        location = np.zeros(k)
-    else:
-        location = _options.finite_array("location", location, (k,))
-    statistic = make_statistic(_ANY_SCORE, 1, k, location, None, tol, max_iter)
+    statistic = make_statistic(_ANY_SCORE, 1, k, "group", None, tol, max_iter)
+    if location is not None:
+        statistic.fix_locations(_options.finite_array("location", location, (k,))[None])
+    elif known:
+        statistic.fix_locations(np.zeros((1, k)))
     statistic.check(rows.groups)
     measured = statistic.measure(rows)
     if measured.reports[0, layout.STATUS] > layout.EXHAUSTED:

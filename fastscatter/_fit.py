@@ -23,6 +23,7 @@ from fastscatter_kernels.layout import (
 )
 
 from . import _cost
+from ._precision import may_be_rough
 from ._rows import Rows
 from ._schedule import run_tasks
 from ._segments import runs
@@ -148,6 +149,7 @@ def _iterate(
     each = len(places) // fits  # places in a fit: all, or one
     memos = np.zeros((fits, *layout.memo_shape(each if moving else 0, k)))
     reports = np.zeros((fits, REPORT_FIELDS))
+    memos[:, layout.STATE, layout.LAST_GAP] = np.inf
     counts = np.zeros((len(places), layout.SEGMENT_FIELDS), dtype=np.int64)
     counts[:, layout.COUNT] = rows.sizes
 
@@ -161,13 +163,21 @@ def _iterate(
 
     active, sums, swept = np.arange(fits), _NO_SUMS, rows
     workers = rows.workers if _cost.per_group(k) > 5e4 else 1
+    rough = False
     while True:
+        before = memos[:, layout.STATE, layout.LAST_GAP].copy()
         run_tasks(step, sums, list(enumerate(active.tolist())), workers=workers)
+        if rough:
+            reports[active[reports[active, STATUS] == layout.CONVERGED], STATUS] = RUNNING
         running = np.flatnonzero(reports[:, STATUS] == RUNNING)
         if not len(running) or reports[:, STATUS].max() > EXHAUSTED:
             break
         if len(running) < len(active):
             active, swept = running, rows.select(running)
-        sums = swept.sweep(places if fits == 1 else places[active], whiteners[active])
+        used = whiteners[active]
+        if rough := may_be_rough(swept.n, settings, used, memos[active], before[active]):
+            # The fit goes on from the rounded whitener, so that this rounding is no error.
+            whiteners[active] = used = used.astype(np.float32)
+        sums = swept.sweep(places if fits == 1 else places[active], used)
     reports[:, PASSES] = memos[:, layout.STATE, layout.PASS]
     return reports, memos

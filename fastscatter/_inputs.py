@@ -37,9 +37,10 @@ def read_groups(samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy:
         return samples[0]
     if columns is not None:
         columns = column_list(columns)
+    check_sample_count(samples, groups)
     if groups is not None:
         result = _read_labelled(samples, groups, columns, nan_policy)
-    elif columns is not None or (plain := _read_plain(samples)) is None:
+    elif columns is not None or (plain := _read_plain(samples, (*range(len(samples)),))) is None:
         result = _read_separate(samples, columns)
     else:
         result = plain
@@ -49,6 +50,8 @@ def read_groups(samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy:
 def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
     """One sample as a single group, labelled None."""
     choice("nan_policy", nan_policy, NAN_POLICIES)
+    if nan_policy != "omit" and (plain := _read_plain((x,), (None,))) is not None:
+        return plain
     table, _ = open_table(x, "x", None)
     if len(table.shape) != 2:
         raise ValueError(f"x must have shape (n, k) or (n,), but it has shape {table.shape}.")
@@ -62,11 +65,8 @@ def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
     return omit_rows(result) if nan_policy == "omit" else result
 
 
-def _read_plain(samples: tuple[Any, ...]) -> Groups | None:
+def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Groups | None:
     """The common case, in microseconds: 2-D float arrays with nothing to convert or explain."""
-    m = len(samples)
-    if m < 2:
-        return None
     lengths = []
     k = 0
     for x in samples:
@@ -79,15 +79,14 @@ def _read_plain(samples: tuple[Any, ...]) -> Groups | None:
         lengths.append(n)
     if sum(lengths) < k:
         return None
-    check_dimensions(m, k)
+    check_dimensions(len(samples), k)
     sizes = np.array(lengths, np.int64)
     blocks = [Block(x, None, sizes[i : i + 1]) for i, x in enumerate(samples)]
-    return Groups(blocks, sizes, k, tuple(range(m)))
+    return Groups(blocks, sizes, k, labels)
 
 
 def _read_separate(samples: tuple[Any, ...], columns: list[Any] | None) -> Groups:
     m = len(samples)
-    check_sample_count(samples, None)
     tables = [open_table(x, f"group {i}", columns)[0] for i, x in enumerate(samples)]
     check_tables(tables)
     *batch, _, k = tables[0].shape
@@ -102,7 +101,6 @@ def _read_separate(samples: tuple[Any, ...], columns: list[Any] | None) -> Group
 def _read_labelled(
     samples: tuple[Any, ...], groups: Any, columns: list[Any] | None, nan_policy: str
 ) -> Groups:
-    check_sample_count(samples, groups)
     table, row_labels = open_table(samples[0], "the table", columns, groups)
     check_filled(table)
     *batch, n, k = table.shape

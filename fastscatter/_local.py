@@ -98,7 +98,7 @@ class LocalRows(Rows):
         parts = layout.new_sums(len(pieces), self.k)
 
         def run(_: None, task: slice) -> None:
-            block = layout.new_block(self.k)
+            block = layout.new_block(self.k, whiteners.dtype.type)
             sweep.sweep_pieces(
                 mode, pieces[task], self.segments, places, whiteners, values, parts[task], block
             )

@@ -31,8 +31,7 @@ def make_statistic(
             )
         settings[layout.LOCATION_RULE] = _RULES[location]
     else:
-        settings[layout.LOCATION_RULE] = layout.KNOWN
-        statistic.locations = _options.finite_array("location", location, (m, k))
+        statistic.fix_locations(_options.finite_array("location", location, (m, k)))
     if shape is not None:
         settings[layout.SHAPE_KNOWN] = 1
         statistic.whitener = whitener_of(shape, k)

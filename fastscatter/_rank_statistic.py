@@ -23,6 +23,7 @@ from ._typing import Array
 _LARGEST_WHOLE = 1e5  # the cost of a pass up to which one compiled call beats the threads
 # Small fits go far enough for symmetric rows to tie. Large ones stop once Q is good to 1e-7.
 _TOLERANCE_WHOLE, _TOLERANCE_LARGE, _TOLERANCE_RESAMPLE = 1e-12, 1e-9, 1e-7
+_TOLERANCE_ESTIMATE = 2e-7  # with no ranks to settle, a large fit needs no more
 _HEAVY_TIES = 0.25
 
 
@@ -37,6 +38,9 @@ class RankStatistic(Statistic):
 
     title = "Rank test of scatter homogeneity"
     of_signs = True
+
+    def fix_locations(self, locations: Array) -> None:
+        self.settings[layout.LOCATION_RULE], self.locations = layout.KNOWN, locations
 
     def check(self, groups: Groups) -> None:
         _diagnosis.check_sizes(groups, self.settings)
@@ -60,8 +64,8 @@ class RankStatistic(Statistic):
                 return self.measure_sets(segments, k)
         measured = self.blank(1, m, k)
         places, whitener = measured.places[0], measured.whiteners[0]
-        tight = work < _LARGEST_WHOLE
-        settings = self._settings(_TOLERANCE_WHOLE if tight else _TOLERANCE_LARGE)
+        large = _TOLERANCE_LARGE if m > 1 else _TOLERANCE_ESTIMATE
+        settings = self._settings(_TOLERANCE_WHOLE if work < _LARGEST_WHOLE else large)
         measured.reports[0], tie = fit(rows, settings, places, whitener)
         report = measured.reports[0]
         if report[STATUS] > EXHAUSTED:
@@ -178,8 +182,8 @@ class RankStatistic(Statistic):
             share = f"{'Up to ' * (len(reports) > 1)}{worst[layout.TIED_ROWS] / n:.0%}"
             message = (
                 f"{share} of the rows have distances tied with three or more others. The rank "
-                "test assumes continuous data, and with ties this heavy none of its methods holds "
-                'the level. Use pseudo_gaussian_test with method="permutation".'
+                "test assumes continuous data, and with ties this heavy no method of it is sure to "
+                'hold the level. Use pseudo_gaussian_test with method="permutation".'
             )
             cautions.append(Caution(message, CalibrationWarning))
         return cautions

@@ -48,7 +48,10 @@ class Rows(ABC):
 
     @abstractmethod
     def sweep(self, places: Array, whiteners: Array) -> Array:
-        """The sums of one pass of a fit, under one whitener for all groups or one for each."""
+        """The sums of one pass of a fit, under one whitener for all groups or one for each.
+
+        Their dtype is the precision of the arithmetic.
+        """
 
     @abstractmethod
     def moments(self, places: Array, whiteners: Array) -> Array:

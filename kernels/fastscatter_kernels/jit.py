@@ -40,13 +40,18 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **options: Any) -> Function:
     """A kernel for other kernels only. It cannot allocate, and so counts no references."""
-    compiled = _compile(function, _nrt=False, no_cpython_wrapper=True, no_rewrites=True)
+    compiled = _compile(function, _nrt=False, no_cpython_wrapper=True, no_rewrites=True, **options)
     # With no wrapper, a call from Python would jump to a null pointer.
     compiled._compile_for_args = _refuse_call  # type: ignore[attr-defined]
     compiled._insert = lambda *arguments: None  # type: ignore[attr-defined]
     return compiled
+
+
+def inlined(function: Function) -> Function:
+    """An inner kernel that stands in a hot loop, where a call would spill the vectors."""
+    return inner(function, forceinline=True)
 
 
 def _refuse_call(*arguments: Any) -> None:

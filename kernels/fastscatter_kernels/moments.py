@@ -1,21 +1,9 @@
 """One pass over a group's rows for the Gaussian family: Σ z, Σ z z' and Σ ‖z‖⁴."""
 
 from .jit import Array, inner, kernel
-from .layout import (
-    ADDRESS,
-    BLOCK,
-    COLUMNS,
-    INDEX,
-    ITEM_SIZE,
-    PITCH,
-    ROW_STRIDE,
-    STEP,
-    SUM_SCALARS,
-    VECTOR_SUM,
-    WEIGHT,
-)
+from .layout import BLOCK, COLUMNS, PITCH, SUM_SCALARS, VECTOR_SUM, WEIGHT
 from .reading import alignment, read_block
-from .simd import fill, fma, lanes, load, prefetch, store, total
+from .simd import fill, fma, lanes, load, store, total
 from .tiles import add_products, whiten
 from .triangular import clear
 
@@ -40,16 +28,6 @@ def _scale_and_add(block: Array, rows: int, j: int, factor: float, sums: Array) 
         store(block, r, z)
         added = added + z
     sums[VECTOR_SUM, j] += total(added)
-
-
-@inner
-def _prefetch_rows(segment: Array, first: int, part: int, k: int) -> None:
-    """Ask for one of k parts of the block from row `first`, if its rows lie end to end."""
-    if segment[INDEX] == 0 and segment[ROW_STRIDE] * segment[STEP] == k:
-        size = segment[ITEM_SIZE]
-        address = segment[ADDRESS] + (first * k + part * BLOCK) * size
-        for offset in range(0, BLOCK * size, 64):
-            prefetch(address + offset)
 
 
 @inner
@@ -78,7 +56,6 @@ def sum_moments(
         if not diagonal:
             whiten(block, rows, whitener)
         for j in range(k):
-            _prefetch_rows(segment, first + BLOCK, j, k)
             _scale_and_add(block, rows, j, whitener[j, j] if diagonal else 1.0, sums)
         sums[SUM_SCALARS, WEIGHT] += _fourth_powers(block, rows, k)
         add_products(block, rows, k, COLUMNS, sums)

@@ -181,6 +181,32 @@ def gather(typing: Any, array: Any, starts: Any, shift: Any) -> Any:
 
 
 @intrinsic
+def gather_pair(typing: Any, array: Any, starts: Any, shift: Any) -> Any:
+    """`gather` at `shift` and at `shift + 1`, with half the loads."""
+    width = len(starts)
+    stored, result = Vector(array.dtype, width), Vector(types.float64, width)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        load_pair = Vector(array.dtype, 2)(array, types.int64)
+        parts = [
+            _generate_load(context, builder, load_pair, (values[0], builder.add(start, values[2])))
+            for start in cgutils.unpack_tuple(builder, values[1])
+        ]
+        # Even rows in one register and odd rows in another: each column is then one shuffle.
+        parts = parts[0::2] + parts[1::2]
+        while len(parts) > 2:
+            both = range(2 * parts[0].type.count)
+            parts = [_shuffle(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
+        even, odd = parts
+        picks = [(row & -2) + width * (row & 1) for row in range(width)]
+        columns = [_shuffle(builder, even, odd, [pick + j for pick in picks]) for j in (0, 1)]
+        widened = [_as_vector(context, builder, column, stored, result) for column in columns]
+        return context.make_tuple(builder, signature.return_type, widened)
+
+    return types.UniTuple(result, 2)(array, starts, types.int64), generate
+
+
+@intrinsic
 def row_starts(typing: Any, index: Any, first: Any, last: Any, step: Any, stride: Any) -> Any:
     """Where LANES rows from `first` start, as a tuple. Rows past `last` repeat it.
 

@@ -96,6 +96,8 @@ def rank_test_sets(
             if mode == SCORES:
                 tie = tie_tolerance(whitener, memo, n)
                 report[TIED_ROWS] = score_small(values[:n], table, tie, wanted, found[b], order)
+                if m == 1:  # an estimator's fit: there is nothing to compare
+                    break
             first = 0
             for g in range(m):
                 rows = groups[g, COUNT]
@@ -105,9 +107,10 @@ def rank_test_sets(
                     report[STATUS] = NON_FINITE
         if report[STATUS] > EXHAUSTED:
             continue
-        for g in range(m):
-            rows, vector = groups[g, COUNT], memo[VECTOR]
-            score_matrix(sums[g], rows, places[g], whitener, vector, all_matrices[b, g])
-        between_groups(all_matrices[b], weights, matrix, report)
         size = describe_whitener(whitener, roots[b], shapes[b])
         report[SCALE] = size * (found[b, 0] + found[b, 1]) / 2
+        if m > 1:
+            for g in range(m):
+                rows, vector = groups[g, COUNT], memo[VECTOR]
+                score_matrix(sums[g], rows, places[g], whitener, vector, all_matrices[b, g])
+            between_groups(all_matrices[b], weights, matrix, report)
