@@ -22,18 +22,17 @@ from distributed import Client, LocalCluster, wait
 import fastscatter as fs
 from fastscatter._dask.graph import Scheduler, task
 
+from .markdown import table
+from .speed.workload import correlated_t3
+
 WORKERS = 2
 test = partial(fs.rank_test, method="asymptotic")
-
-
-def block(rows: int, k: int, seed: int) -> np.ndarray:
-    return fs.sample(fs.Student(3), rows, k, scatter=(np.eye(k) + 1) / 2, rng=seed)
 
 
 def persisted_groups(n: int, k: int, partitions: int) -> list[Any]:
     rows = n // partitions
     blocks = [
-        da.from_delayed(dask.delayed(block)(rows, k, seed), (rows, k), np.float64)
+        da.from_delayed(dask.delayed(correlated_t3)(rows, k, seed), (rows, k), np.float64)
         for seed in range(partitions)
     ]
     groups = dask.persist(*(da.concatenate(blocks[i::2]) for i in range(2)))
@@ -102,9 +101,7 @@ def unit_costs(client: Client) -> tuple[float, float, float]:
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for cells in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(cells) + " |")
-    print()
+    print(table(header, rows) + "\n")
 
 
 def main() -> None:

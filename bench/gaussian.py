@@ -1,7 +1,6 @@
-"""The Gaussian family: ``python -m bench.gaussian levels``, or ``speed`` for Box's M."""
+"""The level of the Gaussian family under each method: ``python -m bench.gaussian``."""
 
 import argparse
-import timeit
 import warnings
 from functools import partial
 
@@ -39,27 +38,10 @@ def levels(samples: int) -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def speed() -> None:
-    groups = fs.sample(fs.Gaussian(), 10**6, 10, rng=0).reshape(2, -1, 10)
-    ours, numpy = (
-        min(timeit.repeat(call, number=1, repeat=30))
-        for call in (lambda: fs.box_m_test(*groups), lambda: [np.cov(x.T) for x in groups])
-    )
-    print(
-        f"n = 10^6, k = 10: box_m_test {ours * 1e3:.1f} ms, numpy.cov on each group "
-        f"{numpy * 1e3:.1f} ms, ratio {numpy / ours:.1f}"
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("levels", "speed"))
     parser.add_argument("--samples", type=int, default=1000, help="data sets per rate")
-    options = parser.parse_args()
-    if options.study == "speed":
-        speed()
-    else:
-        levels(options.samples)
+    levels(parser.parse_args().samples)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ import numpy as np
 
 import fastscatter as fs
 
+from . import markdown
 from .paper import ALPHA, DENSITIES, SIZES, STEPS, K, second_scatter
 
 Draw = Callable[[np.random.Generator], list[np.ndarray]]
@@ -93,14 +94,11 @@ def rank_tests(location: str = "group") -> list[Callable[..., fs.TestResult]]:
 
 
 def print_row(*cells: object) -> None:
-    texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print(f"| {' | '.join(texts)} |", flush=True)
+    print(markdown.row(*cells), flush=True)
 
 
 def print_header(*cells: str) -> None:
-    print()
-    print_row(*cells)
-    print_row("---", *["--:"] * (len(cells) - 1))
+    print("\n" + markdown.header(*cells))
 
 
 def level(samples: int, data: Path | None) -> None:

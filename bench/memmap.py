@@ -18,16 +18,15 @@ import numpy as np
 
 import fastscatter as fs
 
+from .speed.workload import correlated_t3
+
 BLOCK = 1_000_000
 
 
 def write_rows(path: Path, n: int, k: int) -> None:
-    """Correlated t3 rows."""
     with path.open("wb") as file:
         for first in range(0, n, BLOCK):
-            rows = min(BLOCK, n - first)
-            block = fs.sample(fs.Student(3), rows, k, scatter=(np.eye(k) + 1) / 2, rng=first)
-            block.astype(np.float32).tofile(file)
+            correlated_t3(min(BLOCK, n - first), k, first).astype(np.float32).tofile(file)
 
 
 def private_bytes() -> int:

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import fastscatter as fs
-from bench.null_baseline import numpy_null_distribution
+from bench.speed.null_baseline import numpy_null_distribution
 from fastscatter import _null
 from fastscatter._null import simulate_parts
 from fastscatter._scores import resolve_score

@@ -1,13 +1,9 @@
-"""The van der Waerden null in batched NumPy. Run it to time `null_distribution` against it."""
+"""The van der Waerden null in batched NumPy. The baseline for `null_distribution`."""
 
-import timeit
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from scipy.special import gammaincinv
-
-import fastscatter as fs
 
 BATCH_CELLS = 2**17  # normals at a time, so that a batch stays in cache
 
@@ -35,19 +31,3 @@ def numpy_null_distribution(
         # L = 2k and J = k(k + 2).
         null[first : first + count] = (traces**2 / k + traceless) @ counts / 2
     return null
-
-
-def main() -> None:
-    print("sizes, k: microseconds a replicate for NumPy, one thread, all cores (best of 9)")
-    for sizes, k, count in [((100, 100), 2, 20_000), ((500, 500), 10, 2_000)]:
-        ours = partial(fs.null_distribution, sizes, k, n_resamples=count)
-        calls = partial(numpy_null_distribution, sizes, k, count, 0), partial(ours, workers=1), ours
-        base, one, every = (min(timeit.repeat(f, number=1, repeat=9)) / count * 1e6 for f in calls)
-        print(
-            f"{sizes}, {k}: {base:.2f}, {one:.2f} ({base / one:.0f}×), "
-            f"{every:.2f} ({base / every:.0f}×)"
-        )
-
-
-if __name__ == "__main__":
-    main()

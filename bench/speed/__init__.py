@@ -1,0 +1,1 @@
+"""The speed benchmarks, and the page that they write."""

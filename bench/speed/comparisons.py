@@ -1,0 +1,186 @@
+"""What is timed against what. Both sides of a comparison run one after the other."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pingouin
+from pyriemann.geometry.covariance import covariance_mest
+from scipy.linalg import eigvalsh
+from statsmodels.robust.covariance import cov_tyler
+
+import fastscatter as fs
+
+from .null_baseline import numpy_null_distribution
+from .workload import IRIS, SHAPES, correlated_t3, name_of, two_groups
+
+rank_test = partial(fs.rank_test, method="asymptotic")
+Sides = dict[str, Callable[[], Any]]
+
+
+class Comparison(NamedTuple):
+    table: str
+    name: str
+    prepare: Callable[[], Sides]
+    """The calls: "ours" and the baselines, of which the fastest counts."""
+    target: str = ""
+    shares: tuple[float, float] = (1, 1)
+    """The times of ours and of the baselines are multiplied by these."""
+    gap: Callable[[Any, Any], float] | None = None
+    """The disagreement of two results, which must be below 1e-6."""
+
+
+def statistic_gap(ours: Any, theirs: Any) -> float:
+    return abs(ours.statistic / theirs.statistic - 1)
+
+
+def shape_gap(ours: np.ndarray, theirs: np.ndarray) -> float:
+    return float(np.log(eigvalsh(ours, theirs)).std())
+
+
+def against_reference(n: int, k: int) -> Sides:
+    groups = two_groups(n, k)
+    return {"ours": lambda: rank_test(*groups), "numpy": lambda: fs.reference.rank_test(*groups)}
+
+
+def against_tyler_peers(n: int, k: int) -> Sides:
+    x = correlated_t3(n, k)
+    transposed, tol = x.T.copy(), 1e-9 if n < 1000 else 1e-7  # no tighter than ours
+    options = {"tol": tol, "n_iter_max": 1000, "assume_centered": True}
+    return {
+        "ours": lambda: fs.tyler(x).shape,
+        "statsmodels": lambda: cov_tyler(x, maxiter=1000, eps=tol).cov,
+        "pyriemann": lambda: covariance_mest(transposed, "tyl", **options),
+    }
+
+
+def batch() -> Sides:
+    a, b = correlated_t3(2 * 10**6, 2).reshape(2, 10_000, 100, 2)
+    return {
+        "ours": lambda: rank_test(a, b),
+        "numpy": lambda: [fs.reference.rank_test(a[i], b[i]) for i in range(100)],
+    }
+
+
+def permutation(groups: list[np.ndarray]) -> Sides:
+    locations, rng = rank_test(*groups).fit.locations, np.random.default_rng(0)
+    pool = np.concatenate([x - at for x, at in zip(groups, locations, strict=True)])
+    cuts = np.cumsum([len(x) for x in groups])[:-1]
+    dealt = [np.split(rng.permutation(pool), cuts) for _ in range(100)]
+    return {
+        "ours": lambda: fs.rank_test(*groups, method="permutation"),
+        "numpy": lambda: [fs.reference.rank_test(*hand, tol=1e-7) for hand in dealt],
+    }
+
+
+def iris() -> list[np.ndarray]:
+    return np.split(np.loadtxt(IRIS, delimiter=",", skiprows=1, usecols=range(4)), 3)
+
+
+def null(sizes: tuple[int, int], k: int, draws: int) -> Sides:
+    return {
+        "ours": lambda: fs.null_distribution(sizes, k, n_resamples=draws),
+        "numpy": lambda: numpy_null_distribution(sizes, k, draws, 0),
+    }
+
+
+def against_covariances() -> Sides:
+    groups = two_groups(10**6, 10)
+    return {"ours": lambda: fs.box_m_test(*groups), "numpy": lambda: [np.cov(x.T) for x in groups]}
+
+
+def against_pingouin(test: Callable[..., Any]) -> Sides:
+    columns = [f"x{j}" for j in range(10)]
+    frame = pd.DataFrame(correlated_t3(10**6, 10), columns=columns)
+    frame["group"] = np.arange(10**6) // 500_000
+    box_m = np.errstate(all="ignore")(pingouin.box_m)  # its determinants overflow at this n
+    return {
+        "ours": lambda: test(frame, groups="group"),
+        "pingouin": lambda: box_m(frame, columns, "group"),
+    }
+
+
+def against_easy(case: str) -> Sides:
+    n, k, rng = 10**6, 10, np.random.default_rng(1)
+    x = correlated_t3(n, k)
+    easy = np.split(x, 2)
+    if case == "First call at a new n":
+        lengths = count(1)
+        ours = lambda: rank_test(easy[0], easy[1][next(lengths) :])  # noqa: E731
+    elif "labels" in case:
+        ours = partial(rank_test, x, groups=rng.integers(1000 if "1,000" in case else 2, size=n))
+    else:
+        groups = {
+            "Skewed (lognormal)": lambda: np.split(rng.lognormal(size=(n, k)), 2),
+            "Fortran order": lambda: map(np.asfortranarray, easy),
+            "1,000 groups": lambda: np.split(x, 1000),
+            "Ten times the rows": lambda: two_groups(10 * n, k),
+        }[case]()
+        ours = partial(rank_test, *groups)
+    return {"ours": ours, "easy": lambda: rank_test(*easy)}
+
+
+def against_a_seen_n() -> Sides:
+    """No table of scores is kept for the first size by the time that it comes round again."""
+    x, turns = correlated_t3(600, 2), count()
+
+    def new() -> Any:
+        n = 50 + next(turns) % 301  # 200 on average
+        return rank_test(x[: n // 2], x[n // 2 : n])
+
+    return {"ours": new, "easy": lambda: rank_test(x[:100], x[100:200])}
+
+
+def against_one_worker(test: Callable[..., Any], n: int, k: int) -> Sides:
+    groups = two_groups(n, k)
+    return {"ours": lambda: test(*groups, workers=2), "one": lambda: test(*groups, workers=1)}
+
+
+def _by_shape(table: str, prepare: Any, targets: list[float], gap: Any) -> list[Comparison]:
+    return [
+        Comparison(table, name_of(*shape), partial(prepare, *shape), f"{target}×", gap=gap)
+        for shape, target in zip(SHAPES, targets, strict=True)
+    ]
+
+
+_PER_RESAMPLE = (1 / 9999, 1 / 100)
+_HARDER = (
+    *("First call at a new n", "Skewed (lognormal)", "Shuffled labels", "Fortran order"),
+    *("1,000 groups", "1,000 groups, shuffled labels"),
+)
+COMPARISONS = [
+    *_by_shape("rank", against_reference, [50, 60, 50, 15, 6], statistic_gap),
+    *_by_shape("tyler", against_tyler_peers, [20, 40, 25, 8, 3.5], shape_gap),
+    Comparison("many", "A batch of 10,000 tests of 200 × 2", batch, "200×", (1e-4, 1e-2)),
+    Comparison(
+        *("many", "Permutation, 200 × 2", lambda: permutation(two_groups(200, 2))),
+        *("150×", _PER_RESAMPLE),
+    ),
+    Comparison("many", "Permutation, iris", lambda: permutation(iris()), "150×", _PER_RESAMPLE),
+    Comparison(
+        *("many", "`null_distribution`, 200 × 2", partial(null, (100, 100), 2, 50_000)),
+        *("15×", (2e-5, 2e-5)),
+    ),
+    Comparison(
+        *("many", "`null_distribution`, 1,000 × 10", partial(null, (500, 500), 10, 2_000)),
+        *("8×", (5e-4, 5e-4)),
+    ),
+    Comparison("box", "`box_m_test`; `numpy.cov` on each group", against_covariances, "4×"),
+    Comparison("box", "`box_m_test`; pingouin's", partial(against_pingouin, fs.box_m_test)),
+    Comparison("box", "`rank_test`; pingouin's Box's M", partial(against_pingouin, rank_test)),
+    *(Comparison("harder", case, partial(against_easy, case)) for case in _HARDER),
+    Comparison("harder", "Ten times the rows", partial(against_easy, "Ten times the rows"), "13×"),
+    Comparison("harder", "First call at a new n, 200 × 2", against_a_seen_n),
+    *(
+        Comparison("workers", name, partial(against_one_worker, test, *shape), target)
+        for name, test, shape, target in [
+            ("`rank_test`, 1,000,000 × 10", rank_test, (10**6, 10), ""),
+            ("`rank_test`, 200,000 × 50", rank_test, (200_000, 50), "1.6×"),
+            ("`rank_test`, 50,000 × 200", rank_test, (50_000, 200), "1.6×"),
+            ("Permutation, 200 × 2", partial(fs.rank_test, method="permutation"), (200, 2), "1.6×"),
+        ]
+    ),
+]

@@ -1,0 +1,73 @@
+"""Run the comparisons under pytest-benchmark, and put their times side by side."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+
+from ..markdown import duration, table
+from .comparisons import COMPARISONS
+from .workload import ROOT
+
+_TITLES = {
+    "rank": ("n × k", "`fs.rank_test`", "`fs.reference`"),
+    "tyler": ("n × k", "`fs.tyler`", "The faster peer"),
+    "many": ("Time for each", "Ours", "NumPy"),
+    "box": ("Ours; theirs", "Ours", "Theirs"),
+    "harder": ("Case", "This case", "The easy case"),
+    "workers": ("Work", "Two workers", "One"),
+}
+TABLES = tuple(_TITLES)
+
+
+def _times(tables: list[str], turns: int) -> dict[tuple[str, str], list[float]]:
+    """For each comparison and side, the median time of each turn."""
+    with tempfile.TemporaryDirectory() as folder:
+        report = Path(folder) / "report.json"
+        subprocess.run(
+            [
+                *(sys.executable, "-m", "pytest", "-q", "bench/speed/test_comparisons.py"),
+                *("-k", " or ".join(f"{name}:" for name in tables)),
+                *(f"--benchmark-json={report}", "--benchmark-quiet"),
+            ],
+            cwd=ROOT,
+            env=os.environ | {"FASTSCATTER_BENCH_TURNS": str(turns)},
+            stdout=sys.stderr,
+            check=True,
+        )
+        runs = json.loads(report.read_text())["benchmarks"]
+    times = defaultdict(list)
+    for run in sorted(runs, key=lambda run: run["extra_info"]["turn"]):
+        times[run["group"], run["extra_info"]["side"]].append(run["stats"]["median"])
+    return times
+
+
+def _format(ratio: float) -> str:
+    return f"{ratio:.{0 if ratio >= 20 else 1 if ratio >= 2 else 2}f}"
+
+
+def ratio_tables(tables: list[str], turns: int) -> dict[str, str]:
+    times, rows = _times(tables, turns), defaultdict(list)
+    for case in COMPARISONS:
+        if case.table not in tables:
+            continue
+        ours, theirs = (
+            [seconds * share for seconds in times[f"{case.table}: {case.name}", side]]
+            for side, share in zip(("ours", "baseline"), case.shares, strict=True)
+        )
+        pairs = zip(ours, theirs, strict=True)
+        ratios = [a / b if case.table == "harder" else b / a for a, b in pairs]
+        rows[case.table].append(
+            [
+                *(case.name, duration(median(ours)), duration(median(theirs))),
+                f"**{_format(median(ratios))}×**",
+                *(f"{_format(min(ratios))} to {_format(max(ratios))}", case.target),
+            ]
+        )
+    return {
+        name: table([*_TITLES[name], "Ratio", "Range", "Target"], rows[name]) for name in tables
+    }
