@@ -40,7 +40,7 @@ def tyler(
         By default `x` is taken to be centred already. Rows on the location have no direction,
         and count towards the scale only.
     tol : float, optional
-        The affine-invariant accuracy: by default 1e-12 on small data and 2e-7 on large.
+        The affine-invariant accuracy: by default as for `rank_test`, but 2e-7 from 20,000 rows.
     nan_policy, max_iter, workers
         As for `rank_test`.
 
@@ -71,7 +71,7 @@ def hettmansperger_randles(
     x : (n, k) array or data frame
         With n > k + 1.
     tol : float, optional
-        The affine-invariant accuracy: by default 1e-12 on small data and 2e-7 on large.
+        The affine-invariant accuracy: by default as for `rank_test`, but 2e-7 from 20,000 rows.
     nan_policy, max_iter, workers
         As for `rank_test`.
 

@@ -174,8 +174,8 @@ def _iterate(
             break
         if len(running) < len(active):
             active, swept = running, rows.select(running)
-        used = whiteners[active]
-        if rough := may_be_rough(swept.n, settings, used, memos[active], before[active]):
+        used, heads = whiteners[active], memos[active, : layout.UNITS + 1, : max(k, 32)]
+        if rough := may_be_rough(swept.n, settings, used, heads, before[active]):
             # The fit goes on from the rounded whitener, so that this rounding is no error.
             whiteners[active] = used = used.astype(np.float32)
         sums = swept.sweep(places if fits == 1 else places[active], used)

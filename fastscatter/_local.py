@@ -41,7 +41,7 @@ class LocalRows(Rows):
 
     def start(self, settings: Array, places: Array) -> None:
         def run(_: None, part: slice) -> None:
-            values = np.empty(max(start.PROBES, self.sizes[part].max() if self.k == 1 else 0))
+            values = np.empty(max(start.PROBES, self.sizes[part].max()))
             start.start_places(self.segments[part], self.k, settings, places[part], values)
 
         work = 10.0 * self.sizes if self.k == 1 else np.full(len(self.sizes), 300.0 * self.k)

@@ -23,5 +23,6 @@ def precompile() -> None:
             fs.pseudo_gaussian_test(x, groups=labels)
             fs.box_m_test(x, groups=labels)
             fs.tyler(x)
+        fs.tyler(rng.standard_normal((10_000, 150)))  # large enough for passes in float32
         fs.signs_and_distances(x[:9], [0, 0], np.eye(2))
         fs.null_distribution((20, 20), 2, n_resamples=1)

@@ -23,7 +23,7 @@ from ._typing import Array
 _LARGEST_WHOLE = 1e5  # the cost of a pass up to which one compiled call beats the threads
 # Small fits go far enough for symmetric rows to tie. Large ones stop once Q is good to 1e-7.
 _TOLERANCE_WHOLE, _TOLERANCE_LARGE, _TOLERANCE_RESAMPLE = 1e-12, 1e-9, 1e-7
-_TOLERANCE_ESTIMATE = 2e-7  # with no ranks to settle, a large fit needs no more
+_TOLERANCE_ESTIMATE = 2e-7  # with no ranks to settle, a fit to many rows needs no more
 _HEAVY_TIES = 0.25
 
 
@@ -64,7 +64,7 @@ class RankStatistic(Statistic):
                 return self.measure_sets(segments, k)
         measured = self.blank(1, m, k)
         places, whitener = measured.places[0], measured.whiteners[0]
-        large = _TOLERANCE_LARGE if m > 1 else _TOLERANCE_ESTIMATE
+        large = _TOLERANCE_ESTIMATE if m == 1 and n >= 20_000 else _TOLERANCE_LARGE
         settings = self._settings(_TOLERANCE_WHOLE if work < _LARGEST_WHOLE else large)
         measured.reports[0], tie = fit(rows, settings, places, whitener)
         report = measured.reports[0]

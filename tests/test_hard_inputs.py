@@ -273,3 +273,13 @@ def test_limits_are_refused_before_allocating(test):
         test(wide, wide)
     with pytest.raises(ValueError, match="limit of 500,000,000"):
         test(*[wide[:, :4000]] * 40)
+
+
+@pytest.mark.parametrize("n", [12, 40, 3000])
+def test_a_group_on_a_line_is_located_at_the_middle_of_its_medians(n):
+    a, b = draw(2 * n, k=2)[0][:n], draw(4 * n, k=2)[1]
+    a[:, 1] = 0.1
+    result = rank_test(a, b, location="pooled")
+    assert result.fit.locations[0] == pytest.approx(np.median(a, axis=0), abs=1e-9)
+    moved = rank_test(a[::-1] @ MIXING, b @ MIXING, location="pooled")
+    assert moved.statistic == pytest.approx(result.statistic, rel=1e-6)

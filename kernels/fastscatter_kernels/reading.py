@@ -24,7 +24,18 @@ from .layout import (
     STEP,
 )
 from .memory import address_of, view
-from .simd import LANES, fma, gather, gather_pair, prefetch, if_less, load_float64, magnitude, row_starts, store
+from .simd import (
+    LANES,
+    fma,
+    gather,
+    gather_pair,
+    if_less,
+    load_float64,
+    magnitude,
+    prefetch,
+    row_starts,
+    store,
+)
 
 
 @inner

@@ -196,7 +196,9 @@ def gather_pair(typing: Any, array: Any, starts: Any, shift: Any) -> Any:
         parts = parts[0::2] + parts[1::2]
         while len(parts) > 2:
             both = range(2 * parts[0].type.count)
-            parts = [_shuffle(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)]
+            parts = [
+                _shuffle(builder, parts[i], parts[i + 1], both) for i in range(0, len(parts), 2)
+            ]
         even, odd = parts
         picks = [(row & -2) + width * (row & 1) for row in range(width)]
         columns = [_shuffle(builder, even, odd, [pick + j for pick in picks]) for j in (0, 1)]

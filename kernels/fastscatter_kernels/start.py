@@ -53,11 +53,27 @@ def _probe_column(segment: Array, j: int, known: bool, place: Array, ordered: Ar
 
 
 @inner
-def _set_median(segment: Array, place: Array, values: Array) -> None:
-    """For k = 1. Halving the gap exactly gives the two middle rows the same distance."""
+def _on_a_line(segment: Array, k: int, place: Array) -> bool:
+    """Whether the probed rows are as many spreads from the anchor in every column that varies."""
+    rows = segment[COUNT]
+    for p in range(PROBES):
+        least, most = math.inf, 0.0
+        for j in range(k):
+            if place[SPREAD, j] > 0.0:
+                value = read_value(segment, p * rows // PROBES, j)
+                spreads = abs(value - place[ANCHOR, j]) / place[SPREAD, j]
+                least, most = min(least, spreads), max(most, spreads)
+        if most - least > 1e-6 * (1.0 + most):
+            return False
+    return True
+
+
+@inner
+def _set_median(segment: Array, j: int, place: Array, values: Array) -> None:
+    """Halving the gap exactly gives the two middle rows the same distance."""
     rows, total = segment[COUNT], 0.0
     for r in range(rows):
-        values[r] = read_value(segment, r, 0)
+        values[r] = read_value(segment, r, j)
         total += values[r] * 0.0
     if total == 0.0:  # the sweep reports NaN and infinity
         low = high = select(values[:rows], (rows - 1) // 2)
@@ -65,14 +81,14 @@ def _set_median(segment: Array, place: Array, values: Array) -> None:
             high = values[rows - 1]
             for r in range(rows // 2, rows):
                 high = min(high, values[r])
-        place[ANCHOR, 0], place[OFFSET, 0] = low, (high - low) / 2
+        place[ANCHOR, j], place[OFFSET, j] = low, (high - low) / 2
 
 
 @inner
 def start_place(segment: Array, k: int, settings: Array, place: Array, values: Array) -> None:
     """Fill a place of zeros, or one that holds only a known location as its anchor.
 
-    `values` is scratch: PROBES long, and as long as the group if k = 1.
+    `values` is scratch: PROBES long, and as long as the group unless the location is known.
     """
     known = settings[LOCATION_RULE] == KNOWN
     for j in range(k):
@@ -81,8 +97,11 @@ def start_place(segment: Array, k: int, settings: Array, place: Array, values: A
             place[SPREAD, j] = 1.0
         else:
             _probe_column(segment, j, known, place, values)
-    if k == 1 and not known:
-        _set_median(segment, place, values)
+    # Rows on a line have an interval of medians. The fit stays at its start, so take the middle.
+    probed = segment[COUNT] > PROBES and not settings[STANDARDISED]
+    if not known and (k == 1 or (probed and _on_a_line(segment, k, place))):
+        for j in range(k):
+            _set_median(segment, j, place, values)
     set_closeness(place, k)
     place[PLACE_SCALARS, REACH] = 0.0 if known or k == 1 else math.inf
 
