@@ -212,6 +212,11 @@ def _refuse_values(x: Array, owner: str, names: Sequence[Hashable] | None, advic
         found, remedy = f"the text {show(value)}", "Convert text to numbers first."
     elif isinstance(value, str | bytes):
         found, remedy = f"the text {show(value)}", "Correct it, or make it NaN if it is missing."
+        if any(map(spells_number, x[..., column].flat)):
+            remedy = (
+                "The column's numbers are text too. Correct the cell, or declare it missing when "
+                "reading the file (na_values= in pandas, null_values= in Polars)."
+            )
     elif isinstance(value, complex | np.complexfloating):
         found = f"the complex number {value}"
         remedy = "Pass real and imaginary parts as separate columns."

@@ -1,5 +1,6 @@
 """pandas, Polars and Arrow tables, read through narwhals. Imported only when one is seen."""
 
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -7,11 +8,15 @@ import narwhals as nw
 import numpy as np
 
 from ._arrays import as_floats, is_missing, is_real, spells_number
+from ._errors import DataWarning, warn
+from ._labels import factorize
 from ._text import listing, show
 from ._typing import Array
 
 _SAMPLED_CELLS = 1_000
 _MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"})
+# Row names as pandas, Polars and readr read them from a file, and what people call a row id.
+_ROW_ID = re.compile(r"|Unnamed: 0|\.\.\.1|(?i:(.*[\W_])?id|index|row_?(id|names?)?)")
 
 
 def wrap(x: Any, owner: str) -> Any:
@@ -45,14 +50,39 @@ def require(frame: Any, names: Sequence[Hashable], argument: str, owner: str) ->
     present = set(frame.columns)
     for name in names:
         if name not in present:
+            hint = f"Its columns are {listing(frame.columns, 20)}."
+            index = nw.maybe_get_index(frame)
+            if index is not None and name is not None and name in index.names:
+                hint = "It is in the index: call .reset_index() first."
             raise ValueError(
-                f"{argument} names {show(name)}, but {owner} has no such column. "
-                f"Its columns are {listing(frame.columns, 20)}."
+                f"{argument} names {show(name)}, but {owner} has no such column. {hint}"
             )
 
 
 def label_column(frame: Any, name: Hashable) -> Any:
     return frame.get_column(name).to_native()
+
+
+def factor_names(frame: Any, groups: Any) -> list[Hashable]:
+    """`groups` if it is a list of column names rather than a label per row; else nothing."""
+    if not isinstance(groups, list) or len(groups) == len(frame):
+        return []
+    present = set(frame.columns)
+    is_text = all(isinstance(name, str) for name in groups)
+    return groups if is_text and len(groups) <= len(present) and present & set(groups) else []
+
+
+def crossed_labels(frame: Any, names: Sequence[Hashable]) -> Any:
+    """One column's labels, or a tuple per row that is missing where any of its parts is."""
+    if len(names) == 1:
+        return label_column(frame, names[0])
+    codes, levels = zip(*(factorize(label_column(frame, name)) for name in names), strict=True)
+    cells, cell_of_row = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
+    labels = (
+        None if min(cell) < 0 else tuple(found[i] for found, i in zip(levels, cell, strict=True))
+        for cell in cells.tolist()
+    )
+    return np.fromiter(labels, object, len(cells))[cell_of_row.ravel()]
 
 
 def source_column(frame: Any, labels: Any) -> Hashable | None:
@@ -65,12 +95,13 @@ def source_column(frame: Any, labels: Any) -> Hashable | None:
     return None
 
 
-def numeric_columns(frame: Any, group: Hashable | None, owner: str) -> tuple[Hashable, ...]:
+def numeric_columns(frame: Any, factors: Sequence[Hashable], owner: str) -> tuple[Hashable, ...]:
     """The columns that hold numbers, or are meant to: `to_floats` then names the faulty cell."""
+    schema = frame.schema
     names = tuple(
         name
-        for name, dtype in frame.schema.items()
-        if name != group
+        for name, dtype in schema.items()
+        if name not in factors
         and (
             dtype.is_numeric()
             or (dtype in (nw.String, nw.Object, nw.Unknown) and _mostly_numbers(frame, name))
@@ -81,6 +112,13 @@ def numeric_columns(frame: Any, group: Hashable | None, owner: str) -> tuple[Has
             f"Found no numeric column to test in {owner}, whose columns are "
             f"{listing(frame.columns, 20)}. Convert the measurements to numbers."
         )
+    for name in names:
+        if isinstance(name, str) and _ROW_ID.fullmatch(name) and schema[name].is_integer():
+            warn(
+                f"Column {show(name)} looks like a row id, but is used as a measurement. "
+                "Drop it, or name the measurements in columns=.",
+                DataWarning,
+            )
     return names
 
 

@@ -1,6 +1,5 @@
 """One array or frame with its columns chosen. Its shape is known before anything is converted."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,20 +78,20 @@ def _open_frame(
 
     if series is not None:
         frame = series
-    group: Hashable | None = None
-    labels = None
-    if named:
-        _frames.require(frame, [groups], "groups", owner)
-        group, labels = groups, _frames.label_column(frame, groups)
+    factors = [groups] if named else _frames.factor_names(frame, groups)
+    labels = source = None
+    if factors:
+        _frames.require(frame, factors, "groups", owner)
+        labels = _frames.crossed_labels(frame, factors)
     elif groups is not None:
-        group, labels = _frames.source_column(frame, groups), as_labels(groups)
+        source, labels = _frames.source_column(frame, groups), as_labels(groups)
     if columns is not None:
         _frames.require(frame, columns, "columns", owner)
-        if named and group in columns:
-            raise ValueError(f"columns holds {show(group)}, the group column. Leave it out.")
+        if both := [name for name in factors if name in columns]:
+            raise ValueError(f"columns holds {show(both[0])}, the group column. Leave it out.")
         names = tuple(columns)
     elif series is not None or not len(frame):
         names = tuple(frame.columns)
     else:
-        names = _frames.numeric_columns(frame, group, owner)
+        names = _frames.numeric_columns(frame, factors or [source], owner)
     return Table(frame, owner, (len(frame), len(names)), names, series is not None), labels

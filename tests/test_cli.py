@@ -113,7 +113,7 @@ def test_json_is_the_librarys_result(run, tmp_path, flags, name, options):
 
 
 def test_pairwise_follows_the_chosen_test(run):
-    flags = ("test", IRIS, *QUICK, "--test", "box-m", "--pairwise", "--adjust", "bh")
+    flags = ("test", IRIS, *QUICK, "--test", "box-m", "--pairwise", "--adjust", "BH")
     x, labels = load("iris")
     direct = fs.pairwise_test(x, groups=labels, test=fs.box_m_test, adjust="bh")
     adjusted = run(*flags, "--json").json["pairwise"]["pvalue_adjusted"]
@@ -166,6 +166,10 @@ def test_the_librarys_advice_is_given_in_flags(run, tmp_path):
 def test_a_bad_flag_gives_one_line(run, flags, status, message):
     outcome = run("test", IRIS, "--group", "species", *flags.split())
     assert outcome.status == status and message in outcome.error
+
+
+def test_a_file_taken_for_a_column_is_explained(run):
+    assert "Put it first" in run("test", *QUICK, "--columns", "Sepal.Width", IRIS).error
 
 
 def test_a_bad_file_gives_one_line(run, tmp_path):

@@ -90,7 +90,7 @@ def test_a_number_column_with_a_stray_word_is_not_left_out(test, make):
     with pytest.raises(ValueError, match=r"row 0 .*column 'v'\. Convert text to numbers"):
         test(make(DATA | {"v": text}), groups="site")
     text[61] = "lost"
-    with pytest.raises(ValueError, match=r"'lost' in row 61 .*column 'v'.*columns="):
+    with pytest.raises(ValueError, match=r"'lost' in row 61 .*column 'v'.*null_values.*columns="):
         test(make(DATA | {"v": text}), groups="site")
     assert test(make(DATA | {"v": text}), groups="site", columns=["u", "w"]).columns == ("u", "w")
 
@@ -211,6 +211,41 @@ def test_refusals(make):
         rank_test(make({"site": DATA["site"], "note": DATA["note"]}), groups="site")
     with pytest.raises(ValueError, match="empty: it has no rows"):
         rank_test(make({"site": [], "u": []}), groups="site")
+
+
+@every_frame
+def test_a_list_of_names_crosses_factors(make):
+    dose = [None] + [1, 2] * 44 + [1]
+    frame = make(DATA | {"dose": dose})
+    found = rank_test(frame, groups=["site", "dose"], nan_policy="omit")
+    same(found, rank_test(X[1:], groups=2 * CODES[1:] + dose[1:]))
+    assert found.labels == tuple((site, dose) for site in "abc" for dose in (1, 2))
+    assert (found.columns, found.n_dropped) == (("u", "v", "w"), 1)
+    assert rank_test(make(DATA), groups=["site"]).labels == ("a", "b", "c")
+    with pytest.raises(ValueError, match=r"label in row 0 .* is missing"):
+        rank_test(frame, groups=["site", "dose"])
+    with pytest.raises(ValueError, match="groups names 'Dose'"):
+        rank_test(frame, groups=["site", "Dose"])
+
+
+@every_frame
+@pytest.mark.parametrize("name", ["", "Unnamed: 0", "rowid", "Subject ID"])
+def test_a_row_id_draws_a_warning(make, name):
+    with pytest.warns(fs.DataWarning, match=f"{name!r} looks like a row id"):
+        found = rank_test(make(DATA | {name: list(range(90))}), groups="site")
+    assert name in found.columns
+
+
+@pytest.mark.filterwarnings("error::fastscatter.DataWarning")
+def test_measurements_are_not_taken_for_row_ids():
+    frame = pd.DataFrame({"index": DATA["u"], "lipid": DATA["v"], "id": range(90)})
+    assert rank_test(frame.drop(columns="id"), groups=CODES).columns == ("index", "lipid")
+    assert rank_test(frame, groups=CODES, columns=["id", "lipid"]).columns == ("id", "lipid")
+
+
+def test_labels_in_a_pandas_index():
+    with pytest.raises(ValueError, match=r"'site'.*reset_index"):
+        rank_test(pd.DataFrame(DATA).set_index("site"), groups="site")
 
 
 def test_repeated_column_names():

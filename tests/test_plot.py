@@ -104,6 +104,9 @@ def test_the_null_distribution_marks_the_observed_value():
     assert ax.lines[-1].get_xdata()[0] == result.statistic
     area = sum(bar.get_width() * bar.get_height() for bar in ax.patches)
     assert area == pytest.approx(1, abs=0.011)
+    ax.figure.canvas.draw()
+    legend = ax.get_legend().get_window_extent()
+    assert not any(legend.overlaps(part.get_window_extent()) for part in ax.lines + ax.patches)
     ax = fs.plot.null_distribution(fs.box_m_test(a, 100 * b, approximation="f"))
     law, observed = (entry.get_text() for entry in ax.get_legend().get_texts())
     assert law.startswith("F(3, ") and "off the scale" in observed
@@ -151,6 +154,8 @@ def test_bad_input_is_named_before_a_figure_opens():
             draw()
     with pytest.raises(TypeError, match="what a test returns"):
         fs.plot.null_distribution(a)
+    with pytest.raises(TypeError, match="needs the rows"):
+        fs.plot.ellipses(fs.box_m_test(a, b))
     assert not plt.get_fignums()
 
 

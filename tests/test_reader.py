@@ -95,6 +95,11 @@ def test_twin_labels_draw_a_warning_and_stay_apart(read, twin):
     assert "line 4" in read.doubts and repr(twin) in read.doubts
 
 
+def test_a_label_of_one_row_among_groups_is_located(read):
+    assert read("x,g\n1,low\n2,low\n3,lwo\n4,high\n5,high\n")["g"][2] == "lwo"
+    assert "line 4, column 'g': the label 'lwo' makes a group of one row." in read.doubts
+
+
 def test_composed_and_decomposed_accents_are_one_label(read):
     assert read("x,g\n1,é\n2,e\u0301\n")["g"] == ["é", "é"]
 

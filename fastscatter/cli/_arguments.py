@@ -12,6 +12,8 @@ from ._messages import say
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE"):
+            message += ". Put it first: a flag such as --columns takes all the words after it"
         say("error", f"{message.rstrip('.')}. See '{self.prog} --help'.")
         self.exit(2)
 
@@ -105,7 +107,8 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add("--max-iter", type=_values.at_least(1), metavar="N", help="rank test: the fit's most steps")
     _add_resampling(group)
     add("--pairwise", action="store_true", help="also test each pair of groups")
-    add("--adjust", choices=("holm", "bonferroni", "bh", "none"), help="default: holm")
+    adjustments = ("holm", "bonferroni", "bh", "none")
+    add("--adjust", type=str.lower, choices=adjustments, help="default: holm")  # R writes BH
 
 
 def _add_resampling(group: Any) -> None:

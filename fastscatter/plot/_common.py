@@ -24,6 +24,8 @@ _POINTS_IN_ALL = 3_000
 
 
 def read(samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str) -> Groups:
+    if any(isinstance(sample, TestResult) for sample in samples):
+        raise TypeError("This plot needs the rows, which a result lacks. Pass it the test's data.")
     data = read_groups(
         samples, groups, columns, choice("nan_policy", nan_policy, ("raise", "omit"))
     )

@@ -8,6 +8,8 @@ from scipy import stats
 
 from . import _common
 
+_BELOW_LEGEND = 0.72  # the share of the height that the drawing takes
+
 
 def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the asymptotic null density, the resampled statistics if any, and the observed one.
@@ -52,10 +54,11 @@ def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     pvalue = f"= {result.pvalue:.3g}" if result.pvalue > 0 else "< 1e-300"
     label = f"observed {observed:.4g}, p {pvalue}"
     if observed <= high + 4 * (high - low):
-        ax.axvline(observed, color="C3", linewidth=2, label=label)
+        ax.axvline(observed, ymax=_BELOW_LEGEND, color="C3", linewidth=2, label=label)
     else:
         edge = {"transform": ax.transAxes, "label": f"{label} (off the scale)"}
         ax.plot([0.98], [0.06], ">", color="C3", markersize=10, **edge)  # type: ignore[arg-type]
-    ax.set(xlabel="statistic", ylabel="density under the null hypothesis", ylim=(0, None))
-    ax.legend()
+    top = ax.dataLim.ymax / _BELOW_LEGEND
+    ax.set(xlabel="statistic", ylabel="density under the null hypothesis", ylim=(0, top))
+    ax.legend(loc="upper right", frameon=False)
     return ax

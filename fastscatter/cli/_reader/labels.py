@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -51,8 +52,15 @@ def parse_labels(sheet: Sheet, j: int, column: Column, request: Request) -> Labe
         doubt(message)
 
     levels = sorted(sizes, key=_natural)
+    _question({label: sizes[label] for label in levels}, place)
+    code = {label: i for i, label in enumerate(levels)}
+    return Labels(levels, np.array([code.get(s, -1) for s in spelled], dtype=np.int32)[raw])
+
+
+def _question(sizes: dict[str, int], place: Callable[[str], str]) -> None:
+    """Warn of labels that look like slips of the pen."""
     twins = defaultdict(list)
-    for label in sorted(levels, key=lambda label: -sizes[label]):
+    for label in sorted(sizes, key=lambda label: -sizes[label]):
         twins[_outline(label)].append(label)
     for usual, rare, *_ in [found for found in twins.values() if len(found) > 1][:5]:
         doubt(
@@ -60,8 +68,13 @@ def parse_labels(sheet: Sheet, j: int, column: Column, request: Request) -> Labe
             f"(n = {sizes[usual]:,}) differ only in case, spacing or punctuation, and count as "
             "different groups. If they are one, correct the file."
         )
-    code = {label: i for i, label in enumerate(levels)}
-    return Labels(levels, np.array([code.get(s, -1) for s in spelled], dtype=np.int32)[raw])
+    lone = [label for label, *others in twins.values() if sizes[label] == 1 and not others]
+    if 0 < 2 * len(lone) < len(twins):
+        more = f", like {len(lone) - 1:,} more" if len(lone) > 1 else ""
+        doubt(
+            f"{place(lone[0])}: the label {quoted(lone[0])} makes a group of one row{more}. "
+            "If it is a slip, correct the file."
+        )
 
 
 def cross(first: Labels, second: Labels) -> Labels:
