@@ -89,8 +89,9 @@ class PairwiseResult:
         repeats = self.statistic.size // len(self.pairs)
         if self.statistic.ndim > 1:
             table["data_set"] = np.arange(repeats).repeat(len(self.pairs))
-        # Only pandas has columns of mixed types.
-        as_text = found != "pandas" and len(set(map(type, self.labels))) > 1
+        # Only pandas has columns of mixed types, or of tuples.
+        types = set(map(type, self.labels))
+        as_text = found != "pandas" and (len(types) > 1 or tuple in types)
         for side, name in enumerate(("group1", "group2")):
             table[name] = [str(p[side]) if as_text else p[side] for p in self.pairs] * repeats
         table["statistic"] = self.statistic.ravel()

@@ -150,3 +150,11 @@ def test_bad_input_is_named():
         fs.pairwise_test(np.zeros(4000), groups=np.arange(4000) // 2)
     with pytest.raises(fs.DegenerateDataError, match="In the pair 0 and 2"):
         fs.pairwise_test(a, b, np.ones((60, 2)), **ASYMPTOTIC)
+
+
+@pytest.mark.parametrize("backend", ["polars", "pyarrow"])
+def test_crossed_labels_convert_to_a_frame(backend):
+    pytest.importorskip(backend)
+    x = np.random.default_rng(0).normal(size=(40, 2))
+    result = fs.pairwise_test(x, groups=[("a", 1), ("b", 2)] * 20, test=fs.box_m_test)
+    assert str(result.to_frame(backend)["group2"][0]) == "('b', 2)"

@@ -48,6 +48,7 @@ def test_each_form_gives_the_clean_table(read, name, form):
     ("encoding", "labels"),
     [
         ("cp1252", ["Adélie", "Größe"]),
+        ("cp1252", ["Hämäläinen", "Pääjärvi-Töölö-Ää-Öö"]),
         ("cp1251", ["Контрольная группа", "Лечение больных"]),
         ("cp932", ["対照グループ", "ちりょうを受けた患者"]),
     ],

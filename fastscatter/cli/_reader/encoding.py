@@ -94,7 +94,9 @@ def _code_page(data: bytes, request: Request) -> str:
     ] or pages
     # Accents stand among ASCII letters; in other scripts at least every second byte is high.
     high, plain = (len(re.findall(kind, sample)) for kind in (rb"[\x80-\xff]", rb"[A-Za-z]"))
-    if pages[0] == "cp1252" and 3 * high < 2 * plain:
+    # More accents are believed where all fall among cp1252's letters, which begin at 0xC0.
+    most = 2 * plain / 3 if re.search(rb"[\x80-\xbf]", sample) else plain
+    if pages[0] == "cp1252" and high < most:
         return "cp1252"
     best = from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best and best.encoding in pages else pages[0]
