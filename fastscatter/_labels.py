@@ -82,7 +82,7 @@ def factorize(labels: Any) -> tuple[Array, tuple[Hashable, ...]]:
     found = {
         code: _plain(values[code])
         for code in np.flatnonzero(used[:-1]).tolist()
-        if not is_missing(values[code])
+        if not _has_missing(values[code])
     }
     names = list(dict.fromkeys(found.values()))
     if not ordered:
@@ -114,6 +114,10 @@ def rows_by_group(codes: Array, m: int) -> tuple[Array | None, Array]:
     # NumPy's stable sort is a radix sort on 16-bit keys.
     order = (codes + 1).astype(np.uint16 if m < 2**16 else np.int32).argsort(kind="stable")
     return order[counts[0] :].astype(np.int64, copy=False), counts[1:]
+
+
+def _has_missing(label: Any) -> bool:
+    return any(map(_has_missing, label)) if isinstance(label, tuple) else is_missing(label)
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from fastscatter import _inputs as inputs
-from fastscatter._labels import KERNEL_ROWS
+from fastscatter._labels import KERNEL_ROWS, factorize
 
 X = np.arange(120.0).reshape(30, 4)
 
@@ -105,3 +105,8 @@ def test_selected_groups_keep_their_labels_and_row_numbers(labels):
     assert not np.shares_memory(inputs.group_values(pair, 1), x)
     with pytest.raises(ValueError, match=r"row 29 .*column 1, in group 2"):
         inputs.explain_nonfinite(pair, "propagate")
+
+
+def test_a_tuple_label_with_a_missing_part_is_missing():
+    codes, labels = factorize([("a", 1), ("a", float("nan")), ("b", 2), (None, 2), ("a", 1)])
+    assert (codes.tolist(), labels) == ([0, -1, 1, -1, 0], (("a", 1), ("b", 2)))

@@ -88,7 +88,8 @@ def _set_median(segment: Array, j: int, place: Array, values: Array) -> None:
 def start_place(segment: Array, k: int, settings: Array, place: Array, values: Array) -> None:
     """Fill a place of zeros, or one that holds only a known location as its anchor.
 
-    `values` is scratch: PROBES long, and as long as the group unless the location is known.
+    `values` is scratch: PROBES long, and as long as the group if k = 1. Where it is that long,
+    rows on a line start at their exact median too.
     """
     known = settings[LOCATION_RULE] == KNOWN
     for j in range(k):
@@ -98,7 +99,7 @@ def start_place(segment: Array, k: int, settings: Array, place: Array, values: A
         else:
             _probe_column(segment, j, known, place, values)
     # Rows on a line have an interval of medians. The fit stays at its start, so take the middle.
-    probed = segment[COUNT] > PROBES and not settings[STANDARDISED]
+    probed = PROBES < segment[COUNT] <= len(values) and not settings[STANDARDISED]
     if not known and (k == 1 or (probed and _on_a_line(segment, k, place))):
         for j in range(k):
             _set_median(segment, j, place, values)
