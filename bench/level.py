@@ -113,12 +113,15 @@ def ties(samples: int, data: Path | None) -> None:
         return [np.round(rng.standard_normal((n, 2))) for n in (200, 300)]
 
     designs = [Design("200 and 300, k = 2, Gaussian rounded to integers", ratings)]
-    advised = partial(fs.pseudo_gaussian_test, method="permutation", n_resamples=199)
-    print_header("Design", "Rank, chi-square", "Rank, default", "Pseudo-Gaussian, permutation")
+    tests = [rank_tests()[0]]
+    for test in (fs.rank_test, fs.pseudo_gaussian_test):
+        tests.append(partial(test, method="permutation", n_resamples=199))
+    print_header("Design", "Rank, chi-square", "Rank, permutation", "Pseudo-Gaussian, permutation")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*tied", fs.CalibrationWarning)
+        warnings.simplefilter("ignore", fs.ConvergenceWarning)  # ties stall a few resamples
         for design in designs + ([shuffled(data / "addhealth.csv")] if data else []):
-            print_row(design.name, *rates(design.draw, [*rank_tests(), advised], samples)[0])
+            print_row(design.name, *rates(design.draw, tests, samples)[0])
 
 
 def alternative(against: str, density: str, level: int) -> Draw:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
+from bench import fuzz
 from datasets import load, load_groups
 from public_tests import asymptotic, every_test, ignore_calibration
 
@@ -283,3 +284,11 @@ def test_a_group_on_a_line_is_located_at_the_middle_of_its_medians(n):
     assert result.fit.locations[0] == pytest.approx(np.median(a, axis=0), abs=1e-9)
     moved = rank_test(a[::-1] @ MIXING, b @ MIXING, location="pooled")
     assert moved.statistic == pytest.approx(result.statistic, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [4469, 18708])
+def test_a_location_that_only_just_holds_on_a_row(seed):
+    """Small lattices from the long run of generated data, whose rows there must still tie."""
+    groups, rng = fuzz.make(fuzz.random_recipe(seed)), np.random.default_rng(0)
+    found = [rank_test(*map(rng.permutation, groups)).statistic for _ in range(20)]
+    assert found == pytest.approx([found[0]] * 20, rel=1e-8)

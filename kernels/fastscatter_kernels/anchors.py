@@ -81,7 +81,13 @@ def move_location(
     solve(whitener, vector)
     for j in range(k):
         place[OFFSET, j] += vector[j]
-    if sums[SUM_SCALARS, NEAREST] < math.inf and not last:
+    if last:
+        # Where ρ is exactly 1, as on lattices, the location reaches the anchor only in the limit.
+        away = multiply(whitener, place[OFFSET], vector) * scalars[GAIN]
+        if sums[SUM_SCALARS, ON_ANCHOR] and away < 1e-10:
+            for j in range(k):
+                place[OFFSET, j] = 0.0
+    elif sums[SUM_SCALARS, NEAREST] < math.inf:
         for j in range(k):
             place[OFFSET, j] += place[ANCHOR, j] - sums[NEAREST_ROW, j]
             place[ANCHOR, j] = sums[NEAREST_ROW, j]
