@@ -79,7 +79,10 @@ def rates(
 
     def run(seed: int) -> tuple[list[bool], str]:
         groups = draw(np.random.default_rng([seed, 1]))
-        results = [test(*groups, rng=seed, workers=1) for test in tests]
+        try:
+            results = [test(*groups, rng=seed, workers=1) for test in tests]
+        except fs.DegenerateDataError:
+            return [False] * len(tests), "refused"
         return [result.pvalue <= ALPHA for result in results], results[-1].method
 
     with ThreadPoolExecutor() as pool:
@@ -105,7 +108,8 @@ def level(samples: int, data: Path | None) -> None:
     print_header("Design", "Chi-square", "Default", "Its method")
     for design in DESIGNS + ([shuffled(data / "diabetes.csv")] if data else []):
         found, methods = rates(design.draw, rank_tests(design.location), samples)
-        print_row(design.name, *found, ", ".join(sorted(methods)))
+        refused = methods.pop("refused", 0)
+        print_row(design.name, *found, ", ".join(methods) + f"; {refused} refused" * (refused > 0))
 
 
 def ties(samples: int, data: Path | None) -> None:
@@ -119,7 +123,6 @@ def ties(samples: int, data: Path | None) -> None:
     print_header("Design", "Rank, chi-square", "Rank, permutation", "Pseudo-Gaussian, permutation")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*tied", fs.CalibrationWarning)
-        warnings.simplefilter("ignore", fs.ConvergenceWarning)  # ties stall a few resamples
         for design in designs + ([shuffled(data / "addhealth.csv")] if data else []):
             print_row(design.name, *rates(design.draw, tests, samples)[0])
 
@@ -149,6 +152,8 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.studies) - set(studies):
         parser.error(f"unknown study {unknown.pop()!r}")
+    # A few resamples of small or tied groups have no fit. That is part of what is measured.
+    warnings.simplefilter("ignore", fs.ConvergenceWarning)
     error = math.sqrt(ALPHA * (1 - ALPHA) / options.samples)
     print(f"{options.samples:,} samples for each rate: a standard error of {error:.3f} at 5%.")
     for name in options.studies or studies:

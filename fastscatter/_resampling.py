@@ -144,7 +144,7 @@ def _with_failures(method: str, draws: Array) -> Null:
     if failed:
         message += (
             f" On {failed:,} no estimate exists: they count as exceeding the statistic, which "
-            "raises the p-value. Tied rows in small groups cause this."
+            "raises the p-value. Ties, or groups of fewer than 2k rows, cause this."
         )
     if unconverged > failed:
         message += " Where max_iter ran out, the last iterate was used: raise max_iter."
