@@ -17,6 +17,7 @@ from .layout import (
     INDEX,
     ITEM_SIZE,
     LANE_NUMBERS,
+    LENGTH,
     LIVE,
     OFFSET,
     PITCH,
@@ -26,10 +27,12 @@ from .layout import (
 from .memory import address_of, view
 from .simd import (
     LANES,
+    fill,
     fma,
     gather,
     gather_pair,
     if_less,
+    load,
     load_float64,
     magnitude,
     prefetch,
@@ -56,26 +59,70 @@ def alignment(block: Array) -> int:
 
 
 @inlined
-def _centre(values: Any, j: int, place: Array, r: int, away: Any, block: Array) -> Any:
-    """Store a vector of column j as residuals, and add its distances from the anchor to `away`."""
-    centred = values - place[ANCHOR, j]
-    store(block, COLUMNS + j * PITCH + r, centred - place[OFFSET, j])
-    return fma(magnitude(centred), place[CLOSENESS, j], away)
+def _column(place: Array, j: int) -> tuple[int, float, float, float]:
+    """What `_centre` needs to know of column j."""
+    return COLUMNS + j * PITCH, place[ANCHOR, j], place[OFFSET, j], place[CLOSENESS, j]
+
+
+@inlined
+def _centre(values: Any, column: Any, r: int, away: Any, block: Array) -> Any:
+    """Store a vector of a column as residuals, and add its distances from the anchor to `away`."""
+    at, anchor, offset, closeness = column
+    centred = values - anchor
+    store(block, at + r, centred - offset)
+    return fma(magnitude(centred), closeness, away)
 
 
 @inlined
 def _centre_rows(
-    source: Array, starts: Any, at: int, across: int, place: Array, k: int, r: int, block: Array
+    source: Array, starts: Any, across: int, place: Array, k: int, r: int, block: Array
 ) -> Any:
-    """`_centre` every column of the rows that begin at ``at + starts``."""
-    away = load_float64(block, LANE_NUMBERS) * 0.0
+    """`_centre` every column of the rows that begin at `starts`."""
+    away = fill(place, 0.0)
     paired = k & -2 if across == 1 else 0
     for j in range(0, paired, 2):
-        left, right = gather_pair(source, starts, at + j)
-        away = _centre(right, j + 1, place, r, _centre(left, j, place, r, away, block), block)
+        left, right = gather_pair(source, starts, j)
+        away = _centre(left, _column(place, j), r, away, block)
+        away = _centre(right, _column(place, j + 1), r, away, block)
     for j in range(paired, k):
-        away = _centre(gather(source, starts, at + j * across), j, place, r, away, block)
+        away = _centre(gather(source, starts, j * across), _column(place, j), r, away, block)
     return away
+
+
+@inlined
+def _centre_columns(
+    source: Array, segment: Array, first: int, rows: int, place: Array, k: int, block: Array
+) -> None:
+    """Read whole vectors of C- or Fortran-ordered rows, a column's constants held in registers."""
+    away = view(address_of(block) + LENGTH * block.itemsize, BLOCK, np.float64)
+    for r in range(0, rows, LANES):
+        store(away, r, fill(away, 0.0))
+    if segment[STEP] * segment[ROW_STRIDE] == 1:
+        for j in range(k):
+            column, at = _column(place, j), first + j * segment[COLUMN_STRIDE]
+            for r in range(0, rows, LANES):
+                values = load_float64(source, at + r)
+                store(away, r, _centre(values, column, r, load(away, r), block))
+    else:
+        starts = row_starts(segment[:0], 0, LANES, 1, k)
+        ahead, share = address_of(source) + (first + BLOCK) * k * source.itemsize, source.itemsize
+        for j in range(0, k - 1, 2):
+            column, next_column = _column(place, j), _column(place, j + 1)
+            for r in range(0, rows, LANES):
+                for line in range(0, 2 * LANES * share, 64):
+                    prefetch(ahead + line)
+                ahead += 2 * LANES * share
+                left, right = gather_pair(source, starts, (first + r) * k + j)
+                added = _centre(left, column, r, load(away, r), block)
+                store(away, r, _centre(right, next_column, r, added, block))
+        if k & 1:
+            column = _column(place, k - 1)
+            for r in range(0, rows, LANES):
+                prefetch(ahead + r * share)
+                values = gather(source, starts, (first + r) * k + k - 1)
+                store(away, r, _centre(values, column, r, load(away, r), block))
+    for r in range(0, rows, LANES):
+        store(block, LIVE + r, if_less(load(away, r), 1.0, 0.0, 1.0))
 
 
 @inner
@@ -85,25 +132,10 @@ def _transpose(
     step, across, size = segment[STEP], segment[COLUMN_STRIDE], source.itemsize
     stride, address = segment[ROW_STRIDE], segment[ADDRESS]
     index = view(segment[INDEX], segment[COUNT] * step if segment[INDEX] else 0, np.int64)
-    numbers = load_float64(block, LANE_NUMBERS)
-    done = 0 if len(index) else rows & -LANES
-    if step * stride == 1:  # Fortran order
-        for r in range(0, done, LANES):
-            away = numbers * 0.0
-            for j in range(k):
-                values = load_float64(source, first + r + j * across)
-                away = _centre(values, j, place, r, away, block)
-            store(block, LIVE + r, if_less(away, 1.0, 0.0, 1.0))
-    elif step * stride == k and across == 1:  # C order
-        starts = row_starts(index[:0], 0, LANES, 1, k)
-        for r in range(0, done, LANES):
-            ahead = address + (first + r + BLOCK) * k * size
-            for line in range(0, LANES * k * size, 64):
-                prefetch(ahead + line)
-            away = _centre_rows(source, starts, (first + r) * k, 1, place, k, r, block)
-            store(block, LIVE + r, if_less(away, 1.0, 0.0, 1.0))
-    else:
-        done = 0
+    numbers, done = load_float64(block, LANE_NUMBERS), 0
+    if not len(index) and (step * stride == 1 or (step * stride == k and across == 1)):
+        done = rows & -LANES
+        _centre_columns(source, segment, first, done, place, k, block)
     # Any rows, in whole pairs of vectors, so that a float32 block is filled to a vector's end too.
     for r in range(done, rows + (-rows & (8 * LANES // block.itemsize - 1)), LANES):
         if across == 1 and first + r + BLOCK < segment[COUNT]:
@@ -111,7 +143,7 @@ def _transpose(
                 for line in range(0, k * size + 56, 64):
                     prefetch(address + start * size + min(line, k * size - 1))
         starts = row_starts(index, first + r, first + rows - 1, step, stride)
-        away = _centre_rows(source, starts, 0, across, place, k, r, block)
+        away = _centre_rows(source, starts, across, place, k, r, block)
         store(block, LIVE + r, if_less(numbers, rows - r, if_less(away, 1.0, 0.0, 1.0), 0.0))
 
 
