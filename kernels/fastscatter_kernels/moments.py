@@ -52,9 +52,9 @@ def sum_moments(
     clear(sums)
     for first in range(start, stop, BLOCK):
         rows = min(BLOCK, stop - first)
-        read_block(segment, first, rows, place, k, block)
+        ahead = read_block(segment, first, rows, place, k, block)
         if not diagonal:
-            whiten(block, rows, whitener)
+            whiten(block, rows, whitener, ahead)
         for j in range(k):
             _scale_and_add(block, rows, j, whitener[j, j] if diagonal else 1.0, sums)
         sums[SUM_SCALARS, WEIGHT] += _fourth_powers(block, rows, k)

@@ -92,8 +92,9 @@ def _centre_rows(
 @inlined
 def _centre_columns(
     source: Array, segment: Array, first: int, rows: int, place: Array, k: int, block: Array
-) -> None:
+) -> int:
     """Read whole vectors of C- or Fortran-ordered rows, a column's constants held in registers."""
+    size, ahead = source.itemsize, 0
     away = view(address_of(block) + LENGTH * block.itemsize, BLOCK, np.float64)
     for r in range(0, rows, LANES):
         store(away, r, fill(away, 0.0))
@@ -105,37 +106,39 @@ def _centre_columns(
                 store(away, r, _centre(values, column, r, load(away, r), block))
     else:
         starts = row_starts(segment[:0], 0, LANES, 1, k)
-        ahead, share = address_of(source) + (first + BLOCK) * k * source.itemsize, source.itemsize
+        ahead = address_of(source) + (first + BLOCK) * k * size
+        # Memory cannot keep up with this loop, so `whiten` fetches half of the next block.
+        pace = LANES * size * (1 if k >= 4 else 2)
         for j in range(0, k - 1, 2):
             column, next_column = _column(place, j), _column(place, j + 1)
             for r in range(0, rows, LANES):
-                for line in range(0, 2 * LANES * share, 64):
-                    prefetch(ahead + line)
-                ahead += 2 * LANES * share
+                prefetch(ahead)
+                ahead += pace
                 left, right = gather_pair(source, starts, (first + r) * k + j)
                 added = _centre(left, column, r, load(away, r), block)
                 store(away, r, _centre(right, next_column, r, added, block))
         if k & 1:
             column = _column(place, k - 1)
             for r in range(0, rows, LANES):
-                prefetch(ahead + r * share)
+                prefetch(ahead + r * size)
                 values = gather(source, starts, (first + r) * k + k - 1)
                 store(away, r, _centre(values, column, r, load(away, r), block))
     for r in range(0, rows, LANES):
         store(block, LIVE + r, if_less(load(away, r), 1.0, 0.0, 1.0))
+    return ahead
 
 
 @inner
 def _transpose(
     source: Array, segment: Array, first: int, rows: int, place: Array, k: int, block: Array
-) -> None:
+) -> int:
     step, across, size = segment[STEP], segment[COLUMN_STRIDE], source.itemsize
     stride, address = segment[ROW_STRIDE], segment[ADDRESS]
     index = view(segment[INDEX], segment[COUNT] * step if segment[INDEX] else 0, np.int64)
-    numbers, done = load_float64(block, LANE_NUMBERS), 0
+    numbers, done, ahead = load_float64(block, LANE_NUMBERS), 0, 0
     if not len(index) and (step * stride == 1 or (step * stride == k and across == 1)):
         done = rows & -LANES
-        _centre_columns(source, segment, first, done, place, k, block)
+        ahead = _centre_columns(source, segment, first, done, place, k, block)
     # Any rows, in whole pairs of vectors, so that a float32 block is filled to a vector's end too.
     for r in range(done, rows + (-rows & (8 * LANES // block.itemsize - 1)), LANES):
         if across == 1 and first + r + BLOCK < segment[COUNT]:
@@ -145,16 +148,19 @@ def _transpose(
         starts = row_starts(index, first + r, first + rows - 1, step, stride)
         away = _centre_rows(source, starts, across, place, k, r, block)
         store(block, LIVE + r, if_less(numbers, rows - r, if_less(away, 1.0, 0.0, 1.0), 0.0))
+    return ahead
 
 
 @inner
-def read_block(segment: Array, first: int, rows: int, place: Array, k: int, block: Array) -> None:
-    """Put the residuals of `rows` rows in the block's columns, and mark the live ones."""
+def read_block(segment: Array, first: int, rows: int, place: Array, k: int, block: Array) -> int:
+    """Put the residuals of `rows` rows in the block's columns, and mark the live ones.
+
+    Returns the address from which to go on fetching the next block, or 0.
+    """
     for lane in range(LANES):
         block[LANE_NUMBERS + lane] = lane
     if segment[ITEM_SIZE] == 8:
         doubles = view(segment[ADDRESS], segment[EXTENT], np.float64)
-        _transpose(doubles, segment, first, rows, place, k, block)
-    else:
-        singles = view(segment[ADDRESS], segment[EXTENT], np.float32)
-        _transpose(singles, segment, first, rows, place, k, block)
+        return _transpose(doubles, segment, first, rows, place, k, block)
+    singles = view(segment[ADDRESS], segment[EXTENT], np.float32)
+    return _transpose(singles, segment, first, rows, place, k, block)

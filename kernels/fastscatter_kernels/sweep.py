@@ -174,8 +174,8 @@ def sweep(
     nearest, anchored_scores = -1, 0.0
     for first in range(start, stop, BLOCK):
         rows, done = min(BLOCK, stop - first), first - start
-        read_block(segment, first, rows, place, k, block)
-        whiten(block, rows, whitener)
+        ahead = read_block(segment, first, rows, place, k, block)
+        whiten(block, rows, whitener, ahead)
         if not _measure(block, rows, k, limit) and not _remeasure(
             segment, first, rows, place, whitener, limit, block
         ):

@@ -5,16 +5,23 @@ import numpy as np
 from .jit import Array, inner
 from .layout import COLUMNS, PITCH, SUM_ROWS
 from .memory import address_of, view
-from .simd import add_totals, fill, fma, lanes, load, load_double, store
+from .simd import add_totals, fill, fma, lanes, load, load_double, prefetch, store
 
 
 @inner
-def whiten(block: Array, rows: int, whitener: Array) -> None:
-    """Multiply the residuals by a lower triangular matrix, in place and so from the bottom up."""
+def whiten(block: Array, rows: int, whitener: Array, ahead: int) -> None:
+    """Multiply the residuals by a lower triangular matrix, in place and so from the bottom up.
+
+    Meanwhile about half a block is fetched from the address `ahead`, unless that is 0.
+    """
     top = len(whitener)
     while top >= 4:
         i = top - 4
         for r in range(COLUMNS, COLUMNS + rows, 2 * lanes(block)):
+            if ahead:
+                for _ in range(lanes(block) * 5 // 8):
+                    prefetch(ahead)
+                    ahead += 64
             x = load_double(block, r)
             a, b = x * whitener[i, 0], x * whitener[i + 1, 0]
             c, d = x * whitener[i + 2, 0], x * whitener[i + 3, 0]
