@@ -4,18 +4,20 @@ The distances are a contiguous float64 array, each 0 or a normal positive number
 depend on the order of the rows, but no result depends on the buckets.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from ._buckets import deal, find_buckets, grain_of
+from ._buckets import deal, find_buckets, grain_of, scattered
 from ._schedule import run_tasks
 from ._score_tables import piecewise, ranks_to_scores
 from ._scores import Score
 from ._typing import Array
 
 _SORT_UP_TO = 2**16  # rows; sorting a copy this small costs less than the buckets would
+_SIFTED = 2**17  # rows in a task of `_bracketed`
 
 
 def score_in_place(
@@ -78,6 +80,8 @@ def order_statistics(values: Array, wanted: Sequence[int] | Array, *, workers: i
     positions = _positions(wanted, len(values))
     if len(values) <= _SORT_UP_TO:
         return np.sort(values)[positions]
+    if len(positions) and (found := _bracketed(values, positions, workers)) is not None:
+        return found
     buckets = find_buckets(values, 1, workers)
     sizes = buckets.counts.sum(axis=0)
     homes, places = locate(positions, sizes)
@@ -92,6 +96,31 @@ def order_statistics(values: Array, wanted: Sequence[int] | Array, *, workers: i
         dealt.sort()
         found[mixed] = dealt[(starts[homes] + places)[mixed]]
     return found
+
+
+def _bracketed(values: Array, positions: Array, workers: int | None) -> Array | None:
+    """Neighbouring order statistics, by one pass that keeps what a sample says lies near them.
+
+    None where they are far apart, or tied widely, or the sample misled.
+    """
+    n, size = len(values), 8 * math.isqrt(len(values))
+    sample, margin = np.sort(scattered(values, size)), 2 * math.isqrt(size)  # 4 standard errors
+    low = sample[max(int(positions.min()) * size // n - margin, 0)]
+    high = sample[min(int(positions.max()) * size // n + margin, size - 1)]
+    if np.count_nonzero((low <= sample) & (sample <= high)) > 3 * margin:
+        return None
+
+    def sift(_: None, first: int) -> tuple[int, Array]:
+        chunk = values[first : first + _SIFTED]
+        under = chunk < low
+        return int(np.count_nonzero(under)), chunk.compress((chunk <= high) ^ under)
+
+    counts, parts = zip(*run_tasks(sift, None, range(0, n, _SIFTED), workers=workers), strict=True)
+    kept, places = np.concatenate(parts), positions - sum(counts)
+    if not 0 <= places.min() <= places.max() < len(kept):
+        return None
+    kept.sort()
+    return kept[places]
 
 
 def _positions(wanted: Sequence[int] | Array, n: int) -> Array:

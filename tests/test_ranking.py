@@ -216,6 +216,13 @@ def test_order_statistics(kind):
         np.testing.assert_array_equal(values, before)
 
 
+def test_the_median_survives_a_misleading_sample():
+    n = 200_001
+    values = np.random.default_rng(0).random(n)
+    values[_buckets.scattered(np.arange(n), 8 * int(n**0.5))] += 1
+    assert order_statistics(values, [n // 2], workers=2) == np.median(values)
+
+
 @pytest.mark.parametrize("position", [-1, 10])
 def test_positions_out_of_range(position):
     with pytest.raises(IndexError, match="between 0 and 9"):
