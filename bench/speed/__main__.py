@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from fastscatter._schedule import worker_count
+from fastscatter_kernels.simd import LANES
 
 from .ratios import TABLES, ratio_tables
 from .scaling import plot_scaling
@@ -24,7 +25,7 @@ def machine() -> str:
     packages = ("NumPy", "SciPy", "Numba", "statsmodels", "pyRiemann", "pingouin")
     return (
         f"{worker_count(None)} cores of an {model[1] if model else platform.machine()} processor, "
-        f"with Python {platform.python_version()},\n"
+        f"with {64 * LANES}-bit vectors and Python {platform.python_version()},\n"
         + ", ".join(f"{name} {version(name)}" for name in packages)
     )
 
