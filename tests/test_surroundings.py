@@ -64,11 +64,29 @@ def test_global_state_is_untouched():
     assert np.geterr() == errors
 
 
+PRECOMPILED = """
+import importlib, pkgutil, sys
+import numba, fastscatter as fs, fastscatter_kernels
+fs.precompile()
+for found in pkgutil.iter_modules(fastscatter_kernels.__path__, "fastscatter_kernels."):
+    for name, value in vars(importlib.import_module(found.name)).items():
+        if isinstance(value, numba.core.dispatcher.Dispatcher) and value.targetoptions["_nrt"]:
+            assert value.stats.cache_hits and not value.stats.cache_misses, name
+"""
+
+
+def test_after_precompile_a_new_process_loads_every_kernel():
+    fs.precompile()
+    subprocess.run([sys.executable, "-c", PRECOMPILED], check=True)
+
+
+# All kernels share one cache, so these tests use a small one.
 SCRIPT = """
-import fastscatter as fs
-from fastscatter_kernels import sweep
-print(fs.signs_and_distances([[3.0, 4.0]], [0, 0], [[1, 0], [0, 1]])[1][0])
-print(sum(sweep.sweep_pieces.stats.cache_hits.values()))
+import numpy as np, fastscatter
+from fastscatter_kernels.dealing import deal
+hand = np.empty((1, 1, 2))
+deal(np.array([[2.0], [3.0]]), 0, 0, False, np.arange(2), hand)
+print(hand.sum(), sum(deal.stats.cache_hits.values()))
 """
 
 

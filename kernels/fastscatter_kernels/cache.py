@@ -18,6 +18,7 @@ from typing import Any
 
 import numba
 from numba.core import caching, compiler, config, serialize
+from numba.core.runtime import rtsys
 
 _SOURCES = Path(__file__).resolve().parent
 
@@ -55,7 +56,8 @@ class KernelCache(caching.NullCache):
         return f"{self._name}-{_digest(key.encode())}.kernel"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Kernels link to the runtime alone. Numba's own cache also imports all of the compiler.
+        rtsys.initialize(context)
         name = self._file_name(signature, context.codegen())
         for folder in folders():
             try:
