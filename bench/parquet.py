@@ -8,15 +8,14 @@ import argparse
 import json
 import math
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+
+from .process import timed_python
 
 LIBRARY = """
 import json, sys, time
@@ -38,9 +37,8 @@ def write_table(path: Path, n: int, k: int) -> None:
 
 
 def timed(*arguments: str) -> dict[str, float]:
-    start = time.perf_counter()
-    done = subprocess.run([sys.executable, *arguments], stdout=subprocess.PIPE, check=True)
-    return {"total": time.perf_counter() - start} | json.loads(done.stdout)
+    total, output = timed_python(*arguments)
+    return {"total": total} | json.loads(output)
 
 
 def median(runs: list[dict[str, float]], key: str) -> float:

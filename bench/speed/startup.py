@@ -1,13 +1,10 @@
 """The time of a new process, with a full cache of kernels and with an empty one."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from statistics import median
 
 from ..markdown import duration, table
+from ..process import timed_python
 from .workload import IRIS
 
 _IMPORTS = "import numba, scipy.special, scipy.linalg"
@@ -19,14 +16,12 @@ fs.rank_test(*np.split(x, 3), method="asymptotic")
 
 
 def _run(code: str, cache: str) -> float:
-    start = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-    )
-    return time.perf_counter() - start
+    return timed_python("-c", code, NUMBA_CACHE_DIR=cache)[0]
 
 
 def startup_table() -> str:
+    with tempfile.TemporaryDirectory() as cache:
+        _run(_TEST, cache)  # leaves the bytecode that pip writes on install
     with tempfile.TemporaryDirectory() as cache:
         cold = _run(_TEST, cache)
         turns = [(_run(_IMPORTS, cache), _run(_TEST, cache)) for _ in range(11)]
