@@ -23,8 +23,10 @@ DESIGNS = [
     ((20_000, 9_000, 50), 2),
     ((7_000, 300), 9),
     ((500, 700), 60),
-    ((25,) * 400, 3),
 ]
+# The reference fits groups one by one, so many groups get one density only.
+CASES = [(density, *design) for density in DENSITIES for design in DESIGNS]
+CASES.append((fs.Student(0.5), (25,) * 400, 3))
 
 
 def draw(density, sizes, k, seed):
@@ -47,8 +49,7 @@ def test_outside_values(name):
     assert result.pvalue == pytest.approx(stats.chi2.sf(wanted["vdw"], wanted["df"]), rel=1e-4)
 
 
-@pytest.mark.parametrize("density", DENSITIES, ids=repr)
-@pytest.mark.parametrize(("sizes", "k"), DESIGNS, ids=lambda value: str(value)[:20])
+@pytest.mark.parametrize(("density", "sizes", "k"), CASES, ids=lambda value: str(value)[:20])
 def test_agrees_with_the_reference_and_under_affine_maps(density, sizes, k):
     groups = draw(density, sizes, k, seed=k)
     result, reference = rank_test(*groups), fs.reference.rank_test(*groups, tol=1e-11)
