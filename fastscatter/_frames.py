@@ -141,9 +141,12 @@ def to_floats(frame: Any, names: Sequence[Hashable], owner: str) -> Array:
     if frame.implementation.is_pandas():
         native = frame.to_native()
         position = {name: j for j, name in enumerate(frame.columns)}
-        chosen = native.iloc[:, [position[name] for name in names]]
-        if all(isinstance(dtype, np.dtype) and dtype.kind == "f" for dtype in chosen.dtypes):
-            return as_floats(chosen.to_numpy(), owner, names)  # a view, if they share a block
+        at = [position[name] for name in names]
+        run = slice(at[0], at[0] + len(at))
+        if all(dtype in (np.float32, np.float64) for dtype in native.dtypes.iloc[at]):
+            # A view, if they share a block. Before pandas 3, only a slice gives one.
+            chosen = native.iloc[:, run if at == [*range(run.start, run.stop)] else at]
+            return as_floats(chosen.to_numpy(), owner, names)
     schema = frame.schema
     single = all(schema[name] == nw.Float32 for name in names)
     values = np.empty((len(frame), len(names)), np.float32 if single else np.float64, order="F")

@@ -19,7 +19,9 @@ SCATTER = np.array([[4.0, 1.0, -1.0], [1.0, 2.0, 0.5], [-1.0, 0.5, 3.0]])
 def distance_cdf(density, d, k):
     match density:
         case fs.Student(nu):
-            return stats.f.cdf(d**2 / k, k, nu)
+            law, ratio = stats.f(k, nu), d**2 / k
+            # Older SciPy's cdf loses digits in the upper tail.
+            return np.where(ratio < 1, law.cdf(ratio), 1 - law.sf(ratio))
         case fs.PowerExponential(eta):
             return stats.gamma.cdf(d ** (2 * eta) / 2, k / (2 * eta))
     return stats.chi.cdf(d, k)

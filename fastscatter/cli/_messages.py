@@ -82,5 +82,6 @@ def warnings_as_lines(quiet: bool) -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # some libraries' are both
         warnings.showwarning = show
         yield
