@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
+from probes import two_worker_client
 
 A, B = fs.sample(fs.Student(5), 120, 3, rng=0).reshape(2, 60, 3)
 BATCH = fs.sample(fs.Student(5), 2 * 150 * 40, 2, rng=1).reshape(2, 150, 40, 2)
@@ -63,13 +64,7 @@ def executor(request):
         with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
             yield pool
     else:
-        distributed = pytest.importorskip("distributed")
-        with (
-            distributed.LocalCluster(
-                n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-            ) as cluster,
-            distributed.Client(cluster, set_as_default=False) as client,
-        ):
+        with two_worker_client() as client:
             yield client
 
 

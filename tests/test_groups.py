@@ -1,25 +1,14 @@
 """What the input layer promises the engine: no copies, a correct index, little memory."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from fastscatter import _inputs as inputs
 from fastscatter._labels import KERNEL_ROWS, factorize
+from probes import peak_bytes
 
 X = np.arange(120.0).reshape(30, 4)
-
-
-def peak_bytes(call):
-    call()  # compiling is not counted
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -1,7 +1,5 @@
 """Ranks, scores and order statistics, against SciPy, NumPy's sort and the reference."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -11,6 +9,7 @@ from fastscatter._ranking import order_statistics, score_in_place
 from fastscatter._scores import Score, resolve_score
 from fastscatter_kernels.jit import kernel
 from fastscatter_kernels.ranking import new_rank_scratch, score_small, select
+from probes import peak_bytes
 
 VDW = resolve_score("vdw")
 
@@ -183,15 +182,6 @@ def test_ranks_beyond_32_bits():
     np.testing.assert_allclose(values, exact, rtol=1e-10)
 
 
-def peak_bytes(call):
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 @every_kind
 def test_memory_per_row(kind):
     n = 1_000_000
@@ -201,8 +191,8 @@ def test_memory_per_row(kind):
         score_in_place(values, VDW, 3, 1e-10, workers=2, wanted=[n // 4, n // 2])
 
     rank(values.copy())  # compiling allocates too
-    assert peak_bytes(lambda: order_statistics(values, [n // 2], workers=2)) < 3 * n
-    assert peak_bytes(lambda: rank(values)) < 14 * n
+    assert peak_bytes(lambda: order_statistics(values, [n // 2], workers=2), warm_up=False) < 3 * n
+    assert peak_bytes(lambda: rank(values), warm_up=False) < 14 * n
 
 
 @every_kind

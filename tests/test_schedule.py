@@ -14,6 +14,7 @@ import pytest
 
 import fastscatter as fs
 from fastscatter._schedule import run_tasks, worker_count
+from probes import two_worker_client
 
 PATIENCE = 30
 posix = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and POSIX signals")
@@ -42,13 +43,7 @@ def press_ctrl_c():
 
 @pytest.fixture(scope="module")
 def client():
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with two_worker_client() as client:
         yield client
 
 
