@@ -8,6 +8,7 @@ import numpy as np
 
 from fastscatter_kernels import layout, start, sweep
 from fastscatter_kernels.moments import moment_pieces
+from fastscatter_kernels.pieces import merge_sums, sweep_pieces
 
 from ._groups import Groups, group_values
 from ._missing import explain_nonfinite
@@ -98,9 +99,9 @@ class LocalRows(Rows):
         parts = layout.new_sums(len(pieces), self.k)
 
         def run(_: None, task: slice) -> None:
-            block = layout.new_block(self.k, whiteners.dtype.type)
-            sweep.sweep_pieces(
-                mode, pieces[task], self.segments, places, whiteners, values, parts[task], block
+            scratch = layout.new_sums(1, self.k)[0], layout.new_block(self.k, whiteners.dtype.type)
+            sweep_pieces(
+                mode, pieces[task], self.segments, places, whiteners, values, parts[task], *scratch
             )
 
         run_tasks(run, None, tasks, workers=self.workers)
@@ -108,7 +109,7 @@ class LocalRows(Rows):
             return parts
         sums = layout.new_sums(len(self.sizes), self.k)
         sums[:, layout.SUM_SCALARS, layout.NEAREST] = np.inf
-        sweep.merge_sums(parts, pieces[:, 0].copy(), sums)
+        merge_sums(parts, pieces[:, 0].copy(), sums)
         return sums
 
     @cached_property

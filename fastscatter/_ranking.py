@@ -103,6 +103,8 @@ def _bracketed(values: Array, positions: Array, workers: int | None) -> Array | 
 
     None where they are far apart, or tied widely, or the sample misled.
     """
+    from fastscatter_kernels.buckets import sift
+
     n, size = len(values), 8 * math.isqrt(len(values))
     sample, margin = np.sort(scattered(values, size)), 2 * math.isqrt(size)  # 4 standard errors
     low = sample[max(int(positions.min()) * size // n - margin, 0)]
@@ -110,16 +112,16 @@ def _bracketed(values: Array, positions: Array, workers: int | None) -> Array | 
     if np.count_nonzero((low <= sample) & (sample <= high)) > 3 * margin:
         return None
 
-    def sift(_: None, first: int) -> tuple[int, Array]:
-        chunk = values[first : first + _SIFTED]
-        under = chunk < low
-        return int(np.count_nonzero(under)), chunk.compress((chunk <= high) ^ under)
+    def run(_: None, first: int) -> tuple[int, Array]:
+        room = np.empty(_SIFTED)
+        below, count = sift(values[first : first + _SIFTED], low, high, room)
+        return below, room[:count].copy()
 
-    counts, parts = zip(*run_tasks(sift, None, range(0, n, _SIFTED), workers=workers), strict=True)
+    counts, parts = zip(*run_tasks(run, None, range(0, n, _SIFTED), workers=workers), strict=True)
     kept, places = np.concatenate(parts), positions - sum(counts)
     if not 0 <= places.min() <= places.max() < len(kept):
         return None
-    kept.sort()
+    kept.partition(places)
     return kept[places]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastscatter_kernels import layout, start, sweep
+from fastscatter_kernels.pieces import merge_sums
 
 from .._groups import Block, Groups
 from .._local import LocalRows, random_positions
@@ -182,7 +183,7 @@ def _merge_sums(*parts: _Sums) -> _Sums:
     stacked = np.concatenate([sums for _, sums in parts])
     sums = np.zeros((len(groups), *stacked.shape[1:]))
     sums[:, layout.SUM_SCALARS, layout.NEAREST] = np.inf
-    sweep.merge_sums(stacked, positions, sums)
+    merge_sums(stacked, positions, sums)
     return groups, sums
 
 

@@ -56,6 +56,17 @@ def deal(values: Array, buckets: Array, cursors: Array, dealt: Array) -> None:
 
 
 @kernel
+def sift(values: Array, low: float, high: float, kept: Array) -> tuple[int, int]:
+    """Copy the values from `low` to `high` into `kept`. Returns how many are below, and kept."""
+    below = count = 0
+    for i in range(len(values)):
+        value = kept[np.uint64(count)] = values[i]
+        below += value < low
+        count += (value >= low) & (value <= high)
+    return below, count
+
+
+@kernel
 def rank_buckets(
     dealt: Array, jobs: Array, below: int, tie_tolerance: float, scratch: Array, reports: Array
 ) -> None:

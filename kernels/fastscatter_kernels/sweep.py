@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import Array, inner, kernel
+from .jit import Array, inner
 from .layout import (
     ANCHOR,
     BLOCK,
@@ -31,6 +31,8 @@ FIT = 0  # Σ U, Σ U U', Σ 1/d and the nearest row
 DISTANCES = 1  # d of each row, into `values`
 SCORES = 2  # Σ K U U', with K from `values`
 RESIDUALS = 3  # the k whitened coordinates of each row, into `values`
+
+LONGEST = 1e140  # a longer row, or one shorter than its inverse, is rescaled before it is squared
 
 
 @inner
@@ -164,7 +166,7 @@ def sweep(
     """
     k = len(whitener)
     block = block[alignment(block) :]
-    limit = 1e140 if block.itemsize == 8 else 1e15
+    limit = LONGEST if block.itemsize == 8 else 1e15
     clear(sums)
     sums[SUM_SCALARS, NEAREST] = math.inf
     to_anchor = multiply(whitener, place[OFFSET], sums[NEAREST_ROW])
@@ -206,42 +208,3 @@ def sweep(
         sums[SUM_SCALARS, NEAREST] = reach
         for j in range(k):
             sums[NEAREST_ROW, j] = read_value(segment, nearest, j)
-
-
-@kernel
-def sweep_pieces(
-    mode: int,
-    pieces: Array,
-    segments: Array,
-    places: Array,
-    whiteners: Array,
-    values: Array,
-    sums: Array,
-    block: Array,
-) -> None:
-    """Sweep pieces (group, start, stop, position in `values`), each into its own sums.
-
-    `whiteners` holds one matrix for all groups, or one for each.
-    """
-    for p in range(len(pieces)):
-        i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
-        whitener = whiteners[i if len(whiteners) > 1 else 0]
-        own = values[pieces[p, 3] * (len(whitener) if mode == RESIDUALS else 1) :]
-        sweep(mode, segments[i], start, stop, places[i], whitener, own, sums[p], block)
-
-
-@kernel
-def merge_sums(parts: Array, groups: Array, sums: Array) -> None:
-    """Add each part to its group's sums, in order. New sums need an infinite NEAREST."""
-    for p in range(len(parts)):
-        part, whole = parts[p], sums[groups[p]]
-        nearest = min(part[SUM_SCALARS, NEAREST], whole[SUM_SCALARS, NEAREST])
-        closer = nearest < whole[SUM_SCALARS, NEAREST]
-        for i in range(len(part)):
-            if i != NEAREST_ROW:
-                for j in range(part.shape[1]):
-                    whole[i, j] += part[i, j]
-            elif closer:
-                for j in range(part.shape[1]):
-                    whole[i, j] = part[i, j]
-        whole[SUM_SCALARS, NEAREST] = nearest
