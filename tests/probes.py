@@ -1,28 +1,23 @@
 """Surroundings and measurements that several test files need."""
 
 import contextlib
-import tracemalloc
 
 import pytest
 
+from bench.memory import traced
 
-def peak_bytes(call, warm_up=True):
-    if warm_up:  # compiling is not counted
-        call()
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+
+def peak_bytes(call):
+    call()  # compiling is not counted
+    return traced(call)[1]
 
 
 @contextlib.contextmanager
-def two_worker_client():
+def two_worker_client(**options):
     distributed = pytest.importorskip("distributed")
     with (
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, **options
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):

@@ -3,13 +3,14 @@
 import os
 import re
 import time
-import tracemalloc
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import fastscatter as fs
+from bench.memory import traced
+from probes import two_worker_client
 from public_tests import every_test, ignore_calibration
 
 dask = pytest.importorskip("dask")
@@ -27,16 +28,7 @@ UNEVEN = (0, 700, 1, 0, 1299, 1000)
 
 @pytest.fixture(scope="module")
 def idle_client():
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            silence_logs=50,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with two_worker_client(silence_logs=50) as client:
         yield client
 
 
@@ -118,12 +110,7 @@ def test_client_holds_nothing_of_size_n(client):
     def peak(n):
         rng = da.random.default_rng(0)
         samples = [rng.standard_normal((n // 2, 2), chunks=(n // 4, 2)) for _ in range(2)]
-        tracemalloc.start()
-        try:
-            rank_test(*samples)
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+        return traced(rank_test, *samples)[1]
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rows, "THINNED_CELLS", 20_000)

@@ -1,7 +1,6 @@
 """Inputs that break other packages. Forms of input and their errors are in test_inputs.py."""
 
 import itertools
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -9,6 +8,7 @@ import pytest
 
 import fastscatter as fs
 from bench import fuzz
+from bench.memory import traced
 from datasets import load, load_groups
 from public_tests import asymptotic, every_test, ignore_calibration
 
@@ -170,10 +170,7 @@ def test_extreme_designs_work_in_linear_memory(name, sizes, k):
     x = np.random.default_rng(0).normal(size=(len(labels), k))
     test = asymptotic(name)
     test(x, groups=labels)  # compiles
-    tracemalloc.start()
-    result = test(x, groups=labels)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    result, peak = traced(test, x, groups=labels)
     assert result.fit.converged and 0.2 < result.statistic / result.df < 5
     assert peak < 32 * len(x) + 200 * len(sizes) * (k + 2) ** 2 + 2**21
 

@@ -1,12 +1,12 @@
 """A memory map is read where it lies: the same answer, no copy, and at most 32 bytes a row."""
 
 import functools
-import tracemalloc
 
 import numpy as np
 import pytest
 
 import fastscatter as fs
+from bench.memory import traced
 
 N, K = 400_000, 12  # a copy would take 48 bytes a row or more
 rank_test = functools.partial(fs.rank_test, method="asymptotic", workers=2)
@@ -31,14 +31,6 @@ def mapped(request, tmp_path_factory):
     x = np.load(path, mmap_mode="r")
     assert isinstance(x, np.memmap) and not x.flags.writeable
     return x
-
-
-def traced(call, *arguments):
-    tracemalloc.start()
-    try:
-        return call(*arguments), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)

@@ -3,7 +3,6 @@
 import itertools
 import signal
 import threading
-import tracemalloc
 from collections import Counter
 
 import numpy as np
@@ -11,6 +10,7 @@ import pytest
 from scipy import stats
 
 import fastscatter as fs
+from bench.memory import traced
 from bench.speed.null_baseline import numpy_null_distribution
 from fastscatter import _null
 from fastscatter._null import simulate_parts
@@ -132,12 +132,8 @@ def test_a_thin_tail_warns():
 
 def test_memory_does_not_grow_with_replicates_times_rows():
     fs.null_distribution((5000, 5000), 2, n_resamples=1)
-    tracemalloc.start()
-    try:
-        fs.null_distribution((5000, 5000), 2, n_resamples=4000, workers=2)
-        assert tracemalloc.get_traced_memory()[1] < 2e6  # the draws would take 320 MB
-    finally:
-        tracemalloc.stop()
+    _, peak = traced(fs.null_distribution, (5000, 5000), 2, n_resamples=4000, workers=2)
+    assert peak < 2e6  # the draws would take 320 MB
 
 
 def test_progress_counts_replicates(capsys):

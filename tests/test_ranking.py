@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bench.memory import traced
 from fastscatter import _buckets, reference
 from fastscatter._ranking import order_statistics, score_in_place
 from fastscatter._scores import Score, resolve_score
 from fastscatter_kernels.jit import kernel
 from fastscatter_kernels.ranking import new_rank_scratch, score_small, select
-from probes import peak_bytes
 
 VDW = resolve_score("vdw")
 
@@ -191,8 +191,8 @@ def test_memory_per_row(kind):
         score_in_place(values, VDW, 3, 1e-10, workers=2, wanted=[n // 4, n // 2])
 
     rank(values.copy())  # compiling allocates too
-    assert peak_bytes(lambda: order_statistics(values, [n // 2], workers=2), warm_up=False) < 3 * n
-    assert peak_bytes(lambda: rank(values), warm_up=False) < 14 * n
+    assert traced(order_statistics, values, [n // 2], workers=2)[1] < 3 * n
+    assert traced(rank, values)[1] < 14 * n
 
 
 @every_kind

@@ -6,7 +6,6 @@ import itertools
 import json
 import pickle
 import re
-import tracemalloc
 import xml.etree.ElementTree as ET
 
 import numpy as np
@@ -14,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastscatter as fs
+from bench.memory import traced
 from datasets import expected, load
 from public_tests import asymptotic, every_test, ignore_calibration
 
@@ -94,10 +94,7 @@ def many_groups(m, n, k):
 
 def test_contributions_need_little_more_than_their_own_memory():
     result = many_groups(1_500, 8, 5)
-    tracemalloc.start()
-    terms = result.contributions
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    terms, peak = traced(lambda: result.contributions)
     assert peak < 2 * terms.nbytes
     assert_allclose(terms.sum() / 2, result.statistic, rtol=1e-9)
 

@@ -2,7 +2,6 @@
 
 import time
 import timeit
-import tracemalloc
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -16,6 +15,7 @@ from fastscatter import _local
 from fastscatter_kernels import sweep
 
 from ..markdown import duration, table
+from ..memory import traced
 from .workload import SHAPES, correlated_t3, name_of
 
 _STAGES = {sweep.FIT: "Fit passes", sweep.DISTANCES: "Distances", sweep.SCORES: "Scored sums"}
@@ -55,15 +55,6 @@ def _profile(groups: list[np.ndarray]) -> tuple[float, Counter[str], list[tuple[
         return best_time(lambda: rank_test(*groups), 1), spent, passes
 
 
-def _peak_bytes(call: Callable[[], Any]) -> int:
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def stage_tables() -> dict[str, str]:
     stages, limits = [], []
     square = np.random.default_rng(0).random((1500, 1500))
@@ -78,7 +69,7 @@ def stage_tables() -> dict[str, str]:
             [
                 *(name_of(n, k), duration(total), f"{len(passes)} ({single})"),
                 *(f"{share:.0%}" for share in (*shares, 1 - sum(shares))),
-                f"{_peak_bytes(partial(rank_test, *groups)) / 1e6:.0f} MB",
+                f"{traced(rank_test, *groups)[1] / 1e6:.0f} MB",
             ]
         )
         ours = min(t for *_, passes in profiles for dtype, t in passes if dtype == "float64")
