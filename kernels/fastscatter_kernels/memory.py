@@ -31,16 +31,11 @@ def address_of(typing: Any, array: Any) -> Any:
     return types.int64(array), generate
 
 
-def _generate_bitcast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.bitcast(values[0], context.get_value_type(signature.return_type))
-
-
 @intrinsic
 def bits_of(typing: Any, value: Any) -> Any:
     """The bits of a float64. For non-negative values they sort as the values do."""
-    return types.int64(types.float64), _generate_bitcast
 
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(types.int64))
 
-@intrinsic
-def from_bits(typing: Any, bits: Any) -> Any:
-    return types.float64(types.int64), _generate_bitcast
+    return types.int64(types.float64), generate
