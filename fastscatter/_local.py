@@ -8,6 +8,7 @@ import numpy as np
 
 from fastscatter_kernels import layout, start, sweep
 from fastscatter_kernels.moments import moment_pieces
+from fastscatter_kernels.narrow import MOST_COLUMNS
 from fastscatter_kernels.pieces import merge_sums, sweep_pieces
 
 from ._groups import Groups, group_values
@@ -99,7 +100,8 @@ class LocalRows(Rows):
         parts = layout.new_sums(len(pieces), self.k)
 
         def run(_: None, task: slice) -> None:
-            scratch = layout.new_sums(1, self.k)[0], layout.new_block(self.k, whiteners.dtype.type)
+            spare = layout.new_sums(1, min(self.k, MOST_COLUMNS))[0]
+            scratch = spare, layout.new_block(self.k, whiteners.dtype.type)
             sweep_pieces(
                 mode, pieces[task], self.segments, places, whiteners, values, parts[task], *scratch
             )

@@ -44,7 +44,8 @@ def sweep_pieces(
 ) -> None:
     """Sweep pieces (group, start, stop, position in `values`), each into its own sums.
 
-    `whiteners` holds one matrix for all groups, or one for each. `spare` is room for one's sums.
+    `whiteners` holds one matrix for all groups, or one for each. `spare` is room for one
+    piece's sums, and is used only up to MOST_COLUMNS.
     """
     k = whiteners.shape[1]
     for p in range(len(pieces)):
