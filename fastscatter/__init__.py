@@ -4,26 +4,26 @@ from importlib import import_module
 from types import ModuleType
 
 from . import reference
-from ._densities import Gaussian, PowerExponential, Student, sample
-from ._efficiency import are
-from ._errors import CalibrationWarning, ConvergenceWarning, DataWarning, DegenerateDataError
-from ._estimators import hettmansperger_randles, signs_and_distances, tyler
-from ._gaussian import (
+from ._api.estimators import hettmansperger_randles, signs_and_distances, tyler
+from ._api.gaussian import (
     box_m_test,
     gaussian_test,
     likelihood_ratio_test,
     pseudo_gaussian_test,
     schott_test,
 )
-from ._null import critical_value, null_distribution
-from ._pairwise import pairwise_test
-from ._pairwise_result import PairwiseResult
-from ._power import power, sample_size
-from ._precompile import precompile
-from ._rank import rank_test
-from ._result import Fit, Part, ScatterEstimate, TestResult
-from ._scores import PowerScore
-from ._simulate import simulate_power
+from ._api.pairwise import pairwise_test
+from ._api.precompile import precompile
+from ._api.rank import rank_test
+from ._nulls.monte_carlo import critical_value, null_distribution
+from ._planning.efficiency import are
+from ._planning.power import power, sample_size
+from ._planning.simulation import simulate_power
+from ._results.pairwise import PairwiseResult
+from ._results.types import Fit, Part, ScatterEstimate, TestResult
+from ._statistics.scores.densities import Gaussian, PowerExponential, Student, sample
+from ._statistics.scores.functions import PowerScore
+from ._util.errors import CalibrationWarning, ConvergenceWarning, DataWarning, DegenerateDataError
 
 __all__ = [
     "CalibrationWarning",

@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._densities import Gaussian, PowerExponential, Student
-from ._errors import ConvergenceWarning, warn
-from ._scores import PowerScore
-from ._typing import Array
+from ._statistics.scores.densities import Gaussian, PowerExponential, Student
+from ._statistics.scores.functions import PowerScore
+from ._util.errors import ConvergenceWarning, warn
+from ._util.typing import Array
 
 __all__ = ["Estimate", "Result", "hettmansperger_randles", "rank_test", "tyler"]
 

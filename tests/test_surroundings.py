@@ -68,7 +68,7 @@ PRECOMPILED = """
 import importlib, pkgutil, sys
 import numba, fastscatter as fs, fastscatter_kernels
 fs.precompile()
-for found in pkgutil.iter_modules(fastscatter_kernels.__path__, "fastscatter_kernels."):
+for found in pkgutil.walk_packages(fastscatter_kernels.__path__, "fastscatter_kernels."):
     for name, value in vars(importlib.import_module(found.name)).items():
         if isinstance(value, numba.core.dispatcher.Dispatcher) and value.targetoptions["_nrt"]:
             assert value.stats.cache_hits and not value.stats.cache_misses, name
@@ -83,7 +83,7 @@ def test_after_precompile_a_new_process_loads_every_kernel():
 # All kernels share one cache, so these tests use a small one.
 SCRIPT = """
 import numpy as np, fastscatter
-from fastscatter_kernels.dealing import deal
+from fastscatter_kernels.random.dealing import deal
 hand = np.empty((1, 1, 2))
 deal(np.array([[2.0], [3.0]]), 0, 0, False, np.arange(2), hand)
 print(hand.sum(), sum(deal.stats.cache_hits.values()))

@@ -9,8 +9,8 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
-from fastscatter._schedule import worker_count
-from fastscatter_kernels.simd import LANES
+from fastscatter._parallel.schedule import worker_count
+from fastscatter_kernels.runtime.simd import LANES
 
 from .ratios import TABLES, ratio_tables
 from .scaling import plot_scaling

@@ -11,8 +11,8 @@ from unittest import mock
 import numpy as np
 
 import fastscatter as fs
-from fastscatter import _local
-from fastscatter_kernels import sweep
+from fastscatter._rows import local
+from fastscatter_kernels.passes import sweep
 
 from ..markdown import duration, table
 from ..memory import traced
@@ -31,7 +31,7 @@ def _profile(groups: list[np.ndarray]) -> tuple[float, Counter[str], list[tuple[
     """The time of one test, that of its stages, and the dtype and time of its full fit passes."""
     spent: Counter[str] = Counter()
     passes, n = [], sum(map(len, groups))
-    run, score = _local.LocalRows.run, _local.score_in_place
+    run, score = local.LocalRows.run, local.score_in_place
 
     def timed_run(rows: Any, mode: int, places: Any, whiteners: Any, values: Any) -> Any:
         start = time.perf_counter()
@@ -49,8 +49,8 @@ def _profile(groups: list[np.ndarray]) -> tuple[float, Counter[str], list[tuple[
         return found
 
     with (
-        mock.patch.object(_local.LocalRows, "run", timed_run),
-        mock.patch.object(_local, "score_in_place", timed_score),
+        mock.patch.object(local.LocalRows, "run", timed_run),
+        mock.patch.object(local, "score_in_place", timed_score),
     ):
         return best_time(lambda: rank_test(*groups), 1), spent, passes
 

@@ -8,12 +8,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._groups import Groups
-from .._inputs import explain_nonfinite, group_values, read_groups
-from .._options import choice
-from .._result import TestResult
-from .._text import printable
-from .._typing import Array
+from .._input.groups import Groups
+from .._input.reading import explain_nonfinite, group_values, read_groups
+from .._results.types import TestResult
+from .._util.checks import choice
+from .._util.text import printable
+from .._util.typing import Array
 
 AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties under which "$5 to $10" stays what it is."""

@@ -9,9 +9,9 @@ from matplotlib.lines import Line2D
 
 import fastscatter as fs
 
-from .._errors import DataWarning, warn
-from .._options import probability
-from .._typing import Array
+from .._util.checks import probability
+from .._util.errors import DataWarning, warn
+from .._util.typing import Array
 from . import _common
 from ._common import AS_TYPED, short
 

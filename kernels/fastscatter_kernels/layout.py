@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .jit import Array
-from .simd import LANES
+from .runtime.jit import Array
+from .runtime.simd import LANES
 
 # A segment, int64[SEGMENT_FIELDS], says where one group's rows lie. Describing the user's arrays
 # by address lets one compiled kernel read any number of them, in either precision and any order,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .jit import Array, inner, kernel
-from .memory import address_of, view
+from .runtime.jit import Array, inner, kernel
+from .runtime.memory import address_of, view
 
 
 @inner

@@ -1,0 +1,156 @@
+"""The robust estimators behind the rank test, and the signs and distances that they give."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastscatter_kernels import layout
+from fastscatter_kernels.passes import sweep
+
+from .._engine.single import raise_unless_missing, void
+from .._fit.robust import MAX_ITER, make_statistic, whitener_of
+from .._input.reading import read_sample
+from .._parallel.schedule import worker_count
+from .._results.types import ScatterEstimate
+from .._rows.local import LocalRows
+from .._statistics.scores.functions import PowerScore
+from .._util import checks
+from .._util.errors import DegenerateDataError, warn
+from .._util.typing import Array
+from .opening import open_sample
+
+_ANY_SCORE = PowerScore(1)
+
+
+def tyler(
+    x: Any,
+    location: ArrayLike | None = None,
+    *,
+    nan_policy: str = "raise",
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+    workers: int | None = None,
+) -> ScatterEstimate:
+    """Tyler's (1987) shape about a known location: the signs then have second moment I/k.
+
+    Parameters
+    ----------
+    x : (n, k) array or data frame
+    location : (k,) array, optional
+        By default `x` is taken to be centred already. Rows on the location have no direction,
+        and count towards the scale only.
+    tol : float, optional
+        The affine-invariant accuracy: by default as for `rank_test`, but 2e-7 from 20,000 rows.
+    nan_policy, max_iter, workers
+        As for `rank_test`.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> x = fs.sample(fs.Student(1), 50_000, 2, scatter=[[4, 0], [0, 1]], rng=0)
+    >>> fs.tyler(x).shape.diagonal().round(1)
+    array([2. , 0.5])
+    """
+    return _estimate(x, True, location, nan_policy, tol, max_iter, workers)
+
+
+def hettmansperger_randles(
+    x: Any,
+    *,
+    nan_policy: str = "raise",
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+    workers: int | None = None,
+) -> ScatterEstimate:
+    """The location and shape at which the signs have mean 0 and second moment I/k.
+
+    This is the affine-equivariant median of Hettmansperger & Randles (2002).
+
+    Parameters
+    ----------
+    x : (n, k) array or data frame
+        With n > k + 1.
+    tol : float, optional
+        The affine-invariant accuracy: by default as for `rank_test`, but 2e-7 from 20,000 rows.
+    nan_policy, max_iter, workers
+        As for `rank_test`.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> x = fs.sample(fs.Student(1), 50_000, 2, location=[3, -1], rng=0)
+    >>> fs.hettmansperger_randles(x).location.round(1)
+    array([ 3., -1.])
+    """
+    return _estimate(x, False, None, nan_policy, tol, max_iter, workers)
+
+
+def _estimate(
+    x: Any, known: bool, location: Any, nan_policy: str, tol: Any, max_iter: Any, workers: Any
+) -> ScatterEstimate:
+    worker_count(workers)
+    rows = open_sample(x, nan_policy, workers)
+    k = rows.k
+    statistic = make_statistic(_ANY_SCORE, 1, k, "group", None, tol, max_iter)
+    if location is not None:
+        statistic.fix_locations(checks.finite_array("location", location, (k,))[None])
+    elif known:
+        statistic.fix_locations(np.zeros((1, k)))
+    statistic.check(rows.groups)
+    measured = statistic.measure(rows)
+    if measured.reports[0, layout.STATUS] > layout.EXHAUSTED:
+        raise_unless_missing(statistic, rows, measured, nan_policy)
+        void(measured, 0)
+    for caution in statistic.cautions(measured.reports, rows.groups):
+        warn(*caution)
+    place, report = measured.places[0, 0], measured.reports[0].tolist()
+    return ScatterEstimate(
+        place[layout.ANCHOR, :k] + place[layout.OFFSET, :k],
+        measured.shapes[0],
+        report[layout.SCALE],
+        int(report[layout.PASSES]),
+        report[layout.STATUS] == layout.CONVERGED,
+    )
+
+
+def signs_and_distances(
+    x: Any, location: ArrayLike, shape: ArrayLike, *, workers: int | None = None
+) -> tuple[Array, Array]:
+    """The signs U and distances d with ``x = location + d U shape^(1/2)``: the paper's (1.2).
+
+    Parameters
+    ----------
+    x : (n, k) array or data frame
+    location : (k,) array
+    shape : (k, k) array
+        Symmetric and positive definite. It is used as given, whatever its determinant.
+    workers : int, optional
+
+    Returns
+    -------
+    signs : (n, k) array
+        Unit vectors, under the symmetric root of `shape`. Zero for a row on the location.
+    distances : (n,) array
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> fs.signs_and_distances([[7.0, 4.0]], [1, 0], [[4, 0], [0, 1]])
+    (array([[0.6, 0.8]]), array([5.]))
+    """
+    worker_count(workers)
+    rows = LocalRows(read_sample(x), workers)
+    k, places = rows.k, layout.new_places(1, rows.k)
+    places[0, layout.ANCHOR, :k] = checks.finite_array("location", location, (k,))
+    places[0, layout.CLOSENESS, :k] = 1e305
+    whitener = whitener_of(shape, k)
+    if (found := rows.distances(places, whitener)) is None:
+        rows.explain_nonfinite("raise")
+        raise DegenerateDataError("x - location overflows float64. Divide both by a constant.")
+    distances, signs = found.values, np.empty((rows.n, k))
+    rows.run(sweep.RESIDUALS, places, whitener[None], signs.ravel())
+    signs /= np.where(distances > 0, distances, 1.0)[:, None]
+    # The polar factor turns signs under the Cholesky root into those under the symmetric.
+    left, _, right = np.linalg.svd(whitener)
+    return signs @ (left @ right), distances

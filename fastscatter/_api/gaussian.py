@@ -1,0 +1,221 @@
+"""The tests that rest on covariances: the Gaussian family. docs/gaussian.md defines them."""
+
+from typing import Any
+
+from fastscatter_kernels.statistics import gaussian
+
+from .._nulls.base import Plan, make_plan
+from .._results.types import TestResult
+from .._statistics.gaussian import BoxStatistic, GaussianStatistic
+from .._util import checks
+from .._util.typing import Seed
+from .opening import open_groups, run_test
+
+METHODS = ("asymptotic", "permutation", "bootstrap")
+_KURTOSIS = {
+    "common": gaussian.COMMON_KURTOSIS,
+    "separate": gaussian.SEPARATE_KURTOSIS,
+    "gaussian": gaussian.NO_KURTOSIS,
+}
+
+
+def gaussian_test(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    method: str = "asymptotic",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> TestResult:
+    """Test that Gaussian groups share one covariance: (5.9) of the paper with κ = 0.
+
+    The chi-square p-value is far too small under heavier tails than the Gaussian's.
+
+    Parameters
+    ----------
+    *samples, groups, columns, rng, nan_policy, workers, executor, progress
+        As in `rank_test`.
+    method : {"asymptotic", "permutation", "bootstrap"}
+        The last two deal the pooled residuals out to the groups, without and with replacement,
+        and estimate the means again. They suit groups of one distribution, Gaussian or not.
+    n_resamples : int, optional
+        9999 by default.
+
+    Raises
+    ------
+    DegenerateDataError
+        Where the pooled covariance is singular or overflows. The message names the cause.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Gaussian(), 400, 3, rng=0).reshape(2, 200, 3)
+    >>> result = fs.gaussian_test(a, 2 * b)
+    >>> result.df, result.pvalue < 0.01
+    (6, True)
+    """
+    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    statistic = GaussianStatistic("Gaussian test of equal covariances", gaussian.NO_KURTOSIS, False)
+    return _run(statistic, samples, groups, columns, plan)
+
+
+def pseudo_gaussian_test(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    kurtosis: str = "common",
+    method: str = "asymptotic",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> TestResult:
+    """Test that elliptical groups with finite fourth moments share one covariance: (5.9).
+
+    The kurtosis κ is estimated from the distances under the pooled covariance. The other
+    parameters are those of `gaussian_test`.
+
+    Parameters
+    ----------
+    kurtosis : {"common", "separate"}
+        One estimate, or one for each group: for large groups whose tails may differ.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Student(8), 400, 3, rng=0).reshape(2, 200, 3)
+    >>> result = fs.pseudo_gaussian_test(a, 2 * b, kurtosis="separate")
+    >>> result.kurtosis.shape, result.pvalue < 0.01
+    ((2,), True)
+    """
+    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    form = _KURTOSIS[checks.choice("kurtosis", kurtosis, ("common", "separate"))]
+    title = f"Pseudo-Gaussian test of equal covariances ({kurtosis} kurtosis)"
+    statistic = GaussianStatistic(title, form, False)
+    return _run(statistic, samples, groups, columns, plan)
+
+
+def schott_test(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    kurtosis: str = "common",
+    method: str = "asymptotic",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> TestResult:
+    """Schott's Wald test: `pseudo_gaussian_test` with divisors and weights n_i - 1.
+
+    The other parameters are those of `gaussian_test`.
+
+    Parameters
+    ----------
+    kurtosis : {"common", "separate", "gaussian"}
+        "gaussian" sets κ = 0, which gives Nagao's statistic.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Student(8), 400, 3, rng=0).reshape(2, 200, 3)
+    >>> result = fs.schott_test(a, 2 * b)
+    >>> result.df, result.pvalue < 0.01
+    (6, True)
+    """
+    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    form = _KURTOSIS[checks.choice("kurtosis", kurtosis, tuple(_KURTOSIS))]
+    title = f"Schott's Wald test of equal covariances ({kurtosis} kurtosis)"
+    statistic = GaussianStatistic(title, form, True)
+    return _run(statistic, samples, groups, columns, plan)
+
+
+def likelihood_ratio_test(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    modified: bool = True,
+    method: str = "asymptotic",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> TestResult:
+    """The Gaussian likelihood ratio test of equal covariances. Each group needs n_i > k.
+
+    The other parameters are those of `gaussian_test`. There are no scale and shape parts.
+
+    Parameters
+    ----------
+    modified : bool
+        Bartlett's modification: divisors and weights n_i - 1 in place of n_i.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Gaussian(), 400, 3, rng=0).reshape(2, 200, 3)
+    >>> result = fs.likelihood_ratio_test(a, 2 * b)
+    >>> result.df, result.pvalue < 0.01
+    (6, True)
+    """
+    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    if modified not in (True, False):
+        raise TypeError(f"modified must be True or False, not {modified!r}.")
+    title = f"{'Modified l' if modified else 'L'}ikelihood ratio test of equal covariances"
+    statistic = GaussianStatistic(title, gaussian.LIKELIHOOD, bool(modified))
+    return _run(statistic, samples, groups, columns, plan)
+
+
+def box_m_test(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    approximation: str = "chi2",
+    method: str = "asymptotic",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> TestResult:
+    """Box's M test: the modified likelihood ratio M, scaled for small Gaussian groups.
+
+    The other parameters are those of `gaussian_test`. Each group needs n_i > k.
+
+    Parameters
+    ----------
+    approximation : {"chi2", "f"}
+        The statistic is Box's chi-square, or his F on ``df`` and ``df_denominator`` degrees of
+        freedom. `likelihood_ratio_test` gives M itself.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Gaussian(), 400, 3, rng=0).reshape(2, 200, 3)
+    >>> result = fs.box_m_test(a, 2 * b)
+    >>> result.df, result.pvalue < 0.01
+    (6, True)
+    """
+    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    as_f = checks.choice("approximation", approximation, ("chi2", "f")) == "f"
+    title = "Box's M test of equal covariances"
+    statistic = BoxStatistic(title, gaussian.LIKELIHOOD, True, as_f=as_f)
+    return _run(statistic, samples, groups, columns, plan)
+
+
+def _run(
+    statistic: GaussianStatistic, samples: tuple[Any, ...], groups: Any, columns: Any, plan: Plan
+) -> TestResult:
+    statistic.resampled = plan.method != "asymptotic"
+    return run_test(statistic, open_groups(samples, groups, columns, plan), plan)

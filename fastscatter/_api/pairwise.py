@@ -1,0 +1,188 @@
+"""Post-hoc tests: the two-sample test refitted on each pair of groups."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from .._input.groups import Groups
+from .._input.reading import explain_nonfinite, group_values, read_groups, select_groups
+from .._results.pairwise import PairwiseResult
+from .._results.types import Part, TestResult
+from .._util.checks import choice, finite_array
+from .._util.errors import CalibrationWarning, DegenerateDataError, warn
+from .._util.multiplicity import ADJUSTMENTS, adjust_pvalues
+from .._util.text import count, show
+from .rank import rank_test
+
+MAX_PAIRS = 1_000_000
+_RESAMPLES_PER_PAIR = 100  # puts the floor of an adjusted p-value at 0.01
+_MOST_RESAMPLES = 99_999
+_FEW_EXCEEDANCES = 10
+
+
+def pairwise_test(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    test: Callable[..., TestResult] = rank_test,
+    adjust: str = "holm",
+    nan_policy: str = "raise",
+    progress: bool = False,
+    **options: Any,
+) -> PairwiseResult:
+    """Test each pair of groups on its own rows, and adjust the p-values for their number.
+
+    Parameters
+    ----------
+    *samples, groups, columns, nan_policy
+        The data, as for `rank_test`.
+    test : callable
+        Any of this package's tests, or a function of two arrays that returns such a test's result.
+    adjust : {"holm", "bonferroni", "bh", "none"}
+        Holm and Bonferroni bound the chance of any false rejection. Benjamini-Hochberg aims
+        at the expected share of false ones among the rejections.
+    progress : bool
+        Show a bar over the pairs on standard error.
+    **options
+        Passed to `test`. Known locations, (m, k), are cut to each pair.
+
+    Notes
+    -----
+    A p-value from B resamples is at least 1/(B + 1), which adjustment multiplies by up to the
+    number of pairs. So, unless `n_resamples` is given, a pair whose p-value is near that floor
+    is tested again with 100 resamples for each pair in the family, 99,999 at most. Where the
+    floor still keeps an adjusted p-value above 0.05, a `CalibrationWarning` says so.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b, c = (fs.sample(fs.Student(3), 100, 2, rng=seed) for seed in range(3))
+    >>> result = fs.pairwise_test(a, b, 3 * c)
+    >>> result.pairs
+    ((0, 1), (0, 2), (1, 2))
+    >>> result.pvalue_adjusted < 0.05
+    array([False,  True,  True])
+    """
+    choice("adjust", adjust, tuple(ADJUSTMENTS))
+    if not callable(test):
+        raise TypeError(f"test must be a function such as fastscatter.rank_test, not {test!r}.")
+    data = read_groups(samples, groups, columns, nan_policy)
+    m = len(data.labels)
+    n_pairs = m * (m - 1) // 2
+    if n_pairs > MAX_PAIRS:
+        raise ValueError(
+            f"{m:,} groups make {n_pairs:,} pairs, past the limit of {MAX_PAIRS:,}. Test fewer "
+            "groups: the overall test's group_contributions show which stand out."
+        )
+    explain_nonfinite(data, nan_policy)
+    if not isinstance(options.get("location"), str | None):
+        options["location"] = finite_array("location", options["location"], (m, data.k))
+    family = 1 if adjust == "none" else n_pairs
+
+    pairs = list(itertools.combinations(range(m), 2))
+    figures = []
+    for pair in _with_bar(pairs) if progress else pairs:
+        result = _test_pair(test, data, list(pair), nan_policy, options, family)
+        figures.append(_figures(result))
+
+    def stacked(name: str) -> Any:
+        return np.stack([row[name] for row in figures], axis=-1)
+
+    def part(name: str) -> Part | None:
+        if (last := getattr(result, name)) is None:
+            return None
+        statistic, pvalue, asymptotic = stacked(name)
+        return Part(statistic, last.df, pvalue, asymptotic)
+
+    statistic, pvalue, pvalue_asymptotic = stacked("overall")
+    outcome = PairwiseResult(
+        test=result.test,
+        adjust=adjust,
+        pairs=tuple((data.labels[i], data.labels[j]) for i, j in pairs),
+        statistic=statistic,
+        df=result.df,
+        pvalue=pvalue,
+        pvalue_adjusted=adjust_pvalues(pvalue, adjust),
+        pvalue_asymptotic=pvalue_asymptotic,
+        method=stacked("method"),
+        n_resamples=stacked("n_resamples"),
+        scale=part("scale"),
+        shape=part("shape"),
+        labels=data.labels,
+        columns=data.columns,
+        n_dropped=data.n_dropped,
+    )
+    if held_back := int((outcome.at_floor & (outcome.pvalue_adjusted > 0.05)).sum()):
+        warn(
+            f"In {count(held_back, 'pair')} no resample reached the statistic, yet the adjusted "
+            "p-value is above 0.05: the resamples are too few to reject among "
+            f"{count(n_pairs, 'pair')}. Pass n_resamples={_RESAMPLES_PER_PAIR * family - 1}.",
+            CalibrationWarning,
+        )
+    return outcome
+
+
+def _with_bar(pairs: list[tuple[int, int]]) -> Iterable[tuple[int, int]]:
+    from tqdm.auto import tqdm
+
+    return tqdm(pairs, unit="pair", leave=False)
+
+
+def _is_ours(test: Callable[..., Any]) -> bool:
+    while isinstance(test, functools.partial):
+        test = test.func
+    return (getattr(test, "__module__", None) or "").startswith(f"{__package__}.")
+
+
+def _test_pair(
+    test: Callable[..., TestResult],
+    data: Groups,
+    pair: list[int],
+    nan_policy: str,
+    options: dict[str, Any],
+    family: int,
+) -> TestResult:
+    if isinstance(options.get("location"), np.ndarray):
+        options = options | {"location": options["location"][pair]}
+    # Our own tests take the rows in place, with their labels. Other functions get arrays.
+    if ours := _is_ours(test):
+        run = functools.partial(test, select_groups(data, pair), nan_policy=nan_policy, **options)
+    else:
+        run = functools.partial(test, *(group_values(data, i) for i in pair), **options)
+    try:
+        result = run()
+        if not isinstance(result, TestResult):
+            raise TypeError(
+                f"test must return the result of a fastscatter test, not {type(result).__name__}."
+            )
+        wanted = min(_RESAMPLES_PER_PAIR * family - 1, _MOST_RESAMPLES)
+        if ours and run.keywords.get("n_resamples") is None and _is_coarse(result, wanted):
+            # Valid: the new p-value is valid itself, and an old one stays only above a fixed bound.
+            result = run(n_resamples=wanted)
+    except DegenerateDataError as error:
+        first, second = (show(data.labels[i]) for i in pair)
+        raise DegenerateDataError(f"In the pair {first} and {second}: {error}") from None
+    return result
+
+
+def _is_coarse(result: TestResult, wanted: int) -> bool:
+    drawn = np.asarray(result.n_resamples)
+    near_floor = result.pvalue * (drawn + 1) < _FEW_EXCEEDANCES + 0.5
+    return bool(np.any((drawn > 0) & (drawn < wanted) & near_floor))
+
+
+def _figures(result: TestResult) -> dict[str, Any]:
+    """What is kept of one pair: its matrices and resamples would add up over many pairs."""
+    shape = np.shape(result.statistic)
+    parts: dict[str, Any] = {"overall": result, "scale": result.scale, "shape": result.shape}
+    return {
+        name: np.array([part.statistic, part.pvalue, part.pvalue_asymptotic])
+        for name, part in parts.items()
+        if part is not None
+    } | {
+        "method": np.broadcast_to(np.array(result.method, dtype=object), shape),
+        "n_resamples": np.broadcast_to(result.n_resamples, shape),
+    }

@@ -1,0 +1,94 @@
+"""The rank test of scatter homogeneity."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._fit.robust import MAX_ITER, make_statistic
+from .._nulls.base import make_plan
+from .._results.types import TestResult
+from .._statistics.scores.functions import ScoreLike, resolve_score
+from .._util.typing import Seed
+from .opening import open_groups, run_test
+
+METHODS = ("auto", "asymptotic", "monte-carlo", "permutation")
+
+
+def rank_test(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    score: ScoreLike = "vdw",
+    method: str = "auto",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    location: str | ArrayLike = "group",
+    shape: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> TestResult:
+    """Test that the groups share one scatter matrix (Hallin & Paindaveine, 2008).
+
+    Each group keeps its own location. The test needs no moments, and is affine-invariant.
+
+    Parameters
+    ----------
+    *samples : arrays or data frames
+        One (n_i, k) table per group, or a single table with `groups`. 1-D means k = 1. Arrays of
+        shape (batch, n_i, k) are many tests at once, and the result's fields are then arrays.
+    groups : array of labels, or a column name
+        The group of each row of a single table.
+    columns : list, optional
+        The columns to use. By default, all numeric ones but the group.
+    score : "vdw", "wilcoxon", "spearman", "adaptive", PowerScore, a density or a function of u
+        A density stands for the score that is optimal under it. "adaptive" chooses a Student or
+        power-exponential score from the pooled distances.
+    method : {"auto", "asymptotic", "monte-carlo", "permutation"}
+        "permutation" permutes the residuals and fits again; it alone holds the level with small
+        groups or skewed data. "auto" does that within a fixed budget of work: on all rows, else
+        on subsamples, else it warns and gives the chi-square p-value, as "asymptotic" does.
+        "monte-carlo" simulates the paper's null law for known locations and shape.
+    n_resamples : int, optional
+        9999 by default. "auto" draws up to that many, and stops once the answer is clear.
+    rng : int, numpy.random.Generator or None
+        The default makes a call repeatable.
+    location : "group", "pooled" or (m, k) array
+        "group" fits each group's Hettmansperger-Randles location, and needs n_i > k + 1. "pooled"
+        fits all locations under one common shape. An array gives known locations.
+    shape : (k, k) array, optional
+        A known common shape, up to a factor. Locations are then spatial medians under it.
+    nan_policy : {"raise", "omit", "propagate"}
+        "omit" drops whole rows, and counts them in ``n_dropped``.
+    tol : float, optional
+        The fits' affine-invariant accuracy: by default 1e-12 on small data and 1e-9 on large.
+    max_iter : int
+        The limit on each fit's passes over the data.
+    workers : int, optional
+        Threads; all cores by default. The result does not depend on it.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Runs the resamples, or the data sets of a batch, in place of the threads.
+    progress : bool
+        Show a bar on standard error.
+
+    Raises
+    ------
+    DegenerateDataError
+        Where the estimators do not exist. The message names the group or the columns.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Student(1), 400, 3, rng=0).reshape(2, 200, 3)
+    >>> result = fs.rank_test(a, 2 * b)
+    >>> result.df, result.method, result.pvalue < 0.01
+    (6, 'permutation', True)
+    """
+    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    chosen = None if isinstance(score, str) and score == "adaptive" else resolve_score(score)
+    rows = open_groups(samples, groups, columns, plan)
+    statistic = make_statistic(chosen, len(rows.sizes), rows.k, location, shape, tol, max_iter)
+    return run_test(statistic, rows, plan)

@@ -1,0 +1,1 @@
+"""From arrays, frames and labels to checked groups of rows."""

@@ -1,0 +1,88 @@
+"""Validated input: which rows of which arrays make up each group."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._util.text import listing, show
+from .._util.typing import Array
+
+
+class Block(NamedTuple):
+    """Consecutive groups whose rows live in one array."""
+
+    values: Array
+    """(rows, k), or (batch, rows, k): native, aligned float32 or float64, strides >= 0."""
+    index: Array | None  # type: ignore[assignment]  # hides tuple.index
+    """Contiguous int64 row numbers, group after group. None: all rows, as they stand."""
+    sizes: Array
+    """int64 rows of each group in the block."""
+
+
+@dataclass(slots=True)
+class Groups:
+    """The m groups of one data set, or of each data set of a batch."""
+
+    blocks: list[Block]
+    """One block that holds every group, or one block per group."""
+    sizes: Array
+    k: int
+    labels: tuple[Hashable, ...]
+    columns: tuple[Hashable, ...] | None = None
+    n_dropped: int = 0
+    batch: int | None = None
+    has_missing_labels: bool = False
+    """Under "propagate": rows without a label were left out, so the answer is NaN."""
+    first_rows: tuple[int, ...] | None = None
+    """Where blocks are slices of the user's array: the user's number for row 0 of each."""
+
+
+def _group_block(groups: Groups, i: int) -> tuple[Block, int]:
+    """Group `i` alone, as views, and the user's number for row 0 of its values."""
+    if len(groups.blocks) > 1:
+        return groups.blocks[i], groups.first_rows[i] if groups.first_rows else 0
+    values, index, sizes = groups.blocks[0]
+    first = groups.first_rows[0] if groups.first_rows else 0
+    start = int(sizes[:i].sum())
+    rows = slice(start, start + int(sizes[i]))
+    if index is None:
+        return Block(values[..., rows, :], None, sizes[i : i + 1]), first + start
+    return Block(values, index[rows], sizes[i : i + 1]), first
+
+
+def select_groups(groups: Groups, positions: Iterable[int]) -> Groups:
+    """The groups at `positions`, in that order. No data is copied."""
+    chosen = list(positions)
+    parts = [_group_block(groups, i) for i in chosen]
+    return replace(
+        groups,
+        blocks=[block for block, _ in parts],
+        sizes=groups.sizes[chosen],
+        labels=tuple(groups.labels[i] for i in chosen),
+        first_rows=tuple(first for _, first in parts),
+    )
+
+
+def group_values(groups: Groups, i: int, limit: int | None = None) -> Array:
+    """A float64 (n_i, k) copy of group `i`, or of at most `limit` evenly spaced rows of it."""
+    (values, index, sizes), _ = _group_block(groups, i)
+    if limit is not None and limit < sizes[0]:
+        spaced = np.arange(limit) * sizes[0] // limit
+        index = spaced if index is None else index[spaced]
+    if index is None:
+        return np.array(values, dtype=np.float64, order="C")
+    return np.ascontiguousarray(values[..., index, :], dtype=np.float64)
+
+
+def name_group(groups: Groups, i: int) -> str:
+    """Text for a message: "group 'setosa'", or "the sample" where there are no groups."""
+    label = groups.labels[i]
+    return "the sample" if label is None else f"group {show(label)}"
+
+
+def name_columns(groups: Groups, positions: Iterable[int]) -> str:
+    """Text for a message: "column 2", or "columns 'a', 'b'"."""
+    names = [int(j) if groups.columns is None else groups.columns[j] for j in positions]
+    return f"column{'' if len(names) == 1 else 's'} {listing(names)}"

@@ -1,0 +1,237 @@
+"""A label per row, turned into group numbers and then into rows by group."""
+
+import contextlib
+import itertools
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._util.typing import Array
+from .arrays import is_masked, is_missing
+
+KERNEL_ROWS = 50_000
+"""Below this NumPy is quick enough, and nothing has to be compiled."""
+
+_CHUNK = 1 << 16
+
+
+class _Levels(NamedTuple):
+    codes: Array  # positions in `values`; -1 is missing
+    values: Sequence[Any]  # may hold missing, equal and unused values
+    ordered: bool = False  # the order is the user's, as in a categorical
+
+
+def library(x: Any) -> str:
+    """The frame library that `x` belongs to, or "". Asking imports nothing."""
+    for cls in type(x).__mro__:
+        root = cls.__module__.partition(".")[0]
+        if root in ("pandas", "polars", "pyarrow"):
+            return root
+    return ""
+
+
+def is_dask(x: Any) -> bool:
+    """Whether `x` is one of Dask's collections. Asking imports nothing."""
+    cls = type(x)
+    return hasattr(cls, "__dask_graph__") and cls.__module__.startswith("dask")
+
+
+def as_labels(groups: Any) -> Any:
+    """`groups` as a one-dimensional collection that `factorize` can read."""
+    if isinstance(groups, Mapping | set | frozenset) or not (
+        hasattr(groups, "__iter__") or hasattr(groups, "__array__")
+    ):
+        raise TypeError(
+            "groups must hold one label per row, or name a column of a data frame, but it is a "
+            f"{type(groups).__name__}."
+        )
+    shape: tuple[int, ...] = getattr(groups, "shape", (0,))
+    if library(groups):
+        if len(shape) == 1:
+            return groups
+        if shape[1] == 1:
+            return _first_column(groups)
+    elif not hasattr(groups, "__array__"):
+        # A list stays a list: NumPy would turn 1 and "1" into the same text.
+        return groups if isinstance(groups, list | tuple) else list(groups)
+    else:
+        array: Any = groups if is_masked(groups) else np.asarray(groups)
+        shape = array.shape
+        if len(shape) == 1 or shape[1:] == (1,):
+            return array.reshape(-1)
+    raise ValueError(
+        f"groups must hold one label per row, but it has shape {shape}. Combine several "
+        "factors into one label first."
+    )
+
+
+def _first_column(frame: Any) -> Any:
+    if library(frame) == "pandas":
+        return frame.iloc[:, 0]
+    return frame.to_series() if library(frame) == "polars" else frame.column(0)
+
+
+def factorize(labels: Any) -> tuple[Array, tuple[Hashable, ...]]:
+    """A fresh int32 group number per row (-1: missing), and the labels in group order."""
+    codes, values, ordered = _READERS.get(library(labels), _read_plain)(labels)
+    used = np.zeros(len(values) + 1, dtype=bool)
+    for start in range(0, len(codes), _CHUNK):
+        used[codes[start : start + _CHUNK]] = True
+    found = {
+        code: _plain(values[code])
+        for code in np.flatnonzero(used[:-1]).tolist()
+        if not _has_missing(values[code])
+    }
+    names = list(dict.fromkeys(found.values()))
+    if not ordered:
+        with contextlib.suppress(TypeError):  # unsortable mixtures keep their order of appearance
+            names = sorted(names)
+    number = {name: i for i, name in enumerate(names)}
+    renumber = np.full(len(values) + 1, -1, dtype=np.int32)
+    renumber[list(found)] = [number[name] for name in found.values()]
+    result = np.empty(len(codes), dtype=np.int32)
+    for start in range(0, len(codes), _CHUNK):  # in chunks, as `take` widens its index to int64
+        rows = slice(start, start + _CHUNK)
+        renumber.take(codes[rows], out=result[rows], mode="wrap")
+    return result, tuple(names)
+
+
+def rows_by_group(codes: Array, m: int) -> tuple[Array | None, Array]:
+    """The rows with a code >= 0, group after group (None: all, as they stand), and the sizes."""
+    if codes[0] >= 0 and (codes[1:] >= codes[:-1]).all():
+        return None, np.diff(codes.searchsorted(np.arange(m + 1, dtype=np.int32))).astype(np.int64)
+    if len(codes) >= KERNEL_ROWS:
+        from fastscatter_kernels.passes.grouping import count_codes, place_rows
+
+        sizes = np.zeros(m, dtype=np.int64)
+        count_codes(codes, sizes)
+        index = np.empty(sizes.sum(), dtype=np.int64)
+        place_rows(codes, sizes.cumsum() - sizes, index)
+        return index, sizes
+    counts = np.bincount(codes + 1, minlength=m + 1).astype(np.int64)
+    # NumPy's stable sort is a radix sort on 16-bit keys.
+    order = (codes + 1).astype(np.uint16 if m < 2**16 else np.int32).argsort(kind="stable")
+    return order[counts[0] :].astype(np.int64, copy=False), counts[1:]
+
+
+def _has_missing(label: Any) -> bool:
+    return any(map(_has_missing, label)) if isinstance(label, tuple) else is_missing(label)
+
+
+def _plain(value: Any) -> Any:
+    """The built-in equivalent of a NumPy or pandas scalar, where one exists."""
+    if type(value) in (str, int):
+        return value
+    if type(value) is tuple:
+        return tuple(map(_plain, value))
+    if hasattr(value, "to_pydatetime") and not value.nanosecond:
+        return value.to_pydatetime()
+    if hasattr(value, "to_pytimedelta") and not value.nanoseconds:
+        return value.to_pytimedelta()
+    if isinstance(value, np.datetime64 | np.timedelta64) and isinstance(value.item(), int):
+        coarse = value.astype(f"{value.dtype.kind}8[us]")  # `item` gives nanoseconds as an int
+        return coarse.item() if coarse == value else value
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _read_plain(labels: Any) -> _Levels:
+    if isinstance(labels, list | tuple):
+        return _read_objects(labels, len(labels))
+    if is_masked(labels):
+        levels = _read_plain(np.ma.getdata(labels))
+        levels.codes[np.ma.getmaskarray(labels)] = -1
+        return levels
+    if labels.dtype.kind not in "biufUSMm" or labels.itemsize == 0:
+        chunks = (labels[i : i + _CHUNK].tolist() for i in range(0, len(labels), _CHUNK))
+        return _read_objects(itertools.chain.from_iterable(chunks), len(labels))
+    if len(labels) < KERNEL_ROWS:
+        values = np.unique(labels)
+        codes = values.searchsorted(labels)
+    else:
+        codes, values = _hash_bytes(labels)
+    return _Levels(codes, list(values) if values.dtype.kind in "Mm" else values.tolist())
+
+
+def _hash_bytes(labels: Array) -> tuple[Array, Array]:
+    """Codes and distinct values by bit pattern; `factorize` then merges 0.0 with -0.0."""
+    from fastscatter_kernels.passes.grouping import number_rows
+
+    word = np.uint32 if labels.itemsize % 4 == 0 and labels.flags.aligned else np.uint8
+    words = labels[:, None].view(word)
+    words.flags.writeable = False  # one compiled version serves read-only input too
+    codes = np.empty(len(labels), dtype=np.int32)
+    first = np.empty(256, dtype=np.int64)
+    row = found = 0
+    while row < len(labels):
+        first = np.resize(first, 4 * len(first))
+        table = np.full(4 * len(first), -1, dtype=np.int32)
+        row, found = number_rows(words, row, found, table, first, codes)
+    return codes, labels[first[:found]]
+
+
+def _read_objects(labels: Iterable[Any], n: int) -> _Levels:
+    seen: dict[Any, int] = defaultdict(itertools.count().__next__)
+    try:
+        codes = np.fromiter(map(seen.__getitem__, labels), np.int32, n)
+    except TypeError as error:
+        raise TypeError(
+            f"groups must hold one label per row, such as a string or a number ({error})."
+        ) from None
+    return _Levels(codes, list(seen))
+
+
+def _read_pandas(labels: Any) -> _Levels:
+    if isinstance(labels.dtype, np.dtype):
+        return _read_plain(labels.to_numpy())
+    array = getattr(labels, "array", labels)
+    if labels.dtype.name == "category":
+        return _Levels(array.codes, array.categories.tolist(), ordered=True)
+    if hasattr(labels.dtype, "pyarrow_dtype") or getattr(labels.dtype, "storage", "") == "pyarrow":
+        return _read_arrow(array.__arrow_array__())
+    # pandas' own `factorize` sizes its hash table by the rows, so it is the last resort.
+    if labels.dtype.kind in "biuf" and hasattr(labels.dtype, "numpy_dtype"):
+        levels = _read_plain(array.to_numpy(labels.dtype.numpy_dtype, na_value=0))
+        levels.codes[array.isna()] = -1
+        return levels
+    if labels.dtype.name in ("str", "string"):
+        return _read_plain(np.asarray(array))
+    codes, values = array.factorize()
+    return _Levels(codes, values.tolist())
+
+
+def _read_polars(labels: Any) -> _Levels:
+    import polars as pl
+
+    if labels.dtype == pl.Categorical:  # has no order of its own
+        labels = labels.cast(pl.String)
+    ordered = labels.dtype == pl.Enum
+    if labels.dtype == pl.String and labels.null_count() < len(labels):
+        labels = labels.cast(pl.Enum(labels.unique().drop_nulls()))
+    if labels.dtype == pl.Enum:
+        codes = labels.to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
+        return _Levels(codes, labels.dtype.categories.to_list(), ordered)
+    if labels.dtype.is_nested() or labels.dtype in (pl.Object, pl.Null, pl.String):
+        return _read_plain(labels.to_list())
+    if labels.dtype in (pl.Int64, pl.Int32, pl.Int16, pl.Int8) and not labels.null_count():
+        return _read_plain(labels.to_numpy())
+    values = labels.unique().drop_nulls().sort()
+    codes = labels.rank("dense").cast(pl.Int32).fill_null(0) - 1
+    return _Levels(codes.to_numpy(), values.to_list())
+
+
+def _read_arrow(labels: Any) -> _Levels:
+    import pyarrow as pa
+
+    if pa.types.is_nested(labels.type) or pa.types.is_null(labels.type):
+        return _read_plain(labels.to_pylist())
+    ordered = pa.types.is_dictionary(labels.type)
+    encoded = labels if ordered else labels.dictionary_encode()
+    if isinstance(encoded, pa.ChunkedArray):
+        encoded = encoded.unify_dictionaries().combine_chunks()
+    codes = encoded.indices.cast(pa.int32()).fill_null(-1).to_numpy()
+    return _Levels(codes, encoded.dictionary.to_pylist(), ordered)
+
+
+_READERS = {"pandas": _read_pandas, "polars": _read_polars, "pyarrow": _read_arrow}

@@ -1,0 +1,113 @@
+"""NaN and infinity: dropping incomplete rows, and saying where a bad value is.
+
+Every scan goes chunk by chunk, so a memory map is never copied.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._util.text import name_row
+from .._util.typing import Array
+from .groups import Block, Groups, name_columns, name_group
+
+_CHUNK_CELLS = 1 << 17
+
+
+def _flagged_rows(values: Array, test: Callable[[Array], Array]) -> Array | None:
+    """A flag for each row with a cell that passes `test`. None if there is no such row."""
+    flags = None
+    step = max(_CHUNK_CELLS // values.shape[1], 1)
+    for start in range(0, len(values), step):
+        cells = test(values[start : start + step])
+        if cells.any():
+            if flags is None:
+                flags = np.zeros(len(values), dtype=bool)
+            flags[start + np.flatnonzero(cells) // values.shape[1]] = True
+    return flags
+
+
+def complete_rows(block: Block) -> Block:
+    values, index, sizes = block
+    incomplete = _flagged_rows(values, np.isnan)
+    if incomplete is None:
+        return block
+    if index is not None:
+        incomplete = incomplete[index]
+    owners = sizes.cumsum().searchsorted(np.flatnonzero(incomplete), side="right")
+    kept = np.flatnonzero(~incomplete) if index is None else index[~incomplete]
+    return Block(values, kept, sizes - np.bincount(owners, minlength=len(sizes)))
+
+
+def omit_rows(groups: Groups) -> Groups:
+    """One data set without its rows that hold a NaN."""
+    blocks = [complete_rows(block) for block in groups.blocks]
+    sizes = np.concatenate([block.sizes for block in blocks])
+    return after_omission(replace(groups, blocks=blocks), sizes)
+
+
+def after_omission(groups: Groups, sizes: Array) -> Groups:
+    """The groups, of which only `sizes` rows are left."""
+    if not sizes.all():
+        i = int(sizes.argmin())
+        raise ValueError(
+            f'nan_policy="omit" leaves {name_group(groups, i)} empty: each of its rows has a '
+            "missing value. Leave out those rows, or the columns that they lack."
+        )
+    dropped = int(groups.sizes.sum() - sizes.sum())
+    return replace(groups, sizes=sizes, n_dropped=groups.n_dropped + dropped)
+
+
+def batch_item(groups: Groups, b: int, nan_policy: str) -> Groups:
+    """Data set `b` of a batch as an ordinary one, in views."""
+    blocks = [Block(values[b], index, sizes) for values, index, sizes in groups.blocks]
+    item = replace(groups, blocks=blocks, batch=None)
+    return omit_rows(item) if nan_policy == "omit" else item
+
+
+def _first_bad_rows(
+    groups: Groups, test: Callable[[Array], Array]
+) -> Iterator[tuple[int, int, Array]]:
+    """Each block's first used row with a cell that passes `test`: group, row number, values."""
+    for b, (values, index, sizes) in enumerate(groups.blocks):
+        flags = _flagged_rows(values, test)
+        if flags is None:
+            continue
+        places = np.flatnonzero(flags if index is None else flags[index])
+        if len(places):
+            rows = places if index is None else index[places]
+            first = rows.argmin()
+            group = b + int(sizes.cumsum().searchsorted(places[first], side="right"))
+            offset = groups.first_rows[b] if groups.first_rows else 0
+            yield group, offset + int(rows[first]), values[rows[first]]
+
+
+def _not_finite(values: Array) -> Array:
+    return ~np.isfinite(values)
+
+
+def explain_nonfinite(groups: Groups, nan_policy: str) -> None:
+    """Raise for an infinity, or under "raise" for a NaN, naming its place. Otherwise return."""
+    if groups.batch is not None:
+        for b in range(groups.batch):
+            try:
+                explain_nonfinite(batch_item(groups, b, "propagate"), nan_policy)
+            except ValueError as error:
+                raise ValueError(f"Data set {b}: {error}") from None
+        return
+    test: Callable[[Array], Array] = _not_finite if nan_policy == "raise" else np.isinf
+    for group, row, cells in _first_bad_rows(groups, test):
+        column = int(test(cells).argmax())
+        place = f"{name_row(row)}, {name_columns(groups, [column])}"
+        if groups.labels[group] is not None:
+            place += f", in {name_group(groups, group)}"
+        if np.isnan(cells[column]):
+            raise ValueError(
+                f"A value is missing (NaN) in {place}. "
+                'Pass nan_policy="omit" to drop the rows that have missing values.'
+            )
+        raise ValueError(
+            f"A value is infinite ({cells[column]}) in {place}. Correct it, or make it NaN and "
+            'pass nan_policy="omit" to drop the row.'
+        )

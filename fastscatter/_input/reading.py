@@ -1,0 +1,245 @@
+"""From the user's arguments to `Groups`. Float arrays are neither copied nor scanned."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from .._util.checks import choice
+from .._util.limits import check_dimensions
+from .._util.text import count, listing, name_row, show
+from .arrays import column_list, is_ready
+from .columns import Table, open_table
+from .groups import Block, Groups, group_values, name_columns, name_group, select_groups
+from .labels import factorize, rows_by_group
+from .missing import batch_item, explain_nonfinite, omit_rows
+
+__all__ = [
+    "batch_item",
+    "explain_nonfinite",
+    "group_values",
+    "name_columns",
+    "name_group",
+    "read_groups",
+    "read_sample",
+    "select_groups",
+]
+
+NAN_POLICIES = ("raise", "omit", "propagate")
+_TRANSPOSE = "Rows are observations and columns are variables"
+
+
+def read_groups(samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str) -> Groups:
+    """Two or more groups, from any input form that the tests accept."""
+    if type(nan_policy) is not str or nan_policy != "raise":
+        choice("nan_policy", nan_policy, NAN_POLICIES)
+    if len(samples) == 1 and isinstance(samples[0], Groups):
+        return samples[0]
+    if columns is not None:
+        columns = column_list(columns)
+    check_sample_count(samples, groups)
+    if groups is not None:
+        result = _read_labelled(samples, groups, columns, nan_policy)
+    elif columns is not None or (plain := _read_plain(samples, (*range(len(samples)),))) is None:
+        result = _read_separate(samples, columns)
+    else:
+        result = plain
+    return omit_rows(result) if nan_policy == "omit" and result.batch is None else result
+
+
+def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
+    """One sample as a single group, labelled None."""
+    choice("nan_policy", nan_policy, NAN_POLICIES)
+    if nan_policy != "omit" and (plain := _read_plain((x,), (None,))) is not None:
+        return plain
+    table, _ = open_table(x, "x", None)
+    if len(table.shape) != 2:
+        raise ValueError(f"x must have shape (n, k) or (n,), but it has shape {table.shape}.")
+    check_filled(table)
+    n, k = table.shape
+    check_dimensions(1, k)
+    sizes = np.array([n], dtype=np.int64)
+    result = Groups(
+        [Block(table.to_floats(), None, sizes)], sizes, k, (None,), column_names([table])
+    )
+    return omit_rows(result) if nan_policy == "omit" else result
+
+
+def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Groups | None:
+    """The common case, in microseconds: 2-D float arrays with nothing to convert or explain."""
+    lengths = []
+    k = 0
+    for x in samples:
+        if type(x) is not np.ndarray or x.ndim != 2 or not is_ready(x):
+            return None
+        n, width = x.shape
+        if not (n and width) or (k and width != k):
+            return None
+        k = width
+        lengths.append(n)
+    if sum(lengths) < k:
+        return None
+    check_dimensions(len(samples), k)
+    sizes = np.array(lengths, np.int64)
+    blocks = [Block(x, None, sizes[i : i + 1]) for i, x in enumerate(samples)]
+    return Groups(blocks, sizes, k, labels)
+
+
+def _read_separate(samples: tuple[Any, ...], columns: list[Any] | None) -> Groups:
+    m = len(samples)
+    tables = [open_table(x, f"group {i}", columns)[0] for i, x in enumerate(samples)]
+    check_tables(tables)
+    *batch, _, k = tables[0].shape
+    check_dimensions(m * (batch[0] if batch else 1), k)
+    sizes = np.array([table.shape[-2] for table in tables], dtype=np.int64)
+    blocks = [Block(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)]
+    return Groups(
+        blocks, sizes, k, tuple(range(m)), column_names(tables), 0, batch[0] if batch else None
+    )
+
+
+def _read_labelled(
+    samples: tuple[Any, ...], groups: Any, columns: list[Any] | None, nan_policy: str
+) -> Groups:
+    table, row_labels = open_table(samples[0], "the table", columns, groups)
+    check_filled(table)
+    *batch, n, k = table.shape
+    check_label_count(table, len(row_labels))
+    check_dimensions(1, k)
+    codes, labels = factorize(row_labels)
+    if nan_policy == "raise" and codes.min() < 0:
+        refuse_missing_label(groups, int(codes.argmin()))
+    check_labels(groups, labels)
+    check_dimensions(len(labels) * (batch[0] if batch else 1), k)
+    index, sizes = rows_by_group(codes, len(labels))
+    del codes  # before a conversion or a scan adds to the peak
+    unlabelled = 0 if index is None else n - len(index)
+    return Groups(
+        [Block(table.to_floats(), index, sizes)],
+        sizes,
+        k,
+        labels,
+        column_names([table]),
+        n_dropped=unlabelled if nan_policy == "omit" else 0,
+        batch=batch[0] if batch else None,
+        has_missing_labels=nan_policy == "propagate" and unlabelled > 0,
+    )
+
+
+def check_sample_count(samples: tuple[Any, ...], groups: Any) -> None:
+    m = len(samples)
+    if groups is None and m < 2:
+        hint = ""
+        if m and (isinstance(samples[0], list | tuple) or getattr(samples[0], "ndim", 0) == 3):
+            hint = " If this is a collection of groups, unpack it: test(*groups)."
+        raise ValueError(
+            f"A test needs at least two groups, but found {count(m, 'sample')} and no groups=. "
+            f"Pass one array per group, or one table and its labels as groups=.{hint}"
+        )
+    if groups is not None and m != 1:
+        raise ValueError(
+            f"groups= labels the rows of one array or data frame, but found {m}. "
+            "Pass one table with groups=, or one array per group without it."
+        )
+
+
+def check_tables(tables: Sequence[Table]) -> None:
+    """One table per group. Frames get the column order of the first."""
+    for table in tables:
+        check_filled(table)
+    match_columns(tables)
+    _check_shapes(tables)
+
+
+def check_label_count(table: Table, found: int) -> None:
+    n, k = table.shape[-2:]
+    if found != n:
+        hint = "Give one label per row."
+        if table.is_frame:
+            hint = "Give one label per row, or the name of one column."
+        elif found == k:
+            hint = f"The data look transposed. {_TRANSPOSE}."
+        raise ValueError(
+            f"groups has {count(found, 'label')}, but the data have {count(n, 'row')} "
+            f"(shape {table.shape}). {hint}"
+        )
+
+
+def refuse_missing_label(groups: Any, row: int) -> NoReturn:
+    raise ValueError(
+        f"The label in {name_row(row)} of {_name_argument(groups)} is missing. "
+        'Pass nan_policy="omit" to drop the rows that have missing values.'
+    )
+
+
+def check_labels(groups: Any, labels: Sequence[Hashable]) -> None:
+    if len(labels) < 2:
+        found = f"only the label {show(labels[0])}" if labels else "only missing labels"
+        raise ValueError(
+            f"A test needs at least two groups, but {_name_argument(groups)} holds {found}."
+        )
+
+
+def _name_argument(groups: Any) -> str:
+    return f"groups (column {show(groups)})" if np.isscalar(groups) else "groups"
+
+
+def check_filled(table: Table) -> None:
+    if 0 in table.shape:
+        lacking = ("data sets", "rows", "columns")[table.shape.index(0) - len(table.shape)]
+        raise ValueError(
+            f"Expected at least one row and one column, but {table.owner} is empty: it has no "
+            f"{lacking} (shape {table.shape})."
+        )
+
+
+def match_columns(tables: Sequence[Table]) -> None:
+    """Put the columns of every frame in the order of the first."""
+    frames = [table for table in tables if table.is_frame and not table.is_series]
+    for table in frames[1:]:
+        wanted, found = frames[0].columns or (), table.columns or ()
+        if odd := set(wanted) ^ set(found):
+            raise ValueError(
+                f"Data frames are matched by column name, but {frames[0].owner} and "
+                f"{table.owner} do not share the numeric columns "
+                f"{listing([name for name in (*wanted, *found) if name in odd])}. "
+                "Rename them, or choose shared ones with columns=."
+            )
+        table.columns = wanted
+
+
+def _check_shapes(tables: Sequence[Table]) -> None:
+    first = tables[0].shape
+    n, k = first[-2:]
+    same_rows = all(table.shape[-2] == n for table in tables)
+    for table in tables[1:]:
+        both = f"group 0 has shape {first} and {table.owner} has shape {table.shape}"
+        if table.shape[:-2] != first[:-2]:
+            raise ValueError(
+                f"In a batch every group has shape (batch, n_i, k) with the same batch, but {both}."
+            )
+        if table.shape[-1] != k:
+            hint = "Give every group the same variables."
+            if same_rows and min(k, table.shape[-1]) == 1 < n:
+                hint = "If one of them holds the labels, pass it as groups=."
+            elif same_rows or table.shape[-2] == k or table.shape[-1] == n:
+                hint = f"The data look transposed. {_TRANSPOSE}."
+            raise ValueError(
+                f"Every group needs the same number of columns, but {both}: k = {k} and "
+                f"k = {table.shape[-1]}. {hint}"
+            )
+    if same_rows and n * len(tables) < k:
+        raise ValueError(
+            f"The data look transposed: each group has {count(n, 'row')} and k = {k:,} columns, "
+            f"and a test needs more rows in all than columns. {_TRANSPOSE}: transpose each "
+            "group, or reduce the dimension first."
+        )
+
+
+def column_names(tables: Sequence[Table]) -> tuple[Hashable, ...] | None:
+    """The column names for results and messages. Series have one only if they agree on it."""
+    for table in tables:
+        if table.columns is not None and not table.is_series:
+            return table.columns
+    names = {table.columns for table in tables}
+    return names.pop() if len(names) == 1 and names != {("",)} else None

@@ -1,0 +1,1 @@
+"""Efficiency, power and sample size."""

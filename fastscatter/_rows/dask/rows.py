@@ -1,0 +1,206 @@
+"""The passes of a fit over rows on Dask's workers: each shard runs the kernels of `LocalRows`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fastscatter_kernels import layout
+from fastscatter_kernels.fit import start
+from fastscatter_kernels.passes import sweep
+from fastscatter_kernels.passes.pieces import merge_sums
+
+from ..._input.groups import Block, Groups
+from ..._util.typing import Array
+from ..base import Rows
+from ..local import LocalRows, random_positions
+from .graph import Scheduler, Task, received, task
+from .ranks import DaskDistances, measure_distances
+from .selection import order_statistics, sorted_keys
+from .shards import COUNT, GROUP, SHARD, Shard, by_shard, select_shares, thin_shares
+
+THINNED_CELLS = 1 << 20  # a thinned sample up to this size is fitted on the client
+_Sums = tuple[Array, Array]  # groups, which may repeat, and sums for each
+
+
+@dataclass(eq=False)
+class DaskRows(Rows):
+    groups: Groups
+    """It has no blocks."""
+    sizes: Array
+    shares: Array
+    shards: list[Task]
+    scheduler: Scheduler
+    workers: int | None
+    _excerpts: dict[int, list[Array]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self.k, self.n = self.groups.k, int(self.sizes.sum())
+
+    def start(self, settings: Array, places: Array) -> None:
+        settings, known = settings.copy(), settings.copy()
+        known[layout.LOCATION_RULE] = layout.KNOWN
+        if self.k == 1 and settings[layout.LOCATION_RULE] != layout.KNOWN:
+            low, high = self._middle_values().T
+            with np.errstate(over="ignore"):
+                places[:, layout.ANCHOR, 0], places[:, layout.OFFSET, 0] = low, (high - low) / 2
+            settings = known
+        self._spaced(start.PROBES).start(settings, places)
+        # Where the probes of a column are all equal, only the other rows can give it a scale.
+        if len(flat := np.flatnonzero((places[:, layout.SPREAD, : self.k] == 0).any(axis=1))):
+            tasks = self.select(flat)._tasks(_find_spreads, settings=known, places=places[flat])
+            _, found = self.scheduler.reduce(_merge_spreads, tasks)
+            for row in (layout.CLOSENESS, layout.SPREAD):
+                unset = places[flat, layout.SPREAD] == 0
+                places[flat, row] = np.where(unset, found[:, row], places[flat, row])
+
+    def select(self, chosen: Array) -> "DaskRows":
+        shares = select_shares(self.shares, chosen, len(self.sizes))
+        return replace(self, sizes=self.sizes[chosen], shares=shares)
+
+    def thinned(self, steps: Array) -> Rows:
+        shares = thin_shares(self.shares, self.sizes, steps)
+        rows = replace(self, sizes=self.sizes // steps, shares=shares)
+        return rows._take(None) if rows.n * self.k <= THINNED_CELLS else rows
+
+    def sweep(self, places: Array, whiteners: Array) -> Array:
+        return self._add_up(self._tasks(_sweep, places=places, whiteners=whiteners))
+
+    def moments(self, places: Array, whiteners: Array) -> Array:
+        return self._add_up(self._tasks(_moments, places=places, whiteners=whiteners))
+
+    def distances(self, places: Array, whitener: Array) -> DaskDistances | None:
+        def add_scored(scores: list[Task]) -> Array:
+            model = {"places": places, "whitener": whitener}
+            return self._add_up(
+                [
+                    task(_scored, [shard, own], shares=shares, **model)
+                    for (shard, shares), own in zip(parts, scores, strict=True)
+                ]
+            )
+
+        parts = self._parts()
+        tasks = self._tasks(_distances, places=places, whitener=whitener)
+        sizes = np.array([shares[:, COUNT].sum() for _, shares in parts])
+        return measure_distances(tasks, sizes, self.k, self.scheduler, add_scored)
+
+    def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:
+        chosen = random_positions(self.n, limit, seed) if limit < self.n else None
+        return self._take(chosen).residuals(places, whitener, limit, seed)
+
+    def explain_nonfinite(self, nan_policy: str) -> None:
+        options = {"groups": self.groups, "nan_policy": nan_policy}
+        tasks = [task(Shard.first_nonfinite, [shard], **options) for shard in self.shards]
+        if faults := [fault for fault in self.scheduler.fetch(tasks) if fault is not None]:
+            raise ValueError(min(faults)[1])
+
+    def excerpt(self, i: int, limit: int) -> Array:
+        if limit not in self._excerpts:  # a diagnosis asks for every group in turn
+            values, _, sizes = self._spaced(limit).groups.blocks[0]
+            self._excerpts[limit] = np.split(values, sizes.cumsum()[:-1])
+        return self._excerpts[limit][i].copy()
+
+    def _add_up(self, tasks: list[Task]) -> Array:
+        return self.scheduler.reduce(_merge_sums, tasks)[1]
+
+    def _parts(self) -> list[tuple[Task, Array]]:
+        """Each shard that has any of the rows, and its shares."""
+        return [(self.shards[i], self.shares[own]) for i, own in by_shard(self.shares[:, SHARD])]
+
+    def _tasks(self, function: Callable[..., Any], **constants: Any) -> list[Task]:
+        return [task(function, [shard], shares=own, **constants) for shard, own in self._parts()]
+
+    def _spaced(self, limit: int) -> LocalRows:
+        """At most `limit` evenly spaced rows of each group."""
+        counts = np.minimum(self.sizes, limit)
+        group = np.arange(len(counts)).repeat(counts)
+        turn = np.arange(len(group)) - (counts.cumsum() - counts)[group]
+        firsts = self.sizes.cumsum() - self.sizes
+        return self._take(firsts[group] + turn * self.sizes[group] // counts[group])
+
+    def _take(self, chosen: Array | None) -> LocalRows:
+        """Bring the rows at sorted positions among all rows, or all rows, to the client."""
+        counts, sizes = self.shares[:, COUNT], self.sizes
+        firsts = counts.cumsum() - counts
+        if chosen is not None:
+            counts = np.diff(chosen.searchsorted(counts.cumsum()), prepend=0)
+            sizes = np.diff(chosen.searchsorted(sizes.cumsum()), prepend=0)
+        tasks, targets, homes = [], [], self.shares[:, SHARD]
+        for (i, own), (_, target) in zip(
+            [(i, own) for i, own in by_shard(homes) if counts[own].any()],
+            by_shard(homes.repeat(counts)),
+            strict=True,
+        ):
+            rows = None if chosen is None else chosen[target] - firsts[own].repeat(counts[own])
+            asked = {"shares": self.shares[own], "counts": counts[own], "rows": rows}
+            tasks.append(task(Shard.take, [self.shards[i]], **asked))
+            targets.append(target)
+        values = np.empty((sizes.sum(), self.k))
+        for target, taken in zip(targets, self.scheduler.fetch(tasks), strict=True):
+            values[target] = taken
+        groups = replace(self.groups, blocks=[Block(values, None, sizes)], sizes=sizes)
+        return LocalRows(groups, self.workers)
+
+    def _middle_values(self) -> Array:
+        """For k = 1: (m, 2)."""
+        keys = self.scheduler.keep([task(_column_keys, [shard]) for shard in self.shards])
+        wanted = np.column_stack([(self.sizes - 1) // 2, self.sizes // 2])
+        return order_statistics(keys, wanted, self.scheduler)
+
+
+def _column_keys(shard: Shard) -> dict[int, Array]:
+    # The next pass reports NaN and infinity.
+    columns = shard.first_column().items()
+    return {i: sorted_keys(np.nan_to_num(x, copy=False, posinf=0, neginf=0)) for i, x in columns}
+
+
+def _own(whiteners: Array, shares: Array) -> Array:
+    return whiteners.copy() if len(whiteners) == 1 else whiteners[shares[:, GROUP]]
+
+
+def _sweep(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> _Sums:
+    group = shares[:, GROUP]
+    return _merge_sums((group, shard.rows(shares).sweep(places[group], _own(whiteners, shares))))
+
+
+def _moments(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> _Sums:
+    group = shares[:, GROUP]
+    return _merge_sums((group, shard.rows(shares).moments(places[group], _own(whiteners, shares))))
+
+
+def _distances(shard: Shard, *, shares: Array, places: Array, whitener: Array) -> Array | None:
+    found = shard.rows(shares).distances(places[shares[:, GROUP]], whitener.copy())
+    return None if found is None else found.values
+
+
+def _scored(shard: Shard, scores: Array, *, shares: Array, places: Array, whitener: Array) -> _Sums:
+    group, scores = shares[:, GROUP], received(scores)
+    sums = shard.rows(shares).run(sweep.SCORES, places[group], whitener[None].copy(), scores)
+    return _merge_sums((group, sums))
+
+
+def _merge_sums(*parts: _Sums) -> _Sums:
+    groups, positions = np.unique(np.concatenate([own for own, _ in parts]), return_inverse=True)
+    stacked = np.concatenate([sums for _, sums in parts])
+    sums = np.zeros((len(groups), *stacked.shape[1:]))
+    sums[:, layout.SUM_SCALARS, layout.NEAREST] = np.inf
+    merge_sums(stacked, positions, sums)
+    return groups, sums
+
+
+def _find_spreads(shard: Shard, *, shares: Array, settings: Array, places: Array) -> _Sums:
+    places = places[shares[:, GROUP]]
+    shard.rows(shares).start(settings.copy(), places)
+    return _merge_spreads((shares[:, GROUP], places))
+
+
+def _merge_spreads(*parts: _Sums) -> _Sums:
+    """For each group and column, the least spread that is not zero, and its closeness."""
+    groups, positions = np.unique(np.concatenate([own for own, _ in parts]), return_inverse=True)
+    places = np.concatenate([own for _, own in parts])
+    spreads = places[:, layout.SPREAD]
+    by_group = np.broadcast_to(positions[:, None], spreads.shape)
+    order = np.lexsort((spreads, spreads == 0, by_group), axis=0)
+    best = order[np.sort(positions).searchsorted(np.arange(len(groups)))]
+    return groups, np.take_along_axis(places, best[:, None, :], axis=0)

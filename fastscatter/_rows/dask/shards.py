@@ -1,0 +1,185 @@
+"""What a worker keeps: several partitions, which one task of a pass covers.
+
+A share is the rows that one group has in one partition. The client keeps a table of shares, and
+selects groups or thins rows by changing that table alone.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastscatter_kernels import layout
+
+from ..._input.arrays import as_floats
+from ..._input.groups import Block, Groups
+from ..._input.labels import rows_by_group
+from ..._input.missing import complete_rows, explain_nonfinite
+from ..._util.typing import Array
+from ..local import LocalRows
+from ..segments import describe
+from .graph import received
+from .partitions import Partition
+
+# The columns of a table of shares, which is sorted by group and then by BEFORE:
+SHARD = 0
+SLOT = 1  # among the shard's shares
+GROUP = 2
+BEFORE = 3  # rows of the group in earlier shares
+COUNT = 4
+SKIP = 5  # the share's rows are SKIP, SKIP + STEP, ... of those stored
+STEP = 6
+
+
+class Source(NamedTuple):
+    """How to make a block from a shard's inputs."""
+
+    number: int  # of the partition, among all
+    first_row: int
+    values: int  # an input
+    labels: int | list[tuple[int, slice, Array]]
+    """The one group of all rows; or inputs, their rows, and the group of each of their codes."""
+
+
+class Stored(NamedTuple):
+    number: int
+    first_row: int
+    block: Block
+    members: Array  # the group of each of the block's shares
+
+
+class Shard:
+    def __init__(self, stored: list[Stored], tally: Array) -> None:
+        self.stored = [part._replace(block=_readable(part.block)) for part in stored]
+        self.tally = tally
+        """Rows (partition, group, count, count before omission); those with a count are slots."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shard, (self.stored, self.tally)
+
+    def __sizeof__(self) -> int:
+        arrays = [array for part in self.stored for array in part.block if array is not None]
+        return sum(array.nbytes for array in arrays)
+
+    def rows(self, shares: Array) -> LocalRows:
+        """The shares as if each were a group. It is valid while the shard is alive."""
+        blocks = [part.block for part in self.stored]
+        segments = np.concatenate([describe([block]) for block in blocks])[shares[:, SLOT]]
+        skip, indexed = shares[:, SKIP], segments[:, layout.INDEX] != 0
+        skipped = np.where(indexed, 0, skip * segments[:, layout.ROW_STRIDE])
+        segments[:, layout.INDEX] += 8 * skip * indexed
+        segments[:, layout.ADDRESS] += skipped * segments[:, layout.ITEM_SIZE]
+        segments[:, layout.EXTENT] -= skipped
+        segments[:, layout.STEP], segments[:, layout.COUNT] = shares[:, STEP], shares[:, COUNT]
+        groups = Groups(blocks, shares[:, COUNT], blocks[0].values.shape[1], ())
+        return LocalRows(groups, 1, segments)
+
+    def take(self, *, shares: Array, counts: Array, rows: Array | None) -> Array:
+        """As float64, the next ``counts[i]`` of `rows` from each share i. None takes all."""
+        if rows is None:
+            rows = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+        slots = shares[:, SLOT].repeat(counts)
+        rows = shares[:, SKIP].repeat(counts) + rows * shares[:, STEP].repeat(counts)
+        taken = np.empty((len(rows), self.stored[0].block.values.shape[1]))
+        first = 0
+        for part in self.stored:
+            values, index, sizes = part.block
+            own = np.flatnonzero((first <= slots) & (slots < first + len(sizes)))
+            at = (sizes.cumsum() - sizes)[slots[own] - first] + rows[own]
+            taken[own] = values[at if index is None else index[at]]
+            first += len(sizes)
+        return taken
+
+    def first_column(self) -> dict[int, Array]:
+        """A float64 copy for each group."""
+        found: dict[int, list[Array]] = {}
+        for _, _, (values, index, sizes), members in self.stored:
+            column = values[:, 0] if index is None else values[index, 0]
+            for group, share in zip(members, np.split(column, sizes.cumsum()[:-1]), strict=True):
+                found.setdefault(int(group), []).append(share)
+        return {group: np.concatenate(parts, dtype=np.float64) for group, parts in found.items()}
+
+    def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, str] | None:
+        """The first partition for which `explain_nonfinite` raises, and the message."""
+        for number, first_row, block, members in self.stored:
+            labels: tuple[Hashable, ...] = tuple(groups.labels[i] for i in members)
+            own = replace(groups, blocks=[block], labels=labels, first_rows=(first_row,))
+            try:
+                explain_nonfinite(own, nan_policy)
+            except ValueError as error:
+                return number, str(error)
+        return None
+
+
+def _readable(block: Block) -> Block:
+    index = None if block.index is None else received(block.index)
+    return Block(as_floats(block.values, ""), index, block.sizes)
+
+
+def make_shard(*inputs: Partition, sources: list[Source], m: int, omit: bool) -> Shard:
+    stored, tallies = [], []
+    for number, first_row, position, labels in sources:
+        values = inputs[position].values
+        assert values is not None
+        if isinstance(labels, int):
+            index, sizes, members = None, np.array([len(values)]), np.array([labels])
+        else:
+            codes = [groups[inputs[i].codes[rows]] for i, rows, groups in labels]  # type: ignore[index]
+            index, sizes = rows_by_group(np.concatenate(codes), m)
+            members = np.flatnonzero(sizes)
+            sizes = sizes[members]
+        block = Block(values, index, sizes)
+        if omit and len(sizes):
+            block = complete_rows(block)
+        tallies.append(np.column_stack([np.full(len(sizes), number), members, block.sizes, sizes]))
+        if (left := block.sizes > 0).any():
+            block = block._replace(sizes=block.sizes[left])
+            stored.append(Stored(number, first_row, block, members[left]))
+    return Shard(stored, np.concatenate(tallies))
+
+
+def tally_of(shard: Shard) -> Array:
+    return shard.tally
+
+
+def new_shares(tallies: list[Array]) -> Array:
+    """The table of shares, from the tally of each shard."""
+    used = [tally[tally[:, 2] > 0] for tally in tallies]
+    partition, group, count, _ = np.concatenate(used).T
+    shares = np.zeros((len(group), STEP + 1), dtype=np.int64)
+    shares[:, SHARD] = np.arange(len(used)).repeat([len(tally) for tally in used])
+    shares[:, SLOT] = np.concatenate([np.arange(len(tally)) for tally in used])
+    shares[:, GROUP], shares[:, COUNT], shares[:, STEP] = group, count, 1
+    shares = shares[np.lexsort((partition, group))]
+    before = shares[:, COUNT].cumsum() - shares[:, COUNT]
+    shares[:, BEFORE] = before - before[shares[:, GROUP].searchsorted(shares[:, GROUP])]
+    return shares
+
+
+def select_shares(shares: Array, chosen: Array, m: int) -> Array:
+    numbers = np.full(m, -1)
+    numbers[chosen] = np.arange(len(chosen))
+    shares = shares[numbers[shares[:, GROUP]] >= 0]
+    shares[:, GROUP] = numbers[shares[:, GROUP]]
+    return shares[shares[:, GROUP].argsort(kind="stable")]
+
+
+def thin_shares(shares: Array, sizes: Array, steps: Array) -> Array:
+    """Every steps[i]-th row of group i, counted across partitions: the same rows as in memory."""
+    before, step, group = shares[:, BEFORE], steps[shares[:, GROUP]], shares[:, GROUP]
+    first = -(-before // step)
+    thinned = shares.copy()
+    thinned[:, BEFORE] = first
+    thinned[:, COUNT] = np.minimum(-(-(before + shares[:, COUNT]) // step), sizes[group] // step)
+    thinned[:, COUNT] -= first
+    thinned[:, SKIP] += (first * step - before) * shares[:, STEP]
+    thinned[:, STEP] *= step
+    return thinned[thinned[:, COUNT] > 0]
+
+
+def by_shard(shards: Array) -> list[tuple[int, Array]]:
+    """Each shard that occurs, and the positions at which it does."""
+    order = shards.argsort(kind="stable")
+    numbers, starts = np.unique(shards[order], return_index=True)
+    return list(zip(numbers.tolist(), np.split(order, starts[1:]), strict=True))

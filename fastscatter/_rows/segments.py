@@ -1,0 +1,75 @@
+"""Describing rows to the kernels by address, and cutting them into pieces of similar work."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from fastscatter_kernels.layout import ADDRESS, BLOCK, COUNT, EXTENT, INDEX, SEGMENT_FIELDS, STEP
+
+from .._input.groups import Block
+from .._parallel import costs
+from .._util.typing import Array
+
+_LEAST_TASK = 1e5  # nanoseconds
+_TASKS = 16  # in a pass, unless that would make them longer than _MOST_TASK
+_MOST_TASK = 2e7
+_MOST_CELLS = 1 << 21  # in the partial sums of a pass
+
+
+def describe(blocks: Sequence[Block]) -> Array:
+    """Segments (m, fields), or (batch, m, fields). They are valid while the blocks are alive."""
+    records = []
+    for values, index, _ in blocks:
+        size = values.itemsize
+        (rows, k), (down, across) = values.shape[-2:], values.strides[-2:]
+        down, across = down // size, across // size
+        extent = (rows - 1) * down + (k - 1) * across + 1
+        where, taken = (0, rows) if index is None else (index.ctypes.data, len(index))
+        records.append((values.ctypes.data, extent, size, down, across, where, 1, taken))
+    segments = np.array(records, dtype=np.int64)
+    if len(blocks) == 1 and len(sizes := blocks[0].sizes) > 1:
+        segments, before = segments.repeat(len(sizes), axis=0), sizes.cumsum() - sizes
+        segments[:, COUNT] = sizes
+        if where:
+            segments[:, INDEX] += 8 * before
+        else:
+            segments[:, ADDRESS] += before * (down * size)
+            segments[:, EXTENT] -= before * down
+    if values.ndim == 2:
+        return segments
+    batch = np.empty((len(values), len(segments), SEGMENT_FIELDS), dtype=np.int64)
+    batch[:] = segments
+    strides = np.array([block.values.strides[0] for block in blocks])
+    batch[:, :, ADDRESS] += np.arange(len(values))[:, None] * strides
+    return batch
+
+
+def thin(segments: Array, steps: Array) -> Array:
+    """Every steps[i]-th row of group i."""
+    thinned = segments.copy()
+    thinned[:, STEP] *= steps
+    thinned[:, COUNT] //= steps
+    return thinned
+
+
+def runs(work: Array, target: float) -> list[slice]:
+    """Consecutive items, gathered into runs of about `target` work."""
+    shares = (work.cumsum() - work / 2) // target
+    edges = [0, *(np.flatnonzero(shares[1:] != shares[:-1]) + 1).tolist(), len(work)]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def cut(sizes: Array, k: int) -> tuple[Array, list[slice]]:
+    """Pieces (group, start, stop, position among all rows), and the runs of them that are tasks."""
+    n, row = int(sizes.sum()), costs.per_row(k)
+    target = min(max(n * row / _TASKS, _LEAST_TASK), _MOST_TASK)
+    target = max(target, n * row / max(_MOST_CELLS // (k + 3) ** 2, 2))
+    counts = np.maximum(np.rint(sizes * (row / target)), 1).astype(np.int64)
+    lengths = -(-sizes // (counts * BLOCK)) * BLOCK
+    counts = np.maximum(-(-sizes // np.maximum(lengths, 1)), 1)
+    group = np.arange(len(sizes)).repeat(counts)
+    start = (np.arange(len(group)) - (counts.cumsum() - counts)[group]) * lengths[group]
+    stop = np.minimum(start + lengths[group], sizes[group])
+    pieces = np.stack([group, start, stop, (sizes.cumsum() - sizes)[group] + start], axis=1)
+    return pieces, runs((stop - start) * row + 100.0, target)

@@ -1,0 +1,1 @@
+"""The statistics: what each measures, its parts and their degrees of freedom."""

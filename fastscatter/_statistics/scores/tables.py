@@ -1,0 +1,110 @@
+"""Scores at many ranks, without a call to a quantile function for each."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._util.typing import Array
+from .functions import Score
+
+_EXACT_UP_TO = 1024  # rows; so small a table costs less than the polynomial would
+_CHUNK = 2**15  # ranks evaluated exactly at a time
+_BLOCK = 512  # and by the polynomial
+_CACHE_BYTES = 2**26
+_CACHE_TABLES = 256
+
+_OCTAVES = 37  # of min(u, 1 - u), from 1/2 down
+_TERMS = 8
+_TOLERANCE = 5e-11  # at the checked points, so that 1e-10 holds between them
+
+_tables: dict[tuple[Score, int, int], Array] = {}
+
+
+class Piecewise(NamedTuple):
+    """A score as `fastscatter_kernels.piecewise.score_ranks` reads it."""
+
+    coefficients: Array
+    piece_bits: int
+
+
+def score_table(score: Score, k: int, n: int) -> Array:
+    """The score of every possible mid-rank R among `n`, at index 2R - 2. Shared: do not write."""
+    if not score.smooth:
+        return _new_table(score, k, n)
+    table = _tables.get((score, k, n))
+    if table is None:
+        table = _new_table(score, k, n)
+        if table.nbytes <= _CACHE_BYTES:
+            _tables[score, k, n] = table
+            _drop_oldest_tables()
+    return table
+
+
+def ranks_to_scores(ranks: Array, score: Score, k: int, total: int) -> None:
+    """Replace float64 `ranks`, which are out of `total`, by their scores."""
+    polynomial = piecewise(score, k) if score.smooth and total < 2**_OCTAVES else None
+    if polynomial is None:
+        _score_exactly(ranks, score, k, total)
+    else:
+        from fastscatter_kernels.ranks.piecewise import score_ranks
+
+        score_ranks(ranks, total, *polynomial, np.empty(_BLOCK, dtype=np.uint32))
+
+
+@lru_cache(maxsize=64)
+def piecewise(score: Score, k: int) -> Piecewise | None:
+    """The smooth `score` to 1e-10 of max(|K|, k), or None if the fit fails that check."""
+    nodes = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
+    # The error of Chebyshev interpolation peaks at the ends and the middle, among other places.
+    checks = np.array([-1.0, 0.0, 1.0])
+    for piece_bits in range(2, 6):
+        edges = _piece_edges(piece_bits)
+        middles, radii = (edges[:-1] + edges[1:]) / 2, (edges[:-1] - edges[1:]) / 2
+        at_nodes = _both_tails(score, k, middles[:, None] - radii[:, None] * nodes)
+        at_edges = _both_tails(score, k, edges[:, None])
+        at_middles = _both_tails(score, k, middles[:, None])
+        exact = np.concatenate([at_edges[:-1], at_middles, at_edges[1:]], axis=2)
+        with np.errstate(all="ignore"):
+            # einsum, unlike BLAS, gives the same bits whatever the thread setting.
+            fit = np.linalg.inv(np.vander(nodes, increasing=True))
+            coefficients = np.einsum("psn,cn->psc", at_nodes - at_middles, fit)
+            coefficients[:, :, :1] += at_middles
+            fitted = np.einsum("psc,nc->psn", coefficients, np.vander(checks, _TERMS, True))
+            error = np.abs(fitted - exact) / np.maximum(np.abs(exact), k)
+        if error.max() <= _TOLERANCE:
+            return Piecewise(coefficients.ravel(), piece_bits)
+    return None
+
+
+def _piece_edges(piece_bits: int) -> Array:
+    """Falling from 1/2, evenly spaced in their bits."""
+    steps = np.arange((_OCTAVES << piece_bits) + 1, dtype=np.int64) << (52 - piece_bits)
+    return (np.float64(0.5).view(np.int64) - steps).view(np.float64)
+
+
+def _both_tails(score: Score, k: int, w: Array) -> Array:
+    """K(w) and K(1 - w), as (pieces, 2, points)."""
+    u = np.stack([w, 1 - w], axis=1)
+    return score.values(u, u[:, ::-1], k)
+
+
+def _score_exactly(ranks: Array, score: Score, k: int, total: int) -> None:
+    for start in range(0, len(ranks), _CHUNK):
+        part = ranks[start : start + _CHUNK]
+        part[:] = score.values(part / (total + 1), (total + 1 - part) / (total + 1), k)
+
+
+def _new_table(score: Score, k: int, n: int) -> Array:
+    table = np.arange(1, n + 0.25, 0.5)
+    (_score_exactly if n <= _EXACT_UP_TO else ranks_to_scores)(table, score, k, n)
+    return table
+
+
+def _drop_oldest_tables() -> None:
+    # Each step on the dictionary is atomic, so there is no lock for a fork to inherit.
+    held = 0
+    for age, (key, table) in enumerate(reversed(_tables.copy().items())):
+        held += table.nbytes
+        if held > _CACHE_BYTES or age >= _CACHE_TABLES:
+            _tables.pop(key, None)

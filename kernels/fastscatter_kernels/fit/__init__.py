@@ -1,0 +1,1 @@
+"""Locations and shape from the sums of a pass."""

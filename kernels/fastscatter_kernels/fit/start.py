@@ -1,0 +1,147 @@
+"""Starting values for the fits."""
+
+import math
+
+from ..layout import (
+    ANCHOR,
+    COUNT,
+    KNOWN,
+    LOCATION_RULE,
+    OFFSET,
+    PLACE_SCALARS,
+    REACH,
+    SPREAD,
+    STANDARDISED,
+)
+from ..passes.reading import read_value
+from ..ranks.ranking import select
+from ..runtime.jit import Array, inner, kernel
+from ..triangular import cholesky, dot, solve_lower
+from .anchors import set_closeness
+
+PROBES = 16  # rows that a start looks at
+
+
+@inner
+def _insert(ordered: Array, count: int, value: float) -> None:
+    while count > 0 and ordered[count - 1] > value:
+        ordered[count] = ordered[count - 1]
+        count -= 1
+    ordered[count] = value
+
+
+@inner
+def _probe_column(segment: Array, j: int, known: bool, place: Array, ordered: Array) -> None:
+    """Set the anchor and the spread from the median and the median deviation of a few rows."""
+    rows = segment[COUNT]
+    probes = min(rows, PROBES)
+    if not known:
+        for p in range(probes):
+            _insert(ordered, p, read_value(segment, p * rows // probes, j))
+        low = ordered[(probes - 1) // 2]
+        place[ANCHOR, j] = low + (ordered[probes // 2] - low) / 2
+    for p in range(probes):
+        _insert(ordered, p, abs(read_value(segment, p * rows // probes, j) - place[ANCHOR, j]))
+    spread, p = 0.0, probes // 2
+    while spread == 0.0 and p < probes + rows:  # zero only for a constant column
+        if p < probes:
+            spread = ordered[p]
+        else:
+            spread = abs(read_value(segment, p - probes, j) - place[ANCHOR, j])
+        p += 1
+    place[SPREAD, j] = spread
+
+
+@inner
+def _on_a_line(segment: Array, k: int, place: Array) -> bool:
+    """Whether the probed rows are as many spreads from the anchor in every column that varies."""
+    rows = segment[COUNT]
+    for p in range(PROBES):
+        least, most = math.inf, 0.0
+        for j in range(k):
+            if place[SPREAD, j] > 0.0:
+                value = read_value(segment, p * rows // PROBES, j)
+                spreads = abs(value - place[ANCHOR, j]) / place[SPREAD, j]
+                least, most = min(least, spreads), max(most, spreads)
+        if most - least > 1e-6 * (1.0 + most):
+            return False
+    return True
+
+
+@inner
+def _set_median(segment: Array, j: int, place: Array, values: Array) -> None:
+    """Halving the gap exactly gives the two middle rows the same distance."""
+    rows, total = segment[COUNT], 0.0
+    for r in range(rows):
+        values[r] = read_value(segment, r, j)
+        total += values[r] * 0.0
+    if total == 0.0:  # the sweep reports NaN and infinity
+        low = high = select(values[:rows], (rows - 1) // 2)
+        if rows % 2 == 0:
+            high = values[rows - 1]
+            for r in range(rows // 2, rows):
+                high = min(high, values[r])
+        place[ANCHOR, j], place[OFFSET, j] = low, (high - low) / 2
+
+
+@inner
+def start_place(segment: Array, k: int, settings: Array, place: Array, values: Array) -> None:
+    """Fill a place of zeros, or one that holds only a known location as its anchor.
+
+    `values` is scratch: PROBES long, and as long as the group if k = 1. Where it is that long,
+    rows on a line start at their exact median too.
+    """
+    known = settings[LOCATION_RULE] == KNOWN
+    for j in range(k):
+        # Any point between a pair of rows is their median; only a start at the midpoint is fair.
+        if settings[STANDARDISED] and (known or segment[COUNT] > 2):
+            place[SPREAD, j] = 1.0
+        else:
+            _probe_column(segment, j, known, place, values)
+    # Rows on a line have an interval of medians. The fit stays at its start, so take the middle.
+    probed = PROBES < segment[COUNT] <= len(values) and not settings[STANDARDISED]
+    if not known and (k == 1 or (probed and _on_a_line(segment, k, place))):
+        for j in range(k):
+            _set_median(segment, j, place, values)
+    set_closeness(place, k)
+    place[PLACE_SCALARS, REACH] = 0.0 if known or k == 1 else math.inf
+
+
+@kernel
+def start_places(segments: Array, k: int, settings: Array, places: Array, values: Array) -> None:
+    for i in range(len(segments)):
+        start_place(segments[i], k, settings, places[i], values)
+
+
+@inner
+def blend(pooled: Array, own: Array, share: float, matrix: Array) -> None:
+    """Move the whitener `pooled` by `share` towards the shape of `own`, which is overwritten."""
+    k, trace = len(pooled), 0.0
+    # own = pooled @ own⁻¹, the root of its shape in the pooled frame. Row i needs rows 0 to i.
+    for i in range(k - 1, -1, -1):
+        row = matrix[0]
+        for j in range(i + 1):
+            row[j] = pooled[i, j]
+        for j in range(i, -1, -1):
+            value = row[j] = row[j] / own[j, j]
+            for column in range(j):
+                row[column] -= value * own[j, column]
+        for j in range(i + 1):
+            own[i, j] = row[j]
+        trace += dot(row, row, i + 1)
+    if not 0.0 < trace < math.inf:
+        return
+    for i in range(k):
+        for j in range(i + 1):
+            matrix[i, j] = share * k / trace * dot(own[i], own[j], j + 1)
+        matrix[i, i] += 1.0 - share
+    cholesky(matrix, k, 1e-14)
+    solve_lower(matrix, pooled)
+
+
+@kernel
+def blend_groups(pooled: Array, whiteners: Array, sizes: Array, matrix: Array) -> None:
+    seen = 0
+    for i in range(len(whiteners)):
+        seen += sizes[i]
+        blend(pooled, whiteners[i], sizes[i] / seen, matrix)

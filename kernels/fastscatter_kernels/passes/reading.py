@@ -1,0 +1,166 @@
+"""Reading rows through segments: the only kernels that touch the user's memory."""
+
+from typing import Any
+
+import numpy as np
+
+from ..layout import (
+    ADDRESS,
+    ANCHOR,
+    BLOCK,
+    CLOSENESS,
+    COLUMN_STRIDE,
+    COLUMNS,
+    COUNT,
+    EXTENT,
+    INDEX,
+    ITEM_SIZE,
+    LANE_NUMBERS,
+    LENGTH,
+    LIVE,
+    OFFSET,
+    PITCH,
+    ROW_STRIDE,
+    STEP,
+)
+from ..runtime.jit import Array, inlined, inner
+from ..runtime.memory import address_of, view
+from ..runtime.simd import (
+    LANES,
+    fill,
+    fma,
+    gather,
+    gather_pair,
+    if_less,
+    load,
+    load_float64,
+    magnitude,
+    prefetch,
+    row_starts,
+    store,
+)
+
+
+@inner
+def read_value(segment: Array, row: int, column: int) -> float:
+    row *= segment[STEP]
+    if segment[INDEX]:
+        row = view(segment[INDEX], segment[COUNT] * segment[STEP], np.int64)[row]
+    at = row * segment[ROW_STRIDE] + column * segment[COLUMN_STRIDE]
+    if segment[ITEM_SIZE] == 8:
+        return view(segment[ADDRESS], segment[EXTENT], np.float64)[at]
+    return view(segment[ADDRESS], segment[EXTENT], np.float32)[at]
+
+
+@inner
+def alignment(block: Array) -> int:
+    """Elements to skip so that the block starts on a cache line."""
+    return (-address_of(block) & 63) // block.itemsize
+
+
+@inlined
+def _column(place: Array, j: int) -> tuple[int, float, float, float]:
+    """What `_centre` needs to know of column j."""
+    return COLUMNS + j * PITCH, place[ANCHOR, j], place[OFFSET, j], place[CLOSENESS, j]
+
+
+@inlined
+def _centre(values: Any, column: Any, r: int, away: Any, block: Array) -> Any:
+    """Store a vector of a column as residuals, and add its distances from the anchor to `away`."""
+    at, anchor, offset, closeness = column
+    centred = values - anchor
+    store(block, at + r, centred - offset)
+    return fma(magnitude(centred), closeness, away)
+
+
+@inlined
+def _centre_rows(
+    source: Array, starts: Any, across: int, place: Array, k: int, r: int, block: Array
+) -> Any:
+    """`_centre` every column of the rows that begin at `starts`."""
+    away = fill(place, 0.0)
+    paired = k & -2 if across == 1 else 0
+    for j in range(0, paired, 2):
+        left, right = gather_pair(source, starts, j)
+        away = _centre(left, _column(place, j), r, away, block)
+        away = _centre(right, _column(place, j + 1), r, away, block)
+    for j in range(paired, k):
+        away = _centre(gather(source, starts, j * across), _column(place, j), r, away, block)
+    return away
+
+
+@inlined
+def _centre_columns(
+    source: Array, segment: Array, first: int, rows: int, place: Array, k: int, block: Array
+) -> int:
+    """Read whole vectors of C- or Fortran-ordered rows, a column's constants held in registers."""
+    size, ahead = source.itemsize, 0
+    away = view(address_of(block) + LENGTH * block.itemsize, BLOCK, np.float64)
+    for r in range(0, rows, LANES):
+        store(away, r, fill(away, 0.0))
+    if segment[STEP] * segment[ROW_STRIDE] == 1:
+        for j in range(k):
+            column, at = _column(place, j), first + j * segment[COLUMN_STRIDE]
+            for r in range(0, rows, LANES):
+                values = load_float64(source, at + r)
+                store(away, r, _centre(values, column, r, load(away, r), block))
+    else:
+        starts = row_starts(segment[:0], 0, LANES, 1, k)
+        ahead = address_of(source) + (first + BLOCK) * k * size
+        # Memory cannot keep up with this loop, so `whiten` fetches half of the next block.
+        pace = LANES * size * (1 if k >= 4 else 2)
+        for j in range(0, k - 1, 2):
+            column, next_column = _column(place, j), _column(place, j + 1)
+            for r in range(0, rows, LANES):
+                prefetch(ahead)
+                ahead += pace
+                left, right = gather_pair(source, starts, (first + r) * k + j)
+                added = _centre(left, column, r, load(away, r), block)
+                store(away, r, _centre(right, next_column, r, added, block))
+        if k & 1:
+            column = _column(place, k - 1)
+            for r in range(0, rows, LANES):
+                prefetch(ahead + r * size)
+                values = gather(source, starts, (first + r) * k + k - 1)
+                store(away, r, _centre(values, column, r, load(away, r), block))
+    for r in range(0, rows, LANES):
+        store(block, LIVE + r, if_less(load(away, r), 1.0, 0.0, 1.0))
+    return ahead
+
+
+@inner
+def _transpose(
+    source: Array, segment: Array, first: int, rows: int, place: Array, k: int, block: Array
+) -> int:
+    step, across, size = segment[STEP], segment[COLUMN_STRIDE], source.itemsize
+    stride, address = segment[ROW_STRIDE], segment[ADDRESS]
+    index = view(segment[INDEX], segment[COUNT] * step if segment[INDEX] else 0, np.int64)
+    numbers, done, ahead = load_float64(block, LANE_NUMBERS), 0, 0
+    if not len(index) and (step * stride == 1 or (step * stride == k and across == 1)):
+        done = rows & -LANES
+        ahead = _centre_columns(source, segment, first, done, place, k, block)
+    # Any rows, in whole pairs of vectors, so that a float32 block is filled to a vector's end too.
+    for r in range(done, rows + (-rows & (8 * LANES // block.itemsize - 1)), LANES):
+        if across == 1 and first + r + BLOCK < segment[COUNT]:
+            for start in row_starts(index, first + r + BLOCK, segment[COUNT] - 1, step, stride):
+                for line in range(0, k * size + 56, 64):
+                    prefetch(address + start * size + min(line, k * size - 1))
+        starts = row_starts(index, first + r, first + rows - 1, step, stride)
+        away = _centre_rows(source, starts, across, place, k, r, block)
+        store(block, LIVE + r, if_less(numbers, rows - r, if_less(away, 1.0, 0.0, 1.0), 0.0))
+    return ahead
+
+
+@inner
+def read_block(segment: Array, first: int, rows: int, place: Array, k: int, block: Array) -> int:
+    """Put the residuals of `rows` rows in the block's columns, and mark the live ones.
+
+    Returns the address from which to go on fetching the next block, or 0.
+    """
+    for lane in range(LANES):
+        block[LANE_NUMBERS + lane] = lane
+    if segment[ITEM_SIZE] == 8:
+        doubles = view(segment[ADDRESS], segment[EXTENT], np.float64)
+        return _transpose(doubles, segment, first, rows, place, k, block)
+    singles = view(segment[ADDRESS], segment[EXTENT], np.float32)
+    return _transpose(singles, segment, first, rows, place, k, block)

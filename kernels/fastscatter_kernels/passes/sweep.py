@@ -1,0 +1,210 @@
+"""One pass over a group's rows: centre, whiten, normalise and accumulate, block by block."""
+
+import math
+
+from ..layout import (
+    ANCHOR,
+    BLOCK,
+    COLUMNS,
+    FACTOR,
+    LENGTH,
+    LIVE,
+    NEAREST,
+    NEAREST_ROW,
+    OFFSET,
+    ON_ANCHOR,
+    PITCH,
+    PLACE_SCALARS,
+    REACH,
+    SUM_SCALARS,
+    UNREADABLE,
+    VECTOR_SUM,
+    WEIGHT,
+)
+from ..runtime.jit import Array, inner
+from ..runtime.simd import LANES, fill, fma, if_less, lanes, load, load_float64, root, store, total
+from ..triangular import clear, multiply
+from .reading import alignment, read_block, read_value
+from .tiles import add_products, whiten
+
+FIT = 0  # Σ U, Σ U U', Σ 1/d and the nearest row
+DISTANCES = 1  # d of each row, into `values`
+SCORES = 2  # Σ K U U', with K from `values`
+RESIDUALS = 3  # the k whitened coordinates of each row, into `values`
+
+LONGEST = 1e140  # a longer row, or one shorter than its inverse, is rescaled before it is squared
+
+
+@inner
+def _measure(block: Array, rows: int, k: int, limit: float) -> bool:
+    """Store the rows' lengths. Returns whether all lie safely between 1/limit and limit."""
+    unsafe = fill(block, 0.0)
+    for r in range(0, rows, lanes(block)):
+        square = fill(block, 0.0)
+        for j in range(k):
+            z = load(block, COLUMNS + j * PITCH + r)
+            square = fma(z, z, square)
+        length = root(if_less(load(block, LIVE + r), 0.5, square * 0.0 + 1.0, square))
+        store(block, LENGTH + r, length)
+        unsafe = if_less(1.0 / limit, length, if_less(length, limit, unsafe, 1.0), 1.0)
+    return total(unsafe) == 0.0
+
+
+@inner
+def _remeasure(
+    segment: Array,
+    first: int,
+    rows: int,
+    place: Array,
+    whitener: Array,
+    limit: float,
+    block: Array,
+) -> bool:
+    """Redo, with rescaling, the rows whose squared length overflowed or vanished.
+
+    Returns whether all residuals were finite.
+    """
+    k, finite = len(whitener), True
+    for r in range(rows + (-rows & (lanes(block) - 1))):
+        if 1.0 / limit < block[LENGTH + r] < limit:
+            continue
+        at, largest = COLUMNS + r, 1e-300
+        for j in range(k):
+            value = read_value(segment, first + min(r, rows - 1), j) - place[ANCHOR, j]
+            finite &= abs(value) < math.inf
+            largest = max(largest, abs(value - place[OFFSET, j]))
+        peak = 1e-300
+        for i in range(k):
+            value = 0.0
+            for j in range(i + 1):
+                centred = read_value(segment, first + min(r, rows - 1), j) - place[ANCHOR, j]
+                value += (centred - place[OFFSET, j]) / largest * whitener[i, j]
+            block[at + i * PITCH] = value
+            peak = max(peak, abs(value))
+        square = 1e-300
+        for i in range(k):
+            square += (block[at + i * PITCH] / peak) ** 2
+        length = min(max(largest * peak * math.sqrt(square), 1.0 / limit**2), limit**2)
+        for i in range(k):
+            block[at + i * PITCH] = block[at + i * PITCH] / peak / math.sqrt(square) * length
+        block[LENGTH + r] = length
+    return finite
+
+
+@inner
+def _normalise(block: Array, rows: int, k: int, reach: float, sums: Array) -> bool:
+    """Turn the live rows into signs and the rest into zeros. Returns whether any is in reach."""
+    weight = live = near = fill(block, 0.0)
+    for r in range(0, rows, lanes(block)):
+        counts, length = load(block, LIVE + r), load(block, LENGTH + r)
+        factor = counts / length
+        store(block, FACTOR + r, factor)
+        weight, live = weight + factor, live + counts
+        near = near + if_less(length, reach, counts, 0.0)
+    for j in range(k):
+        column, signs = COLUMNS + j * PITCH, fill(block, 0.0)
+        for r in range(0, rows, lanes(block)):
+            sign = load(block, column + r) * load(block, FACTOR + r)
+            store(block, column + r, sign)
+            signs = signs + sign
+        sums[VECTOR_SUM, j] += total(signs)
+    sums[SUM_SCALARS, WEIGHT] += total(weight)
+    sums[SUM_SCALARS, ON_ANCHOR] += rows - total(live)
+    return total(near) > 0.0
+
+
+@inner
+def _write_distances(block: Array, rows: int, to_anchor: float, values: Array) -> None:
+    for r in range(0, rows & -LANES, LANES):
+        live, length = load_float64(block, LIVE + r), load_float64(block, LENGTH + r)
+        store(values, r, if_less(live, 0.5, to_anchor, length))
+    for r in range(rows & -LANES, rows):
+        values[r] = block[LENGTH + r] if block[LIVE + r] else to_anchor
+
+
+@inner
+def _write_residuals(block: Array, rows: int, k: int, offset: Array, values: Array) -> None:
+    for r in range(rows):
+        for j in range(k):
+            values[r * k + j] = block[COLUMNS + j * PITCH + r] if block[LIVE + r] else -offset[j]
+
+
+@inner
+def _read_scores(values: Array, rows: int, block: Array) -> None:
+    for r in range(0, rows & -LANES, LANES):
+        store(block, FACTOR + r, load(values, r))
+    for r in range(rows & -LANES, rows):
+        block[FACTOR + r] = values[r]
+
+
+@inner
+def add_scored(block: Array, rows: int, k: int, sums: Array) -> None:
+    """Add Σ f z z', with f from the block's FACTOR row, which may be negative."""
+    weighted = COLUMNS + sums.shape[1] * PITCH
+    for j in range(k):
+        for r in range(0, rows, lanes(block)):
+            z = load(block, COLUMNS + j * PITCH + r)
+            store(block, weighted + j * PITCH + r, z * load(block, FACTOR + r))
+    add_products(block, rows, k, weighted, sums)
+
+
+@inner
+def sweep(
+    mode: int,
+    segment: Array,
+    start: int,
+    stop: int,
+    place: Array,
+    whitener: Array,
+    values: Array,
+    sums: Array,
+    block: Array,
+) -> None:
+    """Fill `sums` from rows start to stop. `values` has an entry for each of those rows.
+
+    Rows on the anchor stay out of the sums: their common sign is the solver's business.
+    """
+    k = len(whitener)
+    block = block[alignment(block) :]
+    limit = LONGEST if block.itemsize == 8 else 1e15
+    clear(sums)
+    sums[SUM_SCALARS, NEAREST] = math.inf
+    to_anchor = multiply(whitener, place[OFFSET], sums[NEAREST_ROW])
+    reach = place[PLACE_SCALARS, REACH]
+    if reach < math.inf:
+        reach *= to_anchor
+    nearest, anchored_scores = -1, 0.0
+    for first in range(start, stop, BLOCK):
+        rows, done = min(BLOCK, stop - first), first - start
+        ahead = read_block(segment, first, rows, place, k, block)
+        whiten(block, rows, whitener, ahead)
+        if not _measure(block, rows, k, limit) and not _remeasure(
+            segment, first, rows, place, whitener, limit, block
+        ):
+            sums[SUM_SCALARS, UNREADABLE] = 1.0
+            return
+        if mode == DISTANCES:
+            _write_distances(block, rows, to_anchor, values[done:])
+            continue
+        if mode == RESIDUALS:
+            _write_residuals(block, rows, k, sums[NEAREST_ROW], values[done * k :])
+            continue
+        if _normalise(block, rows, k, reach, sums):
+            for r in range(rows):
+                if block[LENGTH + r] < reach and block[LIVE + r]:
+                    reach, nearest = block[LENGTH + r], first + r
+        if mode == FIT:
+            add_products(block, rows, k, COLUMNS, sums)
+            continue
+        _read_scores(values[done:], rows, block)
+        if sums[SUM_SCALARS, ON_ANCHOR]:
+            for r in range(rows):
+                anchored_scores += values[done + r] * (1.0 - block[LIVE + r])
+            sums[SUM_SCALARS, ON_ANCHOR] = 0.0
+        add_scored(block, rows, k, sums)
+    if mode == SCORES:
+        sums[SUM_SCALARS, ON_ANCHOR] = anchored_scores
+    elif nearest >= 0:
+        sums[SUM_SCALARS, NEAREST] = reach
+        for j in range(k):
+            sums[NEAREST_ROW, j] = read_value(segment, nearest, j)

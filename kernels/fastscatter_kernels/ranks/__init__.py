@@ -1,0 +1,1 @@
+"""Ranks, order statistics and scores."""

@@ -1,0 +1,1 @@
+"""Compiling, caching, vectors and raw memory."""

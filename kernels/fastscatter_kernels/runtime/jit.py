@@ -1,0 +1,66 @@
+"""The JIT policy: lazy, cached, serial and free of the GIL."""
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
+
+from .cache import KernelCache
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# "contract" allows fused multiply-adds only. Reassociation would undo the two-part locations,
+# and "nnan" or "ninf" the detection of bad input.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher._cache = KernelCache(f"{function.__module__}.{function.__name__}")
+    # Numba would compile a callee once more for each constant passed to it.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, kws: template(
+        tuple(numba.types.unliteral(arg) for arg in args), kws
+    )
+    return dispatcher
+
+
+def kernel(function: Function) -> Function:
+    """A kernel that Python calls."""
+    return _compile(function, _nrt=True)
+
+
+def inner(function: Function, **options: Any) -> Function:
+    """A kernel for other kernels only. It cannot allocate, and so counts no references."""
+    compiled = _compile(function, _nrt=False, no_cpython_wrapper=True, no_rewrites=True, **options)
+    # With no wrapper, a call from Python would jump to a null pointer.
+    compiled._compile_for_args = _refuse_call  # type: ignore[attr-defined]
+    compiled._insert = lambda *arguments: None  # type: ignore[attr-defined]
+    return compiled
+
+
+def inlined(function: Function) -> Function:
+    """An inner kernel that stands in a hot loop, where a call would spill the vectors."""
+    return inner(function, forceinline=True)
+
+
+def _refuse_call(*arguments: Any) -> None:
+    raise TypeError("An inner kernel can be called from other kernels only.")
+
+
+if hasattr(os, "register_at_fork"):
+    # A child forked while another thread compiles would inherit a lock that nobody releases.
+    os.register_at_fork(
+        before=global_compiler_lock._lock.acquire,
+        after_in_parent=global_compiler_lock._lock.release,
+        after_in_child=global_compiler_lock._lock._at_fork_reinit,
+    )

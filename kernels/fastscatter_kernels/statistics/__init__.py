@@ -1,0 +1,1 @@
+"""Statistics from the groups' sums, and their null laws."""

@@ -1,0 +1,145 @@
+"""The distribution-free null of section 7: uniform signs, and the scores in a random order.
+
+Signs are float32, whose rounding is far below their sampling noise. The scale part needs no signs
+and is float64 throughout: it is discrete, and its ties must be recognised.
+"""
+
+import numpy as np
+
+from ..layout import BLOCK, COLUMNS, FACTOR, PITCH, SUM_ROWS
+from ..passes.reading import alignment
+from ..passes.sweep import add_scored
+from ..random.normals import WIDTH, normal_pair, on_circle, uniform_pair
+from ..random.streams import random_below, stream_key
+from ..runtime.jit import Array, inner, kernel
+from ..runtime.simd import LANES, fill, fma, load, store, total
+from ..triangular import clear
+
+
+@inner
+def _deal(scores: Array, count: int, key: int, dealt: Array) -> None:
+    """Copy the scores, with a random sample in the first `count` places (partial Fisher-Yates)."""
+    n = len(scores)
+    for row in range(n):
+        dealt[row] = scores[row]
+    for step in range(count):
+        i, j = np.uint64(step), np.uint64(step + random_below(key, -1 - step, n - step))
+        dealt[i], dealt[j] = dealt[j], dealt[i]
+
+
+@inner
+def _sum(values: Array, start: int, stop: int) -> float:
+    whole, sums = start + ((stop - start) & -LANES), fill(values, 0.0)
+    for i in range(start, whole, LANES):
+        sums = sums + load(values, i)
+    result = total(sums)
+    for i in range(whole, stop):
+        result += values[np.uint64(i)]
+    return result
+
+
+@inner
+def _read_scores(dealt: Array, first: int, rows: int, block: Array) -> None:
+    """Put the scores in the block's FACTOR row, and zeros after them."""
+    for r in range(0, rows, LANES):
+        store(block, FACTOR + r, load(dealt, first + r))
+    store(block, FACTOR + rows, fill(block, 0.0))
+
+
+@inner
+def _add_circle(key: int, first: int, rows: int, block: Array, sums: Array) -> None:
+    """Add Σ K U U' for k = 2, where a sign is an angle and the sums fit in registers."""
+    xx = xy = yy = fill(block, 0.0)
+    for r in range(0, rows, WIDTH):
+        x, y = on_circle(uniform_pair(key, first + r)[1])
+        score = load(block, FACTOR + r)
+        xx, xy, yy = fma(score * x, x, xx), fma(score * x, y, xy), fma(score * y, y, yy)
+    sums[SUM_ROWS, 0] += total(xx)
+    sums[SUM_ROWS + 1, 0] += total(xy)
+    sums[SUM_ROWS + 1, 1] += total(yy)
+
+
+@inner
+def _draw_block(key: int, first: int, rows: int, k: int, stride: int, block: Array) -> None:
+    """Fill the block with normal rows z, and divide its FACTOR row by |z|².
+
+    Columns 2p and 2p + 1 of row r come from word p × stride + r.
+    """
+    for j in range(0, k, 2):
+        counter, column = j // 2 * stride + first, COLUMNS + j * PITCH
+        for r in range(0, rows, WIDTH):
+            x, y = normal_pair(key, counter + r)
+            store(block, column + r, x)
+            store(block, column + PITCH + r, y)
+    for r in range(0, rows, WIDTH):
+        square = fill(block, 0.0)
+        for j in range(k):
+            z = load(block, COLUMNS + j * PITCH + r)
+            square = fma(z, z, square)
+        store(block, FACTOR + r, load(block, FACTOR + r) / square)
+
+
+@inner
+def _traceless_square(sums: Array, k: int) -> float:
+    """tr(A²) - tr²(A) / k, for the symmetric matrix A in the sums."""
+    mean = diagonal = below = 0.0
+    for i in range(k):
+        mean += sums[SUM_ROWS + i, i]
+    mean /= k
+    for i in range(k):
+        diagonal += (sums[SUM_ROWS + i, i] - mean) ** 2
+        for j in range(i):
+            below += sums[SUM_ROWS + i, j] ** 2
+    return diagonal + 2.0 * below
+
+
+@kernel
+def simulate_null(
+    sizes: Array,
+    k: int,
+    scores: Array,
+    seed: int,
+    first_replicate: int,
+    stop: Array,
+    dealt: Array,
+    sums: Array,
+    block: Array,
+    parts: Array,
+) -> None:
+    """Write Σ n_i tr²(D_i) and Σ n_i (tr(D_i²) - tr²(D_i) / k) into each row of `parts`.
+
+    Fastest with the largest group last. Setting ``stop[0]`` ends the call early. Scratch: `dealt`
+    holds n + 8 values, `sums` is ``new_sums(2, k)`` and `block` is float32.
+    """
+    n, group, pooled = len(scores), sums[0], sums[1]
+    block = block[alignment(block) :]
+    mean_score = _sum(scores, 0, n) / n
+    for b in range(len(parts)):
+        if stop[0]:
+            return
+        key = stream_key(seed, first_replicate + b)
+        _deal(scores, n - sizes[-1], key, dealt)
+        clear(pooled)
+        start, scale, shape = 0, 0.0, 0.0
+        for g in range(len(sizes)):
+            size = sizes[g]
+            scale += (_sum(dealt, start, start + size) - size * mean_score) ** 2 / size
+            if k > 1:
+                clear(group)
+                for first in range(start, start + size, BLOCK):
+                    if stop[0]:
+                        return
+                    rows = min(BLOCK, start + size - first)
+                    _read_scores(dealt, first, rows, block)
+                    if k == 2:
+                        _add_circle(key, first, rows, block, group)
+                    else:
+                        _draw_block(key, first, rows, k, n, block)
+                        add_scored(block, rows, k, group)
+                shape += _traceless_square(group, k) / size
+                for i in range(k):
+                    for j in range(i + 1):
+                        pooled[SUM_ROWS + i, j] += group[SUM_ROWS + i, j]
+            start += size
+        # The traceless parts have mean 0, so this one-pass variance does not cancel.
+        parts[b, 0], parts[b, 1] = scale, max(shape - _traceless_square(pooled, k) / n, 0.0)

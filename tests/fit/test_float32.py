@@ -1,0 +1,58 @@
+"""Fits whose early passes run in float32."""
+
+import numpy as np
+import pytest
+
+import fastscatter as fs
+from fastscatter._rows.local import LocalRows
+
+N, K = 70_000, 47  # enough work for float32, with an odd k and a last block that is not full
+
+
+@pytest.fixture(scope="module")
+def rows():
+    return fs.sample(fs.Student(0.5), N, K, scatter=(np.eye(K) + 1) / 2, rng=0)
+
+
+@pytest.fixture
+def dtypes(monkeypatch):
+    """The precision of each pass over all rows."""
+    seen, sweep = [], LocalRows.sweep
+
+    def recorded(self, places, whiteners):
+        seen.extend([whiteners.dtype.name] * (self.n == N))
+        return sweep(self, places, whiteners)
+
+    monkeypatch.setattr(LocalRows, "sweep", recorded)
+    return seen
+
+
+def statistic(x, **options):
+    return fs.rank_test(x[: N // 2], x[N // 2 :], method="asymptotic", **options).statistic
+
+
+def test_the_statistic_is_that_of_float64(rows, dtypes):
+    x = rows.copy()
+    x[5] *= 1e100  # past the range of float32
+    found = statistic(x)
+    assert dtypes[0] == "float32" and dtypes[-1] == "float64"
+    assert statistic(x, workers=1) == found
+    for change in (1e-30, np.linalg.qr(rows[:K])[0] * np.geomspace(1, 1e-6, K)[:, None]):
+        dtypes.clear()
+        assert statistic(np.dot(x, change)) == pytest.approx(found, rel=1e-6)
+        assert "float32" not in dtypes
+
+
+def test_the_shape_solves_its_equation(rows, dtypes):
+    shape = fs.tyler(rows).shape
+    assert dtypes[0] == "float32" and dtypes[-1] == "float64"
+    z = rows @ np.linalg.inv(np.linalg.cholesky(shape)).T
+    signs = z / np.linalg.norm(z, axis=1, keepdims=True)
+    assert np.abs(K * signs.T @ signs / N - np.eye(K)).max() < 2e-7
+
+
+def test_a_nan_is_still_named(rows):
+    x = rows.copy()
+    x[N - 2, 3] = np.nan
+    with pytest.raises(ValueError, match=r"row 69,?998.*column 3"):
+        fs.tyler(x)

@@ -1,0 +1,234 @@
+"""Ranks, scores and order statistics, against SciPy, NumPy's sort and the reference."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from bench.memory import traced
+from fastscatter import reference
+from fastscatter._rows import buckets
+from fastscatter._rows.ranking import order_statistics, score_in_place
+from fastscatter._statistics.scores.functions import Score, resolve_score
+from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_small, select
+from fastscatter_kernels.runtime.jit import kernel
+
+VDW = resolve_score("vdw")
+
+
+def near_ties(rng, n, levels):
+    return rng.integers(1, levels + 1, n) * (1 + 2.0**-52 * rng.integers(-8, 9, n))
+
+
+def chains(rng, n):
+    """Runs far wider than the tolerance, which cross many buckets."""
+    gaps = np.where(rng.random(n) < 3 / n, 3e-10, 4e-11)
+    return rng.permutation(1 + np.cumsum(gaps))
+
+
+KINDS = {
+    "chi": lambda rng, n: np.sqrt(rng.chisquare(3, n)),
+    "heavy": lambda rng, n: np.abs(rng.standard_t(0.2, n)).clip(1e-280, 1e280),
+    "every octave": lambda rng, n: 10 ** rng.uniform(-280, 280, n),
+    "concentrated": lambda rng, n: 30 + 1e-5 * rng.standard_normal(n),
+    "outliers": lambda rng, n: np.append([1e280, 0, 1e-280], 1 + 1e-3 * rng.random(n))[:n],
+    "clusters": lambda rng, n: 1e50 ** rng.integers(-4, 5, n) * (1 + 1e-4 * rng.random(n)),
+    "nested": lambda rng, n: 1 + 2 ** rng.uniform(-52, 0, n),
+    "sorted": lambda rng, n: np.arange(n, dtype=float),
+    "reversed": lambda rng, n: np.arange(n, 0, -1, dtype=float),
+    "periodic": lambda rng, n: np.arange(n) % 64 + 1e-3 * rng.random(n),
+    "equal": lambda rng, n: np.full(n, 0.7),
+    "zeros": lambda rng, n: np.zeros(n),
+    "half zeros": lambda rng, n: rng.random(n) * (rng.random(n) < 0.5),
+    "few values": lambda rng, n: rng.integers(0, 5, n).astype(float),
+    "short runs": lambda rng, n: near_ties(rng, n, n // 3 + 1),
+    "near ties": lambda rng, n: near_ties(rng, n, 3),
+    "one near tie": lambda rng, n: 1.1 * near_ties(rng, n, 1),
+    "chains": chains,
+}
+every_kind = pytest.mark.parametrize("kind", KINDS)
+
+
+def draw(kind, n):
+    return KINDS[kind](np.random.default_rng(n), n)
+
+
+def rows_in_long_runs(ranks):
+    lengths = np.unique(ranks, return_counts=True)[1]
+    return lengths[lengths >= 4].sum()
+
+
+class Rank(Score):
+    """The rank itself, when k is n + 1."""
+
+    smooth = False
+    name = "rank"
+
+    def values(self, u, v, k):
+        return np.round(2 * k * u) / 2
+
+    def variance(self, k):
+        return k * k / 12
+
+
+@kernel
+def call_score_small(values, table, tie_tolerance, wanted, found, scratch):
+    return score_small(values, table, tie_tolerance, wanted, found, scratch)
+
+
+@kernel
+def call_select(values, position):
+    return select(values, position)
+
+
+def small_ranks(values, tie_tolerance, wanted):
+    n = len(values)
+    ranks, found = values.copy(), np.empty(len(wanted))
+    guarded = np.full(len(new_rank_scratch(n)) + 8, -7)
+    table = np.arange(2, 2 * n + 1) / 2
+    tied_rows = call_score_small(ranks, table, tie_tolerance, wanted, found, guarded[:-8])
+    assert (guarded[-8:] == -7).all()
+    return ranks, found, tied_rows
+
+
+def large_ranks(values, tie_tolerance, wanted):
+    ranks = values.copy()
+    n = len(values)
+    return ranks, *score_in_place(ranks, Rank(), n + 1, tie_tolerance, workers=2, wanted=wanted)
+
+
+both_rankers = pytest.mark.parametrize("ranker", [small_ranks, large_ranks])
+
+
+@both_rankers
+@every_kind
+def test_ranks_match_the_reference(ranker, kind):
+    for n in (1, 2, 3, 5, 24, 25, 26, 200, 3001, 150_001):
+        values = draw(kind, n)
+        wanted = np.array([n - 1, 0, n // 2, n // 3, n // 2])
+        ranks, found, tied_rows = ranker(values, 1e-10, wanted)
+        expected = reference._mid_ranks(values)
+        np.testing.assert_array_equal(ranks, expected)
+        np.testing.assert_array_equal(found, np.sort(values)[wanted])
+        assert tied_rows == rows_in_long_runs(expected)
+
+
+@both_rankers
+@every_kind
+def test_no_tolerance_gives_scipys_ranks(ranker, kind):
+    values = draw(kind, 20_000)
+    np.testing.assert_array_equal(ranker(values, 0.0, np.array([0]))[0], stats.rankdata(values))
+
+
+@both_rankers
+@pytest.mark.parametrize("tolerance", [1e-13, 2.0**-30, 1e-6])
+@pytest.mark.parametrize("start", [1.0, 1.999999, 1e-280])
+def test_gaps_on_either_side_of_the_tolerance(ranker, tolerance, start):
+    rng = np.random.default_rng(1)
+    steps = rng.choice([0, 0.9, 1.1], 3000)
+    repeats = np.where(rng.random(3000) < 0.01, 2000, 1)
+    values = np.repeat(start * np.cumprod(1 + tolerance * steps), repeats)
+    expected = stats.rankdata(np.repeat(np.cumsum(steps > 1), repeats))
+    order = rng.permutation(len(values))
+    ranks, _, tied_rows = ranker(values[order], tolerance, np.array([0]))
+    np.testing.assert_array_equal(ranks, expected[order])
+    assert tied_rows == rows_in_long_runs(expected)
+
+
+def test_values_from_a_failed_fit_stay_inside_the_scratch():
+    values = np.resize([np.nan, -np.nan, np.inf, -0.0, -1.0, 5e-324, 2.0], 500)
+    ranks = small_ranks(values, 1e-10, np.array([0]))[0]
+    assert ranks.sum() == 500 * 501 / 2
+
+
+@every_kind
+def test_scores_ignore_workers_and_row_order(kind):
+    n = 100_000
+    values = draw(kind, n)
+    order = np.random.default_rng(0).permutation(n)
+    serial, threaded = values.copy(), values[order]
+    score_in_place(serial, VDW, 3, 1e-10, workers=1)
+    score_in_place(threaded, VDW, 3, 1e-10, workers=3)
+    np.testing.assert_array_equal(threaded, serial[order])
+    exact = stats.chi2.ppf(reference._mid_ranks(values)[::50] / (n + 1), 3)
+    np.testing.assert_allclose(serial[::50], exact, rtol=1e-10, atol=3e-10)
+
+
+def test_a_poor_sample_changes_nothing(monkeypatch):
+    values = draw("short runs", 100_000)
+    monkeypatch.setattr(buckets, "_GOLDEN", 0.0)  # samples the first row only
+    ranks, found, _ = large_ranks(values, 1e-10, np.array([5, 70_000]))
+    np.testing.assert_array_equal(ranks, reference._mid_ranks(values))
+    np.testing.assert_array_equal(found, np.sort(values)[[5, 70_000]])
+    np.testing.assert_array_equal(order_statistics(values, [5, 70_000], workers=2), found)
+
+
+def test_ranges_of_a_larger_set_score_as_the_whole():
+    values = draw("short runs", 50_000)
+    whole = values.copy()
+    _, tied_rows = score_in_place(whole, VDW, 2, 1e-10, workers=2)
+    below = 0
+    for low, high in [(0, 0.5), (0.5, 900.5), (900.5, np.inf)]:
+        inside = (low <= values) & (values < high)
+        part = values[inside]
+        tied_rows -= score_in_place(part, VDW, 2, 1e-10, workers=2, below=below, total=50_000)[1]
+        np.testing.assert_array_equal(part, whole[inside])
+        below += len(part)
+    assert tied_rows == 0
+
+
+def test_ranks_beyond_32_bits():
+    values, total = np.array([3.0, 1.0, 2.0, 2.0]), 10**11
+    score_in_place(values, VDW, 4, 1e-13, workers=1, below=total - 4, total=total)
+    exact = stats.chi2.isf(np.array([1, 4, 2.5, 2.5]) / (total + 1), 4)
+    np.testing.assert_allclose(values, exact, rtol=1e-10)
+
+
+@every_kind
+def test_memory_per_row(kind):
+    n = 1_000_000
+    values = draw(kind, n)
+
+    def rank(values):
+        score_in_place(values, VDW, 3, 1e-10, workers=2, wanted=[n // 4, n // 2])
+
+    rank(values.copy())  # compiling allocates too
+    assert traced(order_statistics, values, [n // 2], workers=2)[1] < 3 * n
+    assert traced(rank, values)[1] < 14 * n
+
+
+@every_kind
+def test_order_statistics(kind):
+    for n in (1, 1000, 200_001):
+        values = draw(kind, n)
+        before, ordered = values.copy(), np.sort(values)
+        for wanted in ([], [n // 2], [n - 1, 0, n // 2, n // 2, n // 10], range(0, n, 997)):
+            found = order_statistics(values, wanted, workers=2)
+            np.testing.assert_array_equal(found, ordered[list(wanted)])
+        np.testing.assert_array_equal(values, before)
+
+
+def test_the_median_survives_a_misleading_sample():
+    n = 200_001
+    values = np.random.default_rng(0).random(n)
+    values[buckets.scattered(np.arange(n), 8 * int(n**0.5))] += 1
+    assert order_statistics(values, [n // 2], workers=2) == np.median(values)
+
+
+@pytest.mark.parametrize("position", [-1, 10])
+def test_positions_out_of_range(position):
+    with pytest.raises(IndexError, match="between 0 and 9"):
+        order_statistics(np.ones(10), [position], workers=1)
+
+
+@every_kind
+def test_select_partitions(kind):
+    for n in (1, 2, 3, 10, 201, 100_000):
+        values = draw(kind, n)
+        values -= np.median(values)
+        ordered = np.sort(values)
+        for position in {0, n // 3, n // 2, n - 1}:
+            work = values.copy()
+            assert call_select(work, position) == work[position] == ordered[position]
+            assert (work[:position] <= work[position]).all()
+            assert (work[position:] >= work[position]).all()
+            np.testing.assert_array_equal(np.sort(work), ordered)
