@@ -1,5 +1,6 @@
 """Fast, robust tests of whether groups share a covariance or scatter matrix."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
 
@@ -12,18 +13,26 @@ from ._api.gaussian import (
     pseudo_gaussian_test,
     schott_test,
 )
+from ._api.null_distribution import critical_value, null_distribution
 from ._api.pairwise import pairwise_test
 from ._api.precompile import precompile
 from ._api.rank import rank_test
-from ._nulls.monte_carlo import critical_value, null_distribution
 from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
 from ._results.pairwise import PairwiseResult
-from ._results.types import Fit, Part, ScatterEstimate, TestResult
+from ._results.records import Fit, Part, ScatterEstimate
+from ._results.records import GroupMatrices as _GroupMatrices
+from ._results.single import TestResult
 from ._statistics.scores.densities import Gaussian, PowerExponential, Student, sample
 from ._statistics.scores.functions import PowerScore
-from ._util.errors import CalibrationWarning, ConvergenceWarning, DataWarning, DegenerateDataError
+from ._util.errors import (
+    CalibrationWarning,
+    ConvergenceWarning,
+    DataWarning,
+    DegenerateDataError,
+    InputError,
+)
 
 __all__ = [
     "CalibrationWarning",
@@ -32,6 +41,7 @@ __all__ = [
     "DegenerateDataError",
     "Fit",
     "Gaussian",
+    "InputError",
     "PairwiseResult",
     "Part",
     "PowerExponential",
@@ -59,6 +69,14 @@ __all__ = [
     "simulate_power",
     "tyler",
 ]
+
+# Pickles name public paths, so that private files are free to move. Release 0.1's name these.
+for _public in map(globals().get, __all__):
+    if isinstance(_public, type):
+        _public.__module__ = __name__
+for _old in ("_result", "_pairwise_result", "_densities", "_scores", "_errors"):
+    sys.modules[f"{__name__}.{_old}"] = _module = ModuleType(f"{__name__}.{_old}")
+    vars(_module).update({name: globals()[name] for name in __all__}, GroupMatrices=_GroupMatrices)
 
 
 def __getattr__(name: str) -> ModuleType:

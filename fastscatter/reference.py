@@ -154,7 +154,7 @@ def _fit_group(x: Array, tol: float, max_iter: int) -> _Group:
         if max(gap, np.linalg.norm(np.ones(n) @ signs) / n) < tol:
             break
     else:
-        warn(f"A group's fit did not converge in max_iter={max_iter} steps.", ConvergenceWarning)
+        warn(ConvergenceWarning(f"A group's fit did not converge in max_iter={max_iter} steps."))
 
     residuals = x - theta
     directions, rho = residuals.copy(), np.ones(n)
@@ -171,7 +171,7 @@ def _fit_shape(directions: Array, rho: Array, tol: float, max_iter: int) -> Arra
         root, gap = _tyler_step(root, z * (rho / d)[:, None])
         if gap < tol:
             return root
-    warn(f"Tyler's shape did not converge in max_iter={max_iter} steps.", ConvergenceWarning)
+    warn(ConvergenceWarning(f"Tyler's shape did not converge in max_iter={max_iter} steps."))
     return root
 
 

@@ -19,6 +19,12 @@ def recipes(draw, least=lambda k: 1):
     )
 
 
+def is_ordinary(recipe):
+    """Data that no test has a reason to refuse."""
+    roomy = min(recipe.sizes) >= 3 * recipe.k + 15
+    return roomy and recipe.flaw in ("none", "mirrored") and recipe.tail != "t0.5"
+
+
 seeded = settings(max_examples=400, derandomize=True, deadline=None, database=None)
 
 
@@ -27,7 +33,8 @@ seeded = settings(max_examples=400, derandomize=True, deadline=None, database=No
 def test_any_data_give_a_finite_answer_or_our_own_error(recipe):
     groups = fuzz.make(recipe)
     before = [x.copy() for x in groups]
-    fuzz.attempt(recipe, groups)  # asserts the figures, and lets foreign exceptions through
+    result = fuzz.attempt(recipe, groups)  # asserts the figures, and lets foreign errors through
+    assert result is not None or not is_ordinary(recipe)
     assert all((x == copy).all() for x, copy in zip(groups, before, strict=True))
 
 
@@ -35,4 +42,5 @@ def test_any_data_give_a_finite_answer_or_our_own_error(recipe):
 @given(recipes(least=lambda k: 3 * k + 15))
 def test_answers_are_affine_invariant(recipe):
     # In smaller groups the Hettmansperger-Randles equations can have several solutions.
-    assert fuzz.outcome(recipe) != "not invariant"
+    outcome = fuzz.outcome(recipe)
+    assert outcome == "invariant" if is_ordinary(recipe) else outcome != "not invariant"

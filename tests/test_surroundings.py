@@ -49,8 +49,8 @@ def test_a_child_after_the_parent_has_called(how):
 def test_ctrl_c_stops_a_long_run_and_the_next_call_works(method):
     wanted = work(0)
     a, b = fs.sample(fs.Gaussian(), 4000, 20, rng=0).reshape(2, -1, 20)
-    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
         fs.rank_test(a, b, method=method, n_resamples=2_000_000)  # would take many minutes
     assert work(0) == wanted
 
@@ -83,10 +83,10 @@ def test_after_precompile_a_new_process_loads_every_kernel():
 # All kernels share one cache, so these tests use a small one.
 SCRIPT = """
 import numpy as np, fastscatter
-from fastscatter_kernels.random.dealing import deal
+from fastscatter_kernels.random.dealing import gather_rows
 hand = np.empty((1, 1, 2))
-deal(np.array([[2.0], [3.0]]), 0, 0, False, np.arange(2), hand)
-print(hand.sum(), sum(deal.stats.cache_hits.values()))
+gather_rows(np.array([[2.0], [3.0]]), np.array([[1, 0]]), hand)
+print(hand.sum(), sum(gather_rows.stats.cache_hits.values()))
 """
 
 
@@ -115,3 +115,10 @@ def test_processes_compile_into_an_empty_cache_at_once(install):
     for process in [install() for _ in range(3)]:
         assert process.communicate()[0].split()[0] == b"5.0"
     assert install().communicate()[0].split() == [b"5.0", b"1"]
+
+
+def test_an_edit_in_any_kernel_folder_makes_the_cache_stale(install, tmp_path):
+    assert [install().communicate()[0].split()[1] for _ in range(2)] == [b"0", b"1"]
+    with (tmp_path / "fastscatter_kernels" / "passes" / "tiles.py").open("a") as file:
+        file.write("# edited\n")
+    assert install().communicate()[0].split() == [b"5.0", b"0"]

@@ -42,11 +42,10 @@ def _profile(groups: list[np.ndarray]) -> tuple[float, Counter[str], list[tuple[
             passes.append((whiteners.dtype.name, seconds))
         return sums
 
-    def timed_score(*arguments: Any, **options: Any) -> Any:
+    def timed_score(*arguments: Any) -> None:
         start = time.perf_counter()
-        found = score(*arguments, **options)
+        score(*arguments)
         spent["Ranks and scores"] += time.perf_counter() - start
-        return found
 
     with (
         mock.patch.object(local.LocalRows, "run", timed_run),

@@ -8,19 +8,16 @@ from numpy.typing import ArrayLike
 from fastscatter_kernels import layout
 from fastscatter_kernels.passes import sweep
 
-from .._engine.single import raise_unless_missing, void
-from .._fit.robust import MAX_ITER, make_statistic, whitener_of
+from .._engine.estimate import estimate
+from .._fit.robust import MAX_ITER, make_model, whitener_of
 from .._input.reading import read_sample
 from .._parallel.schedule import worker_count
-from .._results.types import ScatterEstimate
+from .._results.records import ScatterEstimate
 from .._rows.local import LocalRows
-from .._statistics.scores.functions import PowerScore
 from .._util import checks
-from .._util.errors import DegenerateDataError, warn
+from .._util.errors import DegenerateDataError
 from .._util.typing import Array
 from .opening import open_sample
-
-_ANY_SCORE = PowerScore(1)
 
 
 def tyler(
@@ -37,6 +34,7 @@ def tyler(
     Parameters
     ----------
     x : (n, k) array or data frame
+        Or (batch, n, k), which gives every field of the result a batch axis.
     location : (k,) array, optional
         By default `x` is taken to be centred already. Rows on the location have no direction,
         and count towards the scale only.
@@ -70,7 +68,7 @@ def hettmansperger_randles(
     Parameters
     ----------
     x : (n, k) array or data frame
-        With n > k + 1.
+        With n > k + 1. Or (batch, n, k), which gives every field of the result a batch axis.
     tol : float, optional
         The affine-invariant accuracy: by default as for `rank_test`, but 2e-7 from 20,000 rows.
     nan_policy, max_iter, workers
@@ -91,27 +89,11 @@ def _estimate(
 ) -> ScatterEstimate:
     worker_count(workers)
     rows = open_sample(x, nan_policy, workers)
-    k = rows.k
-    statistic = make_statistic(_ANY_SCORE, 1, k, "group", None, tol, max_iter)
-    if location is not None:
-        statistic.fix_locations(checks.finite_array("location", location, (k,))[None])
-    elif known:
-        statistic.fix_locations(np.zeros((1, k)))
-    statistic.check(rows.groups)
-    measured = statistic.measure(rows)
-    if measured.reports[0, layout.STATUS] > layout.EXHAUSTED:
-        raise_unless_missing(statistic, rows, measured, nan_policy)
-        void(measured, 0)
-    for caution in statistic.cautions(measured.reports, rows.groups):
-        warn(*caution)
-    place, report = measured.places[0, 0], measured.reports[0].tolist()
-    return ScatterEstimate(
-        place[layout.ANCHOR, :k] + place[layout.OFFSET, :k],
-        measured.shapes[0],
-        report[layout.SCALE],
-        int(report[layout.PASSES]),
-        report[layout.STATUS] == layout.CONVERGED,
-    )
+    rule: Any = "group"
+    if known:
+        rule = np.zeros(rows.k) if location is None else location
+        rule = checks.finite_array("location", rule, (rows.k,))
+    return estimate(make_model(1, rows.k, rule, None, tol, max_iter), rows, nan_policy)
 
 
 def signs_and_distances(
@@ -141,14 +123,17 @@ def signs_and_distances(
     """
     worker_count(workers)
     rows = LocalRows(read_sample(x), workers)
+    if rows.groups.batch is not None:
+        raise ValueError(f"x must have shape (n, k) or (n,), but it has shape {np.shape(x)}.")
     k, places = rows.k, layout.new_places(1, rows.k)
     places[0, layout.ANCHOR, :k] = checks.finite_array("location", location, (k,))
     places[0, layout.CLOSENESS, :k] = 1e305
-    whitener = whitener_of(shape, k)
-    if (found := rows.distances(places, whitener)) is None:
+    whitener, reports = whitener_of(shape, k), np.zeros((1, layout.REPORT_FIELDS))
+    distances = rows.distances(places, whitener[None], reports).values
+    if reports[0, layout.STATUS]:
         rows.explain_nonfinite("raise")
         raise DegenerateDataError("x - location overflows float64. Divide both by a constant.")
-    distances, signs = found.values, np.empty((rows.n, k))
+    signs = np.empty((rows.n, k))
     rows.run(sweep.RESIDUALS, places, whitener[None], signs.ravel())
     signs /= np.where(distances > 0, distances, 1.0)[:, None]
     # The polar factor turns signs under the Cholesky root into those under the symmetric.

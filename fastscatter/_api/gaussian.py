@@ -1,17 +1,19 @@
-"""The tests that rest on covariances: the Gaussian family. docs/gaussian.md defines them."""
+"""The tests that rest on covariances: the Gaussian family."""
 
 from typing import Any
 
 from fastscatter_kernels.statistics import gaussian
 
-from .._nulls.base import Plan, make_plan
-from .._results.types import TestResult
+from .._nulls.asymptotic import Asymptotic
+from .._nulls.bootstrap import Bootstrap
+from .._nulls.refit import Refit
+from .._results.single import TestResult
 from .._statistics.gaussian import BoxStatistic, GaussianStatistic
 from .._util import checks
 from .._util.typing import Seed
-from .opening import open_groups, run_test
+from .opening import choose_null, make_run, open_groups, run_test
 
-METHODS = ("asymptotic", "permutation", "bootstrap")
+NULLS = (Asymptotic, Refit, Bootstrap)
 _KURTOSIS = {
     "common": gaussian.COMMON_KURTOSIS,
     "separate": gaussian.SEPARATE_KURTOSIS,
@@ -58,9 +60,10 @@ def gaussian_test(
     >>> result.df, result.pvalue < 0.01
     (6, True)
     """
-    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
     statistic = GaussianStatistic("Gaussian test of equal covariances", gaussian.NO_KURTOSIS, False)
-    return _run(statistic, samples, groups, columns, plan)
+    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    return run_test(statistic, null, rows, nan_policy)
 
 
 def pseudo_gaussian_test(
@@ -94,11 +97,12 @@ def pseudo_gaussian_test(
     >>> result.kurtosis.shape, result.pvalue < 0.01
     ((2,), True)
     """
-    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
     form = _KURTOSIS[checks.choice("kurtosis", kurtosis, ("common", "separate"))]
     title = f"Pseudo-Gaussian test of equal covariances ({kurtosis} kurtosis)"
     statistic = GaussianStatistic(title, form, False)
-    return _run(statistic, samples, groups, columns, plan)
+    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    return run_test(statistic, null, rows, nan_policy)
 
 
 def schott_test(
@@ -131,11 +135,12 @@ def schott_test(
     >>> result.df, result.pvalue < 0.01
     (6, True)
     """
-    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
     form = _KURTOSIS[checks.choice("kurtosis", kurtosis, tuple(_KURTOSIS))]
     title = f"Schott's Wald test of equal covariances ({kurtosis} kurtosis)"
     statistic = GaussianStatistic(title, form, True)
-    return _run(statistic, samples, groups, columns, plan)
+    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    return run_test(statistic, null, rows, nan_policy)
 
 
 def likelihood_ratio_test(
@@ -168,12 +173,13 @@ def likelihood_ratio_test(
     >>> result.df, result.pvalue < 0.01
     (6, True)
     """
-    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
     if modified not in (True, False):
         raise TypeError(f"modified must be True or False, not {modified!r}.")
     title = f"{'Modified l' if modified else 'L'}ikelihood ratio test of equal covariances"
     statistic = GaussianStatistic(title, gaussian.LIKELIHOOD, bool(modified))
-    return _run(statistic, samples, groups, columns, plan)
+    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    return run_test(statistic, null, rows, nan_policy)
 
 
 def box_m_test(
@@ -207,15 +213,9 @@ def box_m_test(
     >>> result.df, result.pvalue < 0.01
     (6, True)
     """
-    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
     as_f = checks.choice("approximation", approximation, ("chi2", "f")) == "f"
     title = "Box's M test of equal covariances"
     statistic = BoxStatistic(title, gaussian.LIKELIHOOD, True, as_f=as_f)
-    return _run(statistic, samples, groups, columns, plan)
-
-
-def _run(
-    statistic: GaussianStatistic, samples: tuple[Any, ...], groups: Any, columns: Any, plan: Plan
-) -> TestResult:
-    statistic.resampled = plan.method != "asymptotic"
-    return run_test(statistic, open_groups(samples, groups, columns, plan), plan)
+    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    return run_test(statistic, null, rows, nan_policy)

@@ -1,30 +1,47 @@
-"""The two steps of every public test: open the data, and run a statistic on it."""
+"""The steps that public functions share: check how to run, open the data, call the engine."""
 
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 from .._engine.batch import test_batch
+from .._engine.outcome import build_result
 from .._engine.single import test_one
 from .._input.labels import is_dask
 from .._input.reading import read_groups, read_sample
-from .._nulls.base import Plan
-from .._results.types import TestResult
+from .._nulls.base import Null, Run
+from .._parallel.schedule import worker_count
+from .._results.single import TestResult
 from .._rows.base import Rows
 from .._rows.local import LocalRows
 from .._statistics.base import Statistic
+from .._util import checks
 from .._util.errors import warn
-from .._util.limits import check_gathered
 
 
-def open_groups(samples: tuple[Any, ...], groups: Any, columns: Any, plan: Plan) -> Rows:
+def make_run(n_resamples: Any, rng: Any, workers: Any, executor: Any, progress: Any) -> Run:
+    worker_count(workers)
+    if executor is not None:
+        from .._parallel.executors import backend_for
+
+        backend_for(executor)
+    count = None if n_resamples is None else checks.resamples(n_resamples)
+    return Run(count, checks.stream_seed(rng), workers, executor, bool(progress))
+
+
+def choose_null(method: Any, nulls: Sequence[type[Null]], run: Run) -> Null:
+    named = {null.method: null for null in nulls}
+    return named[checks.choice("method", method, named)](run)
+
+
+def open_groups(
+    samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str, workers: int | None
+) -> Rows:
     if "dask" in sys.modules and any(map(is_dask, (*samples, groups))):
         from .._rows.dask import load_groups
 
-        rows = load_groups(samples, groups, columns, plan.nan_policy, plan.workers)
-        if plan.method not in ("auto", "asymptotic"):
-            check_gathered(plan.method, rows.n, rows.k)
-        return rows
-    return LocalRows(read_groups(samples, groups, columns, plan.nan_policy), plan.workers)
+        return load_groups(samples, groups, columns, nan_policy, workers)
+    return LocalRows(read_groups(samples, groups, columns, nan_policy), workers)
 
 
 def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
@@ -35,11 +52,12 @@ def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
     return LocalRows(read_sample(x, nan_policy), workers)
 
 
-def run_test(statistic: Statistic, rows: Rows, plan: Plan) -> TestResult:
+def run_test(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> TestResult:
     if isinstance(rows, LocalRows) and rows.groups.batch is not None:
-        result, cautions = test_batch(statistic, rows, plan)
+        outcome, errors = test_batch(statistic, null, rows, nan_policy)
     else:
-        result, cautions = test_one(statistic, rows, plan)
-    for caution in cautions:
-        warn(*caution)
+        outcome, errors = test_one(statistic, null, rows, nan_policy), {}
+    result = build_result(statistic, null.method, rows.groups, outcome)
+    result.errors.update(errors)
+    warn(*outcome.cautions)
     return result

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._input.groups import Groups
-from .._input.reading import explain_nonfinite, group_values, read_groups, select_groups
+from .._input.groups import Groups, group_values, select_groups
+from .._input.missing import explain_nonfinite
+from .._input.reading import read_groups
 from .._results.pairwise import PairwiseResult
-from .._results.types import Part, TestResult
+from .._results.records import Part
+from .._results.single import TestResult
 from .._util.checks import choice, finite_array
-from .._util.errors import CalibrationWarning, DegenerateDataError, warn
+from .._util.errors import CalibrationWarning, DegenerateDataError, Remedy, warn
 from .._util.multiplicity import ADJUSTMENTS, adjust_pvalues
 from .._util.text import count, show
 from .rank import rank_test
@@ -116,12 +118,12 @@ def pairwise_test(
         n_dropped=data.n_dropped,
     )
     if held_back := int((outcome.at_floor & (outcome.pvalue_adjusted > 0.05)).sum()):
-        warn(
+        found = (
             f"In {count(held_back, 'pair')} no resample reached the statistic, yet the adjusted "
             "p-value is above 0.05: the resamples are too few to reject among "
-            f"{count(n_pairs, 'pair')}. Pass n_resamples={_RESAMPLES_PER_PAIR * family - 1}.",
-            CalibrationWarning,
+            f"{count(n_pairs, 'pair')}. Pass "
         )
+        warn(CalibrationWarning(found, Remedy(n_resamples=_RESAMPLES_PER_PAIR * family - 1), "."))
     return outcome
 
 
@@ -164,7 +166,7 @@ def _test_pair(
             result = run(n_resamples=wanted)
     except DegenerateDataError as error:
         first, second = (show(data.labels[i]) for i in pair)
-        raise DegenerateDataError(f"In the pair {first} and {second}: {error}") from None
+        raise error.within(f"In the pair {first} and {second}: ") from None
     return result
 
 

@@ -4,14 +4,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._fit.robust import MAX_ITER, make_statistic
-from .._nulls.base import make_plan
-from .._results.types import TestResult
+from .._engine.auto import Auto
+from .._fit.robust import MAX_ITER, make_model
+from .._nulls.asymptotic import Asymptotic
+from .._nulls.monte_carlo import MonteCarlo
+from .._nulls.refit import Refit
+from .._results.single import TestResult
+from .._statistics.rank import RankStatistic
 from .._statistics.scores.functions import ScoreLike, resolve_score
 from .._util.typing import Seed
-from .opening import open_groups, run_test
+from .opening import choose_null, make_run, open_groups, run_test
 
-METHODS = ("auto", "asymptotic", "monte-carlo", "permutation")
+NULLS = (Auto, Asymptotic, MonteCarlo, Refit)
 
 
 def rank_test(
@@ -87,8 +91,8 @@ def rank_test(
     >>> result.df, result.method, result.pvalue < 0.01
     (6, 'permutation', True)
     """
-    plan = make_plan(METHODS, method, n_resamples, rng, nan_policy, workers, executor, progress)
+    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
     chosen = None if isinstance(score, str) and score == "adaptive" else resolve_score(score)
-    rows = open_groups(samples, groups, columns, plan)
-    statistic = make_statistic(chosen, len(rows.sizes), rows.k, location, shape, tol, max_iter)
-    return run_test(statistic, rows, plan)
+    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    model = make_model(len(rows.sizes), rows.k, location, shape, tol, max_iter)
+    return run_test(RankStatistic(chosen, model), null, rows, nan_policy)

@@ -1,145 +1,114 @@
 """Many data sets in one call, in parallel across the batch.
 
-Small data sets with asymptotic p-values go through the kernels in runs. Any other data set, and
+Small data sets go through the kernels in stacks, where the null allows it. Any other data set, and
 any that failed there, is tested as if it had come alone, so that one bad one loses no others.
 """
 
-from dataclasses import dataclass, is_dataclass, replace
-from itertools import chain
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from fastscatter_kernels import layout
-
 from .._input.missing import batch_item
-from .._nulls.base import Plan
+from .._nulls.asymptotic import Asymptotic
+from .._nulls.base import Calibration, Null
 from .._parallel import costs
-from .._parallel.schedule import run_tasks
-from .._results.types import TestResult
-from .._rows.local import LocalRows
-from .._statistics.base import Caution, Measurement, Statistic
-from .._util.errors import DataWarning
+from .._parallel.schedule import run_tasks, stop_flag
+from .._rows.local import LocalRows, Stack
+from .._statistics.base import Statistic
+from .._util.errors import Caution, DataWarning, InputError
 from .._util.typing import Array
-from .single import build_result, test_one, void
+from .outcome import Outcome
+from .single import test_one
 
-_LARGEST_IN_RUNS = 5e7  # the cost of a data set; above it, the pass-by-pass fit is faster
-_Outcome = tuple[TestResult, list[Caution]] | str
+_LARGEST_IN_STACKS = 5e7  # the cost of a data set; above it, the pass-by-pass fit is faster
 
 
-@dataclass(frozen=True)
-class _Batch:
+class _Batch(NamedTuple):
     statistic: Statistic
+    null: Null
     rows: LocalRows
-    plan: Plan
+    nan_policy: str
+    stop: Array
 
 
 def test_batch(
-    statistic: Statistic, rows: LocalRows, plan: Plan
-) -> tuple[TestResult, list[Caution]]:
-    groups = rows.groups
-    sets, m, k = len(rows.segments), len(groups.sizes), groups.k
+    statistic: Statistic, null: Null, rows: LocalRows, nan_policy: str
+) -> tuple[Outcome, dict[int, str]]:
+    """The figures, and a message for each data set that has none."""
+    groups, sets, where = rows.groups, len(rows.segments), null.run.where
     statistic.check(groups)
+    whole = Outcome.blank(statistic, groups, sets)
+    if not isinstance(null, Asymptotic):
+        whole.calibration = Calibration.blank(sets)
+    if nan_policy == "omit":
+        whole.n_dropped = np.full(sets, groups.n_dropped)
+    cost, left = statistic.cost(groups.sizes, groups.k), list(range(sets))
+    stop, cancel = stop_flag(cost * statistic.slowest >= costs.PATIENCE)
     # Each data set gets one thread, unless there is only one.
-    alone = replace(plan, workers=plan.workers if sets == 1 else 1, executor=None, progress=False)
-    batch = _Batch(statistic, rows, alone)
-    where: dict[str, Any] = {"workers": plan.workers, "executor": plan.executor}
-    cost = statistic.cost(groups.sizes, k)
-    in_runs = plan.method == "asymptotic" and cost < _LARGEST_IN_RUNS
-    if in_runs and not groups.has_missing_labels:
-        each = max(int(costs.TASK / cost), 1)
-        tasks = [range(first, min(first + each, sets)) for first in range(0, sets, each)]
-        cancel = statistic.canceller(cost)
-        parts = run_tasks(_measure, batch, tasks, progress=plan.progress, cancel=cancel, **where)
-        measured = _join(parts)
-        redo = np.flatnonzero(measured.reports[:, layout.STATUS] > layout.EXHAUSTED)
-    else:
-        measured, redo = statistic.blank(sets, m, k), np.arange(sets)
-    void(measured, redo)
-    cautions = statistic.cautions(measured.reports, groups)
-    result = build_result(statistic, groups, measured)
-    outcomes = run_tasks(_test, batch, redo.tolist(), progress=plan.progress > in_runs, **where)
-    tested = {}
-    for b, outcome in zip(redo.tolist(), outcomes, strict=True):
-        if isinstance(outcome, str):
-            result.errors[b] = outcome
-        else:
-            tested[b] = outcome[0]
-    cautions += _summarise(redo, outcomes, sets)
-    return _with_items(result, tested, plan), cautions
+    batch = _Batch(
+        statistic, null.on_threads(rows.workers if sets == 1 else 1), rows, nan_policy, stop
+    )
+    in_stacks = cost < _LARGEST_IN_STACKS and null.takes_stacks(statistic, groups.sizes, groups.k)
+    if in_stacks and not groups.has_missing_labels:
+        left, where["progress"] = _fill_by_stacks(whole, batch, cost, cancel, where), False
+    outcomes = dict(zip(left, run_tasks(_test_alone, batch, left, **where), strict=True))
+    for b, outcome in outcomes.items():
+        if isinstance(outcome, Outcome):
+            whole.absorb(outcome, b, np.ones(1, bool))
+            if nan_policy == "omit":
+                whole.n_dropped[b] = outcome.n_dropped
+    whole.cautions += _summarise(outcomes, sets)
+    return whole, {b: str(own) for b, own in outcomes.items() if isinstance(own, InputError)}
 
 
-def _measure(batch: _Batch, sets: range) -> Measurement:
-    return batch.statistic.measure_sets(batch.rows.segments[sets.start : sets.stop], batch.rows.k)
+def _fill_by_stacks(
+    whole: Outcome, batch: _Batch, cost: float, cancel: Callable[[], None] | None, where: dict
+) -> list[int]:
+    """Returns the data sets that failed."""
+    sets, each, failed = len(whole.tails), max(int(costs.TASK / cost), 1), []
+    tasks = [range(first, min(first + each, sets)) for first in range(0, sets, each)]
+    for task, part in zip(
+        tasks, run_tasks(_test_stack, batch, tasks, cancel=cancel, **where), strict=True
+    ):
+        failed.append(part.measured.fitted.failed)
+        whole.absorb(part, task.start, ~failed[-1])
+    method = "asymptotic" if part.calibration is None else part.calibration.methods[0]
+    whole.cautions += batch.statistic.cautions(
+        whole.measured.fitted.reports, batch.rows.groups, method
+    )
+    return np.flatnonzero(np.concatenate(failed)).tolist()
 
 
-def _test(batch: _Batch, b: int) -> _Outcome:
+def _test_stack(batch: _Batch, sets: range) -> Outcome:
+    statistic, groups = batch.statistic, batch.rows.groups
+    rows = Stack(groups, batch.rows.segments[sets.start : sets.stop], groups.sizes, batch.stop)
+    measured = statistic.measure(rows)
+    found = batch.null.calibrate(statistic, rows, measured)
+    tails = statistic.tails(measured.values, rows.sizes, rows.k)
+    return Outcome(measured, tails, found, 0, [])
+
+
+def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:
     try:
-        item = batch_item(batch.rows.groups, b, batch.plan.nan_policy)
-        return test_one(batch.statistic, LocalRows(item, batch.plan.workers), batch.plan)
-    except ValueError as error:
-        return str(error)
+        rows = LocalRows(batch_item(batch.rows.groups, b, batch.nan_policy), batch.null.run.workers)
+        return test_one(batch.statistic, batch.null, rows, batch.nan_policy)
+    except InputError as error:
+        return error.within()  # a copy, without the traceback's data
 
 
-def _join(parts: list[Measurement]) -> Measurement:
-    arrays: Any = map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True))
-    joined = Measurement(*arrays)
-    if parts[0].weights is not None:
-        joined.weights = np.concatenate([p.weights for p in parts if p.weights is not None])
-    for name, first in parts[0].details.items():
-        values = [part.details[name] for part in parts]
-        is_array = isinstance(first, np.ndarray)
-        joined.details[name] = np.concatenate(values) if is_array else [*chain(*values)]
-    return joined
-
-
-def _summarise(redone: Array, outcomes: list[_Outcome], sets: int) -> list[Caution]:
+def _summarise(outcomes: dict[int, Outcome | InputError], sets: int) -> list[Caution]:
     """One warning of each kind, however many data sets drew it."""
-    found: dict[type[Warning], dict[int, str]] = {}
-    for b, outcome in zip(redone.tolist(), outcomes, strict=True):
-        own = [Caution(outcome, DataWarning)] if isinstance(outcome, str) else outcome[1]
-        for message, category in own:
-            found.setdefault(category, {}).setdefault(b, message)
-    cautions = []
-    for category, messages in found.items():
-        first, message = next(iter(messages.items()))
-        what = "could not be tested (see .errors)" if category is DataWarning else "drew a warning"
-        head = f"{len(messages):,} of {sets:,} data sets {what}. Data set {first}: "
-        cautions.append(Caution(head + message, category))
-    return cautions
-
-
-def _with_items(result: TestResult, items: dict[int, TestResult], plan: Plan) -> TestResult:
-    """Write the results of single data sets into that of the batch."""
-    sets = len(result.statistic)
-    changes: dict[str, Any] = {}
-    if plan.nan_policy == "omit":
-        changes["n_dropped"] = np.full(sets, result.n_dropped)
-    if plan.method != "asymptotic":
-        changes |= {name: np.zeros(sets, np.int64) for name in ("n_resamples", "n_unconverged")}
-        changes |= {"null_distribution": [np.empty(0)] * sets, "method": [None] * sets}
-        changes["pvalue_interval"] = np.full((sets, 2), np.nan)
-        for name in ("scale", "shape"):
-            if (part := getattr(result, name)) is not None:
-                changes[name] = replace(part, pvalue_interval=np.full((sets, 2), np.nan))
-    result = replace(result, **changes)
-    for b, item in items.items():
-        _write(result, item, b)
-    changes = {}
-    for name in ("method", "score"):
-        if isinstance(values := getattr(result, name), list):
-            names = set(values) - {None}
-            changes[name] = tuple(values) if len(names) > 1 else (*names, plan.method)[0]
-    if result.null_distribution is not None:
-        changes["null_distribution"] = tuple(result.null_distribution)
-    return replace(result, **changes)
-
-
-def _write(whole: Any, item: Any, b: int) -> None:
-    for name, values in vars(whole).items():
-        if name == "sizes" or (value := getattr(item, name)) is None:
+    found: dict[tuple[type[Caution], str], dict[int, Caution | InputError]] = {}
+    for b, outcome in outcomes.items():
+        if isinstance(outcome, InputError):
+            found.setdefault((DataWarning, "could not be tested (see .errors)"), {})[b] = outcome
             continue
-        if is_dataclass(values):
-            _write(values, value, b)
-        elif isinstance(values, np.ndarray | list):
-            values[b] = value
+        for caution in outcome.cautions:
+            found.setdefault((type(caution), "drew a warning"), {}).setdefault(b, caution)
+    cautions = []
+    for (kind, what), findings in found.items():
+        b, first = next(iter(findings.items()))
+        head = f"{len(findings):,} of {sets:,} data sets {what}. Data set {b}: "
+        cautions.append(kind(head, first.parts, group=first.group, columns=first.columns))
+    return cautions

@@ -1,76 +1,80 @@
 """Why an estimator does not exist: which group, which columns, and what to do about it."""
 
+from typing import Any
+
 import numpy as np
 
 from fastscatter_kernels import layout
 
-from .._input.groups import Groups, name_columns, name_group
+from .._input.groups import Groups, column_labels, name_columns, name_group
 from .._rows.base import Rows
-from .._statistics.base import Measurement
-from .._util.errors import DegenerateDataError
+from .._util.errors import Caution, ConvergenceWarning, DegenerateDataError, Mention, Remedy
 from .._util.typing import Array
+from .fitted import Fitted
+from .robust import Model
 
-_POOLED = 'Pass location="pooled", which fits the locations under one common shape'
+_POOLED = (" Or pass ", Remedy(location="pooled"), ", which fits the locations under one shape.")
+TRANSPOSED = " If the data are transposed: rows are observations, columns variables."
 _MOST_NAMED = 5
 
 
-def check_sizes(groups: Groups, settings: Array) -> None:
-    """Refuse groups that are too small for the fits that `settings` ask for."""
-    sizes, k, rule = groups.sizes.tolist(), groups.k, settings[layout.LOCATION_RULE]
+def too_small(groups: Groups, least: int, need: str, *remedy: Any) -> DegenerateDataError:
+    small = np.flatnonzero(groups.sizes < least).tolist()
+    named = ", ".join(f"{name_group(groups, i)} has {groups.sizes[i]}" for i in small[:_MOST_NAMED])
+    if len(small) > _MOST_NAMED:
+        named += f", and {len(small) - _MOST_NAMED:,} more groups have too few"
+    return DegenerateDataError(f"{need}, but {named}. ", remedy, group=groups.labels[small[0]])
+
+
+def check_sizes(groups: Groups, model: Model) -> None:
+    """Refuse groups that are too small for the model's fits."""
+    sizes, k, rule = groups.sizes.tolist(), groups.k, model.settings[layout.LOCATION_RULE]
     m, n = len(sizes), sum(sizes)
-    if settings[layout.SHAPE_KNOWN]:
+    if model.settings[layout.SHAPE_KNOWN]:
         return
     if rule == layout.BY_GROUP and min(sizes) <= k + 1:
-        small = [i for i in range(m) if sizes[i] <= k + 1]
-        named = ", ".join(f"{name_group(groups, i)} has {sizes[i]}" for i in small[:_MOST_NAMED])
-        if len(small) > _MOST_NAMED:
-            named += f", and {len(small) - _MOST_NAMED:,} more groups have too few"
-        remedy = f"{_POOLED}, or use fewer columns." if m > 1 else "Use fewer columns."
-        if n <= k:
-            remedy += " If the data are transposed: rows are observations, columns variables."
-        raise DegenerateDataError(
-            f"Fitting a location and a shape in k = {k} dimensions needs more than k + 1 = {k + 1} "
-            f"rows, but {named}. {remedy}"
-        )
+        need = f"Fitting a location and a shape in k = {k} dimensions needs more than k + 1 = "
+        remedy = "Use fewer columns.", _POOLED * (m > 1), TRANSPOSED * (n <= k)
+        raise too_small(groups, k + 2, f"{need}{k + 1} rows", remedy)
     free = n if rule == layout.KNOWN else n - m
     if free < k + (rule == layout.KNOWN and k > 1):
         spent = "" if rule == layout.KNOWN else f", less one for each of the {m:,} locations,"
         raise DegenerateDataError(
             f"The {n:,} rows{spent} are too few to fit a shape in k = {k} dimensions. Use fewer "
-            "columns. If the data are transposed: rows are observations, columns variables."
+            f"columns.{TRANSPOSED}"
         )
 
 
-def explain_exhausted(reports: Array, groups: Groups, settings: Array) -> str:
+def doubt_convergence(reports: Array, groups: Groups, model: Model) -> list[Caution]:
+    if layout.EXHAUSTED not in reports[:, layout.STATUS].tolist():
+        return []
     stalled = np.flatnonzero(reports[:, layout.STATUS] == layout.EXHAUSTED)
-    culprit = int(reports[stalled[0], layout.CULPRIT])
-    which = "The pooled fit"
-    if culprit >= 0 or len(groups.sizes) == 1:
-        which = f"The fit of {name_group(groups, max(culprit, 0))}"
+    culprit, which, label = int(reports[stalled[0], layout.CULPRIT]), "The pooled fit", None
     if len(reports) > 1:
         which = f"A fit in {len(stalled):,} of {len(reports):,} data sets"
-    return (
-        f"{which} did not converge in max_iter={settings[layout.MAX_PASSES]:.0f} passes, so the "
-        "result is approximate. Raise max_iter, or look for rows that crowd on a line or plane."
-    )
+    elif culprit >= 0:
+        which, label = f"The fit of {name_group(groups, culprit)}", groups.labels[culprit]
+    limit = Mention(max_iter=int(model.settings[layout.MAX_PASSES]))
+    found = f"{which} did not converge in ", limit, " passes, so the result is approximate. Raise "
+    remedy = Mention(max_iter=...), ", or look for rows that crowd on a line or plane."
+    return [ConvergenceWarning(found, remedy, group=label)]
 
 
-def explain_fit(rows: Rows, settings: Array, measured: Measurement, known: Array | None) -> str:
+def explain_fit(rows: Rows, model: Model, fitted: Fitted) -> DegenerateDataError:
     """Why the robust fit failed on finite data."""
     groups, m = rows.groups, len(rows.sizes)
-    status, culprit = measured.reports[0, [layout.STATUS, layout.CULPRIT]].astype(int)
+    status, culprit = fitted.reports[0, [layout.STATUS, layout.CULPRIT]].astype(int)
     if status == layout.NON_FINITE:
-        return "The differences between values overflow float64. Divide the data by a constant."
-    if m == 1:
-        culprit = 0
-    remedy = f" {_POOLED}." if culprit >= 0 and m > 1 else ""
-    if (flat := explain_flat(rows, culprit if m > 1 else -1, remedy, known)) is not None:
+        return DegenerateDataError(
+            "The differences between values overflow float64. Divide the data by a constant."
+        )
+    remedy = _POOLED if culprit >= 0 and m > 1 else ()
+    if flat := explain_flat(rows, culprit if m > 1 else -1, remedy, model.locations):
         return flat
     where = name_group(groups, culprit) if culprit >= 0 else "the pooled residuals"
-    if status == layout.CONCENTRATED:
-        cause = "more than half of the rows lie on one point, the location"
-    else:
-        columns = _thinnest(measured.whiteners[0], measured.places[0, max(culprit, 0)])
+    cause, columns = "more than half of the rows lie on one point, the location", np.empty(0, int)
+    if status != layout.CONCENTRATED:
+        columns = _thinnest(fitted.whiteners[0], fitted.places[max(culprit, 0)])
         cause = "too many rows lie on one point, line or plane"
         if 0 < len(columns) < rows.k:
             cause += f", in {name_columns(groups, columns)}"
@@ -78,43 +82,49 @@ def explain_fit(rows: Rows, settings: Array, measured: Measurement, known: Array
         cause += f", as can happen with only {rows.sizes[culprit]} rows for k = {rows.k}"
     if culprit < 0:
         where += _most_crowded(rows)
-    return (
+    return DegenerateDataError(
         f"Tyler's estimator of shape does not exist for {where}: {cause}. A subspace of dimension "
-        f"q must hold less than q/k of the rows. Drop columns that mostly repeat one value, or use "
-        f"pseudo_gaussian_test.{remedy.replace('Pass', 'Or pass')}"
+        "q must hold less than q/k of the rows. Drop columns that mostly repeat one value, or use ",
+        (Remedy("pseudo_gaussian_test"), ".", remedy),
+        group=groups.labels[culprit] if culprit >= 0 else None,
+        columns=column_labels(groups, columns),
     )
 
 
-def explain_flat(rows: Rows, culprit: int, remedy: str, known: Array | None = None) -> str | None:
+def explain_flat(
+    rows: Rows, culprit: int, remedy: tuple, known: Array | None = None
+) -> DegenerateDataError | None:
     """Constant or dependent columns: in all groups, or else in `culprit` if that is not -1."""
-    m, k = len(rows.sizes), rows.k
+    m, k, groups = len(rows.sizes), rows.k, rows.groups
     limit = max(4 * k, 2_000_000 // (m * k), 2)
     excerpts = [rows.excerpt(i, limit) for i in range(m)]
     # Differences from a row, or from a known location, satisfy any relation that the rows do.
     origins = [_central_row(x) for x in excerpts] if known is None else list(known)
-    cases = [(range(m), " within every group" if m > 1 else "", "")]
+    cases: list[tuple] = [(range(m), " within every group" if m > 1 else "", (), None)]
     if culprit >= 0:
-        cases.append(
-            (range(culprit, culprit + 1), f" in {name_group(rows.groups, culprit)}", remedy)
-        )
-    for chosen, where, other in cases:
+        where = f" in {name_group(groups, culprit)}"
+        cases.append(([culprit], where, remedy, groups.labels[culprit]))
+    for chosen, where, other, label in cases:
         with np.errstate(over="ignore"):
             centred = np.concatenate([excerpts[i] - origins[i] for i in chosen])
         offsets = np.abs([origins[i] for i in chosen]).max(axis=0)
         nearly = "" if len(centred) == rows.sizes[chosen].sum() else ", or nearly so"
-        other = other.replace("Pass", "Or pass")
-        if len(constant := np.flatnonzero(~centred.any(axis=0))):
-            verb, them = ("is", "it") if len(constant) == 1 else ("are", "them")
-            named = name_columns(rows.groups, constant)
-            return f"C{named[1:]} {verb} constant{where}{nearly}. Drop {them}.{other}"
-        if len(dependent := _dependent(centred, offsets)):
-            named = name_columns(rows.groups, dependent)
-            if len(dependent) == 1:
-                return f"C{named[1:]} is constant but for rounding{where}. Drop it.{other}"
-            return (
-                f"C{named[1:]} are linearly dependent{where}{nearly}: one is a copy or a "
-                f"combination of the others, as with shares that sum to 1. Drop one of them.{other}"
+        if len(columns := np.flatnonzero(~centred.any(axis=0))):
+            verb, them = ("is", "it") if len(columns) == 1 else ("are", "them")
+            found = f"{verb} constant{where}{nearly}. Drop {them}."
+        elif len(columns := _dependent(centred, offsets)) == 1:
+            found = f"is constant but for rounding{where}. Drop it."
+        elif len(columns):
+            found = (
+                f"are linearly dependent{where}{nearly}: one is a copy or a combination of the "
+                "others, as with shares that sum to 1. Drop one of them."
             )
+        else:
+            continue
+        found = f"C{name_columns(groups, columns)[1:]} {found}"
+        return DegenerateDataError(
+            found, other, group=label, columns=column_labels(groups, columns)
+        )
     return None
 
 

@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._util.text import count, listing, name_row, show
+from .._util.errors import InputError, Row
+from .._util.text import count, listing, show
 from .._util.typing import Array
 
 _FLOAT64 = np.dtype(np.float64)
@@ -106,7 +107,7 @@ def _refuse_ragged(rows: Sequence[Any], owner: str) -> NoReturn:
     odd = next((i for i, length in enumerate(lengths) if length != lengths[0]), None)
     found = "its rows are nested to different depths or lengths"
     if odd is not None:
-        found = f"{name_row(odd)} has {count(lengths[odd], 'value')} and row 0 has {lengths[0]}"
+        found = f"{Row(odd)} has {count(lengths[odd], 'value')} and row 0 has {lengths[0]}"
     raise ValueError(
         f"Every row of {owner} must have the same length, but {found}. If this is a list of "
         "groups, pass them as separate arguments: test(*groups)."
@@ -224,9 +225,11 @@ def _refuse_values(x: Array, owner: str, names: Sequence[Hashable] | None, advic
         found, remedy = "a number too large for float64", "Rescale the column."
     else:
         found, remedy = f"the {type(value).__name__} {show(value)}", "Convert it to a number."
-    place = f"{name_row(row)}, column {show(column if names is None else names[column])}"
-    if batch:
-        place = f"data set {batch[0]}, {place}"
-    raise ValueError(
-        f"Values must be real numbers, but {owner} has {found} in {place}. {remedy}{advice}"
+    name = column if names is None else names[column]
+    raise InputError(
+        f"Values must be real numbers, but {owner} has {found} in ",
+        f"data set {batch[0]}, " if batch else "",
+        Row(row),
+        f", column {show(name)}. {remedy}{advice}",
+        columns=(name,),
     )

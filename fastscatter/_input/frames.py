@@ -114,11 +114,9 @@ def numeric_columns(frame: Any, factors: Sequence[Hashable], owner: str) -> tupl
         )
     for name in names:
         if isinstance(name, str) and _ROW_ID.fullmatch(name) and schema[name].is_integer():
-            warn(
-                f"Column {show(name)} looks like a row id, but is used as a measurement. "
-                "Drop it, or name the measurements in columns=.",
-                DataWarning,
-            )
+            found = f"Column {show(name)} looks like a row id, but is used as a measurement. "
+            remedy = "Drop it, or name the measurements in columns=."
+            warn(DataWarning(found, remedy, columns=(name,)))
     return names
 
 

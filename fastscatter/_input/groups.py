@@ -82,7 +82,11 @@ def name_group(groups: Groups, i: int) -> str:
     return "the sample" if label is None else f"group {show(label)}"
 
 
+def column_labels(groups: Groups, positions: Iterable[int]) -> tuple[Hashable, ...]:
+    return tuple(int(j) if groups.columns is None else groups.columns[j] for j in positions)
+
+
 def name_columns(groups: Groups, positions: Iterable[int]) -> str:
     """Text for a message: "column 2", or "columns 'a', 'b'"."""
-    names = [int(j) if groups.columns is None else groups.columns[j] for j in positions]
+    names = column_labels(groups, positions)
     return f"column{'' if len(names) == 1 else 's'} {listing(names)}"

@@ -8,11 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._util.text import name_row
+from .._util.errors import InputError, Mention, Remedy, Row
 from .._util.typing import Array
-from .groups import Block, Groups, name_columns, name_group
+from .groups import Block, Groups, column_labels, name_columns, name_group
 
 _CHUNK_CELLS = 1 << 17
+OMIT = ("Pass ", Remedy(nan_policy="omit"), " to drop the rows that have missing values.")
 
 
 def _flagged_rows(values: Array, test: Callable[[Array], Array]) -> Array | None:
@@ -51,9 +52,11 @@ def after_omission(groups: Groups, sizes: Array) -> Groups:
     """The groups, of which only `sizes` rows are left."""
     if not sizes.all():
         i = int(sizes.argmin())
-        raise ValueError(
-            f'nan_policy="omit" leaves {name_group(groups, i)} empty: each of its rows has a '
-            "missing value. Leave out those rows, or the columns that they lack."
+        raise InputError(
+            Mention(nan_policy="omit"),
+            f" leaves {name_group(groups, i)} empty: each of its rows has a missing value. Leave "
+            "out those rows, or the columns that they lack.",
+            group=groups.labels[i],
         )
     dropped = int(groups.sizes.sum() - sizes.sum())
     return replace(groups, sizes=sizes, n_dropped=groups.n_dropped + dropped)
@@ -93,21 +96,23 @@ def explain_nonfinite(groups: Groups, nan_policy: str) -> None:
         for b in range(groups.batch):
             try:
                 explain_nonfinite(batch_item(groups, b, "propagate"), nan_policy)
-            except ValueError as error:
-                raise ValueError(f"Data set {b}: {error}") from None
+            except InputError as error:
+                raise error.within(f"Data set {b}: ") from None
         return
     test: Callable[[Array], Array] = _not_finite if nan_policy == "raise" else np.isinf
     for group, row, cells in _first_bad_rows(groups, test):
         column = int(test(cells).argmax())
-        place = f"{name_row(row)}, {name_columns(groups, [column])}"
+        place = f", {name_columns(groups, [column])}"
         if groups.labels[group] is not None:
             place += f", in {name_group(groups, group)}"
-        if np.isnan(cells[column]):
-            raise ValueError(
-                f"A value is missing (NaN) in {place}. "
-                'Pass nan_policy="omit" to drop the rows that have missing values.'
-            )
-        raise ValueError(
-            f"A value is infinite ({cells[column]}) in {place}. Correct it, or make it NaN and "
-            'pass nan_policy="omit" to drop the row.'
+        value = "missing (NaN)"
+        remedy: tuple = OMIT
+        if not np.isnan(cells[column]):
+            value = f"infinite ({cells[column]})"
+            omit = Mention(nan_policy="omit")
+            remedy = ("Correct it, or make it NaN and pass ", omit, " to drop the row.")
+        raise InputError(
+            (f"A value is {value} in ", Row(row), f"{place}. ", remedy),
+            group=groups.labels[group],
+            columns=column_labels(groups, [column]),
         )

@@ -1,29 +1,20 @@
 """From the user's arguments to `Groups`. Float arrays are neither copied nor scanned."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._util.checks import choice
+from .._util.errors import InputError, Row
 from .._util.limits import check_dimensions
-from .._util.text import count, listing, name_row, show
+from .._util.text import count, listing, show
 from .arrays import column_list, is_ready
 from .columns import Table, open_table
-from .groups import Block, Groups, group_values, name_columns, name_group, select_groups
+from .groups import Block, Groups
 from .labels import factorize, rows_by_group
-from .missing import batch_item, explain_nonfinite, omit_rows
-
-__all__ = [
-    "batch_item",
-    "explain_nonfinite",
-    "group_values",
-    "name_columns",
-    "name_group",
-    "read_groups",
-    "read_sample",
-    "select_groups",
-]
+from .missing import OMIT, omit_rows
 
 NAN_POLICIES = ("raise", "omit", "propagate")
 _TRANSPOSE = "Rows are observations and columns are variables"
@@ -41,7 +32,9 @@ def read_groups(samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy:
     if groups is not None:
         result = _read_labelled(samples, groups, columns, nan_policy)
     elif columns is not None or (plain := _read_plain(samples, (*range(len(samples)),))) is None:
-        result = _read_separate(samples, columns)
+        result = _from_tables(
+            [open_table(x, f"group {i}", columns)[0] for i, x in enumerate(samples)]
+        )
     else:
         result = plain
     return omit_rows(result) if nan_policy == "omit" and result.batch is None else result
@@ -53,16 +46,8 @@ def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
     if nan_policy != "omit" and (plain := _read_plain((x,), (None,))) is not None:
         return plain
     table, _ = open_table(x, "x", None)
-    if len(table.shape) != 2:
-        raise ValueError(f"x must have shape (n, k) or (n,), but it has shape {table.shape}.")
-    check_filled(table)
-    n, k = table.shape
-    check_dimensions(1, k)
-    sizes = np.array([n], dtype=np.int64)
-    result = Groups(
-        [Block(table.to_floats(), None, sizes)], sizes, k, (None,), column_names([table])
-    )
-    return omit_rows(result) if nan_policy == "omit" else result
+    result = replace(_from_tables([table]), labels=(None,))
+    return omit_rows(result) if nan_policy == "omit" and result.batch is None else result
 
 
 def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Groups | None:
@@ -85,9 +70,8 @@ def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Group
     return Groups(blocks, sizes, k, labels)
 
 
-def _read_separate(samples: tuple[Any, ...], columns: list[Any] | None) -> Groups:
-    m = len(samples)
-    tables = [open_table(x, f"group {i}", columns)[0] for i, x in enumerate(samples)]
+def _from_tables(tables: list[Table]) -> Groups:
+    m = len(tables)
     check_tables(tables)
     *batch, _, k = tables[0].shape
     check_dimensions(m * (batch[0] if batch else 1), k)
@@ -166,10 +150,7 @@ def check_label_count(table: Table, found: int) -> None:
 
 
 def refuse_missing_label(groups: Any, row: int) -> NoReturn:
-    raise ValueError(
-        f"The label in {name_row(row)} of {_name_argument(groups)} is missing. "
-        'Pass nan_policy="omit" to drop the rows that have missing values.'
-    )
+    raise InputError("The label in ", Row(row), f" of {_name_argument(groups)} is missing. ", OMIT)
 
 
 def check_labels(groups: Any, labels: Sequence[Hashable]) -> None:
@@ -228,7 +209,7 @@ def _check_shapes(tables: Sequence[Table]) -> None:
                 f"Every group needs the same number of columns, but {both}: k = {k} and "
                 f"k = {table.shape[-1]}. {hint}"
             )
-    if same_rows and n * len(tables) < k:
+    if same_rows and len(tables) > 1 and n * len(tables) < k:
         raise ValueError(
             f"The data look transposed: each group has {count(n, 'row')} and k = {k:,} columns, "
             f"and a test needs more rows in all than columns. {_TRANSPOSE}: transpose each "

@@ -9,6 +9,9 @@ from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+import numpy as np
+
+from .._util.typing import Array
 from .job import Job, current
 
 Result = TypeVar("Result")
@@ -37,6 +40,12 @@ def worker_count(workers: Any) -> int:
     if workers < 1:
         raise ValueError(f"workers must be at least 1, or -1 or None for all cores, not {workers}.")
     return min(int(workers), _MAX_THREADS)
+
+
+def stop_flag(long: bool) -> tuple[Array, Callable[[], None] | None]:
+    """A flag for kernels to watch, and if their calls can be long, the `cancel` that raises it."""
+    flag = np.zeros(1, np.int64)
+    return flag, partial(flag.fill, 1) if long else None
 
 
 def run_tasks(

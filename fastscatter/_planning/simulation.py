@@ -184,8 +184,5 @@ def _report_failures(failed: int, n_sets: int, reason: str) -> None:
     if failed == n_sets:
         raise DegenerateDataError(f"test failed on all {n_sets:,} data sets. The first: {reason}")
     if failed:
-        warn(
-            f"test failed on {failed:,} of {n_sets:,} data sets, which count as not rejected. "
-            f"The first: {reason}",
-            DataWarning,
-        )
+        found = f"test failed on {failed:,} of {n_sets:,} data sets, which count as not rejected. "
+        warn(DataWarning(found, f"The first: {reason}"))

@@ -12,8 +12,8 @@ from .._util.multiplicity import ADJUSTMENTS
 from .._util.text import count, printable
 from .._util.typing import Array
 from .json import json_label, json_value
+from .records import Part
 from .summary import _escape, _html_table, _names, _pvalue, _statistic, _text_table, _wrap
-from .types import Part
 
 _MOST_ROWS = 30
 _FRAMES = ("pandas", "polars", "pyarrow")

@@ -3,15 +3,13 @@
 import html
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._util.text import count, printable, show
 from .contributions import by_group
-
-if TYPE_CHECKING:
-    from .types import TestResult
+from .records import Figures
 
 _WIDTH = 88
 _TOP_GROUPS = 5
@@ -30,7 +28,7 @@ class _Summary(NamedTuple):
     notes: list[str]
 
 
-def as_text(result: "TestResult") -> str:
+def as_text(result: Figures) -> str:
     title, figures, facts, groups, notes = _summarise(result)
     indent = max(len(name) for name, _ in facts) + 2
     sections = [
@@ -43,7 +41,7 @@ def as_text(result: "TestResult") -> str:
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def as_html(result: "TestResult") -> str:
+def as_html(result: Figures) -> str:
     title, figures, facts, groups, notes = _summarise(result)
     lines = "<br>".join(f"<b>{name}:</b> {_escape(text)}" for name, text in facts)
     return (
@@ -86,7 +84,7 @@ def _html_table(table: _Table) -> str:
     return f"<table><thead>{row(table[0], 'th')}</thead><tbody>{body}</tbody></table>"
 
 
-def _summarise(result: "TestResult") -> _Summary:
+def _summarise(result: Figures) -> _Summary:
     title = printable(result.test, _WIDTH)
     if np.ndim(result.statistic):
         title += f", on {count(len(result.statistic), 'data set')}"
@@ -103,7 +101,7 @@ def _pvalue(value: float) -> str:
     return "< 1e-300" if value < 1e-300 else f"{value:.4g}" if value >= 1e-4 else f"{value:.2e}"
 
 
-def _parts(result: "TestResult") -> list[tuple[str, Any, str]]:
+def _parts(result: Figures) -> list[tuple[str, Any, str]]:
     """The name, figures and degrees of freedom of the whole test and of each part."""
     df = f"{result.df}"
     if result.df_denominator is not None and np.ndim(result.df_denominator) == 0:
@@ -112,14 +110,14 @@ def _parts(result: "TestResult") -> list[tuple[str, Any, str]]:
     return [("overall", result, df)] + [(name, p, f"{p.df}") for name, p in parts if p is not None]
 
 
-def _figures(result: "TestResult") -> _Table:
+def _figures(result: Figures) -> _Table:
     return [["", "statistic", "df", "p-value"]] + [
         [name, _statistic(part.statistic), df, _pvalue(part.pvalue)]
         for name, part, df in _parts(result)
     ]
 
 
-def _batch_figures(result: "TestResult") -> _Table:
+def _batch_figures(result: Figures) -> _Table:
     tested = ~np.isnan(result.statistic)
     if not tested.any():
         return []
@@ -159,11 +157,11 @@ def _distinct(value: Any) -> str:
     return _joined([printable(name) for name in names[:_MOST_NAMES]], len(names))
 
 
-def _law(result: "TestResult") -> str:
+def _law(result: Figures) -> str:
     return "chi-square" if result.df_denominator is None else "F"
 
 
-def _method(result: "TestResult") -> str:
+def _method(result: Figures) -> str:
     text = _distinct(result.method)
     if text == "asymptotic":
         return f"asymptotic ({_law(result)})"
@@ -176,7 +174,7 @@ def _method(result: "TestResult") -> str:
     return text
 
 
-def _facts(result: "TestResult") -> list[tuple[str, str]]:
+def _facts(result: Figures) -> list[tuple[str, str]]:
     m, k = result.fit.locations.shape[-2:]
     sizes = np.asarray(result.sizes)
     facts = [] if result.score is None else [("Score", _distinct(result.score))]
@@ -196,7 +194,7 @@ def _facts(result: "TestResult") -> list[tuple[str, str]]:
     return facts
 
 
-def _top_groups(result: "TestResult") -> _Table:
+def _top_groups(result: Figures) -> _Table:
     matrices = result._matrices
     # Two groups share the statistic by their sizes alone, which says nothing.
     if matrices.weights is None or len(result.labels) < 3 or not 1e-9 < result.statistic < math.inf:
@@ -212,18 +210,18 @@ def _top_groups(result: "TestResult") -> _Table:
     return table if result.shape is not None else [row[:-1] for row in table]
 
 
-def _at_floor(result: "TestResult") -> Any:
+def _at_floor(result: Figures) -> Any:
     drawn = np.asarray(result.n_resamples)
     return (drawn > 0) & np.isclose(result.pvalue * (drawn + 1.0), 1.0, rtol=1e-9, atol=0.0)
 
 
-def _unconverged_resamples(result: "TestResult") -> list[str]:
+def _unconverged_resamples(result: Figures) -> list[str]:
     if not (number := int(np.sum(result.n_unconverged))):
         return []
     return [f"The fit did not converge in {count(number, 'resample')}."]
 
 
-def _notes(result: "TestResult") -> list[str]:
+def _notes(result: Figures) -> list[str]:
     if math.isnan(result.statistic):
         return ['Missing values make the result NaN. Pass nan_policy="omit" to drop their rows.']
     notes = []
@@ -241,7 +239,7 @@ def _notes(result: "TestResult") -> list[str]:
     return notes + _unconverged_resamples(result)
 
 
-def _batch_notes(result: "TestResult") -> list[str]:
+def _batch_notes(result: Figures) -> list[str]:
     untested = np.isnan(result.statistic)
     notes = []
     if untested.any():

@@ -1,10 +1,21 @@
 """What the estimators and tests ask of the data, wherever its rows live."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 from .._input.groups import Groups
-from .._statistics.scores.functions import Score
 from .._util.typing import Array
+
+
+class Scorer(Protocol):
+    """What turns the mid-ranks of one data set into scores."""
+
+    def table(self) -> Array:
+        """The score of every possible mid-rank R, at index 2R - 2."""
+
+    def apply(self, ranks: Array) -> None:
+        """Replace ranks by their scores. Threads may call it at once."""
 
 
 class Distances(ABC):
@@ -12,27 +23,38 @@ class Distances(ABC):
 
     @abstractmethod
     def order_statistics(self, wanted: Array) -> Array:
-        """The distances at the given positions, from 0, in sorted order."""
+        """Each data set's distances at the given positions, from 0, in sorted order."""
 
     @abstractmethod
-    def scored_sums(self, score: Score, tie: float, wanted: Array) -> tuple[Array, Array, int]:
-        """The groups' sums of K U U', the order statistics, and the rows in long runs of ties.
+    def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
+        """The groups' sums of K U U', under one scorer for all data sets or one for each.
 
-        It may be called once.
+        The reports give the TIE, and get TIED_ROWS and the median as SCALE. Call it once.
         """
 
 
 class Rows(ABC):
-    """The rows of m groups. Places, sums and settings are described in the kernels' layout."""
+    """The rows of m groups, in one data set or in several of the same design.
+
+    Places and sums have an entry for each group of each data set. The kernels' layout describes
+    them, and the settings and reports.
+    """
 
     groups: Groups
     """The user's data, for labels and messages. Thinning and selecting do not change it."""
     sizes: Array
     k: int
     n: int
+    sets = 1
     workers: int | None
-    segments: Array | None = None
-    """Where the rows are in this process, so that a kernel can run a whole fit on them."""
+    segments: Any = None
+    """Where the rows are in this process, so that a kernel can run a whole fit. Else None."""
+    stop: Array | None = None
+    """Only for rows that one thread handles whole: a flag that makes their kernels return."""
+
+    def whole_below(self, work: float) -> "Rows":
+        """The same rows, handled whole on this thread if a pass is less than this work."""
+        return self
 
     @abstractmethod
     def start(self, settings: Array, places: Array) -> None:
@@ -48,22 +70,18 @@ class Rows(ABC):
 
     @abstractmethod
     def sweep(self, places: Array, whiteners: Array) -> Array:
-        """The sums of one pass of a fit, under one whitener for all groups or one for each.
+        """The sums of one pass of a fit. Each whitener serves an equal share of the groups.
 
         Their dtype is the precision of the arithmetic.
         """
 
     @abstractmethod
     def moments(self, places: Array, whiteners: Array) -> Array:
-        """Each group's Σ z, Σ z z' and Σ ‖z‖⁴ of the residuals z under its own whitener.
-
-        The kernel is `moments.moment_pieces`. Sums over parts of a group merge by plain addition,
-        and a NaN or infinite value shows as a sum that is not finite. The caller overwrites them.
-        """
+        """Each group's Σ z, Σ z z' and Σ ‖z‖⁴ of the whitened residuals z. NaN propagates."""
 
     @abstractmethod
-    def distances(self, places: Array, whitener: Array) -> Distances | None:
-        """None if a residual is NaN or infinite."""
+    def distances(self, places: Array, whiteners: Array, reports: Array) -> Distances:
+        """The report of a data set with a NaN or infinite residual gets the status NON_FINITE."""
 
     @abstractmethod
     def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:

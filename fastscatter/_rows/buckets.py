@@ -1,12 +1,14 @@
-"""Divide a large array of distances into buckets of consecutive values and similar size."""
+"""Deal a large array of distances into buckets of consecutive values and similar size."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from fastscatter_kernels.ranks.buckets import classify, deal, deal_back
+
 from .._parallel.schedule import run_tasks
 from .._util.typing import Array
+from .base import Scorer
 
 _SAMPLES_PER_BUCKET = 16
 _MOST_BUCKETS = 2**14  # their numbers fit in 16 bits, with room for those that ties add
@@ -14,48 +16,58 @@ _CELLS_PER_BUCKET = 16
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Buckets(NamedTuple):
-    """Bucket b has the values whose bits are at least ``edges[b]`` and below ``edges[b + 1]``."""
+class Buckets:
+    """About sqrt(n) / 4 buckets. Arrays that are given the same `sample` get the same edges.
 
-    edges: Array
-    of_row: Array
-    chunks: list[slice]
-    counts: Array  # (chunks, buckets)
+    Only a bucket that is `tied` throughout can be much larger than the others. Those come last in
+    `dealt`.
+    """
 
-    def cursors(self, starts: Array) -> Array:
-        """Where each chunk's share of each bucket begins, if the buckets begin at `starts`."""
-        return starts + (np.cumsum(self.counts, axis=0) - self.counts)
+    def __init__(self, values: Array, sample: Array, tie: float, workers: int | None) -> None:
+        n, grain = len(values), _grain_of(tie)
+        splitters = _splitters(sample, grain)
+        plan, rows = _search_plan(splitters), min(max(-(-n // 8), 2**15), 2**19)
+        self.chunks = [slice(start, start + rows) for start in range(0, n, rows)]
+        self.of_row, self.dealt = np.empty(n, dtype=np.uint16), np.empty(n)
+        self.tied = np.diff(np.concatenate([[0], splitters, [2**63 - 1]])) <= grain
+        counts = np.zeros((len(self.chunks), len(self.tied)), dtype=np.int64)
+
+        def count(_: None, c: int) -> None:
+            classify(values[self.chunks[c]], *plan, self.of_row[self.chunks[c]], counts[c])
+
+        def place(_: None, c: int) -> None:
+            chunk = self.chunks[c]
+            deal(values[chunk], self.of_row[chunk], self.cursors[c].copy(), self.dealt)
+
+        run_tasks(count, None, range(len(counts)), workers=workers)
+        self.sizes, order = counts.sum(axis=0), self.tied.argsort(kind="stable")
+        self.starts = np.empty_like(self.sizes)
+        self.starts[order] = self.sizes[order].cumsum() - self.sizes[order]
+        self.cursors = self.starts + counts.cumsum(axis=0) - counts
+        run_tasks(place, None, range(len(counts)), workers=workers)
+
+    def __sizeof__(self) -> int:
+        return self.dealt.nbytes + self.of_row.nbytes
+
+    def score(
+        self, ranks: Array, ends: Array, scorer: Scorer, scores: Array, workers: int | None
+    ) -> None:
+        """Fill `scores`, in the order of the rows, from `ranks`, in the order of `dealt`."""
+
+        def run(_: None, c: int) -> None:
+            chunk = self.chunks[c]
+            of_row = np.require(
+                self.of_row[chunk], requirements=["A", "W"]
+            )  # it may be off the wire
+            deal_back(scores[chunk], of_row, self.cursors[c].copy(), ranks, ends)
+            scorer.apply(scores[chunk])
+
+        run_tasks(run, None, range(len(self.chunks)), workers=workers)
 
 
-def grain_of(tie_tolerance: float) -> int:
+def _grain_of(tie_tolerance: float) -> int:
     """Values whose bits differ by less than a grain are tied."""
     return 1 << max(int(tie_tolerance * 2**52).bit_length() - 1, 0)
-
-
-def find_buckets(
-    values: Array, grain: int, workers: int | None, sample: Array | None = None
-) -> Buckets:
-    """Classify `values` into about sqrt(n) / 4 buckets, with edges on multiples of `grain`.
-
-    `grain` is a power of two, in units of the last bit. Only a bucket one grain wide can be much
-    larger than the others. Arrays that are given the same `sample` get the same edges.
-    """
-    n = len(values)
-    splitters = _splitters(scattered(values, sample_size(n)) if sample is None else sample, grain)
-    rows = min(max(-(-n // 8), 2**15), 2**19)
-    chunks = [slice(start, start + rows) for start in range(0, n, rows)]
-    of_row = np.empty(n, dtype=np.uint16)
-    shared = (values, _search_plan(splitters), of_row, len(splitters) + 1)
-    counts = np.array(run_tasks(_classify, shared, chunks, workers=workers))
-    return Buckets(np.concatenate([[0], splitters, [2**63 - 1]]), of_row, chunks, counts)
-
-
-def deal(values: Array, buckets: Buckets, cursors: Array, size: int, workers: int | None) -> Array:
-    """A new array of `size` with the values at their `cursors`, but none where that is negative."""
-    dealt = np.empty(size)
-    tasks = list(zip(buckets.chunks, cursors, strict=True))
-    run_tasks(_deal, (values, buckets.of_row, dealt), tasks, workers=workers)
-    return dealt
 
 
 def sample_size(n: int) -> int:
@@ -87,20 +99,3 @@ def _search_plan(splitters: Array) -> tuple[Array, Array, int, int, int]:
     guide = (np.cumsum(per_cell) - per_cell).astype(np.uint16)
     depth = int(per_cell.max()).bit_length() - 1
     return np.concatenate([splitters, np.full(2 << depth, 2**63 - 1)]), guide, floor, shift, depth
-
-
-def _classify(shared: tuple, chunk: slice) -> Array:
-    from fastscatter_kernels.ranks.buckets import classify
-
-    values, (splitters, guide, floor, shift, depth), of_row, buckets = shared
-    counts = np.zeros(buckets, dtype=np.int64)
-    classify(values[chunk], splitters, guide, floor, shift, depth, of_row[chunk], counts)
-    return counts
-
-
-def _deal(shared: tuple, task: tuple[slice, Array]) -> None:
-    from fastscatter_kernels.ranks.buckets import deal
-
-    values, of_row, dealt = shared
-    chunk, cursors = task
-    deal(values[chunk], of_row[chunk], cursors.copy(), dealt)

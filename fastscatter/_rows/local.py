@@ -1,7 +1,8 @@
-"""Rows in this process, in memory or mapped, swept by a pool of threads."""
+"""Rows in this process, in memory or mapped: swept by a pool of threads, or whole by one."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,21 @@ from fastscatter_kernels.fit import start
 from fastscatter_kernels.passes import sweep
 from fastscatter_kernels.passes.moments import moment_pieces
 from fastscatter_kernels.passes.narrow import MOST_COLUMNS
-from fastscatter_kernels.passes.pieces import merge_sums, sweep_pieces
+from fastscatter_kernels.passes.pieces import merge_sums, sweep_narrow_pieces, sweep_pieces
+from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets
 
 from .._input.groups import Groups, group_values
 from .._input.missing import explain_nonfinite
+from .._parallel import costs
 from .._parallel.schedule import run_tasks
-from .._statistics.scores.functions import Score
 from .._util.typing import Array
-from .base import Distances, Rows
-from .ranking import order_statistics, score_in_place
+from .base import Distances, Rows, Scorer
+from .ranking import score_in_place
 from .segments import cut, describe, runs, thin
+from .selection import order_statistics
 
 _NO_VALUES = np.empty(0)
+_NEVER = np.zeros(1, np.int64)
 
 
 def random_positions(n: int, count: int, seed: int) -> Array:
@@ -60,26 +64,27 @@ class LocalRows(Rows):
     def sweep(self, places: Array, whiteners: Array) -> Array:
         return self.run(sweep.FIT, places, whiteners, _NO_VALUES)
 
+    def whole_below(self, work: float) -> Rows:
+        if self.stop is None and costs.per_pass(self.n, len(self.sizes), self.k) < work:
+            return Stack(self.groups, self.segments, self.sizes, _NEVER)
+        return self
+
     def moments(self, places: Array, whiteners: Array) -> Array:
-        pieces, tasks = self.pieces
-        parts = layout.new_sums(len(pieces), self.k)
+        def run(pieces: Array, sums: Array) -> None:
+            moment_pieces(pieces, self.segments, places, whiteners, sums, layout.new_block(self.k))
 
-        def run(_: None, task: slice) -> None:
-            block = layout.new_block(self.k)
-            moment_pieces(pieces[task], self.segments, places, whiteners, parts[task], block)
+        return self._by_pieces(run)
 
-        run_tasks(run, None, tasks, workers=self.workers)
-        if len(pieces) == len(self.sizes):
-            return parts
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.add.reduceat(parts, np.flatnonzero(pieces[:, 1] == 0))
-
-    def distances(self, places: Array, whitener: Array) -> "LocalDistances | None":
-        values = np.empty(self.n)
-        sums = self.run(sweep.DISTANCES, places, whitener[None], values)
-        if sums[:, layout.SUM_SCALARS, layout.UNREADABLE].any():
-            return None
-        return LocalDistances(self, places, whitener, values)
+    def distances(self, places: Array, whiteners: Array, reports: Array) -> "LocalDistances":
+        values = np.empty(self.sets * self.n)
+        sums = self.run(sweep.DISTANCES, places, whiteners, values)
+        if np.count_nonzero(unreadable := sums[:, layout.SUM_SCALARS, layout.UNREADABLE]):
+            failed = unreadable.reshape(self.sets, -1).any(axis=1)
+            values.reshape(self.sets, -1)[failed] = 1.0
+            failed &= reports[:, layout.STATUS] <= layout.EXHAUSTED
+            reports[failed, layout.STATUS] = layout.NON_FINITE
+        kind = LocalDistances if self.stop is None else StackDistances
+        return kind(self, places, whiteners, values)
 
     def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:
         rows = self
@@ -98,17 +103,23 @@ class LocalRows(Rows):
 
     def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
         """One pass of `sweep.sweep` over all rows. Returns the groups' sums."""
+        narrow = self.k <= MOST_COLUMNS and mode != sweep.RESIDUALS and self.stop is None
+
+        def run(pieces: Array, sums: Array) -> None:
+            block = layout.new_block(self.k, whiteners.dtype.type)
+            arguments = mode, pieces, self.segments, places, whiteners, values, sums, block
+            if narrow:
+                sweep_narrow_pieces(*arguments, layout.new_sums(1, self.k)[0])
+            else:
+                sweep_pieces(*arguments)
+
+        return self._by_pieces(run)
+
+    def _by_pieces(self, run: Callable[[Array, Array], None]) -> Array:
+        """The groups' sums, from a function that fills those of some pieces."""
         pieces, tasks = self.pieces
         parts = layout.new_sums(len(pieces), self.k)
-
-        def run(_: None, task: slice) -> None:
-            spare = layout.new_sums(1, min(self.k, MOST_COLUMNS))[0]
-            scratch = spare, layout.new_block(self.k, whiteners.dtype.type)
-            sweep_pieces(
-                mode, pieces[task], self.segments, places, whiteners, values, parts[task], *scratch
-            )
-
-        run_tasks(run, None, tasks, workers=self.workers)
+        run_tasks(lambda _, task: run(pieces[task], parts[task]), None, tasks, workers=self.workers)
         if len(pieces) == len(self.sizes):
             return parts
         sums = layout.new_sums(len(self.sizes), self.k)
@@ -139,19 +150,59 @@ class LocalRows(Rows):
         return LocalRows(self.groups, self.workers, segments), index
 
 
-@dataclass
+class Stack(LocalRows):
+    """Small data sets of one design. Each step is one compiled call for all, on this thread."""
+
+    def __init__(self, groups: Groups, segments: Array, sizes: Array, stop: Array) -> None:
+        self.groups, self.k, self.workers, self.stop = groups, groups.k, 1, stop
+        self.segments, self.sizes = segments.reshape(-1, layout.SEGMENT_FIELDS), sizes
+        self.sets, self.n = len(self.segments) // len(sizes), sum(sizes.tolist())
+
+    def start(self, settings: Array, places: Array) -> None:
+        values = np.empty(max(start.PROBES, self.n))
+        start.start_places(self.segments, self.k, settings, places, values)
+
+    def _by_pieces(self, run: Callable[[Array, Array], None]) -> Array:
+        sums = layout.new_sums(len(self.segments), self.k)
+        run(_whole_groups(self.sizes.tobytes(), self.sets), sums)
+        return sums
+
+
+@lru_cache(maxsize=16)
+def _whole_groups(sizes: bytes, sets: int) -> Array:
+    """One piece for each group."""
+    counts = np.frombuffer(sizes * sets, np.int64)
+    pieces = np.zeros((len(counts), 4), np.int64)
+    pieces[:, 0], pieces[:, 2], pieces[1:, 3] = np.arange(len(counts)), counts, counts[:-1].cumsum()
+    return pieces
+
+
+@dataclass(slots=True)
 class LocalDistances(Distances):
     rows: LocalRows
     places: Array
-    whitener: Array
+    whiteners: Array
     values: Array
 
     def order_statistics(self, wanted: Array) -> Array:
-        return order_statistics(self.values, wanted, workers=self.rows.workers)
+        return order_statistics(self.values, wanted, workers=self.rows.workers)[None]
 
-    def scored_sums(self, score: Score, tie: float, wanted: Array) -> tuple[Array, Array, int]:
-        rows = self.rows
-        found, tied = score_in_place(
-            self.values, score, rows.k, tie, workers=rows.workers, wanted=wanted
-        )
-        return rows.run(sweep.SCORES, self.places, self.whitener[None], self.values), found, tied
+    def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
+        self._score(scorers, reports)
+        return self.rows.run(sweep.SCORES, self.places, self.whiteners, self.values)
+
+    def _score(self, scorers: Sequence[Scorer], reports: Array) -> None:
+        score_in_place(self.values, scorers[0], reports[0], self.rows.workers)
+
+
+class StackDistances(LocalDistances):
+    def order_statistics(self, wanted: Array) -> Array:
+        return np.sort(self.values.reshape(self.rows.sets, -1))[:, wanted]
+
+    def _score(self, scorers: Sequence[Scorer], reports: Array) -> None:
+        values, scratch = self.values.reshape(len(reports), -1), new_rank_scratch(self.rows.n)
+        for scorer in set(scorers):
+            chosen = np.arange(len(reports))
+            if len(scorers) > 1:
+                chosen = chosen[[own == scorer for own in scorers]]
+            score_sets(chosen, values, scorer.table(), reports, scratch)

@@ -2,56 +2,28 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from fastscatter_kernels import layout
-
+from .._fit.fitted import Fitted
 from .._input.groups import Groups
 from .._rows.base import Rows
+from .._util.errors import Caution, DegenerateDataError
 from .._util.typing import Array
-
-if TYPE_CHECKING:
-    from .._nulls.base import Plan
-
-
-class Caution(NamedTuple):
-    """A warning that is still to be given."""
-
-    message: str
-    category: type[Warning]
 
 
 @dataclass(slots=True)
 class Measurement:
     """A statistic and its by-products. Every array has a first axis of data sets."""
 
-    reports: Array  # (sets, REPORT_FIELDS)
-    places: Array  # (sets, m, ...): the locations
-    whiteners: Array  # (sets, k, k) lower triangular: working coordinates = whitener @ data
-    roots: Array  # their inverses
-    shapes: Array  # (sets, k, k), with determinant 1
+    fitted: Fitted
+    values: Array  # (sets, 3): the statistic, its scale part and its shape part
     matrices: Array  # (sets, m, k, k), in working coordinates
-    weights: Array | None = None  # (sets, 2, m), as in GroupMatrices
+    weights: Any = None  # (sets, 2, m), as in GroupMatrices, or None
     details: dict[str, Any] = field(default_factory=dict)
     """Further fields of the result: a list or an array over data sets for each."""
-
-    @classmethod
-    def zeros(cls, sets: int, m: int, k: int) -> "Measurement":
-        square = (sets, k, k)
-        return cls(
-            np.zeros((sets, layout.REPORT_FIELDS)),
-            np.zeros((sets, m, layout.PLACE_ROWS, layout.padded(k))),
-            np.zeros(square),
-            np.zeros(square),
-            np.zeros(square),
-            np.zeros((sets, m, k, k)),
-        )
-
-    def arrays(self) -> tuple[Array, ...]:
-        return self.reports, self.places, self.whiteners, self.roots, self.shapes, self.matrices
 
 
 class Statistic(ABC):
@@ -60,7 +32,25 @@ class Statistic(ABC):
     title: str
     of_signs = False
     """The matrices are rank-score matrices, not covariances."""
-    has_parts = True
+    slowest = 0.0
+    """How many times its usual cost one compiled call can take."""
+
+    def degrees(self, m: int, k: int) -> tuple[int, int, int]:
+        """The degrees of freedom of the three values. A part with none does not exist."""
+        df = (m - 1) * k * (k + 1) // 2
+        return df, m - 1, df - (m - 1)
+
+    def tails(self, values: Array, sizes: Array, k: int) -> Array:
+        """The asymptotic p-values."""
+        return special.chdtrc(np.array(self.degrees(len(sizes), k), float), values)
+
+    def df_denominator(self, sizes: Array, k: int) -> float | None:
+        """Only where the asymptotic law is F."""
+        return None
+
+    def cautions(self, reports: Array, groups: Groups, method: str) -> list[Caution]:
+        """Doubts about the data sets with these reports, under that way to a p-value."""
+        return []
 
     @abstractmethod
     def check(self, groups: Groups) -> None:
@@ -68,14 +58,10 @@ class Statistic(ABC):
 
     @abstractmethod
     def measure(self, rows: Rows) -> Measurement:
-        """One data set of any size, on `rows.workers` threads. Failure is a status."""
+        """One data set of any size, or many small ones. Failure is a status."""
 
     @abstractmethod
-    def measure_sets(self, segments: Array, k: int) -> Measurement:
-        """Many small data sets of one design, (sets, m, fields), on the calling thread."""
-
-    @abstractmethod
-    def blank(self, sets: int, m: int, k: int) -> Measurement:
+    def blank(self, fitted: Fitted, m: int) -> Measurement:
         """A measurement of zeros, with every field that a real one has."""
 
     @abstractmethod
@@ -84,24 +70,8 @@ class Statistic(ABC):
 
     @abstractmethod
     def cost(self, sizes: Array, k: int) -> float:
-        """The work of `measure_sets` on one data set, in the units of `_cost`."""
+        """The work of measuring one data set, in the units of `costs`."""
 
     @abstractmethod
-    def explain(self, rows: Rows, measured: Measurement) -> str:
+    def explain(self, rows: Rows, fitted: Fitted) -> DegenerateDataError:
         """Why finite data gave a status worse than EXHAUSTED."""
-
-    def cautions(self, reports: Array, groups: Groups) -> list[Caution]:
-        """Doubts about the data sets with these reports."""
-        return []
-
-    def canceller(self, cost: float) -> Any:
-        """A function that cuts short running calls of `measure_sets`, if they could be long."""
-        return None
-
-    def tail(self, statistic: Any, df: int, sizes: Array, k: int) -> tuple[Any, float | None]:
-        """The asymptotic p-value, and the denominator's degrees of freedom if its law is F."""
-        return special.chdtrc(df, statistic), None
-
-    def simulate(self, measured: Measurement, rows: Rows, count: int, plan: "Plan") -> Array:
-        """The scale and shape parts of `count` draws from a distribution-free null."""
-        raise NotImplementedError(f"{self.title} has no distribution-free null.")

@@ -2,19 +2,26 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from .errors import InputError, Mention
 from .limits import MAX_RESAMPLES
 from .typing import Array
 
 
-def choice(name: str, value: Any, valid: Sequence[str]) -> str:
+def _named(name: str) -> Mention | str:
+    return Mention(**{name: ...}) if name.isidentifier() else name
+
+
+def choice(name: str, value: Any, valid: Collection[str]) -> str:
     if isinstance(value, str) and value in valid:
         return value
-    raise ValueError(f"{name}={value!r} is not valid. Use one of {', '.join(map(repr, valid))}.")
+    raise InputError(
+        Mention(**{name: value}), f" is not valid. Use one of {', '.join(map(repr, valid))}."
+    )
 
 
 def integer(name: str, value: Any, least: int = 1) -> int:
@@ -23,7 +30,7 @@ def integer(name: str, value: Any, least: int = 1) -> int:
     ):
         raise TypeError(f"{name} must be an integer of at least {least}, not {value!r}.")
     if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}.")
+        raise InputError(_named(name), f" must be at least {least}, not {value}.")
     return int(value)
 
 
@@ -31,7 +38,7 @@ def positive(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number greater than 0, not {value!r}.")
     if not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} must be finite and greater than 0, not {value!r}.")
+        raise InputError(_named(name), f" must be finite and greater than 0, not {value!r}.")
     return float(value)
 
 
@@ -39,14 +46,14 @@ def probability(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number between 0 and 1, not {value!r}.")
     if not 0 < float(value) < 1:
-        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+        raise InputError(_named(name), f" must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
 
 
 def resamples(value: Any) -> int:
     count = integer("n_resamples", value)
     if count > MAX_RESAMPLES:
-        raise ValueError(f"n_resamples={count:,} is past the limit of {MAX_RESAMPLES:,}.")
+        raise InputError(Mention(n_resamples=count), f" is past the limit of {MAX_RESAMPLES:,}.")
     return count
 
 

@@ -1,34 +1,115 @@
-"""The package's own exceptions and warnings."""
+"""The package's own exceptions and warnings, which carry their facts as fields.
+
+A message is given as parts: text, and records for whatever a reader may need spelled another way.
+The command line turns a `Mention` into flags, and Dask counts a `Row` from the top of the table.
+"""
 
 import os
 import sys
 import warnings
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
 from types import FrameType
+from typing import Any, Self
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
-class DegenerateDataError(ValueError):
+class Mention:
+    """A test, options, or a test with options. An option whose value is ``...`` is only named."""
+
+    def __init__(self, test: str | None = None, /, **options: Any) -> None:
+        self.test, self.options = test, options
+
+    def __repr__(self) -> str:
+        options = ", ".join(
+            name if value is ... else f"{name}={self._spell(value)}"
+            for name, value in self.options.items()
+        )
+        return " with ".join(filter(None, (self.test, options)))
+
+    def _spell(self, value: Any) -> str:
+        return repr(value)
+
+
+class Remedy(Mention):
+    """A call that works on the same data: `test`, if that must change, with these `options`."""
+
+    def _spell(self, value: Any) -> str:
+        return f'"{value}"' if isinstance(value, str) else repr(value)
+
+
+@dataclass
+class Row:
+    number: int
+
+    def __str__(self) -> str:
+        return f"row {self.number} (counting from 0)"
+
+
+def _flatten(parts: tuple[Any, ...]) -> Iterator[Any]:
+    for part in parts:
+        yield from _flatten(part) if isinstance(part, tuple) else (part,)
+
+
+class _Finding(Exception):
+    def __init__(
+        self, *parts: Any, group: Hashable = None, columns: tuple[Hashable, ...] = ()
+    ) -> None:
+        self.parts, self.group, self.columns = tuple(_flatten(parts)), group, tuple(columns)
+        super().__init__("".join(map(str, self.parts)))
+
+    @property
+    def row(self) -> int | None:
+        return next((part.number for part in self.parts if isinstance(part, Row)), None)
+
+    @property
+    def remedies(self) -> tuple[Remedy, ...]:
+        return tuple(part for part in self.parts if isinstance(part, Remedy))
+
+    def worded(self, spell: Callable[[str | None, dict[str, Any]], str]) -> str:
+        """The message, with ``spell(test, options)`` wherever it names a test or an option."""
+        return "".join(
+            spell(part.test, part.options) if isinstance(part, Mention) else str(part)
+            for part in self.parts
+        )
+
+    def within(self, context: str = "", first_row: int = 0) -> Self:
+        """The same finding about a part of the data, which `context` names."""
+        parts = (Row(p.number + first_row) if isinstance(p, Row) else p for p in self.parts)
+        return type(self)(context, *parts, group=self.group, columns=self.columns)
+
+
+class InputError(_Finding, ValueError):
+    """The data or an option cannot be used as given."""
+
+
+class DegenerateDataError(InputError):
     """The estimator that a test needs does not exist on these data."""
 
 
-class ConvergenceWarning(UserWarning):
+class Caution(_Finding, UserWarning):
+    """Any of this package's warnings."""
+
+
+class ConvergenceWarning(Caution):
     """A fit stopped before it reached its tolerance."""
 
 
-class CalibrationWarning(UserWarning):
+class CalibrationWarning(Caution):
     """The p-value may not hold its level on these data."""
 
 
-class DataWarning(UserWarning):
+class DataWarning(Caution):
     """The input was usable, but part of it looks like a mistake or could not be tested."""
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(*cautions: Caution) -> None:
     """Warn, pointing at the first caller outside this package."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, category, stacklevel=level)
+    for caution in cautions:
+        frame: FrameType | None = sys._getframe()
+        level = 1
+        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+            frame = frame.f_back
+            level += 1
+        warnings.warn(caution, stacklevel=level)

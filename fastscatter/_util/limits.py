@@ -1,5 +1,7 @@
 """Size limits, checked before anything is allocated."""
 
+from .errors import InputError, Mention, Remedy
+
 MAX_COLUMNS = 5_000
 MAX_MATRIX_CELLS = 500_000_000
 MAX_RESAMPLES = 100_000_000
@@ -25,8 +27,9 @@ def check_dimensions(m: int, k: int) -> None:
 def check_gathered(method: str, n: int, k: int) -> None:
     """Refuse to resample Dask input whose residuals are too many for one process."""
     if n * k > MAX_GATHERED_CELLS:
-        raise ValueError(
-            f'method="{method}" holds a whole resample in one process, and n × k = {n:,} × {k:,} '
-            f"is past the limit of {MAX_GATHERED_CELLS:,} values for Dask input. Use "
-            'method="asymptotic", or rank_test with method="auto", which permutes subsamples.'
+        raise InputError(
+            Mention(method=method),
+            f" holds a whole resample in one process, and n × k = {n:,} × {k:,} is past the limit "
+            f"of {MAX_GATHERED_CELLS:,} values for Dask input. Use ",
+            (Remedy(method="asymptotic"), ", or ", Remedy("rank_test", method="auto"), "."),
         )

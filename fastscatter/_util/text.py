@@ -28,7 +28,3 @@ def listing(values: Sequence[Any], most: int = 8) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def name_row(row: int) -> str:
-    return f"row {row} (counting from 0)"

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from ._arguments import build_parser
-from ._messages import CommandError, in_flags, say, warnings_as_lines
+from ._messages import in_flags, say, warnings_as_lines
 
 _EXTRA = {"pyarrow", "python_calamine", "charset_normalizer", "matplotlib"}
 
@@ -37,10 +37,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         # pip keeps the fastscatter that is installed, wherever it came from, and adds the extra.
         message = f'{missing} is not installed. Run: python -m pip install "fastscatter[cli]"'
-    except CommandError as error:
-        message = str(error)
     except (ValueError, TypeError) as error:
-        message = in_flags(str(error))
+        message = in_flags(error)
     except OSError as error:
         message = f"{error.filename!r}: {error.strerror}." if error.filename else str(error)
     except MemoryError:

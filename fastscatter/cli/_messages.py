@@ -1,6 +1,5 @@
 """What the command says on standard error."""
 
-import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -9,20 +8,8 @@ from typing import Any
 
 from .. import DataWarning
 
-_FLAGS = {
-    name: "--" + name.replace("_", "-")
-    for name in (
-        *("nan_policy", "location", "method", "score", "n_resamples", "max_iter", "tol"),
-        *("workers", "kurtosis", "approximation", "adjust", "alpha"),
-    )
-} | {"rng": "--seed"}
-_TESTS = {"likelihood_ratio": "mlrt", "pseudo_gaussian": "pseudo-gaussian", "box_m": "box-m"}
-_KEYWORD = re.compile(rf"""`?(?<![\w'"-])({"|".join(_FLAGS)})=(["']?)([\w.,+-]*\w)\2`?""")
-_BARE_KEYWORD = re.compile(r"""(?<![\w'"-])(nan_policy|n_resamples|max_iter)(?![\w'"])=?""")
-_FUNCTION = re.compile(
-    rf"""(?<![\w'"])(?:fs\.|fastscatter\.)?({"|".join(_TESTS)}|rank|gaussian|schott)_test\b"""
-    r"(?:\((?:\.\.\., )?([^()]*)\))?"
-)
+_TESTS = {"likelihood_ratio_test": "mlrt"}
+_FLAGS = {"rng": "seed"}
 
 
 class CommandError(ValueError):
@@ -52,13 +39,19 @@ def listed(names: Sequence[object], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def in_flags(message: str) -> str:
-    """Reword the library's advice: ``location="pooled"`` becomes ``--location pooled``."""
-    message = _FUNCTION.sub(
-        lambda found: f"--test {_TESTS.get(found[1], found[1])} {found[2] or ''}".rstrip(), message
+def in_flags(finding: Exception) -> str:
+    """The message, with the library's ``location="pooled"`` spelled ``--location pooled``."""
+    return finding.worded(_as_flags) if hasattr(finding, "worded") else str(finding)
+
+
+def _as_flags(test: str | None, options: dict[str, Any]) -> str:
+    if test is not None:
+        options = {"test": _TESTS.get(test, test.removesuffix("_test").replace("_", "-"))} | options
+    return " ".join(
+        f"--{_FLAGS.get(name, name).replace('_', '-')}"
+        + ("" if value is ... or value is True else f" {value}")
+        for name, value in options.items()
     )
-    message = _KEYWORD.sub(lambda found: f"{_FLAGS[found[1]]} {found[3]}", message)
-    return _BARE_KEYWORD.sub(lambda found: _FLAGS[found[1]], message)
 
 
 def say(kind: str, message: str) -> None:
@@ -70,13 +63,13 @@ def warnings_as_lines(quiet: bool) -> Iterator[None]:
     """Print each distinct warning as one line, without Python's file names and source."""
     seen = set()
 
-    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         text = str(message)
         if text in seen:
             return
         seen.add(text)
         if category is not Note:
-            say("warning", in_flags(text))
+            say("warning", in_flags(message))
         elif not quiet:
             say("note", text)
 

@@ -8,9 +8,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._input.groups import Groups
-from .._input.reading import explain_nonfinite, group_values, read_groups
-from .._results.types import TestResult
+from .._input.groups import Groups, group_values
+from .._input.missing import explain_nonfinite
+from .._input.reading import read_groups
+from .._results.single import TestResult
 from .._util.checks import choice
 from .._util.text import printable
 from .._util.typing import Array

@@ -81,11 +81,8 @@ def ellipses(
         if j == 0:
             panel.set_ylabel(short(names[i + 1]), **AS_TYPED)
     if unfitted:
-        warn(
-            f"{len(unfitted)} of the groups, such as {data.labels[min(unfitted)]!r}, have too few "
-            "distinct rows for an ellipse in some panel.",
-            DataWarning,
-        )
+        few = f"{len(unfitted)} of the groups, such as {data.labels[min(unfitted)]!r}, have too few"
+        warn(DataWarning(few, " distinct rows for an ellipse in some panel."))
     _legend(grid[0, -1], data.labels, colours, alone=data.k > 2)
     return grid if data.k > 2 else grid[0, 0]
 

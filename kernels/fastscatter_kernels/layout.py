@@ -47,23 +47,21 @@ UNREADABLE = 3  # non-zero if a residual was NaN or infinite
 
 # Settings, float64[SETTING_FIELDS].
 TOLERANCE = 0
-MAX_PASSES = 1  # read at every pass, so that setting it to 0 cancels a running fit
+MAX_PASSES = 1
 LOCATION_RULE = 2
 SHAPE_KNOWN = 3
 STANDARDISED = 4  # the data are whitened residuals, so a fit may start at 0 and I
 SETTING_FIELDS = 5
 BY_GROUP, POOLED, KNOWN = 0, 1, 2
 
-# A report, float64[REPORT_FIELDS], is the outcome for one data set or resample.
-STATISTIC = 0
-SCALE_PART = 1
-SHAPE_PART = 2
-STATUS = 3
-CULPRIT = 4  # the group whose fit gave the status, or -1 for the pooled fit
-PASSES = 5
-SCALE = 6
-TIED_ROWS = 7
-REPORT_FIELDS = 8
+# A report, float64[REPORT_FIELDS], is the outcome of the fit to one data set or resample.
+STATUS = 0
+CULPRIT = 1  # the group whose fit gave the status, or -1 for the pooled fit
+PASSES = 2
+SCALE = 3
+TIE = 4  # the relative gap below which two distances are tied
+TIED_ROWS = 5
+REPORT_FIELDS = 6
 
 # Status codes, from best to worst.
 CONVERGED = 0

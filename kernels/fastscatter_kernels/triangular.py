@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .layout import SCALE
 from .runtime.jit import Array, inner, kernel
 from .runtime.memory import address_of, view
 
@@ -94,27 +95,28 @@ def solve_lower(factor: Array, lower: Array) -> None:
 
 
 @inner
-def set_identity(matrix: Array) -> None:
-    clear(matrix)
-    for i in range(len(matrix)):
-        matrix[i, i] = 1.0
+def invert(lower: Array, inverse: Array) -> None:
+    clear(inverse)
+    for i in range(len(lower)):
+        inverse[i, i] = 1.0
+    solve_lower(lower, inverse)
 
 
 @kernel
-def describe_whitener(whitener: Array, root: Array, shape: Array) -> float:
-    """Fill root = whitener⁻¹ and its shape matrix of determinant 1. Returns det(root)^(1/k)."""
-    k = len(whitener)
-    set_identity(root)
-    solve_lower(whitener, root)
-    log_size = 0.0
-    for i in range(k):
-        log_size += math.log(root[i, i]) / k
-    size = math.exp(log_size)
-    for i in range(k):
-        for j in range(k):
-            shape[i, j] = root[i, j] / size
-    # Bottom right first: each entry overwrites one that later entries do not need.
-    for i in range(k - 1, -1, -1):
-        for j in range(i, -1, -1):
-            shape[i, j] = shape[j, i] = dot(shape[i], shape[j], j + 1)
-    return size
+def describe_whiteners(whiteners: Array, roots: Array, shapes: Array, reports: Array) -> None:
+    """Fill each root = whitener⁻¹ and shape of determinant 1. Multiply SCALE by det(root)^(1/k)."""
+    for b in range(len(whiteners)):
+        root, shape, k = roots[b], shapes[b], whiteners.shape[1]
+        invert(whiteners[b], root)
+        log_size = 0.0
+        for i in range(k):
+            log_size += math.log(root[i, i]) / k
+        size = math.exp(log_size)
+        reports[b, SCALE] *= size
+        for i in range(k):
+            for j in range(k):
+                shape[i, j] = root[i, j] / size
+        # Bottom right first: each entry overwrites one that later entries do not need.
+        for i in range(k - 1, -1, -1):
+            for j in range(i, -1, -1):
+                shape[i, j] = shape[j, i] = dot(shape[i], shape[j], j + 1)

@@ -12,6 +12,7 @@ import pytest
 
 import fastscatter as fs
 from datasets import expected, load, path_of
+from fastscatter._util.errors import Remedy
 from fastscatter.cli import main
 from fastscatter.cli._messages import in_flags
 from file_forms import FORMS, rows_of, save, text
@@ -141,9 +142,9 @@ def test_the_librarys_advice_is_given_in_flags(run, tmp_path):
     assert "'virginica'" in message and "--location pooled" in message
     assert run("test", path, "-g", "species", "--location", "pooled").status == 0
     assert "--max-iter" in run("test", IRIS, *QUICK, "--max-iter", "1").err
-    advice = "Use pseudo_gaussian_test(kurtosis=\"separate\") or n_resamples=99. Not 'tol=1'."
-    assert in_flags(advice) == (
-        "Use --test pseudo-gaussian --kurtosis separate or --n-resamples 99. Not 'tol=1'."
+    other, more = Remedy("pseudo_gaussian_test", kurtosis="separate"), Remedy(n_resamples=99)
+    assert in_flags(fs.InputError("Use ", other, " or ", more, ". Not tol=1.")) == (
+        "Use --test pseudo-gaussian --kurtosis separate or --n-resamples 99. Not tol=1."
     )
 
 

@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from fastscatter._input import reading as inputs
+from fastscatter._input.groups import group_values, select_groups
 from fastscatter._input.labels import KERNEL_ROWS, factorize
+from fastscatter._input.missing import explain_nonfinite
 from probes import peak_bytes
 
 X = np.arange(120.0).reshape(30, 4)
@@ -84,16 +86,16 @@ def test_selected_groups_keep_their_labels_and_row_numbers(labels):
     x = X.copy()
     x[29, 1] = np.inf
     groups = inputs.read_groups((x,), labels, None, "raise")
-    inputs.explain_nonfinite(inputs.select_groups(groups, [0, 1]), "raise")
-    pair = inputs.select_groups(inputs.select_groups(groups, [1, 0, 2]), [2, 0])
+    explain_nonfinite(select_groups(groups, [0, 1]), "raise")
+    pair = select_groups(select_groups(groups, [1, 0, 2]), [2, 0])
     assert pair.labels == (2, 1)
     assert inputs.read_groups((pair,), None, None, "raise") is pair
     assert all(np.shares_memory(block.values, x) for block in pair.blocks)
-    assert_array_equal(inputs.group_values(pair, 1), x[labels == 1])
-    assert_array_equal(inputs.group_values(pair, 1, limit=5), x[labels == 1][::2])
-    assert not np.shares_memory(inputs.group_values(pair, 1), x)
+    assert_array_equal(group_values(pair, 1), x[labels == 1])
+    assert_array_equal(group_values(pair, 1, limit=5), x[labels == 1][::2])
+    assert not np.shares_memory(group_values(pair, 1), x)
     with pytest.raises(ValueError, match=r"row 29 .*column 1, in group 2"):
-        inputs.explain_nonfinite(pair, "propagate")
+        explain_nonfinite(pair, "propagate")
 
 
 def test_a_tuple_label_with_a_missing_part_is_missing():

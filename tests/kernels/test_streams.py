@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from fastscatter._util.checks import stream_seed
+from fastscatter_kernels.random.dealing import draw_permutations, draw_with_replacement
 from fastscatter_kernels.random.normals import WIDTH, normal_pair
-from fastscatter_kernels.random.streams import random_below, random_word, shuffle, stream_key
+from fastscatter_kernels.random.streams import random_below, random_word, stream_key
 from fastscatter_kernels.runtime.simd import store
 from naive_streams import naive_key, naive_normals, naive_words
 
@@ -25,7 +26,7 @@ def words(key, count):
 
 
 @numba.njit
-def draw(seed, normals, orders, integers, bound):
+def draw(seed, normals, integers, bound):
     """Fill row b of each array from stream (seed, b). Normals: cosine terms, then sine terms."""
     half = normals.shape[1] // 2
     for b in range(len(normals)):
@@ -34,7 +35,6 @@ def draw(seed, normals, orders, integers, bound):
             x, y = normal_pair(key, c)
             store(normals[b], c, x)
             store(normals[b], half + c, y)
-        shuffle(orders[b], key)
         for c in range(integers.shape[1]):
             integers[b, c] = random_below(key, c, bound)
 
@@ -42,10 +42,11 @@ def draw(seed, normals, orders, integers, bound):
 def streams(seed, count, normals=0, order=0, integers=0, bound=1):
     arrays = (
         np.empty((count, normals), np.float32),
-        np.tile(np.arange(order), (count, 1)),
+        np.empty((count, order), np.int64),
         np.empty((count, integers), np.int64),
     )
-    draw(seed, *arrays, bound)
+    draw(seed, arrays[0], arrays[2], bound)
+    draw_permutations(seed, 0, order, arrays[1])
     return arrays[0].astype(float), arrays[1], arrays[2]
 
 
@@ -107,6 +108,14 @@ def test_long_shuffles_send_every_row_anywhere():
     counts = np.bincount((orders + 100 * np.arange(100)).ravel())
     # The margins are fixed, so Pearson's statistic is 100/99 times a chi-square.
     assert stats.chi2.sf(0.99 * stats.chisquare(counts).statistic, 99**2) > LEVEL
+
+
+@pytest.mark.parametrize(("draw", "cells"), [(draw_permutations, 20), (draw_with_replacement, 25)])
+def test_a_draw_of_two_rows_from_five_is_uniform(draw, cells):
+    orders = np.empty((50_000, 5), np.int64)
+    draw(0, 7, 2, orders)
+    counts = np.unique(orders[:, :2] @ [5, 1], return_counts=True)[1]
+    assert len(counts) == cells and stats.chisquare(counts).pvalue > LEVEL
 
 
 @pytest.mark.parametrize("bound", [7, 3 * 2**40])

@@ -3,6 +3,7 @@
 import itertools
 import signal
 import threading
+import time
 from collections import Counter
 
 import numpy as np
@@ -13,11 +14,16 @@ import fastscatter as fs
 from bench.memory import traced
 from bench.speed.null_baseline import numpy_null_distribution
 from fastscatter._nulls import monte_carlo
-from fastscatter._nulls.monte_carlo import simulate_parts
+from fastscatter._nulls.base import Run
 from fastscatter._statistics.scores.functions import resolve_score
 from naive_streams import naive_key, naive_normals, naive_words
 
 VDW = resolve_score("vdw")
+
+
+def simulate_parts(sizes, k, score, count, seed):
+    run = Run(count, seed, None, None, False)
+    return monte_carlo.simulate(np.array(sizes), k, score, run, parts=True)[:, 1:]
 
 
 def naive_parts(sizes, k, seed, replicate):
@@ -142,17 +148,18 @@ def test_progress_counts_replicates(capsys):
 
 
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
-def test_ctrl_c_stops_a_replicate_midway(monkeypatch):
-    before, finished, parts = fs.null_distribution((9, 9), 2), [], monte_carlo._parts
-    ctrl_c = threading.Timer(0.1, signal.pthread_kill, (threading.get_ident(), signal.SIGINT))
+def test_ctrl_c_raises_the_flag_at_which_the_kernel_returns(monkeypatch):
+    before, finished, parts = fs.null_distribution((9, 9), 2), [], monte_carlo._replicate
 
     def interrupted(design, replicates):
-        ctrl_c.start()
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        while not design.stop[0]:
+            time.sleep(0.001)
         finished.append(parts(design, replicates))
         return finished[0]
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(monte_carlo, "_parts", interrupted)
+        patch.setattr(monte_carlo, "_replicate", interrupted)
         fs.null_distribution((500_000, 500_000), 1000, "wilcoxon", 1)
     assert not finished[0].any()
     np.testing.assert_array_equal(fs.null_distribution((9, 9), 2), before)

@@ -119,7 +119,7 @@ def test_client_holds_nothing_of_size_n(client):
 
 def test_same_answer_when_a_worker_is_stopped_in_mid_run(client, at_scale, monkeypatch):
     x, labels = table()
-    join_runs, lost = ranks.ranking.join_runs, []
+    settle, lost = ranks.settle, []
 
     def stop_a_worker(*arguments):
         """By now the workers hold rows, dealt distances and ranks, and all are still needed."""
@@ -132,10 +132,10 @@ def test_same_answer_when_a_worker_is_stopped_in_mid_run(client, at_scale, monke
         worker.kill()
         while worker.is_running():
             time.sleep(0.01)
-        return join_runs(*arguments)
+        return settle(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(ranks.ranking, "join_runs", stop_a_worker)
+        patch.setattr(ranks, "settle", stop_a_worker)
         found = rank_test(lazy(x).persist(), groups=lazy(labels))
     assert any(key[0].startswith("make_shard") for key in lost)
     assert_same(found, rank_test(x, groups=labels))

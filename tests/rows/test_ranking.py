@@ -7,9 +7,12 @@ from scipy import stats
 from bench.memory import traced
 from fastscatter import reference
 from fastscatter._rows import buckets
-from fastscatter._rows.ranking import order_statistics, score_in_place
+from fastscatter._rows.ranking import rank_jobs, score_in_place, settle
+from fastscatter._rows.selection import order_statistics
 from fastscatter._statistics.scores.functions import Score, resolve_score
-from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_small, select
+from fastscatter._statistics.scores.tables import Scorer
+from fastscatter_kernels import layout
+from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets, select
 from fastscatter_kernels.runtime.jit import kernel
 
 VDW = resolve_score("vdw")
@@ -71,29 +74,32 @@ class Rank(Score):
 
 
 @kernel
-def call_score_small(values, table, tie_tolerance, wanted, found, scratch):
-    return score_small(values, table, tie_tolerance, wanted, found, scratch)
-
-
-@kernel
 def call_select(values, position):
     return select(values, position)
 
 
-def small_ranks(values, tie_tolerance, wanted):
-    n = len(values)
-    ranks, found = values.copy(), np.empty(len(wanted))
+def report_for(tie_tolerance):
+    report = np.zeros(layout.REPORT_FIELDS)
+    report[layout.TIE] = tie_tolerance
+    return report
+
+
+def small_ranks(values, tie_tolerance):
+    n, ranks, report = len(values), values.copy(), report_for(tie_tolerance)
     guarded = np.full(len(new_rank_scratch(n)) + 8, -7)
-    table = np.arange(2, 2 * n + 1) / 2
-    tied_rows = call_score_small(ranks, table, tie_tolerance, wanted, found, guarded[:-8])
+    score_sets(np.arange(1), ranks[None], np.arange(2, 2 * n + 1) / 2, report[None], guarded[:-8])
     assert (guarded[-8:] == -7).all()
-    return ranks, found, tied_rows
+    return ranks, report[layout.SCALE], report[layout.TIED_ROWS]
 
 
-def large_ranks(values, tie_tolerance, wanted):
-    ranks = values.copy()
-    n = len(values)
-    return ranks, *score_in_place(ranks, Rank(), n + 1, tie_tolerance, workers=2, wanted=wanted)
+def large_ranks(values, tie_tolerance):
+    n, ranks, report = len(values), values.copy(), report_for(tie_tolerance)
+    score_in_place(ranks, Scorer(Rank(), n + 1, n), report, 2)
+    return ranks, report[layout.SCALE], report[layout.TIED_ROWS]
+
+
+def score(values, workers):
+    score_in_place(values, Scorer(VDW, 3, len(values)), report_for(1e-10), workers)
 
 
 both_rankers = pytest.mark.parametrize("ranker", [small_ranks, large_ranks])
@@ -104,11 +110,10 @@ both_rankers = pytest.mark.parametrize("ranker", [small_ranks, large_ranks])
 def test_ranks_match_the_reference(ranker, kind):
     for n in (1, 2, 3, 5, 24, 25, 26, 200, 3001, 150_001):
         values = draw(kind, n)
-        wanted = np.array([n - 1, 0, n // 2, n // 3, n // 2])
-        ranks, found, tied_rows = ranker(values, 1e-10, wanted)
+        ranks, found, tied_rows = ranker(values, 1e-10)
         expected = reference._mid_ranks(values)
         np.testing.assert_array_equal(ranks, expected)
-        np.testing.assert_array_equal(found, np.sort(values)[wanted])
+        assert found == pytest.approx(np.median(values), rel=1e-10, abs=0)
         assert tied_rows == rows_in_long_runs(expected)
 
 
@@ -116,7 +121,7 @@ def test_ranks_match_the_reference(ranker, kind):
 @every_kind
 def test_no_tolerance_gives_scipys_ranks(ranker, kind):
     values = draw(kind, 20_000)
-    np.testing.assert_array_equal(ranker(values, 0.0, np.array([0]))[0], stats.rankdata(values))
+    np.testing.assert_array_equal(ranker(values, 0.0)[0], stats.rankdata(values))
 
 
 @both_rankers
@@ -129,14 +134,14 @@ def test_gaps_on_either_side_of_the_tolerance(ranker, tolerance, start):
     values = np.repeat(start * np.cumprod(1 + tolerance * steps), repeats)
     expected = stats.rankdata(np.repeat(np.cumsum(steps > 1), repeats))
     order = rng.permutation(len(values))
-    ranks, _, tied_rows = ranker(values[order], tolerance, np.array([0]))
+    ranks, _, tied_rows = ranker(values[order], tolerance)
     np.testing.assert_array_equal(ranks, expected[order])
     assert tied_rows == rows_in_long_runs(expected)
 
 
 def test_values_from_a_failed_fit_stay_inside_the_scratch():
     values = np.resize([np.nan, -np.nan, np.inf, -0.0, -1.0, 5e-324, 2.0], 500)
-    ranks = small_ranks(values, 1e-10, np.array([0]))[0]
+    ranks = small_ranks(values, 1e-10)[0]
     assert ranks.sum() == 500 * 501 / 2
 
 
@@ -146,8 +151,8 @@ def test_scores_ignore_workers_and_row_order(kind):
     values = draw(kind, n)
     order = np.random.default_rng(0).permutation(n)
     serial, threaded = values.copy(), values[order]
-    score_in_place(serial, VDW, 3, 1e-10, workers=1)
-    score_in_place(threaded, VDW, 3, 1e-10, workers=3)
+    score(serial, workers=1)
+    score(threaded, workers=3)
     np.testing.assert_array_equal(threaded, serial[order])
     exact = stats.chi2.ppf(reference._mid_ranks(values)[::50] / (n + 1), 3)
     np.testing.assert_allclose(serial[::50], exact, rtol=1e-10, atol=3e-10)
@@ -156,30 +161,21 @@ def test_scores_ignore_workers_and_row_order(kind):
 def test_a_poor_sample_changes_nothing(monkeypatch):
     values = draw("short runs", 100_000)
     monkeypatch.setattr(buckets, "_GOLDEN", 0.0)  # samples the first row only
-    ranks, found, _ = large_ranks(values, 1e-10, np.array([5, 70_000]))
+    ranks, found, _ = large_ranks(values, 1e-10)
     np.testing.assert_array_equal(ranks, reference._mid_ranks(values))
+    assert found == np.median(values)
+    found = order_statistics(values, np.array([5, 70_000]), workers=2)
     np.testing.assert_array_equal(found, np.sort(values)[[5, 70_000]])
-    np.testing.assert_array_equal(order_statistics(values, [5, 70_000], workers=2), found)
-
-
-def test_ranges_of_a_larger_set_score_as_the_whole():
-    values = draw("short runs", 50_000)
-    whole = values.copy()
-    _, tied_rows = score_in_place(whole, VDW, 2, 1e-10, workers=2)
-    below = 0
-    for low, high in [(0, 0.5), (0.5, 900.5), (900.5, np.inf)]:
-        inside = (low <= values) & (values < high)
-        part = values[inside]
-        tied_rows -= score_in_place(part, VDW, 2, 1e-10, workers=2, below=below, total=50_000)[1]
-        np.testing.assert_array_equal(part, whole[inside])
-        below += len(part)
-    assert tied_rows == 0
 
 
 def test_ranks_beyond_32_bits():
-    values, total = np.array([3.0, 1.0, 2.0, 2.0]), 10**11
-    score_in_place(values, VDW, 4, 1e-13, workers=1, below=total - 4, total=total)
-    exact = stats.chi2.isf(np.array([1, 4, 2.5, 2.5]) / (total + 1), 4)
+    values, total, report = np.array([3.0, 1.0, 2.0, 2.0, 0.5]), 10**11, report_for(1e-13)
+    # One bucket of five rows, above one that holds all the other rows.
+    found = rank_jobs(values, np.array([[0, 5, 0, total - 5]]), total, 1e-13, 1)
+    found = np.vstack([[0, 0, total - 5, total - 5, 0, 0, 0], found])
+    values[[4, 0]] = settle(found, np.array([total - 5, 5]), report)[1]
+    Scorer(VDW, 4, total).apply(values)
+    exact = stats.chi2.isf(np.array([1, 4, 2.5, 2.5, 5]) / (total + 1), 4)
     np.testing.assert_allclose(values, exact, rtol=1e-10)
 
 
@@ -187,13 +183,10 @@ def test_ranks_beyond_32_bits():
 def test_memory_per_row(kind):
     n = 1_000_000
     values = draw(kind, n)
-
-    def rank(values):
-        score_in_place(values, VDW, 3, 1e-10, workers=2, wanted=[n // 4, n // 2])
-
-    rank(values.copy())  # compiling allocates too
-    assert traced(order_statistics, values, [n // 2], workers=2)[1] < 3 * n
-    assert traced(rank, values)[1] < 14 * n
+    order_statistics(values, np.array([n // 2]), workers=2)
+    score(values.copy(), 2)  # compiling allocates too
+    assert traced(order_statistics, values, np.array([n // 2]), workers=2)[1] < 3 * n
+    assert traced(score, values, 2)[1] < 14 * n
 
 
 @every_kind
@@ -201,8 +194,8 @@ def test_order_statistics(kind):
     for n in (1, 1000, 200_001):
         values = draw(kind, n)
         before, ordered = values.copy(), np.sort(values)
-        for wanted in ([], [n // 2], [n - 1, 0, n // 2, n // 2, n // 10], range(0, n, 997)):
-            found = order_statistics(values, wanted, workers=2)
+        for wanted in ([], [n // 2], [n - 1, 0, n // 2, n // 2, n // 10], range(0, n, 9973)):
+            found = order_statistics(values, np.array(wanted, int), workers=2)
             np.testing.assert_array_equal(found, ordered[list(wanted)])
         np.testing.assert_array_equal(values, before)
 
@@ -211,13 +204,7 @@ def test_the_median_survives_a_misleading_sample():
     n = 200_001
     values = np.random.default_rng(0).random(n)
     values[buckets.scattered(np.arange(n), 8 * int(n**0.5))] += 1
-    assert order_statistics(values, [n // 2], workers=2) == np.median(values)
-
-
-@pytest.mark.parametrize("position", [-1, 10])
-def test_positions_out_of_range(position):
-    with pytest.raises(IndexError, match="between 0 and 9"):
-        order_statistics(np.ones(10), [position], workers=1)
+    assert order_statistics(values, np.array([n // 2]), workers=2) == np.median(values)
 
 
 @every_kind

@@ -1,6 +1,6 @@
 """Rows that stay on Dask's workers. Imported only when a Dask collection is seen.
 
-`tables` opens the user's collections, and `loading` turns their partitions into the `shards`
+`partitions` opens the user's collections, and `loading` turns their partitions into the `shards`
 that workers keep. `rows` runs the passes of a fit over those, `ranks` and `selection` order the
 distances, and `graph` hands all tasks to Dask. No task changes its inputs, so Dask can run any
 of them again when a worker is lost.

@@ -1,6 +1,5 @@
 """A Dask array or frame as lazy partitions, with its columns chosen as they are in memory."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..._input.columns import Table, open_table
 from ..._input.labels import as_labels, factorize, is_dask
-from ..._util.text import name_row
+from ..._util.errors import InputError
 from ..._util.typing import Array
 from .graph import Scheduler, Task, task, where
 
@@ -26,15 +25,13 @@ class Contents:
     labels: tuple[Hashable, ...] = ()
     categories: tuple[Hashable, ...] = ()
     first_unlabelled: int | None = None
-    fault: str | None = None
+    fault: InputError | None = None
     """Why its values cannot be read."""
 
     def check(self, first_row: int) -> None:
         """Raise the fault, with its row counted from the top of the whole table."""
         if self.fault is not None:
-            pattern = re.escape(name_row(0)).replace("0", r"(\d+)", 1)
-            message = re.sub(pattern, lambda row: name_row(first_row + int(row[1])), self.fault)
-            raise ValueError(message)
+            raise self.fault.within(first_row=first_row)
 
 
 @dataclass
@@ -168,8 +165,8 @@ def _read(*blocks: Any, table: Table, group: Hashable | None, data: Any = None) 
     partition.contents.n = table.shape[0]
     try:
         partition.values = table.to_floats() if table.shape[0] else np.empty(table.shape)
-    except ValueError as error:
-        partition.contents.fault = str(error)
+    except InputError as error:
+        partition.contents.fault = error.within()  # a copy, without the traceback's data
     return partition
 
 

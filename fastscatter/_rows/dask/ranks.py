@@ -1,4 +1,4 @@
-"""Exact mid-ranks of distances on Dask's workers, by the buckets of `_ranking`.
+"""Exact mid-ranks of distances on Dask's workers, by the steps of `ranking`.
 
 Shards pool their distances in bundles, and all bundles deal them into the same buckets. Each
 range of buckets meets on one worker, is ranked, and goes back. The client joins the runs of ties
@@ -6,44 +6,25 @@ that cross an edge. A bucket of a single tied value, which may hold most rows, n
 """
 
 import math
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._statistics.scores.functions import Score
-from ..._statistics.scores.tables import ranks_to_scores
+from fastscatter_kernels.layout import TIE
+
 from ..._util.typing import Array
-from .. import ranking
-from ..base import Distances
-from ..buckets import Buckets, deal, find_buckets, grain_of, sample_size, scattered
+from ..base import Distances, Scorer
+from ..buckets import Buckets, sample_size, scattered
+from ..ranking import rank_jobs, settle
 from ..segments import runs
 from .graph import Scheduler, Task, received, task
 from .selection import order_statistics, sorted_keys
 
 BUNDLE_ROWS = 1 << 25  # bounds the memory of a task
-_user_score = threading.Lock()  # the user's function need not be safe on threads
-
-
-def measure_distances(
-    tasks: list[Task],
-    sizes: Array,
-    k: int,
-    scheduler: Scheduler,
-    add_scored: Callable[[list[Task]], Array],
-) -> "DaskDistances | None":
-    """Run the tasks, which give each shard's distances, or None if a residual is not finite."""
-    values, n = scheduler.keep(tasks), int(sizes.sum())
-    counts = np.ceil(sizes * (sample_size(n) / n)).astype(int).tolist()
-    samples = scheduler.fetch(
-        [task(_sample, [own], count=count) for own, count in zip(values, counts, strict=True)]
-    )
-    if any(sample is None for sample in samples):
-        return None
-    return DaskDistances(values, sizes, k, np.concatenate(samples), scheduler, add_scored)
+_Tally = tuple[Array, Array, Array]
+"""For each bucket: its size, whether it is tied, and if so its row from `rank_jobs`."""
 
 
 def bundle_count(n: int, threads: int) -> int:
@@ -51,86 +32,59 @@ def bundle_count(n: int, threads: int) -> int:
     return max(min(math.ceil((n / 1e5) ** (1 / 3)), threads), math.ceil(n / BUNDLE_ROWS))
 
 
-@dataclass
 class DaskDistances(Distances):
-    values: list[Task]
-    sizes: Array
-    k: int
-    sample: Array
-    scheduler: Scheduler
-    add_scored: Callable[[list[Task]], Array]
-    """From each shard's scores to the groups' sums."""
+    """From tasks that give each shard's distances, or None if a residual is not finite."""
+
+    def __init__(
+        self,
+        tasks: list[Task],
+        sizes: Array,
+        scheduler: Scheduler,
+        add_scored: Callable[[list[Task]], Array],
+    ) -> None:
+        self.values, self.sizes, self.n = scheduler.keep(tasks), sizes, int(sizes.sum())
+        self.scheduler, self.add_scored = scheduler, add_scored
+        counts = np.ceil(sizes * (sample_size(self.n) / self.n)).astype(int).tolist()
+        self.samples = scheduler.fetch(
+            [task(_sample, [own], count=c) for own, c in zip(self.values, counts, strict=True)]
+        )
 
     def order_statistics(self, wanted: Array) -> Array:
         keys = self.scheduler.keep([task(_distance_keys, [own]) for own in self.values])
-        return order_statistics(keys, wanted[None], self.scheduler)[0]
+        return order_statistics(keys, wanted[None], self.scheduler)
 
-    def scored_sums(self, score: Score, tie: float, wanted: Array) -> tuple[Array, Array, int]:
-        scheduler, n = self.scheduler, int(self.sizes.sum())
-        count = bundle_count(n, scheduler.threads)
+    def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
+        scheduler, n, tie = self.scheduler, self.n, float(reports[0, TIE])
+        count, sample = bundle_count(n, scheduler.threads), np.concatenate(self.samples)
         members = runs(self.sizes, n / count)
         bundles = scheduler.keep(
-            [task(_deal, self.values[own], sample=self.sample, tie=tie) for own in members]
+            [task(_deal, self.values[own], sample=sample, tie=tie) for own in members]
         )
         self.values = []
-        sizes, least, greatest, tied = scheduler.reduce(
-            _merge_tallies, [task(_tally, [bundle]) for bundle in bundles]
-        )
-        starts = sizes.cumsum() - sizes
-        homes, places = ranking.locate(wanted, sizes)
-        moving = np.where(tied, 0, sizes)
+        sizes, tied, found = scheduler.reduce(_merge, [task(_tally, [own]) for own in bundles])
+        below, moving = sizes.cumsum() - sizes, np.where(tied, 0, sizes)
         spans = [span for span in runs(moving, max(moving.sum() / count, 1)) if moving[span].any()]
-        ranges = scheduler.keep(
-            [
-                task(
-                    _rank,
-                    [task(_send, [bundle], span=span) for bundle in bundles],
-                    below=starts[span],
-                    tie=tie,
-                    homes=homes - span.start,
-                    places=places,
-                )
-                for span in spans
-            ]
-        )
-        # A tied bucket is one run, and any of its values stands for all.
-        reports = np.column_stack([least, greatest, sizes, sizes, np.zeros(len(sizes))])
-        found = least[homes]
+        ranges = []
+        for span in spans:
+            sent = [task(_send, [bundle], span=span) for bundle in bundles]
+            ranges.append(task(_rank, sent, below=below[span], n=n, tie=tie))
+        ranges = scheduler.keep(ranges)
         outcomes = scheduler.fetch([task(_outcome, [ranked]) for ranked in ranges])
-        for span, (own_reports, own_found) in zip(spans, outcomes, strict=True):
-            reports[span][moving[span] > 0] = own_reports
-            found = np.where(np.isnan(own_found), found, own_found)
-        used, ends = np.flatnonzero(sizes), np.zeros((len(sizes), 2))
-        ends[used], tied_rows = ranking.join_runs(reports[used], starts[used], sizes[used], tie)
-
-        scores = []
+        for span, own in zip(spans, outcomes, strict=True):
+            found[span] = np.where(tied[span, None], found[span], own)
+        ends, scores = settle(found, sizes, reports[0]), []
         for b, (bundle, own) in enumerate(zip(bundles, members, strict=True)):
             back = [task(_send_back, [ranked], bundle=b) for ranked in ranges]
-            whole = task(_score, [bundle, *back], ends=ends, score=score, k=self.k, n=n)
+            whole = task(_score, [bundle, *back], ends=ends, scorer=scorers[0])
             edges = pairwise([0, *self.sizes[own].cumsum().tolist()])
             scores += [task(_part, [whole], rows=slice(*rows)) for rows in edges]
-        return self.add_scored(scores), found, tied_rows
+        return self.add_scored(scores)
 
 
-class _Tally(NamedTuple):
-    """For each bucket. Only a tied one has its least and greatest value here."""
+class _Bundle(Buckets):
+    """Its tied buckets are already marked as runs."""
 
-    sizes: Array
-    least: Array
-    greatest: Array
-    tied: Array
-
-
-@dataclass
-class _Bundle:
-    buckets: Buckets
-    tally: _Tally
-    starts: Array
-    dealt: Array
-    """Bucket after bucket, with the tied ones last and already marked as runs."""
-
-    def __sizeof__(self) -> int:
-        return self.dealt.nbytes + self.buckets.of_row.nbytes
+    found: Array
 
 
 @dataclass
@@ -138,7 +92,6 @@ class _Range:
     ranks: Array
     """Bucket after bucket, and in each of them bundle after bundle."""
     counts: Array  # (buckets, bundles)
-    reports: Array
     found: Array
 
     def __sizeof__(self) -> int:
@@ -155,56 +108,41 @@ def _distance_keys(values: Array) -> dict[int, Array]:
 
 def _deal(*parts: Array, sample: Array, tie: float) -> _Bundle:
     values = np.concatenate(parts) if len(parts) > 1 else received(parts[0])
-    buckets = find_buckets(values, grain_of(tie), 1, sample)
-    sizes, tied = buckets.counts.sum(axis=0), np.diff(buckets.edges) <= grain_of(tie)
-    order, starts = tied.argsort(kind="stable"), np.empty_like(sizes)
-    starts[order] = sizes[order].cumsum() - sizes[order]
-    dealt = deal(values, buckets, buckets.cursors(starts), len(values), 1)
-    least, greatest = np.full(len(sizes), np.inf), np.zeros(len(sizes))
-    if (marked := tied & (sizes > 0)).any():
-        jobs = np.column_stack([starts, sizes, tied])[marked]
-        least[marked], greatest[marked] = ranking.rank_jobs((dealt, 0, tie), jobs)[:, :2].T
-    return _Bundle(buckets, _Tally(sizes, least, greatest, tied), starts, dealt)
+    bundle = _Bundle(values, sample, tie, 1)
+    jobs = np.column_stack([bundle.starts, bundle.sizes * bundle.tied, bundle.tied, bundle.starts])
+    bundle.found = rank_jobs(bundle.dealt, jobs, len(values), tie, 1)
+    bundle.found[bundle.sizes == 0, 0] = np.inf
+    return bundle
 
 
 def _tally(bundle: _Bundle) -> _Tally:
-    return bundle.tally
+    return bundle.sizes, bundle.tied, bundle.found
 
 
-def _merge_tallies(*parts: _Tally) -> _Tally:
-    sizes, least, greatest, tied = zip(*parts, strict=True)
-    return _Tally(np.sum(sizes, axis=0), np.min(least, axis=0), np.max(greatest, axis=0), tied[0])
+def _merge(*parts: _Tally) -> _Tally:
+    sizes, tied, found = map(np.array, zip(*parts, strict=True))
+    merged = found.sum(axis=0)
+    merged[:, 0], merged[:, 1] = found[..., 0].min(axis=0), found[..., 1].max(axis=0)
+    return sizes.sum(axis=0), tied[0], merged
 
 
 def _send(bundle: _Bundle, *, span: slice) -> tuple[Array, Array]:
     """The bundle's values in a range of buckets, and how many each bucket has."""
-    counts = np.where(bundle.tally.tied, 0, bundle.tally.sizes)
+    counts = np.where(bundle.tied, 0, bundle.sizes)
     return bundle.dealt[counts[: span.start].sum() : counts[: span.stop].sum()], counts[span]
 
 
-def _rank(
-    *sent: tuple[Array, Array], below: Array, tie: float, homes: Array, places: Array
-) -> _Range:
+def _rank(*sent: tuple[Array, Array], below: Array, n: int, tie: float) -> _Range:
     pieces = [np.split(values, counts.cumsum()[:-1]) for values, counts in sent]
     dealt = np.concatenate([piece for bucket in zip(*pieces, strict=True) for piece in bucket])
     counts = np.column_stack([own for _, own in sent])
     sizes = counts.sum(axis=1)
-    starts, used = sizes.cumsum() - sizes, np.flatnonzero(sizes)
-    found = np.full(len(homes), np.nan)
-    for i in np.flatnonzero(np.isin(homes, used)):
-        bucket = dealt[starts[homes[i]] :][: sizes[homes[i]]]
-        found[i] = np.partition(bucket, places[i])[places[i]]
-    # The buckets between two tied ones lie the same distance from their places among all rows.
-    jobs, shifts = np.column_stack([starts, sizes, 0 * sizes])[used], (below - starts)[used]
-    reports = [
-        ranking.rank_jobs((dealt, int(shift), tie), jobs[shifts == shift])
-        for shift in np.unique(shifts)
-    ]
-    return _Range(dealt, counts, np.concatenate(reports), found)
+    jobs = np.column_stack([sizes.cumsum() - sizes, sizes, 0 * sizes, below])
+    return _Range(dealt, counts, rank_jobs(dealt, jobs, n, tie, 1))
 
 
-def _outcome(ranked: _Range) -> tuple[Array, Array]:
-    return ranked.reports, ranked.found
+def _outcome(ranked: _Range) -> Array:
+    return ranked.found
 
 
 def _send_back(ranked: _Range, *, bundle: int) -> Array:
@@ -214,15 +152,10 @@ def _send_back(ranked: _Range, *, bundle: int) -> Array:
     return np.concatenate([ranked.ranks[start:stop] for start, stop in spans])
 
 
-def _score(bundle: _Bundle, *back: Array, ends: Array, score: Score, k: int, n: int) -> Array:
+def _score(bundle: _Bundle, *back: Array, ends: Array, scorer: Scorer) -> Array:
     ranks = np.concatenate([*back, bundle.dealt[sum(map(len, back)) :]])
-    buckets, scores = bundle.buckets, np.empty(len(ranks))
-    shared = (scores, received(buckets.of_row), ranks, received(ends), score, k, n)
-    for chunk in zip(buckets.chunks, buckets.cursors(bundle.starts), strict=True):
-        ranking.score_chunk(shared, chunk)
-    if not score.smooth:
-        with _user_score:
-            ranks_to_scores(scores, score, k, n)
+    scores = np.empty(len(ranks))
+    bundle.score(ranks, received(ends), scorer, scores, 1)
     return scores
 
 

@@ -16,7 +16,7 @@ from ..._util.typing import Array
 from ..base import Rows
 from ..local import LocalRows, random_positions
 from .graph import Scheduler, Task, received, task
-from .ranks import DaskDistances, measure_distances
+from .ranks import DaskDistances
 from .selection import order_statistics, sorted_keys
 from .shards import COUNT, GROUP, SHARD, Shard, by_shard, select_shares, thin_shares
 
@@ -70,9 +70,9 @@ class DaskRows(Rows):
     def moments(self, places: Array, whiteners: Array) -> Array:
         return self._add_up(self._tasks(_moments, places=places, whiteners=whiteners))
 
-    def distances(self, places: Array, whitener: Array) -> DaskDistances | None:
+    def distances(self, places: Array, whiteners: Array, reports: Array) -> DaskDistances:
         def add_scored(scores: list[Task]) -> Array:
-            model = {"places": places, "whitener": whitener}
+            model = {"places": places, "whiteners": whiteners}
             return self._add_up(
                 [
                     task(_scored, [shard, own], shares=shares, **model)
@@ -81,9 +81,12 @@ class DaskRows(Rows):
             )
 
         parts = self._parts()
-        tasks = self._tasks(_distances, places=places, whitener=whitener)
+        tasks = self._tasks(_distances, places=places, whiteners=whiteners)
         sizes = np.array([shares[:, COUNT].sum() for _, shares in parts])
-        return measure_distances(tasks, sizes, self.k, self.scheduler, add_scored)
+        distances = DaskDistances(tasks, sizes, self.scheduler, add_scored)
+        if any(sample is None for sample in distances.samples):
+            reports[0, layout.STATUS] = layout.NON_FINITE
+        return distances
 
     def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:
         chosen = random_positions(self.n, limit, seed) if limit < self.n else None
@@ -93,7 +96,7 @@ class DaskRows(Rows):
         options = {"groups": self.groups, "nan_policy": nan_policy}
         tasks = [task(Shard.first_nonfinite, [shard], **options) for shard in self.shards]
         if faults := [fault for fault in self.scheduler.fetch(tasks) if fault is not None]:
-            raise ValueError(min(faults)[1])
+            raise min(faults, key=lambda fault: fault[0])[1]
 
     def excerpt(self, i: int, limit: int) -> Array:
         if limit not in self._excerpts:  # a diagnosis asks for every group in turn
@@ -169,14 +172,17 @@ def _moments(shard: Shard, *, shares: Array, places: Array, whiteners: Array) ->
     return _merge_sums((group, shard.rows(shares).moments(places[group], _own(whiteners, shares))))
 
 
-def _distances(shard: Shard, *, shares: Array, places: Array, whitener: Array) -> Array | None:
-    found = shard.rows(shares).distances(places[shares[:, GROUP]], whitener.copy())
-    return None if found is None else found.values
+def _distances(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> Array | None:
+    reports = np.zeros((1, layout.REPORT_FIELDS))
+    found = shard.rows(shares).distances(places[shares[:, GROUP]], whiteners.copy(), reports)
+    return None if reports[0, layout.STATUS] else found.values
 
 
-def _scored(shard: Shard, scores: Array, *, shares: Array, places: Array, whitener: Array) -> _Sums:
+def _scored(
+    shard: Shard, scores: Array, *, shares: Array, places: Array, whiteners: Array
+) -> _Sums:
     group, scores = shares[:, GROUP], received(scores)
-    sums = shard.rows(shares).run(sweep.SCORES, places[group], whitener[None].copy(), scores)
+    sums = shard.rows(shares).run(sweep.SCORES, places[group], whiteners.copy(), scores)
     return _merge_sums((group, sums))
 
 

@@ -16,6 +16,7 @@ from ..._input.arrays import as_floats
 from ..._input.groups import Block, Groups
 from ..._input.labels import rows_by_group
 from ..._input.missing import complete_rows, explain_nonfinite
+from ..._util.errors import InputError
 from ..._util.typing import Array
 from ..local import LocalRows
 from ..segments import describe
@@ -100,15 +101,15 @@ class Shard:
                 found.setdefault(int(group), []).append(share)
         return {group: np.concatenate(parts, dtype=np.float64) for group, parts in found.items()}
 
-    def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, str] | None:
-        """The first partition for which `explain_nonfinite` raises, and the message."""
+    def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, InputError] | None:
+        """The first partition for which `explain_nonfinite` raises, and the error."""
         for number, first_row, block, members in self.stored:
             labels: tuple[Hashable, ...] = tuple(groups.labels[i] for i in members)
             own = replace(groups, blocks=[block], labels=labels, first_rows=(first_row,))
             try:
                 explain_nonfinite(own, nan_policy)
-            except ValueError as error:
-                return number, str(error)
+            except InputError as error:
+                return number, error.within()
         return None
 
 

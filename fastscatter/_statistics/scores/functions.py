@@ -39,6 +39,11 @@ class Score(ABC):
         variance = self.variance(k)
         return k * k + variance, variance
 
+    def weights(self, k: int) -> tuple[float, float]:
+        """The weights of one row in the scale and the shape part of (5.5)."""
+        square, variance = self.moments(k)
+        return 1 / variance, k * (k + 2) / (2 * square)
+
 
 ScoreLike: TypeAlias = str | Score | Density | Callable[[Any], Any]
 

@@ -1,5 +1,7 @@
 """Scores at many ranks, without a call to a quantile function for each."""
 
+import os
+import threading
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,13 +21,34 @@ _TERMS = 8
 _TOLERANCE = 5e-11  # at the checked points, so that 1e-10 holds between them
 
 _tables: dict[tuple[Score, int, int], Array] = {}
+_one_at_a_time = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_one_at_a_time._at_fork_reinit)  # type: ignore[attr-defined]
 
 
 class Piecewise(NamedTuple):
-    """A score as `fastscatter_kernels.piecewise.score_ranks` reads it."""
+    """A score as `fastscatter_kernels.ranks.piecewise.score_ranks` reads it."""
 
     coefficients: Array
     piece_bits: int
+
+
+class Scorer(NamedTuple):
+    """The scores of ranks out of n, as the rows ask for them."""
+
+    score: Score
+    k: int
+    n: int
+
+    def table(self) -> Array:
+        return score_table(*self)
+
+    def apply(self, ranks: Array) -> None:
+        with _one_at_a_time:  # the user's function need not be safe on threads
+            if not self.score.smooth:
+                return ranks_to_scores(ranks, *self)
+            piecewise(self.score, self.k)  # built once, not by every thread
+        ranks_to_scores(ranks, *self)
 
 
 def score_table(score: Score, k: int, n: int) -> Array:

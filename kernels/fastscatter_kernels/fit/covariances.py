@@ -10,17 +10,25 @@ from ..layout import (
     ANCHOR,
     COLLAPSED,
     CONVERGED,
+    CULPRIT,
     NEAREST_ROW,
     NON_FINITE,
     OFFSET,
+    PASSES,
     RUNNING,
     SPREAD,
+    STATUS,
     SUM_ROWS,
+    SUM_SCALARS,
     VECTOR_SUM,
+    WEIGHT,
 )
-from ..runtime.jit import Array, inner
-from ..triangular import cholesky, clear, dot, set_identity, solve, solve_lower
+from ..runtime.jit import Array, inner, kernel
+from ..triangular import cholesky, clear, copy, dot, invert, solve, solve_lower
 
+# Stages: what the next pass is for.
+BEGIN, POOLED_COVARIANCE, DISTANCES, OWN_COVARIANCES, DONE = 0, 1, 2, 3, 4
+_MOST_PASSES = 12  # a pass gains six digits, so only a singular covariance needs more
 _UNCENTRED = NEAREST_ROW  # after `centre`, this row of the sums holds each Σ z_j²
 _MOST_MAGNIFIED = 1e5  # leaves a covariance good to about 1e-11
 _LEAST_PIVOT = 1e-13  # above the rounding of the sums
@@ -51,12 +59,6 @@ def centre(sums: Array, rows: int, whitener: Array, place: Array) -> None:
     solve(whitener, vector)
     for j in range(k):
         place[OFFSET, j] += vector[j] / rows
-
-
-@inner
-def invert(lower: Array, inverse: Array) -> None:
-    set_identity(inverse)
-    solve_lower(lower, inverse)
 
 
 @inner
@@ -134,3 +136,79 @@ def whitened_covariance(
     for i in range(k):
         for j in range(i + 1):
             matrix[i, j] = matrix[j, i] = dot(product[i], update[j], j + 1)
+
+
+@inner
+def _settle_groups(
+    first: bool, sums: Array, divisors: Array, places: Array, frames: Array, squares: Array
+) -> tuple[int, int]:
+    """Turn each group's frame into its own whitener. Returns the worst status and its group."""
+    worst, culprit = CONVERGED, -1
+    for g in range(len(sums)):
+        status = settle(sums[g : g + 1], divisors[g], places[g : g + 1], frames[g], squares)
+        if first and status != CONVERGED:  # the pooled frame does not suit this group
+            scale_columns(places[g : g + 1], frames[g])
+            status = RUNNING
+        if status > worst:
+            worst, culprit = status, g
+    return worst, culprit
+
+
+@inner
+def _keep(sums: Array, divisors: Array, squares: Array, matrices: Array, powers: Array) -> None:
+    """Store each group's whitened covariance, and its Σ d² and Σ d⁴ in this pass."""
+    for g in range(len(sums)):
+        whitened_covariance(sums[g], divisors[g], squares[1], squares[2], matrices[g])
+        powers[g, 1] = sums[g, SUM_SCALARS, WEIGHT]
+        for j in range(matrices.shape[1]):
+            powers[g, 0] += sums[g, SUM_ROWS + j, j]
+
+
+@kernel
+def advance_covariances(
+    stages: Array,
+    last: int,
+    sizes: Array,
+    divisors: Array,
+    sums: Array,
+    fitted: tuple[Array, Array, Array],
+    found: tuple[Array, Array, Array],
+    squares: Array,
+) -> bool:
+    """Take each data set to its next stage. Returns whether any needs another pass.
+
+    `last` is the final stage that is wanted. `fitted` holds reports, places and whiteners, and
+    `found` the groups' frames, under which the pass was made, their matrices and their powers.
+    """
+    m, running = len(sizes), False
+    for b in range(len(stages)):
+        stage, own = stages[b], slice(b * m, (b + 1) * m)
+        if stage == DONE:
+            continue
+        report, places, whitener, frames = fitted[0][b], fitted[1][own], fitted[2][b], found[0][own]
+        status, culprit, divisor, stages[b] = RUNNING, -1, 0.0, POOLED_COVARIANCE
+        if stage == BEGIN:
+            scale_columns(places, whitener)
+        else:
+            report[PASSES] += 1
+            for g in range(m):
+                centre(sums[b * m + g], sizes[g], frames[g], places[g])
+                divisor += divisors[g]
+            if stage != OWN_COVARIANCES:
+                status = settle(sums[own], divisor, places, whitener, squares)
+        if status == CONVERGED and last == DISTANCES != stage:
+            status, stages[b] = RUNNING, DISTANCES
+        if status == CONVERGED:
+            _keep(sums[own], divisors, squares, found[1][b], found[2][b])
+        if last == OWN_COVARIANCES and (status == CONVERGED or stage == last):
+            first, stages[b] = stage != last, last
+            status, culprit = _settle_groups(first, sums[own], divisors, places, frames, squares)
+        elif status == RUNNING:
+            for g in range(m):
+                copy(whitener, frames[g])
+        if status == RUNNING and report[PASSES] < _MOST_PASSES:
+            running = True
+        else:
+            report[STATUS] = COLLAPSED if status == RUNNING else status
+            report[CULPRIT], stages[b] = culprit, DONE
+    return running

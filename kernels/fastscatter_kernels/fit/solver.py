@@ -14,6 +14,7 @@ from ..layout import (
     CONCENTRATED,
     CONVERGED,
     COUNT,
+    CULPRIT,
     EXHAUSTED,
     LAST_GAP,
     MAX_PASSES,
@@ -35,6 +36,7 @@ from ..layout import (
     SUM_ROWS,
     SUM_SCALARS,
     TAKEN,
+    TIE,
     TOLERANCE,
     UNITS,
     UNREADABLE,
@@ -91,13 +93,6 @@ def amplification(whitener: Array, memo: Array, offsets: float) -> float:
     return most / least
 
 
-@kernel
-def tie_tolerance(whitener: Array, memo: Array, n: int) -> float:
-    """Distances this close, relatively, differ by rounding. Chance gaps are about 1/n."""
-    rounding = 16 * _EPSILON * amplification(whitener, memo, 1.0)
-    return min(max(1e-10, min(rounding, 1e-8)), 1e-3 / n)
-
-
 @inner
 def _propose_shape(
     sums: Array, n: float, places: Array, whitener: Array, memo: Array, matrix: Array, step: Array
@@ -134,6 +129,47 @@ def _factor(step: Array, diagonal: float, matrix: Array) -> bool:
 
 
 @inner
+def _propose_locations(
+    sums: Array, sizes: Array, places: Array, whitener: Array, bold: bool, memo: Array
+) -> float:
+    """Put each location's step in memo[PLAIN]. Returns the longest."""
+    k, gap, switched = len(whitener), 0.0, False
+    stretch = k / (k - 1) if bold else 1.0
+    for g in range(len(sums)):
+        before, step = places[g, PLACE_SCALARS, ANCHORED], memo[PLAIN, g * k :]
+        gap = max(gap, propose_location(sums[g], sizes[g], places[g], whitener, stretch, step))
+        switched |= before != places[g, PLACE_SCALARS, ANCHORED]
+    if switched:  # on to an anchor or off it: the map has changed
+        memo[STATE, REMEMBERED] = 0.0
+        memo[STATE, SETBACKS] += bold
+    return gap
+
+
+@inner
+def _safeguard(state: Array, gap: float, far: bool) -> None:
+    """After a step that made things worse, take ever longer spells of plain steps."""
+    if state[REMEMBERED] > 1.0 and gap > 2.0 * state[LAST_GAP]:
+        state[SETBACKS] += 1.0
+        state[PAUSE] = 1.5 ** state[SETBACKS] // 1
+    if far or state[PAUSE]:
+        state[REMEMBERED] = 0.0
+        state[PAUSE] = max(state[PAUSE] - 1.0, 0.0)
+
+
+@inner
+def _judge(gap: float, correction: float, whitener: Array, settings: Array, memo: Array) -> int:
+    """The status after this step. The error left is about the step times the rate of progress."""
+    state = memo[STATE]
+    rate = min(max(2.0 * gap / state[LAST_GAP], 1e-3), 1.0) if state[PASS] > 1.0 else 1.0
+    state[LAST_GAP] = gap
+    noise = 4 * _EPSILON * (1.0 if settings[SHAPE_KNOWN] else amplification(whitener, memo, 0.0))
+    error = max(gap, correction / math.sqrt(len(whitener))) * rate
+    if error <= settings[TOLERANCE] or (gap <= 4 * noise and correction < 1e-3):
+        return CONVERGED
+    return EXHAUSTED if state[PASS] >= settings[MAX_PASSES] else RUNNING
+
+
+@inner
 def advance(
     sums: Array,
     sizes: Array,
@@ -145,63 +181,33 @@ def advance(
     matrix: Array,
 ) -> int:
     """Take one step from the sums of a pass. `moving` says whether the locations are fitted."""
-    k, state, plain = len(whitener), memo[STATE], memo[PLAIN]
-    shaping = not settings[SHAPE_KNOWN]
+    k, state, plain, shaping = len(whitener), memo[STATE], memo[PLAIN], not settings[SHAPE_KNOWN]
     state[PASS] += 1.0
-    # Plain iteration contracts by about 1/k for a location and 2/(k + 2) for the shape.
-    # Stretching its steps to match can set up a cycle, so that ends at the first signs of one.
-    bold = state[SETBACKS] < 4 and state[PASS] < 40
-    n = anchored = gap = 0.0
-    switched = False
+    n = anchored = 0.0
     for g in range(len(sums)):
         if sums[g, SUM_SCALARS, UNREADABLE]:
             return NON_FINITE
         n += sizes[g]
         anchored += sums[g, SUM_SCALARS, ON_ANCHOR]
-        if moving:
-            before, stretch = places[g, PLACE_SCALARS, ANCHORED], k / (k - 1) if bold else 1.0
-            own = propose_location(sums[g], sizes[g], places[g], whitener, stretch, plain[g * k :])
-            gap = max(gap, own)
-            switched |= before != places[g, PLACE_SCALARS, ANCHORED]
-    if switched:  # on to an anchor or off it: the map has changed
-        state[REMEMBERED] = 0.0
-        state[SETBACKS] += bold
+    # Plain iteration contracts by about 1/k for a location and 2/(k + 2) for the shape.
+    # Stretching its steps to match can set up a cycle, so that ends at the first signs of one.
+    bold, far = state[SETBACKS] < 4 and state[PASS] < 40, False
+    gap = _propose_locations(sums, sizes, places, whitener, bold, memo) if moving else 0.0
     size = first = len(sums) * k if moving else 0
-    far = False
     if shaping:
         if 2 * anchored > n:
             return CONCENTRATED
         own = _propose_shape(sums, n, places, whitener, memo, matrix, plain[first:])
         gap, size = max(gap, own), size + k * (k + 1) // 2
         far = own * math.sqrt(k) > _FAR and (own > 2 * _FAR or _factor(plain[first:], _FAR, matrix))
-        if bold and not far:
-            for i in range(first, size):
-                plain[i] *= (k + 2) / k
+        for i in range(first, size if bold and not far else 0):
+            plain[i] *= (k + 2) / k
+    _safeguard(state, gap, far)
+    status = _judge(gap, accelerate(memo, size), whitener, settings, memo)
 
-    # The safeguard: after a step that made things worse, ever longer spells of plain steps.
-    if state[REMEMBERED] > 1.0 and gap > 2.0 * state[LAST_GAP]:
-        state[SETBACKS] += 1.0
-        state[PAUSE] = 1.5 ** state[SETBACKS] // 1
-    if far or state[PAUSE]:
-        state[REMEMBERED] = 0.0
-        state[PAUSE] = max(state[PAUSE] - 1.0, 0.0)
-    correction = accelerate(memo, size)
-
-    # The error left after this step is about the step, times the rate of convergence.
-    rate = min(max(2.0 * gap / state[LAST_GAP], 1e-3), 1.0) if state[PASS] > 1.0 else 1.0
-    state[LAST_GAP] = gap
-    noise = 4 * _EPSILON * (amplification(whitener, memo, 0.0) if shaping else 1.0)
-    status = RUNNING
-    error = max(gap, correction / math.sqrt(k)) * rate
-    if error <= settings[TOLERANCE] or (gap <= 4 * noise and correction < 1e-3):
-        status = CONVERGED
-    elif state[PASS] >= settings[MAX_PASSES]:
-        status = EXHAUSTED
-
-    if moving:
-        for g in range(len(sums)):
-            step = memo[TAKEN, g * k :]
-            move_location(sums[g], places[g], whitener, step, memo[VECTOR], status != RUNNING)
+    for g in range(len(sums) if moving else 0):
+        step = memo[TAKEN, g * k :]
+        move_location(sums[g], places[g], whitener, step, memo[VECTOR], status != RUNNING)
     if shaping:
         _factor(memo[TAKEN, first:], 1.0, matrix)
         solve_lower(matrix, whitener)
@@ -210,49 +216,48 @@ def advance(
     return status
 
 
-@inner
-def solve(
-    segments: Array,
-    moving: bool,
-    places: Array,
-    whitener: Array,
-    settings: Array,
-    sums: Array,
-    memo: Array,
-    matrix: Array,
-    block: Array,
-) -> int:
-    """Run a fit to its end, and return its status."""
-    status = begin(moving, places, whitener, settings, memo)
-    sizes, unused = segments[:, COUNT], memo[VECTOR]
-    while status == RUNNING:
-        for g in range(len(segments)):
-            sweep(FIT, segments[g], 0, sizes[g], places[g], whitener, unused, sums[g], block)
-        status = advance(sums, sizes, moving, places, whitener, settings, memo, matrix)
-    return status
+@kernel
+def record(status: int, n: int, whitener: Array, memo: Array, report: Array) -> None:
+    """Add the end of a fit of n rows to a report, which may tell of earlier fits."""
+    report[PASSES] += memo[STATE, PASS]
+    if status > report[STATUS]:
+        report[STATUS], report[CULPRIT] = status, -1
+    # Distances this close differ by rounding. Chance gaps are about 1/n.
+    rounding = 16 * _EPSILON * amplification(whitener, memo, 1.0)
+    report[TIE] = min(max(1e-10, min(rounding, 1e-8)), 1e-3 / n)
 
 
 @kernel
-def solve_groups(
+def solve_fits(
     chosen: Array,
     segments: Array,
     moving: bool,
     places: Array,
     whiteners: Array,
     settings: Array,
+    stop: Array,
     reports: Array,
-    sums: Array,
-    memo: Array,
-    matrix: Array,
-    block: Array,
+    scratch: tuple[Array, Array, Array, Array],
 ) -> None:
-    """Fit each chosen group on its own."""
+    """Run the chosen fits to their ends. Each has one whitener and an equal share of the groups.
+
+    A fit whose report already tells of a failure is left out. Setting ``stop[0]`` ends the call.
+    """
+    sums, memo, matrix, block = scratch
+    each, unused = len(segments) // len(whiteners), memo[VECTOR]
     for i in chosen:
-        segment, place = segments[i : i + 1], places[i : i + 1]
-        reports[i, STATUS] = solve(
-            segment, moving, place, whiteners[i], settings, sums, memo, matrix, block
-        )
-        reports[i, PASSES] = memo[STATE, PASS]
+        if reports[i, STATUS] > EXHAUSTED:
+            continue
+        groups, own = segments[i * each : (i + 1) * each], places[i * each : (i + 1) * each]
+        sizes, whitener, n = groups[:, COUNT], whiteners[i], 0
+        for g in range(each):
+            n += sizes[g]
+        status = begin(moving, own, whitener, settings, memo)
+        while status == RUNNING and not stop[0]:
+            for g in range(each):
+                sweep(FIT, groups[g], 0, sizes[g], own[g], whitener, unused, sums[g], block)
+            status = advance(sums[:each], sizes, moving, own, whitener, settings, memo, matrix)
+        record(status, n, whitener, memo, reports[i])
 
 
 @kernel

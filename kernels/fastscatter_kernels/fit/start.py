@@ -2,21 +2,12 @@
 
 import math
 
-from ..layout import (
-    ANCHOR,
-    COUNT,
-    KNOWN,
-    LOCATION_RULE,
-    OFFSET,
-    PLACE_SCALARS,
-    REACH,
-    SPREAD,
-    STANDARDISED,
-)
+from .. import layout
+from ..layout import ANCHOR, COUNT, EXHAUSTED, OFFSET, PASSES, SPREAD, STATUS
 from ..passes.reading import read_value
 from ..ranks.ranking import select
 from ..runtime.jit import Array, inner, kernel
-from ..triangular import cholesky, dot, solve_lower
+from ..triangular import cholesky, copy, dot, solve_lower
 from .anchors import set_closeness
 
 PROBES = 16  # rows that a start looks at
@@ -91,20 +82,20 @@ def start_place(segment: Array, k: int, settings: Array, place: Array, values: A
     `values` is scratch: PROBES long, and as long as the group if k = 1. Where it is that long,
     rows on a line start at their exact median too.
     """
-    known = settings[LOCATION_RULE] == KNOWN
+    known = settings[layout.LOCATION_RULE] == layout.KNOWN
     for j in range(k):
         # Any point between a pair of rows is their median; only a start at the midpoint is fair.
-        if settings[STANDARDISED] and (known or segment[COUNT] > 2):
+        if settings[layout.STANDARDISED] and (known or segment[COUNT] > 2):
             place[SPREAD, j] = 1.0
         else:
             _probe_column(segment, j, known, place, values)
     # Rows on a line have an interval of medians. The fit stays at its start, so take the middle.
-    probed = PROBES < segment[COUNT] <= len(values) and not settings[STANDARDISED]
+    probed = PROBES < segment[COUNT] <= len(values) and not settings[layout.STANDARDISED]
     if not known and (k == 1 or (probed and _on_a_line(segment, k, place))):
         for j in range(k):
             _set_median(segment, j, place, values)
     set_closeness(place, k)
-    place[PLACE_SCALARS, REACH] = 0.0 if known or k == 1 else math.inf
+    place[layout.PLACE_SCALARS, layout.REACH] = 0.0 if known or k == 1 else math.inf
 
 
 @kernel
@@ -140,8 +131,25 @@ def blend(pooled: Array, own: Array, share: float, matrix: Array) -> None:
 
 
 @kernel
-def blend_groups(pooled: Array, whiteners: Array, sizes: Array, matrix: Array) -> None:
-    seen = 0
-    for i in range(len(whiteners)):
-        seen += sizes[i]
-        blend(pooled, whiteners[i], sizes[i] / seen, matrix)
+def pool_groups(
+    own_reports: Array,
+    own_whiteners: Array,
+    sizes: Array,
+    settings: Array,
+    reports: Array,
+    whiteners: Array,
+    matrix: Array,
+) -> None:
+    """Start each data set's pooled fit from its groups' own, or keep the worst for a diagnosis."""
+    for b in range(len(reports)):
+        first = worst = b * len(sizes)
+        for i in range(first, first + len(sizes)):
+            reports[b, PASSES] = max(reports[b, PASSES], own_reports[i, PASSES])
+            if own_reports[i, STATUS] > own_reports[worst, STATUS]:
+                worst = i
+        reports[b, STATUS], reports[b, layout.CULPRIT] = own_reports[worst, STATUS], worst - first
+        failed, seen = reports[b, STATUS] > EXHAUSTED, sizes[0]
+        copy(own_whiteners[worst if failed else first], whiteners[b])
+        for g in range(1, 0 if failed or settings[layout.SHAPE_KNOWN] else len(sizes)):
+            seen += sizes[g]
+            blend(whiteners[b], own_whiteners[first + g], sizes[g] / seen, matrix)

@@ -65,11 +65,8 @@ def sum_moments(
 def moment_pieces(
     pieces: Array, segments: Array, places: Array, whiteners: Array, sums: Array, block: Array
 ) -> None:
-    """Sum pieces (group, start, stop, ...), each into its own float64 sums.
-
-    `whiteners` holds one matrix for all groups, or one for each.
-    """
+    """As `sweep_pieces`, in float64."""
     for p in range(len(pieces)):
         i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
-        whitener = whiteners[i if len(whiteners) > 1 else 0]
+        whitener = whiteners[i // (len(segments) // len(whiteners))]
         sum_moments(segments[i], start, stop, places[i], whitener, sums[p], block)

@@ -5,7 +5,7 @@ import math
 from ..layout import BLOCK, INDEX, NEAREST, NEAREST_ROW, OFFSET, PLACE_SCALARS, REACH, SUM_SCALARS
 from ..runtime.jit import Array, inner, kernel
 from ..triangular import clear, multiply
-from .narrow import MOST_COLUMNS, sweep_block
+from .narrow import sweep_block
 from .sweep import FIT, RESIDUALS, sweep
 
 
@@ -39,20 +39,38 @@ def sweep_pieces(
     whiteners: Array,
     values: Array,
     sums: Array,
-    spare: Array,
     block: Array,
 ) -> None:
     """Sweep pieces (group, start, stop, position in `values`), each into its own sums.
 
-    `whiteners` holds one matrix for all groups, or one for each. `spare` is room for one
-    piece's sums, and is used only up to MOST_COLUMNS.
+    Each whitener serves an equal share of the groups: all, one, or those of one data set.
     """
-    k = whiteners.shape[1]
+    each, width = len(segments) // len(whiteners), whiteners.shape[1] if mode == RESIDUALS else 1
     for p in range(len(pieces)):
         i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
-        segment, place, whitener = segments[i], places[i], whiteners[i if len(whiteners) > 1 else 0]
-        own, whole = values[pieces[p, 3] * (k if mode == RESIDUALS else 1) :], sums[p]
-        if k > MOST_COLUMNS or segment[INDEX] or mode == RESIDUALS or stop - start < 4 * BLOCK:
+        own = values[pieces[p, 3] * width :]
+        sweep(mode, segments[i], start, stop, places[i], whiteners[i // each], own, sums[p], block)
+
+
+@kernel
+def sweep_narrow_pieces(
+    mode: int,
+    pieces: Array,
+    segments: Array,
+    places: Array,
+    whiteners: Array,
+    values: Array,
+    sums: Array,
+    block: Array,
+    spare: Array,
+) -> None:
+    """The same for k ≤ 3, in registers where it can be. `spare` is room for one piece's sums."""
+    each = len(segments) // len(whiteners)
+    for p in range(len(pieces)):
+        i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
+        segment, place, whitener = segments[i], places[i], whiteners[i // each]
+        own, whole = values[pieces[p, 3] :], sums[p]
+        if segment[INDEX] or stop - start < 4 * BLOCK:
             sweep(mode, segment, start, stop, place, whitener, own, whole, block)
             continue
         clear(whole)

@@ -1,23 +1,32 @@
-"""Resamples: rows of a pool dealt out at random, with or without replacement."""
+"""Resamples: drawing row numbers, and gathering those rows."""
+
+import numpy as np
 
 from ..runtime.jit import Array, kernel
-from .streams import random_below, stream_key
+from .streams import random_below, shuffle, stream_key
 
 
 @kernel
-def deal(pool: Array, seed: int, first: int, replace: bool, order: Array, hands: Array) -> None:
-    """Fill `hands`, (resamples, k, n), with resamples `first` and on from the (rows, k) pool."""
-    rows, (_, k, n) = len(pool), hands.shape
-    for b in range(len(hands)):
+def draw_permutations(seed: int, first: int, n: int, orders: Array) -> None:
+    """Fill the first n places of each order, from resample `first` on, without replacement."""
+    for b in range(len(orders)):
+        for r in range(orders.shape[1]):
+            orders[b, r] = r
+        shuffle(orders[b], n, stream_key(seed, first + b), 0)
+
+
+@kernel
+def draw_with_replacement(seed: int, first: int, n: int, orders: Array) -> None:
+    for b in range(len(orders)):
         key = stream_key(seed, first + b)
-        for r in range(rows):
-            order[r] = r
         for r in range(n):
-            if replace:
-                order[r] = random_below(key, r, rows)
-            else:  # Fisher-Yates, stopped after n rows
-                other = r + random_below(key, r, rows - r)
-                order[r], order[other] = order[other], order[r]
-        for r in range(n):
-            for j in range(k):
-                hands[b, j, r] = pool[order[r], j]
+            orders[b, r] = random_below(key, r, orders.shape[1])
+
+
+@kernel
+def gather_rows(pool: Array, orders: Array, hands: Array) -> None:
+    """Fill `hands`, (resamples, k, n), from the (rows, k) pool."""
+    for b in range(len(hands)):
+        for r in range(hands.shape[2]):
+            for j in range(hands.shape[1]):
+                hands[b, j, r] = pool[np.uint64(orders[b, r]), j]

@@ -68,8 +68,12 @@ def random_below(key: int, counter: int, bound: int) -> int:
 
 
 @inner
-def shuffle(order: Array, key: int) -> None:
-    """Fisher-Yates, in place. It uses the counters from 1 to len(order) - 1."""
-    for i in range(1, len(order)):
-        j = np.uint64(random_below(key, i, i + 1))
-        order[i], order[j] = order[j], order[i]
+def shuffle(values: Array, count: int, key: int, mirror: int) -> None:
+    """Fisher-Yates, stopped once the first `count` places hold a random sample.
+
+    It uses the counters from 0 up if `mirror` is 0, and from -1 down if it is -1.
+    """
+    for step in range(count):
+        other = step + random_below(key, step ^ mirror, len(values) - step)
+        i, j = np.uint64(step), np.uint64(other)
+        values[i], values[j] = values[j], values[i]

@@ -46,41 +46,41 @@ def classify(
 
 @kernel
 def deal(values: Array, buckets: Array, cursors: Array, dealt: Array) -> None:
-    """Copy each value to its bucket's cursor in `dealt`. A negative cursor skips the bucket."""
+    """Copy each value to its bucket's cursor in `dealt`."""
     for i in range(len(values)):
         bucket = buckets[i]
-        at = cursors[bucket]
-        if at >= 0:
-            dealt[at] = values[i]
-            cursors[bucket] = at + 1
+        dealt[np.uint64(cursors[bucket])] = values[i]
+        cursors[bucket] += 1
 
 
 @kernel
-def sift(values: Array, low: float, high: float, kept: Array) -> tuple[int, int]:
-    """Copy the values from `low` to `high` into `kept`. Returns how many are below, and kept."""
-    below = count = 0
+def sift(values: Array, low: float, high: float, kept: Array) -> tuple[int, int, int, int]:
+    """Keep the values between `low` and `high`. Counts those below, on, between and on them."""
+    below = up_to_low = count = up_to_high = 0
+    for i in range(len(values)):
+        below += values[i] < low
+        up_to_low += values[i] <= low
+        up_to_high += values[i] <= high
     for i in range(len(values)):
         value = kept[np.uint64(count)] = values[i]
-        below += value < low
-        count += (value >= low) & (value <= high)
-    return below, count
+        count += (value > low) & (value < high)
+    return below, up_to_low - below, count, up_to_high - up_to_low - count
 
 
 @kernel
 def rank_buckets(
-    dealt: Array, jobs: Array, below: int, tie_tolerance: float, scratch: Array, reports: Array
+    dealt: Array, jobs: Array, tie_tolerance: float, scratch: Array, reports: Array
 ) -> None:
-    """Rank the buckets whose start, size and whether all tied are the rows of `jobs`.
+    """Rank buckets. A job is a start, a size, whether all are tied, and how many values are less.
 
     The rows of `reports` receive what `_rank_bucket` returns.
     """
     for b in range(len(jobs)):
-        start = jobs[b, 0]
-        values = dealt[start : start + jobs[b, 1]]
+        values = dealt[jobs[b, 0] : jobs[b, 0] + jobs[b, 1]]
         if jobs[b, 2]:
             report = _mark_one_run(values)
         else:
-            report = _rank_bucket(values, below + start, tie_tolerance, scratch)
+            report = _rank_bucket(values, jobs[b, 3], tie_tolerance, scratch)
         reports[b, 0], reports[b, 1], reports[b, 2], reports[b, 3], reports[b, 4] = report
 
 

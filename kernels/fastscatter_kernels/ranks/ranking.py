@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..runtime.jit import Array, inner
+from ..layout import SCALE, TIE, TIED_ROWS
+from ..runtime.jit import Array, inner, kernel
 from ..runtime.memory import address_of, bits_of, view
 
 # Without its sign, any bit pattern is a key that the sort can place: -0.0 and NaN included.
@@ -92,33 +93,29 @@ def sort_rows(values: Array, scratch: Array) -> tuple[Array, Array]:
     return view(base, n, np.float64), rows
 
 
-@inner
-def score_small(
-    values: Array, table: Array, tie_tolerance: float, wanted: Array, found: Array, scratch: Array
-) -> int:
-    """Replace each of `values` (n,) by ``table[2R - 2]``, where R is its mid-rank.
+@kernel
+def score_sets(chosen: Array, values: Array, table: Array, reports: Array, scratch: Array) -> None:
+    """In the chosen rows of `values`, replace each by ``table[2R - 2]``, where R is its mid-rank.
 
-    Sorted neighbours a <= b are tied if b - a <= tie_tolerance * b. `found` receives the order
-    statistics at the 0-based positions `wanted`. Returns the number of rows in long runs of ties.
+    Sorted neighbours a <= b are tied if b - a <= TIE * b. Reports get TIED_ROWS, and the median
+    as their SCALE.
     """
-    ordered, rows = sort_rows(values, scratch)
-    for j in range(len(wanted)):
-        found[j] = ordered[wanted[j]]
-    n = len(values)
-    tied_rows = 0
-    first = 0
-    for j in range(n):
-        if j + 1 < n and ordered[j + 1] - ordered[j] <= tie_tolerance * ordered[j + 1]:
-            continue
-        score = table[np.uint64(first + j)]
-        values[rows[j]] = score
-        if first < j:
-            tied_rows += j + 1 - first if j + 1 - first >= LONG_RUN else 0
-            while first < j:
-                values[rows[np.uint64(first)]] = score
-                first += 1
-        first = j + 1
-    return tied_rows
+    n = values.shape[1]
+    for b in chosen:
+        own, tie, tied_rows, first = values[b], reports[b, TIE], 0, 0
+        ordered, rows = sort_rows(own, scratch)
+        for j in range(n):
+            if j + 1 < n and ordered[j + 1] - ordered[j] <= tie * ordered[j + 1]:
+                continue
+            score = own[rows[j]] = table[np.uint64(first + j)]
+            if first < j:
+                tied_rows += j + 1 - first if j + 1 - first >= LONG_RUN else 0
+                while first < j:
+                    own[rows[np.uint64(first)]] = score
+                    first += 1
+            first = j + 1
+        reports[b, TIED_ROWS] = tied_rows
+        reports[b, SCALE] = (ordered[(n - 1) // 2] + ordered[n // 2]) / 2
 
 
 @inner

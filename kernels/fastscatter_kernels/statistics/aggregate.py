@@ -1,14 +1,14 @@
 """From the groups' sums to their matrices and the statistic, in time linear in m."""
 
 from ..fit.anchors import add_anchored
-from ..layout import ON_ANCHOR, SCALE_PART, SHAPE_PART, STATISTIC, SUM_ROWS, SUM_SCALARS
+from ..layout import ON_ANCHOR, SUM_ROWS, SUM_SCALARS
 from ..runtime.jit import Array, inner, kernel
 from ..triangular import clear
 
 
 @inner
-def between_groups(matrices: Array, weights: Array, mean: Array, report: Array) -> None:
-    """Report Σ a (t - t̄)² of the traces and Σ b ‖T - T̄‖² of the traceless parts: (5.5).
+def between_groups(matrices: Array, weights: Array, mean: Array, values: Array) -> None:
+    """(5.5), and its parts: Σ a (t - t̄)² of the traces, Σ b ‖T - T̄‖² of the traceless parts.
 
     `weights` holds a and b, (2, m). `mean` is k × k scratch.
     """
@@ -35,7 +35,7 @@ def between_groups(matrices: Array, weights: Array, mean: Array, report: Array) 
             square += (matrices[g, i, i] - mean[i, i] * share - excess) ** 2
         scale += weights[0, g] * (trace - mean_trace / scale_total) ** 2
         shape += weights[1, g] * square
-    report[STATISTIC], report[SCALE_PART], report[SHAPE_PART] = scale + shape, scale, shape
+    values[0], values[1], values[2] = scale + shape, scale, shape
 
 
 @inner
@@ -55,16 +55,19 @@ def score_matrix(
 
 
 @kernel
-def rank_statistic(
+def rank_statistics(
     sums: Array,
     sizes: Array,
     places: Array,
-    whitener: Array,
+    whiteners: Array,
     weights: Array,
     matrices: Array,
+    values: Array,
     matrix: Array,
-    report: Array,
 ) -> None:
-    for g in range(len(sums)):
-        score_matrix(sums[g], sizes[g], places[g], whitener, matrix[0], matrices[g])
-    between_groups(matrices, weights, matrix, report)
+    """Fill each data set's matrices and values."""
+    for b in range(len(values)):
+        for g in range(len(sizes)):
+            i = b * len(sizes) + g
+            score_matrix(sums[i], sizes[g], places[i], whiteners[b], matrix[0], matrices[b, g])
+        between_groups(matrices[b], weights[b], matrix, values[b])

@@ -10,21 +10,10 @@ from ..layout import BLOCK, COLUMNS, FACTOR, PITCH, SUM_ROWS
 from ..passes.reading import alignment
 from ..passes.sweep import add_scored
 from ..random.normals import WIDTH, normal_pair, on_circle, uniform_pair
-from ..random.streams import random_below, stream_key
+from ..random.streams import shuffle, stream_key
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.simd import LANES, fill, fma, load, store, total
-from ..triangular import clear
-
-
-@inner
-def _deal(scores: Array, count: int, key: int, dealt: Array) -> None:
-    """Copy the scores, with a random sample in the first `count` places (partial Fisher-Yates)."""
-    n = len(scores)
-    for row in range(n):
-        dealt[row] = scores[row]
-    for step in range(count):
-        i, j = np.uint64(step), np.uint64(step + random_below(key, -1 - step, n - step))
-        dealt[i], dealt[j] = dealt[j], dealt[i]
+from ..triangular import clear, copy
 
 
 @inner
@@ -118,7 +107,8 @@ def simulate_null(
         if stop[0]:
             return
         key = stream_key(seed, first_replicate + b)
-        _deal(scores, n - sizes[-1], key, dealt)
+        copy(scores, dealt[:n])
+        shuffle(dealt[:n], n - sizes[-1], key, -1)
         clear(pooled)
         start, scale, shape = 0, 0.0, 0.0
         for g in range(len(sizes)):

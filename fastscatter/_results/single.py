@@ -1,88 +1,16 @@
-"""What tests and estimators return."""
+"""What a test returns."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import Any
-
-import numpy as np
 
 from .._util.typing import Array
 from . import contributions, summary
 from .json import json_label, json_value
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """The scale or the shape part of a test. Both test the full null hypothesis."""
-
-    statistic: Any
-    df: int
-    pvalue: Any
-    pvalue_asymptotic: Any
-    pvalue_interval: Any = None
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """The estimates under the null hypothesis. The common scatter is ``scale**2 * shape``.
-
-    Attributes
-    ----------
-    locations : (m, k) array
-    shape : (k, k) array with determinant 1
-    scale : float
-        Rank test: the median distance under `shape`. Gaussian family: ``det(S)**(1/2k)``
-        of the pooled covariance S.
-    n_iter : int
-        Passes over the data: those of the slowest group fit plus those of the pooled fit.
-    converged : bool
-    """
-
-    locations: Array
-    shape: Array
-    scale: Any
-    n_iter: Any
-    converged: Any
-
-
-@dataclass(frozen=True, eq=False)
-class ScatterEstimate:
-    """A location (k,), a shape (k, k) with determinant 1, and the median distance under them."""
-
-    location: Array
-    shape: Array
-    scale: float
-    n_iter: int
-    converged: bool
-
-
-@dataclass(frozen=True, eq=False)
-class GroupMatrices:
-    """The groups' matrices in the working frame, and the weights of the between-group sum.
-
-    With t_i the trace and T_i the traceless part of matrix i, the scale part is
-    Σ a_i (t_i - t̄)² and the shape part Σ b_i ‖T_i - T̄‖², about the weighted means.
-    """
-
-    whitened: Array  # (m, k, k)
-    root: Array  # (k, k) lower triangular: data = root @ working coordinates
-    weights: Array | None  # (2, m): a and b. None for the likelihood ratio tests
-    of_signs: bool  # rank-score matrices, not covariances
-
-    def for_user(self) -> Array:
-        frame = self.root
-        if self.of_signs:
-            # The polar factor turns signs under the Cholesky root into those under the symmetric.
-            usable = np.isfinite(frame).all(axis=(-2, -1), keepdims=True)
-            left, _, right = np.linalg.svd(np.where(usable, frame, 0.0))
-            frame = left @ right
-        frame = frame[..., None, :, :]
-        with np.errstate(over="ignore", invalid="ignore"):
-            return frame @ self.whitened @ frame.swapaxes(-1, -2)
+from .records import Figures, GroupMatrices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TestResult:
+class TestResult(Figures):
     """The outcome of a test of scatter homogeneity.
 
     For a batch, whatever varies between data sets is an array with the batch axis first.
@@ -123,29 +51,6 @@ class TestResult:
     """
 
     __test__ = False  # pytest collects classes named Test*
-
-    test: str
-    statistic: Any
-    df: int
-    pvalue: Any
-    method: Any
-    pvalue_asymptotic: Any
-    scale: Part | None
-    shape: Part | None
-    labels: tuple[Hashable, ...]
-    sizes: Array
-    columns: tuple[Hashable, ...] | None
-    n_dropped: Any
-    fit: Fit
-    _matrices: GroupMatrices
-    score: Any = None
-    kurtosis: Any = None
-    df_denominator: float | None = None
-    null_distribution: Any = None
-    pvalue_interval: Any = None
-    n_resamples: Any = 0
-    n_unconverged: Any = 0
-    errors: dict[int, str] = field(default_factory=dict)
 
     @property
     def scatter_matrices(self) -> Array:
@@ -191,6 +96,15 @@ class TestResult:
             if values[name] is not None:
                 values[name] = [json_label(label) for label in values[name]]
         return json_value(values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values in place of private classes, which are then free to move."""
+        return vars(self) | {"_matrices": vars(self._matrices)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(self._matrices, dict):
+            vars(self)["_matrices"] = GroupMatrices(**self._matrices)
 
     def __repr__(self) -> str:
         return summary.as_text(self)

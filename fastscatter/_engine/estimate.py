@@ -1,0 +1,75 @@
+"""The robust fit on its own: of one sample, or of each in a batch."""
+
+import numpy as np
+
+from fastscatter_kernels import layout
+
+from .._fit import diagnosis
+from .._fit.fitted import Fitted, is_missing
+from .._fit.robust import Model
+from .._input.missing import batch_item
+from .._parallel import costs
+from .._parallel.schedule import run_tasks, stop_flag
+from .._results.records import ScatterEstimate
+from .._rows.base import Rows
+from .._rows.local import LocalRows, Stack
+from .._util.errors import InputError, warn
+from .._util.typing import Array
+
+
+def estimate(model: Model, rows: Rows, nan_policy: str) -> ScatterEstimate:
+    diagnosis.check_sizes(rows.groups, model)
+    single = rows.groups.batch is None
+    found = _fit_one(model, rows, nan_policy) if single else _fit_batch(model, rows, nan_policy)
+    locations, shapes, reports = found
+    warn(*diagnosis.doubt_convergence(reports, rows.groups, model))
+    scales, passes = reports[:, layout.SCALE], reports[:, layout.PASSES].astype(np.int64)
+    converged = reports[:, layout.STATUS] == layout.CONVERGED
+    if single:
+        numbers = scales.item(), passes.item(), converged.item()
+        return ScatterEstimate(locations[0, 0], shapes[0], *numbers)
+    return ScatterEstimate(locations[:, 0], shapes, scales, passes, converged)
+
+
+def _fit(model: Model, rows: Rows) -> Fitted:
+    fitted = model.fit(rows)
+    if not fitted.all_failed:
+        distances = rows.distances(fitted.places, fitted.whiteners, fitted.reports)
+    if not fitted.all_failed:
+        middle = distances.order_statistics(np.array([(rows.n - 1) // 2, rows.n // 2]))
+        fitted.reports[:, layout.SCALE] = (middle[:, 0] + middle[:, 1]) / 2
+        fitted.describe()
+    return fitted
+
+
+def _fit_one(model: Model, rows: Rows, nan_policy: str) -> list[Array]:
+    fitted = _fit(model, model.suit(rows))
+    if fitted.all_failed:
+        if not is_missing(rows, nan_policy):
+            raise diagnosis.explain_fit(rows, model, fitted)
+        fitted.places[:] = fitted.shapes[:] = fitted.reports[:] = np.nan
+        fitted.reports[:, layout.PASSES] = 0
+    return [fitted.locations, fitted.shapes, fitted.reports]
+
+
+def _fit_batch(model: Model, rows: Rows, nan_policy: str) -> list[Array]:
+    """In stacks, and then alone for each sample that failed there."""
+    groups, segments, work = rows.groups, rows.segments, costs.per_pass(rows.n, 1, rows.k)
+    each = max(int(costs.TASK / (12 * work)), 1)
+    stop, cancel = stop_flag(work * model.settings[layout.MAX_PASSES] >= costs.PATIENCE)
+
+    def run(_: None, first: int) -> tuple[Array, ...]:
+        fitted = _fit(model, Stack(groups, segments[first : first + each], rows.sizes, stop))
+        return fitted.locations, fitted.shapes, fitted.reports
+
+    parts = run_tasks(run, None, range(0, len(segments), each), workers=rows.workers, cancel=cancel)
+    found = [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
+    for b in np.flatnonzero(found[2][:, layout.STATUS] > layout.EXHAUSTED).tolist():
+        try:
+            alone = LocalRows(batch_item(groups, b, nan_policy), rows.workers)
+            diagnosis.check_sizes(alone.groups, model)
+            for whole, own in zip(found, _fit_one(model, alone, nan_policy), strict=True):
+                whole[b] = own[0]
+        except InputError as error:
+            raise error.within(f"Data set {b}: ") from None
+    return found

@@ -1,0 +1,127 @@
+"""The figures of some data sets, and the result that presents them."""
+
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from fastscatter_kernels import layout
+
+from .._fit.fitted import Fitted
+from .._input.groups import Groups
+from .._nulls.base import Calibration
+from .._results.records import Fit, GroupMatrices, Part
+from .._results.single import TestResult
+from .._statistics.base import Measurement, Statistic
+from .._util.errors import Caution
+from .._util.typing import Array
+
+
+@dataclass(slots=True)
+class Outcome:
+    measured: Measurement
+    tails: Array  # (sets, 3): the asymptotic p-values
+    calibration: Calibration | None
+    n_dropped: Any
+    cautions: list[Caution]
+
+    @classmethod
+    def blank(cls, statistic: Statistic, groups: Groups, sets: int) -> "Outcome":
+        """NaN for every figure."""
+        m = len(groups.sizes)
+        measured = statistic.blank(Fitted.zeros(sets, m, groups.k), m)
+        for array in _leaves(measured):
+            if isinstance(array, np.ndarray):
+                array.fill(np.nan)
+        measured.fitted.reports[:, [layout.PASSES, layout.TIED_ROWS]] = 0
+        return cls(measured, np.full((sets, 3), np.nan), None, groups.n_dropped, [])
+
+    def absorb(self, part: "Outcome", first: int, usable: Array) -> None:
+        """Copy in the `usable` data sets of a part, which begins at data set `first`."""
+        mine, theirs = _leaves([self.measured, self.tails]), _leaves([part.measured, part.tails])
+        if part.calibration is not None:
+            mine, theirs = mine + _leaves(self.calibration), theirs + _leaves(part.calibration)
+        for whole, own in zip(mine, theirs, strict=True):
+            if isinstance(whole, np.ndarray):
+                target = whole.reshape(len(self.tails), -1)[first : first + len(usable)]
+                np.copyto(target, own.reshape(len(usable), -1), where=usable[:, None])
+            elif usable.all():
+                whole[first : first + len(usable)] = own
+            else:
+                for b in np.flatnonzero(usable):
+                    whole[first + b] = own[b]
+
+
+def _leaves(record: Any) -> list[Any]:
+    """The arrays and lists over data sets in a record."""
+    if isinstance(record, dict):
+        return list(record.values())
+    if is_dataclass(record):
+        record = [getattr(record, f.name) for f in fields(record) if f.name != "cautions"]
+    nested = [_leaves(x) if is_dataclass(x) or isinstance(x, dict) else [x] for x in record]
+    return [leaf for leaves in nested for leaf in leaves if leaf is not None]
+
+
+def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Outcome) -> TestResult:
+    """The result of one data set, or with arrays for a batch."""
+    measured, fitted, found = outcome.measured, outcome.measured.fitted, outcome.calibration
+    single = groups.batch is None
+    which: Any = 0 if single else slice(None)
+
+    def columns(array: Array) -> list[Any]:
+        """Numbers, or for a batch copies, so that no two fields share memory."""
+        return array[0].tolist() if single else list(array.swapaxes(0, 1).copy())
+
+    values, tails, report = (
+        columns(measured.values),
+        columns(outcome.tails),
+        columns(fitted.reports),
+    )
+    pvalues = columns(found.pvalues if found else outcome.tails)
+    intervals: list[Any] = [None] * 3
+    more: dict[str, Any] = {"method": "asymptotic"}
+    if found:
+        intervals = [tuple(own) if single else own for own in columns(found.intervals)]
+        more["n_resamples"], more["n_unconverged"] = columns(found.counts)
+        more["null_distribution"] = found.draws[0] if single else tuple(found.draws)
+        more["method"] = found.methods[0] if single else _common(found.methods, method)
+    for name, own in measured.details.items():
+        more[name] = own[which] if single or isinstance(own, np.ndarray) else _common(own, None)
+    degrees, passes = statistic.degrees(len(groups.sizes), groups.k), report[layout.PASSES]
+    scale, shape = (
+        Part(values[i], degrees[i], pvalues[i], tails[i], intervals[i]) if degrees[i] else None
+        for i in (1, 2)
+    )
+    weights = None if measured.weights is None else measured.weights[which]
+    return TestResult(
+        test=statistic.title,
+        statistic=values[0],
+        df=degrees[0],
+        pvalue=pvalues[0],
+        pvalue_asymptotic=tails[0],
+        scale=scale,
+        shape=shape,
+        labels=groups.labels,
+        sizes=groups.sizes,
+        columns=groups.columns,
+        n_dropped=outcome.n_dropped,
+        fit=Fit(
+            fitted.locations[which],
+            fitted.shapes[which],
+            report[layout.SCALE],
+            int(passes) if single else passes.astype(np.int64),
+            report[layout.STATUS] == layout.CONVERGED,
+        ),
+        _matrices=GroupMatrices(
+            measured.matrices[which], fitted.roots[which], weights, statistic.of_signs
+        ),
+        df_denominator=statistic.df_denominator(groups.sizes, groups.k),
+        pvalue_interval=intervals[0],
+        **more,
+    )
+
+
+def _common(names: list[Any], otherwise: Any) -> Any:
+    """The one name that the data sets of a batch have, or else all of them."""
+    distinct = set(names) - {None}
+    return tuple(names) if len(distinct) > 1 else (*distinct, otherwise)[0]

@@ -1,0 +1,40 @@
+"""The means and covariances of the groups, and the pooled covariance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastscatter_kernels import layout
+from fastscatter_kernels.fit.covariances import advance_covariances
+
+from .._rows.base import Rows
+from .._util.typing import Array
+from .fitted import Fitted
+
+_LARGEST_WHOLE = 3e5  # the cost of a pass up to which one thread beats several
+
+
+class Covariances(NamedTuple):
+    frames: Array  # (sets × m, k, k): after the stage OWN_COVARIANCES, each group's own whitener
+    matrices: Array  # (sets, m, k, k), in working coordinates
+    powers: Array  # (sets, m, 2): after the stage DISTANCES, Σ d² and Σ d⁴
+
+
+def fit_covariances(
+    rows: Rows, divisors: Array, last: int, standardised: bool
+) -> tuple[Fitted, Covariances]:
+    """Make passes up to the stage `last`. Standardised rows are whitened residuals."""
+    rows = rows.whole_below(_LARGEST_WHOLE)
+    sets, m, k = rows.sets, len(rows.sizes), rows.k
+    fitted, settings = Fitted.zeros(sets, m, k), np.zeros(layout.SETTING_FIELDS)
+    if standardised:
+        settings[layout.STANDARDISED], settings[layout.LOCATION_RULE] = 1, layout.KNOWN
+    rows.start(settings, fitted.places)
+    found = np.zeros((sets * m, k, k)), np.zeros((sets, m, k, k)), np.zeros((sets, m, 2))
+    stages, sums, squares = np.zeros(sets, np.int64), layout.new_sums(0, k), np.empty((3, k, k))
+    state = fitted.reports, fitted.places, fitted.whiteners
+    while advance_covariances(stages, last, rows.sizes, divisors, sums, state, found, squares):
+        sums = rows.moments(fitted.places, found[0])
+    fitted.reports[:, layout.SCALE] = 1.0
+    fitted.describe()
+    return fitted, Covariances(*found)

@@ -1,0 +1,58 @@
+"""What any fit gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastscatter_kernels import layout, triangular
+
+from .._rows.base import Rows
+from .._util.errors import InputError
+from .._util.typing import Array
+
+
+@dataclass(slots=True)
+class Fitted:
+    """Locations and a common shape, for each of some data sets. Failure is a status."""
+
+    reports: Array  # (sets, REPORT_FIELDS)
+    places: Array  # (sets × m, ...): the locations
+    whiteners: Array  # (sets, k, k) lower triangular: working coordinates = whitener @ data
+    roots: Array  # their inverses
+    shapes: Array  # (sets, k, k), with determinant 1
+
+    @classmethod
+    def zeros(cls, sets: int, m: int, k: int) -> "Fitted":
+        reports, square = np.zeros((sets, layout.REPORT_FIELDS)), (sets, k, k)
+        places = layout.new_places(sets * m, k)
+        return cls(reports, places, np.zeros(square), np.zeros(square), np.zeros(square))
+
+    @property
+    def failed(self) -> Array:
+        return self.reports[:, layout.STATUS] > layout.EXHAUSTED
+
+    @property
+    def all_failed(self) -> bool:
+        return bool(self.reports[0, layout.STATUS] > layout.EXHAUSTED and self.failed.all())
+
+    @property
+    def locations(self) -> Array:
+        """(sets, m, k)."""
+        sets, k, _ = self.whiteners.shape
+        found = self.places[:, layout.ANCHOR, :k] + self.places[:, layout.OFFSET, :k]
+        return found.reshape(sets, -1, k)
+
+    def describe(self) -> None:
+        """Fill in roots and shapes, and turn each SCALE from working units into the data's."""
+        triangular.describe_whiteners(self.whiteners, self.roots, self.shapes, self.reports)
+
+
+def is_missing(rows: Rows, nan_policy: str) -> bool:
+    """Whether a fit failed for a NaN that is to be propagated. Raises for other such values."""
+    rows.explain_nonfinite(nan_policy)
+    if nan_policy == "propagate":
+        try:
+            rows.explain_nonfinite("raise")
+        except InputError:
+            return True
+    return False

@@ -1,0 +1,48 @@
+"""Order statistics of many distances, without a sorted copy of them."""
+
+import math
+
+import numpy as np
+
+from fastscatter_kernels.ranks.buckets import sift
+
+from .._parallel.schedule import run_tasks
+from .._util.typing import Array
+from .buckets import scattered
+
+_SORT_UP_TO = 2**16  # rows; sorting a copy this small costs less than sampling would
+_SIFTED = 2**16  # rows in a task
+
+
+def order_statistics(values: Array, wanted: Array, *, workers: int | None) -> Array:
+    """The entries of sorted `values` (n,) at the 0-based positions `wanted`."""
+    n = len(values)
+    if n <= _SORT_UP_TO:
+        return np.sort(values)[wanted]
+    size = 8 * math.isqrt(n)
+    sample, margin = np.sort(scattered(values, size)), 2 * math.isqrt(size)  # 4 standard errors
+    sample = np.concatenate([np.zeros(margin), sample, np.full(margin, np.inf)])
+    found, cells = np.empty(len(wanted)), wanted * size // n
+    while (cells >= 0).any():
+        own = cells >= max(cells.max() - 1, 0)  # neighbouring positions share a pass
+        low, high = sample[cells.max()], sample[cells.max() + 2 * margin]
+        found[own], cells[own] = _between(values, wanted[own], low, high, workers), -1
+    return found
+
+
+def _between(values: Array, wanted: Array, low: float, high: float, workers: int | None) -> Array:
+    """One pass that keeps only the values between two bounds, which should enclose the answers."""
+
+    def run(_: None, first: int) -> tuple[tuple[int, ...], Array]:
+        room = np.empty(_SIFTED)
+        counts = sift(values[first : first + _SIFTED], low, high, room)
+        return counts, room[: counts[2]].copy()
+
+    found = run_tasks(run, None, range(0, len(values), _SIFTED), workers=workers)
+    ends = np.sum([counts for counts, _ in found], axis=0).cumsum()
+    if wanted.min() < ends[0] or wanted.max() >= ends[3]:  # the sample misled
+        return np.partition(values, wanted)[wanted]
+    kept = np.concatenate([[low, high], *(part for _, part in found)])
+    places = np.clip(wanted - ends[1] + 1, 0, len(kept) - 1)
+    kept.partition(places)
+    return kept[places]
