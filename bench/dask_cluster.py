@@ -132,14 +132,21 @@ def main() -> None:
             size = f"{n:,} × {k}"
             speeds.append(
                 [
-                    *(size, f"{local:.2f} s", f"{spread:.2f} s", f"{spread / local:.1f}"),
-                    *(f"{error:.0e}", f"{seen['client'] / 1e6:.0f} MB"),
+                    size,
+                    f"{local:.2f} s",
+                    f"{spread:.2f} s",
+                    f"{spread / local:.1f}",
+                    f"{error:.0e}",
+                    f"{seen['client'] / 1e6:.0f} MB",
                 ]
             )
             costs.append(
                 [
-                    *(size, str(seen["rounds"]), f"{spread:.2f} s ({model:.2f} s)"),
-                    *(f"{seen['moved'] / n:.1f} ({moved:.0f})", f"{seen['workers'] / n:.0f}"),
+                    size,
+                    str(seen["rounds"]),
+                    f"{spread:.2f} s ({model:.2f} s)",
+                    f"{seen['moved'] / n:.1f} ({moved:.0f})",
+                    f"{seen['workers'] / n:.0f}",
                 ]
             )
     print_table(["n × k", "In memory", "Dask", "Ratio", "Error in Q", "Client's peak"], speeds)

@@ -15,8 +15,16 @@ import fastscatter as fs
 
 TAILS = ("gaussian", "cauchy", "t0.5", "lognormal", "uniform")
 FLAWS = (
-    *("none", "rounded", "ratings", "repeated rows", "mirrored", "outlier"),
-    *("near-singular", "dependent", "constant", "constant in one group"),
+    "none",
+    "rounded",
+    "ratings",
+    "repeated rows",
+    "mirrored",
+    "outlier",
+    "near-singular",
+    "dependent",
+    "constant",
+    "constant in one group",
 )
 DTYPES = ("float64", "float32", "int32", ">f8")
 TESTS = {

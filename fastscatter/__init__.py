@@ -17,6 +17,7 @@ from ._api.null_distribution import critical_value, null_distribution
 from ._api.pairwise import pairwise_test
 from ._api.precompile import precompile
 from ._api.rank import rank_test
+from ._api.splitting import Split, split
 from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
@@ -47,6 +48,7 @@ __all__ = [
     "PowerExponential",
     "PowerScore",
     "ScatterEstimate",
+    "Split",
     "Student",
     "TestResult",
     "are",
@@ -67,6 +69,7 @@ __all__ = [
     "schott_test",
     "signs_and_distances",
     "simulate_power",
+    "split",
     "tyler",
 ]
 

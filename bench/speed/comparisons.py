@@ -148,25 +148,38 @@ def _by_shape(table: str, prepare: Any, targets: list[float], gap: Any) -> list[
 
 _PER_RESAMPLE = (1 / 9999, 1 / 100)
 _HARDER = (
-    *("First call at a new n", "Skewed (lognormal)", "Shuffled labels", "Fortran order"),
-    *("1,000 groups", "1,000 groups, shuffled labels"),
+    "First call at a new n",
+    "Skewed (lognormal)",
+    "Shuffled labels",
+    "Fortran order",
+    "1,000 groups",
+    "1,000 groups, shuffled labels",
 )
 COMPARISONS = [
     *_by_shape("rank", against_reference, [50, 60, 50, 15, 6], statistic_gap),
     *_by_shape("tyler", against_tyler_peers, [20, 40, 25, 8, 3.5], shape_gap),
     Comparison("many", "A batch of 10,000 tests of 200 × 2", batch, "200×", (1e-4, 1e-2)),
     Comparison(
-        *("many", "Permutation, 200 × 2", lambda: permutation(two_groups(200, 2))),
-        *("150×", _PER_RESAMPLE),
+        "many",
+        "Permutation, 200 × 2",
+        lambda: permutation(two_groups(200, 2)),
+        "150×",
+        _PER_RESAMPLE,
     ),
     Comparison("many", "Permutation, iris", lambda: permutation(iris()), "150×", _PER_RESAMPLE),
     Comparison(
-        *("many", "`null_distribution`, 200 × 2", partial(null, (100, 100), 2, 50_000)),
-        *("15×", (2e-5, 2e-5)),
+        "many",
+        "`null_distribution`, 200 × 2",
+        partial(null, (100, 100), 2, 50_000),
+        "15×",
+        (2e-5, 2e-5),
     ),
     Comparison(
-        *("many", "`null_distribution`, 1,000 × 10", partial(null, (500, 500), 10, 2_000)),
-        *("8×", (5e-4, 5e-4)),
+        "many",
+        "`null_distribution`, 1,000 × 10",
+        partial(null, (500, 500), 10, 2_000),
+        "8×",
+        (5e-4, 5e-4),
     ),
     Comparison("box", "`box_m_test`; `numpy.cov` on each group", against_covariances, "4×"),
     Comparison("box", "`box_m_test`; pingouin's", partial(against_pingouin, fs.box_m_test)),

@@ -30,9 +30,15 @@ def _times(tables: list[str], turns: int) -> dict[tuple[str, str], list[float]]:
         report = Path(folder) / "report.json"
         subprocess.run(
             [
-                *(sys.executable, "-m", "pytest", "-q", "bench/speed/test_comparisons.py"),
-                *("-k", " or ".join(f"{name}:" for name in tables)),
-                *(f"--benchmark-json={report}", "--benchmark-quiet"),
+                sys.executable,
+                "-m",
+                "pytest",
+                "-q",
+                "bench/speed/test_comparisons.py",
+                "-k",
+                " or ".join(f"{name}:" for name in tables),
+                f"--benchmark-json={report}",
+                "--benchmark-quiet",
             ],
             cwd=ROOT,
             env=os.environ | {"FASTSCATTER_BENCH_TURNS": str(turns)},
@@ -63,9 +69,12 @@ def ratio_tables(tables: list[str], turns: int) -> dict[str, str]:
         ratios = [a / b if case.table == "harder" else b / a for a, b in pairs]
         rows[case.table].append(
             [
-                *(case.name, duration(median(ours)), duration(median(theirs))),
+                case.name,
+                duration(median(ours)),
+                duration(median(theirs)),
                 f"**{_format(median(ratios))}×**",
-                *(f"{_format(min(ratios))} to {_format(max(ratios))}", case.target),
+                f"{_format(min(ratios))} to {_format(max(ratios))}",
+                case.target,
             ]
         )
     return {

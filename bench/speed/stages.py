@@ -66,7 +66,9 @@ def stage_tables() -> dict[str, str]:
         shares = [spent[name] / total for name in _COLUMNS]
         stages.append(
             [
-                *(name_of(n, k), duration(total), f"{len(passes)} ({single})"),
+                name_of(n, k),
+                duration(total),
+                f"{len(passes)} ({single})",
                 *(f"{share:.0%}" for share in (*shares, 1 - sum(shares))),
                 f"{traced(rank_test, *groups)[1] / 1e6:.0f} MB",
             ]
@@ -77,7 +79,8 @@ def stage_tables() -> dict[str, str]:
         arithmetic = 2 * k * (k + 1) * n / rate  # two triangular products for each row
         limits.append(
             [
-                *(name_of(n, k), duration(ours)),
+                name_of(n, k),
+                duration(ours),
                 f"{duration(reading)} at {x.nbytes / reading / 1e9:.0f} GB/s",
                 f"{duration(arithmetic)} at {rate / 1e9:.0f} GFLOP/s",
                 f"{max(reading, arithmetic) / ours:.0%}",

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._input.groups import Groups, group_values, select_groups
 from .._input.missing import explain_nonfinite
 from .._input.reading import read_groups
+from .._parallel.job import progress_bar
 from .._results.pairwise import PairwiseResult
 from .._results.records import Part
 from .._results.single import TestResult
@@ -86,7 +87,7 @@ def pairwise_test(
 
     pairs = list(itertools.combinations(range(m), 2))
     figures = []
-    for pair in _with_bar(pairs) if progress else pairs:
+    for pair in progress_bar(pairs, unit="pair", leave=False) if progress else pairs:
         result = _test_pair(test, data, list(pair), nan_policy, options, family)
         figures.append(_figures(result))
 
@@ -127,16 +128,12 @@ def pairwise_test(
     return outcome
 
 
-def _with_bar(pairs: list[tuple[int, int]]) -> Iterable[tuple[int, int]]:
-    from tqdm.auto import tqdm
-
-    return tqdm(pairs, unit="pair", leave=False)
-
-
-def _is_ours(test: Callable[..., Any]) -> bool:
+def is_ours(test: Callable[..., Any]) -> bool:
+    """Whether this is one of the package's tests, or a partial of one."""
     while isinstance(test, functools.partial):
         test = test.func
-    return (getattr(test, "__module__", None) or "").startswith(f"{__package__}.")
+    ours = (getattr(test, "__module__", None) or "").startswith(f"{__package__}.")
+    return ours and test is not pairwise_test
 
 
 def _test_pair(
@@ -150,7 +147,7 @@ def _test_pair(
     if isinstance(options.get("location"), np.ndarray):
         options = options | {"location": options["location"][pair]}
     # Our own tests take the rows in place, with their labels. Other functions get arrays.
-    if ours := _is_ours(test):
+    if ours := is_ours(test):
         run = functools.partial(test, select_groups(data, pair), nan_policy=nan_policy, **options)
     else:
         run = functools.partial(test, *(group_values(data, i) for i in pair), **options)

@@ -45,10 +45,8 @@ class Outcome:
             if isinstance(whole, np.ndarray):
                 target = whole.reshape(len(self.tails), -1)[first : first + len(usable)]
                 np.copyto(target, own.reshape(len(usable), -1), where=usable[:, None])
-            elif usable.all():
-                whole[first : first + len(usable)] = own
             else:
-                for b in np.flatnonzero(usable):
+                for b in np.flatnonzero(usable).tolist():
                     whole[first + b] = own[b]
 
 

@@ -115,10 +115,9 @@ def _iterate(
 
     def step(sums: Array, task: tuple[int, int]) -> None:
         position, i = task
-        found, own = sums[position * each :][:each], places[i * each :][:each]
-        status[i] = solver.advance_fit(
-            found, counts[i], moving, own, whiteners[i], settings, memos[i], np.empty((k, k))
-        )
+        fit = places[i * each :][:each], whiteners[i], memos[i], np.empty((k, k))
+        found = sums[position * each :][:each]
+        status[i] = solver.advance_fit(found, counts[i], moving, settings, fit)
 
     active, sums, swept = np.arange(fits), _NO_SUMS, rows
     workers = rows.workers if costs.per_group(k) > 5e4 else 1

@@ -59,10 +59,6 @@ def require(frame: Any, names: Sequence[Hashable], argument: str, owner: str) ->
             )
 
 
-def label_column(frame: Any, name: Hashable) -> Any:
-    return frame.get_column(name).to_native()
-
-
 def factor_names(frame: Any, groups: Any) -> list[Hashable]:
     """`groups` if it is a list of column names rather than a label per row; else nothing."""
     if not isinstance(groups, list) or len(groups) == len(frame):
@@ -75,8 +71,10 @@ def factor_names(frame: Any, groups: Any) -> list[Hashable]:
 def crossed_labels(frame: Any, names: Sequence[Hashable]) -> Any:
     """One column's labels, or a tuple per row that is missing where any of its parts is."""
     if len(names) == 1:
-        return label_column(frame, names[0])
-    codes, levels = zip(*(factorize(label_column(frame, name)) for name in names), strict=True)
+        return frame.get_column(names[0]).to_native()
+    codes, levels = zip(
+        *(factorize(frame.get_column(name).to_native()) for name in names), strict=True
+    )
     cells, cell_of_row = np.unique(np.column_stack(codes), axis=0, return_inverse=True)
     labels = (
         None if min(cell) < 0 else tuple(found[i] for found, i in zip(levels, cell, strict=True))
@@ -89,7 +87,7 @@ def source_column(frame: Any, labels: Any) -> Hashable | None:
     """The name of the column that `labels` is, as in ``test(frame, groups=frame["site"])``."""
     name = getattr(labels, "name", None)
     if name is not None and name in frame.columns:
-        column = label_column(frame, name)
+        column = frame.get_column(name).to_native()
         if type(column) is type(labels) and column.equals(labels):
             return name
     return None

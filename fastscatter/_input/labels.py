@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastscatter_kernels.passes.grouping import count_codes, number_rows, place_rows
+
 from .._util.typing import Array
 from .arrays import is_masked, is_missing
 
@@ -103,8 +105,6 @@ def rows_by_group(codes: Array, m: int) -> tuple[Array | None, Array]:
     if codes[0] >= 0 and (codes[1:] >= codes[:-1]).all():
         return None, np.diff(codes.searchsorted(np.arange(m + 1, dtype=np.int32))).astype(np.int64)
     if len(codes) >= KERNEL_ROWS:
-        from fastscatter_kernels.passes.grouping import count_codes, place_rows
-
         sizes = np.zeros(m, dtype=np.int64)
         count_codes(codes, sizes)
         index = np.empty(sizes.sum(), dtype=np.int64)
@@ -156,8 +156,6 @@ def _read_plain(labels: Any) -> _Levels:
 
 def _hash_bytes(labels: Array) -> tuple[Array, Array]:
     """Codes and distinct values by bit pattern; `factorize` then merges 0.0 with -0.0."""
-    from fastscatter_kernels.passes.grouping import number_rows
-
     word = np.uint32 if labels.itemsize % 4 == 0 and labels.flags.aligned else np.uint8
     words = labels[:, None].view(word)
     words.flags.writeable = False  # one compiled version serves read-only input too

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -86,15 +86,10 @@ def _read_labelled(
     samples: tuple[Any, ...], groups: Any, columns: list[Any] | None, nan_policy: str
 ) -> Groups:
     table, row_labels = open_table(samples[0], "the table", columns, groups)
-    check_filled(table)
     *batch, n, k = table.shape
-    check_label_count(table, len(row_labels))
-    check_dimensions(1, k)
     codes, labels = factorize(row_labels)
-    if nan_policy == "raise" and codes.min() < 0:
-        refuse_missing_label(groups, int(codes.argmin()))
-    check_labels(groups, labels)
-    check_dimensions(len(labels) * (batch[0] if batch else 1), k)
+    refused = nan_policy == "raise" and codes.min(initial=0) < 0
+    check_labelled(table, groups, labels, len(codes), int(codes.argmin()) if refused else None)
     index, sizes = rows_by_group(codes, len(labels))
     del codes  # before a conversion or a scan adds to the peak
     unlabelled = 0 if index is None else n - len(index)
@@ -135,34 +130,30 @@ def check_tables(tables: Sequence[Table]) -> None:
     _check_shapes(tables)
 
 
-def check_label_count(table: Table, found: int) -> None:
-    n, k = table.shape[-2:]
+def check_labelled(
+    table: Table, groups: Any, labels: Sequence[Hashable], found: int, unlabelled: int | None
+) -> None:
+    """`found` rows have these labels. `unlabelled` is a row without one, if that is an error."""
+    check_filled(table)
+    *batch, n, k = table.shape
     if found != n:
-        hint = "Give one label per row."
-        if table.is_frame:
-            hint = "Give one label per row, or the name of one column."
-        elif found == k:
+        hint = "Give one label per row" + (
+            ", or the name of one column." if table.is_frame else "."
+        )
+        if found == k and not table.is_frame:
             hint = f"The data look transposed. {_TRANSPOSE}."
         raise ValueError(
             f"groups has {count(found, 'label')}, but the data have {count(n, 'row')} "
             f"(shape {table.shape}). {hint}"
         )
-
-
-def refuse_missing_label(groups: Any, row: int) -> NoReturn:
-    raise InputError("The label in ", Row(row), f" of {_name_argument(groups)} is missing. ", OMIT)
-
-
-def check_labels(groups: Any, labels: Sequence[Hashable]) -> None:
+    check_dimensions(1, k)
+    name = f"groups (column {show(groups)})" if np.isscalar(groups) else "groups"
+    if unlabelled is not None:
+        raise InputError("The label in ", Row(unlabelled), f" of {name} is missing. ", OMIT)
     if len(labels) < 2:
-        found = f"only the label {show(labels[0])}" if labels else "only missing labels"
-        raise ValueError(
-            f"A test needs at least two groups, but {_name_argument(groups)} holds {found}."
-        )
-
-
-def _name_argument(groups: Any) -> str:
-    return f"groups (column {show(groups)})" if np.isscalar(groups) else "groups"
+        held = f"only the label {show(labels[0])}" if labels else "only missing labels"
+        raise ValueError(f"A test needs at least two groups, but {name} holds {held}.")
+    check_dimensions(len(labels) * (batch[0] if batch else 1), k)
 
 
 def check_filled(table: Table) -> None:

@@ -34,7 +34,7 @@ class Job:
         self._early: dict[int, tuple[Any, Exception | None]] = {}
         self._complete = False
         self._lock = threading.Lock()
-        self._bar = _progress_bar(tasks) if progress else None
+        self._bar = progress_bar(total=sum(map(_weight, tasks))) if progress else None
 
     @property
     def settled(self) -> bool:
@@ -114,7 +114,7 @@ def _weight(task: Any) -> int:
     return len(task) if isinstance(task, range) else 1
 
 
-def _progress_bar(tasks: Sequence[Any]) -> Any:
+def progress_bar(*items: Any, **options: Any) -> Any:
     from tqdm import tqdm
 
-    return tqdm(total=sum(map(_weight, tasks)))
+    return tqdm(*items, **options)

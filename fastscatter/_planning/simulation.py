@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._api.pairwise import is_ours
 from .._parallel.schedule import run_tasks
 from .._statistics.scores.densities import Density, Gaussian, check_density, draw
 from .._util import checks
@@ -16,14 +17,6 @@ from .._util.errors import DataWarning, DegenerateDataError, warn
 from .._util.typing import Array, Seed
 from .alternative import scatter_roots, sizes_for
 
-_BATCHED_TESTS = (
-    "rank_test",
-    "gaussian_test",
-    "pseudo_gaussian_test",
-    "schott_test",
-    "likelihood_ratio_test",
-    "box_m_test",
-)
 _BLOCK_CELLS = 2**20  # numbers drawn at a time, unless one data set is larger
 _BLOCK_SETS = 256
 _SLOW_TASK_SETS = 4  # keeps Ctrl-C and the progress bar responsive under slow tests
@@ -114,7 +107,7 @@ def simulate_power(
             "At this size use fastscatter.power."
         )
     bound = partial(test, **test_options)  # merges with a partial that the caller made
-    batched = _takes_batches(bound)
+    batched = not bound.args and is_ours(bound)
     if batched:
         bound = partial(bound.func, **{"method": "asymptotic", **bound.keywords, "workers": 1})
     # A power of two, so that a task never straddles two blocks.
@@ -137,12 +130,6 @@ def simulate_power(
     rejected, failed, reasons = zip(*outcomes, strict=True)
     _report_failures(sum(failed), n_sets, next(filter(None, reasons), ""))
     return sum(rejected) / n_sets
-
-
-def _takes_batches(test: "partial[Any]") -> bool:
-    import fastscatter  # which imports this module first
-
-    return not test.args and any(test.func is getattr(fastscatter, name) for name in _BATCHED_TESTS)
 
 
 def _run(study: _Study, start: int) -> tuple[int, int, str]:

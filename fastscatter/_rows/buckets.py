@@ -56,9 +56,7 @@ class Buckets:
 
         def run(_: None, c: int) -> None:
             chunk = self.chunks[c]
-            of_row = np.require(
-                self.of_row[chunk], requirements=["A", "W"]
-            )  # it may be off the wire
+            of_row = np.require(self.of_row[chunk], None, ["A", "W"])  # it may be off the wire
             deal_back(scores[chunk], of_row, self.cursors[c].copy(), ranks, ends)
             scorer.apply(scores[chunk])
 

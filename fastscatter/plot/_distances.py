@@ -48,17 +48,17 @@ def distances(
     if result is None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", fs.CalibrationWarning)  # no p-value is shown
-            result = fs.rank_test(data, method="asymptotic")
-    fit = _common.single(result).fit
-    found = (result.labels, result.sizes.tolist(), len(fit.shape), result.columns or data.columns)
-    if found != (data.labels, data.sizes.tolist(), data.k, data.columns or result.columns):
+            labels = np.fromiter(data.labels, object).repeat([len(rows) for rows in data.rows])
+            result = fs.rank_test(np.vstack(data.rows), groups=labels, method="asymptotic")
+    elif not _is_test_of(_common.single(result), data):
         raise ValueError(
             "result is not a test of these data: its groups, sizes or columns differ. "
             "Pass the same groups, columns and nan_policy as to the test."
         )
+    locations = dict(zip(result.labels, result.fit.locations, strict=True))
     lengths = [
-        fs.signs_and_distances(rows, location, fit.shape)[1]
-        for rows, location in zip(_common.rows_by_group(data), fit.locations, strict=True)
+        fs.signs_and_distances(rows, locations[label], result.fit.shape)[1]
+        for rows, label in zip(data.rows, data.labels, strict=True)
     ]
     unit = np.median(np.concatenate(lengths)) or 1.0
     shown = np.arange(len(lengths))
@@ -87,3 +87,9 @@ def distances(
     if len(shown) < len(lengths):
         ax.set_title(f"The {len(shown)} most extreme of {len(lengths):,} groups")
     return ax
+
+
+def _is_test_of(result: fs.TestResult, data: fs.Split) -> bool:
+    ours = data.labels, data.sizes.tolist(), data.rows[0].shape[1], data.columns or result.columns
+    columns = result.columns or data.columns
+    return ours == (result.labels, result.sizes.tolist(), len(result.fit.shape), columns)

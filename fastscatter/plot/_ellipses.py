@@ -1,5 +1,6 @@
 """Robust group ellipses against the pooled one."""
 
+import warnings
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,9 +10,6 @@ from matplotlib.lines import Line2D
 
 import fastscatter as fs
 
-from .._util.checks import probability
-from .._util.errors import DataWarning, warn
-from .._util.typing import Array
 from . import _common
 from ._common import AS_TYPED, short
 
@@ -58,17 +56,18 @@ def ellipses(
     >>> fs.plot.ellipses(a, 2 * b, center=True).shape
     (2, 2)
     """
-    coverage = probability("coverage", coverage)
+    if not 0 < coverage < 1:
+        raise ValueError(f"coverage must lie strictly between 0 and 1, not {coverage!r}.")
     data = _common.read(samples, groups, columns, nan_policy)
-    if not 2 <= data.k <= MAX_GRID_COLUMNS:
+    rows, k = data.rows, data.rows[0].shape[1]
+    if not 2 <= k <= MAX_GRID_COLUMNS:
         raise ValueError(
-            f"Ellipses need 2 to {MAX_GRID_COLUMNS} columns, but the data have {data.k}. "
+            f"Ellipses need 2 to {MAX_GRID_COLUMNS} columns, but the data have {k}. "
             "Choose some of the columns, or plot the distances."
         )
-    grid = _grid(ax, data.k - 1)
-    rows = _common.rows_by_group(data)
+    grid = _grid(ax, k - 1)
     colours = _common.colours(len(rows))
-    names = data.columns or [f"column {j}" for j in range(data.k)]
+    names = data.columns or [f"column {j}" for j in range(k)]
     unfitted: set[int] = set()
     for (i, j), panel in np.ndenumerate(grid):
         if j > i:
@@ -76,18 +75,18 @@ def ellipses(
             continue
         pair = [values[:, [j, i + 1]] for values in rows]
         unfitted |= _draw_panel(panel, pair, colours, coverage, center, points)
-        if i == data.k - 2:
+        if i == k - 2:
             panel.set_xlabel(short(names[j]), **AS_TYPED)
         if j == 0:
             panel.set_ylabel(short(names[i + 1]), **AS_TYPED)
     if unfitted:
         few = f"{len(unfitted)} of the groups, such as {data.labels[min(unfitted)]!r}, have too few"
-        warn(DataWarning(few, " distinct rows for an ellipse in some panel."))
-    _legend(grid[0, -1], data.labels, colours, alone=data.k > 2)
-    return grid if data.k > 2 else grid[0, 0]
+        warnings.warn(f"{few} distinct rows for an ellipse in some panel.", fs.DataWarning, 2)
+    _legend(grid[0, -1], data.labels, colours, alone=k > 2)
+    return grid if k > 2 else grid[0, 0]
 
 
-def _grid(ax: Any, side: int) -> Array:
+def _grid(ax: Any, side: int) -> np.ndarray:
     if ax is None:
         inches = min(2.6 + 2.0 * side, 20)
         return plt.subplots(
@@ -109,7 +108,12 @@ def _grid(ax: Any, side: int) -> Array:
 
 
 def _draw_panel(
-    ax: Axes, rows: list[Array], colours: list[Any], coverage: float, center: bool, points: bool
+    ax: Axes,
+    rows: list[np.ndarray],
+    colours: list[Any],
+    coverage: float,
+    center: bool,
+    points: bool,
 ) -> set[int]:
     """Returns the groups that have no ellipse."""
     fits = [_attempt(fs.hettmansperger_randles, values) for values in rows]
@@ -138,14 +142,14 @@ def _draw_panel(
     return {i for i, fit in enumerate(fits) if fit is None}
 
 
-def _attempt(estimator: Any, rows: Array) -> Any:
+def _attempt(estimator: Any, rows: np.ndarray) -> Any:
     try:
         return estimator(rows)
     except ValueError:  # the input is checked already: the estimate does not exist
         return None
 
 
-def _outline(residuals: Array, shape: Array, coverage: float) -> Array:
+def _outline(residuals: np.ndarray, shape: np.ndarray, coverage: float) -> np.ndarray:
     """Points on the ellipse of this shape about 0 that holds `coverage` of the residuals."""
     distances = fs.signs_and_distances(residuals, np.zeros(2), shape)[1]
     angle = np.linspace(0, 2 * np.pi, 121)

@@ -123,18 +123,13 @@ def _load_labelled(
     loaded = _load(lazy, scheduler)
     values, codes = loaded[0], loaded[-1]
     table = values.counted(table)
-    reading.check_filled(table)
-    reading.check_label_count(table, int(codes.edges[-1]))
     missing = [
         first + part.first_unlabelled
         for part, first in zip(codes.parts, codes.edges.tolist(), strict=False)
         if part.first_unlabelled is not None
     ]
-    if missing and nan_policy == "raise":
-        reading.refuse_missing_label(groups, missing[0])
-    labels = merge_labels(codes.parts)
-    reading.check_labels(groups, labels)
-    _check_width(table, len(labels))
+    labels, refused = merge_labels(codes.parts), missing and nan_policy == "raise"
+    reading.check_labelled(table, groups, labels, codes.edges[-1], missing[0] if refused else None)
     values.check_values()
     sizes = np.zeros(len(labels), dtype=np.int64)
     header = Groups([], sizes, table.shape[1], labels, reading.column_names([table]))

@@ -8,24 +8,8 @@ and their U U' is topped up with (1 - ρ²) I/k: the statistic is then continuou
 
 import math
 
-from ..layout import (
-    ANCHOR,
-    ANCHORED,
-    CLOSENESS,
-    DIRECTION,
-    GAIN,
-    NEAREST,
-    NEAREST_ROW,
-    OFFSET,
-    ON_ANCHOR,
-    PLACE_SCALARS,
-    PULL,
-    REACH,
-    SPREAD,
-    SUM_SCALARS,
-    VECTOR_SUM,
-    WEIGHT,
-)
+from .. import layout
+from ..layout import ANCHOR, ANCHORED, GAIN, OFFSET, ON_ANCHOR, PLACE_SCALARS, PULL, SUM_SCALARS
 from ..runtime.jit import Array, inner
 from ..triangular import multiply, solve
 
@@ -34,8 +18,8 @@ from ..triangular import multiply, solve
 def set_closeness(place: Array, k: int) -> None:
     """Rows that differ from the anchor by rounding alone count as on it."""
     for j in range(k):
-        slack = 1e-12 * place[SPREAD, j] + 4.5e-16 * abs(place[ANCHOR, j])
-        place[CLOSENESS, j] = 1.0 / max(slack, 1e-305)
+        slack = 1e-12 * place[layout.SPREAD, j] + 4.5e-16 * abs(place[ANCHOR, j])
+        place[layout.CLOSENESS, j] = 1.0 / max(slack, 1e-305)
 
 
 @inner
@@ -43,13 +27,13 @@ def propose_location(
     sums: Array, rows: int, place: Array, whitener: Array, stretch: float, step: Array
 ) -> float:
     """Fill `step`, in whitened units times GAIN. Returns the length of the mean sign, in effect."""
-    k, scalars, target = len(whitener), place[PLACE_SCALARS], place[DIRECTION]
-    copies, weight = sums[SUM_SCALARS, ON_ANCHOR], sums[SUM_SCALARS, WEIGHT] / stretch
+    k, scalars, target = len(whitener), place[PLACE_SCALARS], place[layout.DIRECTION]
+    copies, weight = sums[SUM_SCALARS, ON_ANCHOR], sums[SUM_SCALARS, layout.WEIGHT] / stretch
     multiply(whitener, place[OFFSET], step)
     # Scaled by the weight, so that the units cancel before anything is squared.
     square = 0.0
     for j in range(k):
-        target[j] = weight * step[j] + sums[VECTOR_SUM, j]
+        target[j] = weight * step[j] + sums[layout.VECTOR_SUM, j]
         square += target[j] ** 2
     force = math.sqrt(square)
     kept = 1.0 - copies / force if force > copies else 0.0
@@ -71,7 +55,7 @@ def move_location(
 ) -> None:
     """Take `step`. Unless it is the last, a row much nearer than the anchor becomes the anchor."""
     k, scalars = len(whitener), place[PLACE_SCALARS]
-    scalars[REACH] = 0.8 if sums[SUM_SCALARS, ON_ANCHOR] else math.inf
+    scalars[layout.REACH] = 0.8 if sums[SUM_SCALARS, ON_ANCHOR] else math.inf
     if scalars[ANCHORED]:
         for j in range(k):
             place[OFFSET, j] = 0.0
@@ -87,12 +71,12 @@ def move_location(
         if sums[SUM_SCALARS, ON_ANCHOR] and away < 1e-10:
             for j in range(k):
                 place[OFFSET, j] = 0.0
-    elif sums[SUM_SCALARS, NEAREST] < math.inf:
+    elif sums[SUM_SCALARS, layout.NEAREST] < math.inf:
         for j in range(k):
-            place[OFFSET, j] += place[ANCHOR, j] - sums[NEAREST_ROW, j]
-            place[ANCHOR, j] = sums[NEAREST_ROW, j]
+            place[OFFSET, j] += place[ANCHOR, j] - sums[layout.NEAREST_ROW, j]
+            place[ANCHOR, j] = sums[layout.NEAREST_ROW, j]
         set_closeness(place, k)
-        scalars[REACH] = 0.8
+        scalars[layout.REACH] = 0.8
 
 
 @inner
@@ -101,7 +85,7 @@ def add_anchored(
 ) -> None:
     """Add `weight` times the U U' of a row on the anchor to a lower triangle."""
     k, pull = len(whitener), place[PLACE_SCALARS, PULL]
-    length = multiply(whitener, place[DIRECTION], vector)
+    length = multiply(whitener, place[layout.DIRECTION], vector)
     if not length > 0.0:
         pull, length = 0.0, 1.0
     for i in range(k):

@@ -6,30 +6,15 @@ rounding, and where that is too much, another is made under the whitener that it
 
 import math
 
-from ..layout import (
-    ANCHOR,
-    COLLAPSED,
-    CONVERGED,
-    CULPRIT,
-    NEAREST_ROW,
-    NON_FINITE,
-    OFFSET,
-    PASSES,
-    RUNNING,
-    SPREAD,
-    STATUS,
-    SUM_ROWS,
-    SUM_SCALARS,
-    VECTOR_SUM,
-    WEIGHT,
-)
+from .. import layout
+from ..layout import ANCHOR, COLLAPSED, CONVERGED, CULPRIT, OFFSET, PASSES, RUNNING, SUM_ROWS
 from ..runtime.jit import Array, inner, kernel
 from ..triangular import cholesky, clear, copy, dot, invert, solve, solve_lower
 
 # Stages: what the next pass is for.
 BEGIN, POOLED_COVARIANCE, DISTANCES, OWN_COVARIANCES, DONE = 0, 1, 2, 3, 4
 _MOST_PASSES = 12  # a pass gains six digits, so only a singular covariance needs more
-_UNCENTRED = NEAREST_ROW  # after `centre`, this row of the sums holds each Σ z_j²
+_UNCENTRED = layout.NEAREST_ROW  # after `centre`, this row of the sums holds each Σ z_j²
 _MOST_MAGNIFIED = 1e5  # leaves a covariance good to about 1e-11
 _LEAST_PIVOT = 1e-13  # above the rounding of the sums
 # A direction is flat if it is this thin beside the spread of its columns, or beside their means.
@@ -43,14 +28,14 @@ def scale_columns(places: Array, whitener: Array) -> None:
     for j in range(len(whitener)):
         spread = 1e-300
         for g in range(len(places)):
-            spread = max(spread, places[g, SPREAD, j])
+            spread = max(spread, places[g, layout.SPREAD, j])
         whitener[j, j] = 1.0 / spread
 
 
 @inner
 def centre(sums: Array, rows: int, whitener: Array, place: Array) -> None:
     """Move the place to the group's mean, and take the products about it."""
-    k, vector = len(whitener), sums[VECTOR_SUM]
+    k, vector = len(whitener), sums[layout.VECTOR_SUM]
     for i in range(k):
         sums[_UNCENTRED, i] = sums[SUM_ROWS + i, i]
         mean = vector[i] / rows
@@ -102,7 +87,7 @@ def settle(sums: Array, divisor: float, places: Array, whitener: Array, squares:
     status = CONVERGED
     for i in range(k):
         if not squared[i] < math.inf:
-            return NON_FINITE
+            return layout.NON_FINITE
         if squared[i] < 1e-200:
             status = COLLAPSED
         factor[i, i] = max(factor[i, i], _LEAST_PIVOT * squared[i])
@@ -159,7 +144,7 @@ def _keep(sums: Array, divisors: Array, squares: Array, matrices: Array, powers:
     """Store each group's whitened covariance, and its Σ d² and Σ d⁴ in this pass."""
     for g in range(len(sums)):
         whitened_covariance(sums[g], divisors[g], squares[1], squares[2], matrices[g])
-        powers[g, 1] = sums[g, SUM_SCALARS, WEIGHT]
+        powers[g, 1] = sums[g, layout.SUM_SCALARS, layout.WEIGHT]
         for j in range(matrices.shape[1]):
             powers[g, 0] += sums[g, SUM_ROWS + j, j]
 
@@ -209,6 +194,6 @@ def advance_covariances(
         if status == RUNNING and report[PASSES] < _MOST_PASSES:
             running = True
         else:
-            report[STATUS] = COLLAPSED if status == RUNNING else status
+            report[layout.STATUS] = COLLAPSED if status == RUNNING else status
             report[CULPRIT], stages[b] = culprit, DONE
     return running

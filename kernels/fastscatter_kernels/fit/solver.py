@@ -7,68 +7,37 @@ in a compiled loop here and under a driver that spreads each pass over threads o
 
 import math
 
-from ..layout import (
-    ANCHOR,
-    ANCHORED,
-    COLLAPSED,
-    CONCENTRATED,
-    CONVERGED,
-    COUNT,
-    CULPRIT,
-    EXHAUSTED,
-    LAST_GAP,
-    MAX_PASSES,
-    NON_FINITE,
-    ON_ANCHOR,
-    PASS,
-    PASSES,
-    PAUSE,
-    PLACE_SCALARS,
-    PLAIN,
-    REMEMBERED,
-    RUNNING,
-    SETBACKS,
-    SHAPE_KNOWN,
-    SIZES,
-    SPREAD,
-    STATE,
-    STATUS,
-    SUM_ROWS,
-    SUM_SCALARS,
-    TAKEN,
-    TIE,
-    TOLERANCE,
-    UNITS,
-    UNREADABLE,
-    VECTOR,
-)
+from .. import layout
+from ..layout import COUNT, LAST_GAP, PASS, PAUSE, REMEMBERED, RUNNING, SETBACKS, SHAPE_KNOWN, STATE
 from ..passes.sweep import FIT, sweep
 from ..runtime.jit import Array, inner, kernel
 from ..triangular import cholesky, clear, solve_lower
 from .anchors import add_anchored, move_location, propose_location
 from .anderson import accelerate
 
+Fit = tuple[Array, Array, Array, Array]  # places, whitener, memo and k × k scratch
 _EPSILON = 2.2e-16
 _FAR = 0.3  # where H has an eigenvalue below minus this, only plain steps are safe
 _SINGULAR = 1e11  # widest to thinnest direction, with columns in their own units
 
 
 @inner
-def begin(moving: bool, places: Array, whitener: Array, settings: Array, memo: Array) -> int:
+def begin(moving: bool, settings: Array, fit: Fit) -> int:
     """Reset the memo, and start a whitener of zeros. Returns COLLAPSED for a constant column."""
+    places, whitener, memo, _ = fit
     k, status, widest = len(whitener), RUNNING, 0.0
     fresh = whitener[0, 0] == 0.0
     for j in range(k):
         logs = size = varying = 0.0
         for i in range(len(places)):
-            if places[i, SPREAD, j] > 0.0:
-                logs += math.log(places[i, SPREAD, j])
-                size += abs(places[i, ANCHOR, j]) / places[i, SPREAD, j]
+            if places[i, layout.SPREAD, j] > 0.0:
+                logs += math.log(places[i, layout.SPREAD, j])
+                size += abs(places[i, layout.ANCHOR, j]) / places[i, layout.SPREAD, j]
                 varying += 1.0
         if not varying and not settings[SHAPE_KNOWN]:
-            status = COLLAPSED
-        unit = memo[UNITS, j] = math.exp(logs / varying) if varying else 1.0
-        memo[SIZES, j] = size / max(varying, 1.0)
+            status = layout.COLLAPSED
+        unit = memo[layout.UNITS, j] = math.exp(logs / varying) if varying else 1.0
+        memo[layout.SIZES, j] = size / max(varying, 1.0)
         if fresh:
             whitener[j, j] = 1.0 / unit
         widest = max(widest, whitener[j, j] * unit if varying else 0.0)
@@ -79,7 +48,7 @@ def begin(moving: bool, places: Array, whitener: Array, settings: Array, memo: A
     memo[STATE, PASS] = memo[STATE, REMEMBERED] = memo[STATE, SETBACKS] = memo[STATE, PAUSE] = 0.0
     memo[STATE, LAST_GAP] = math.inf
     if status == RUNNING and (k == 1 or (settings[SHAPE_KNOWN] and not moving)):
-        return CONVERGED
+        return layout.CONVERGED
     return status
 
 
@@ -88,8 +57,8 @@ def amplification(whitener: Array, memo: Array, offsets: float) -> float:
     """How much whitening magnifies rounding. `offsets` is the weight of the columns' offsets."""
     least, most = math.inf, 0.0
     for j in range(len(whitener)):
-        pivot = whitener[j, j] * memo[UNITS, j]
-        least, most = min(least, pivot), max(most, pivot * (1.0 + offsets * memo[SIZES, j]))
+        pivot = whitener[j, j] * memo[layout.UNITS, j]
+        least, most = min(least, pivot), max(most, pivot * (1.0 + offsets * memo[layout.SIZES, j]))
     return most / least
 
 
@@ -103,9 +72,15 @@ def _propose_shape(
     for g in range(len(sums)):
         for i in range(k):
             for j in range(i + 1):
-                matrix[i, j] += sums[g, SUM_ROWS + i, j]
-        if sums[g, SUM_SCALARS, ON_ANCHOR]:
-            add_anchored(places[g], whitener, sums[g, SUM_SCALARS, ON_ANCHOR], memo[VECTOR], matrix)
+                matrix[i, j] += sums[g, layout.SUM_ROWS + i, j]
+        if sums[g, layout.SUM_SCALARS, layout.ON_ANCHOR]:
+            add_anchored(
+                places[g],
+                whitener,
+                sums[g, layout.SUM_SCALARS, layout.ON_ANCHOR],
+                memo[layout.VECTOR],
+                matrix,
+            )
     square, at = 0.0, 0
     for i in range(k):
         for j in range(i + 1):
@@ -136,9 +111,9 @@ def _propose_locations(
     k, gap, switched = len(whitener), 0.0, False
     stretch = k / (k - 1) if bold else 1.0
     for g in range(len(sums)):
-        before, step = places[g, PLACE_SCALARS, ANCHORED], memo[PLAIN, g * k :]
+        before, step = places[g, layout.PLACE_SCALARS, layout.ANCHORED], memo[layout.PLAIN, g * k :]
         gap = max(gap, propose_location(sums[g], sizes[g], places[g], whitener, stretch, step))
-        switched |= before != places[g, PLACE_SCALARS, ANCHORED]
+        switched |= before != places[g, layout.PLACE_SCALARS, layout.ANCHORED]
     if switched:  # on to an anchor or off it: the map has changed
         memo[STATE, REMEMBERED] = 0.0
         memo[STATE, SETBACKS] += bold
@@ -164,31 +139,28 @@ def _judge(gap: float, correction: float, whitener: Array, settings: Array, memo
     state[LAST_GAP] = gap
     noise = 4 * _EPSILON * (1.0 if settings[SHAPE_KNOWN] else amplification(whitener, memo, 0.0))
     error = max(gap, correction / math.sqrt(len(whitener))) * rate
-    if error <= settings[TOLERANCE] or (gap <= 4 * noise and correction < 1e-3):
-        return CONVERGED
-    return EXHAUSTED if state[PASS] >= settings[MAX_PASSES] else RUNNING
+    if error <= settings[layout.TOLERANCE] or (gap <= 4 * noise and correction < 1e-3):
+        return layout.CONVERGED
+    return layout.EXHAUSTED if state[PASS] >= settings[layout.MAX_PASSES] else RUNNING
 
 
 @inner
-def advance(
-    sums: Array,
-    sizes: Array,
-    moving: bool,
-    places: Array,
-    whitener: Array,
-    settings: Array,
-    memo: Array,
-    matrix: Array,
-) -> int:
+def advance(sums: Array, sizes: Array, moving: bool, settings: Array, fit: Fit) -> int:
     """Take one step from the sums of a pass. `moving` says whether the locations are fitted."""
-    k, state, plain, shaping = len(whitener), memo[STATE], memo[PLAIN], not settings[SHAPE_KNOWN]
+    places, whitener, memo, matrix = fit
+    k, state, plain, shaping = (
+        len(whitener),
+        memo[STATE],
+        memo[layout.PLAIN],
+        not settings[SHAPE_KNOWN],
+    )
     state[PASS] += 1.0
     n = anchored = 0.0
     for g in range(len(sums)):
-        if sums[g, SUM_SCALARS, UNREADABLE]:
-            return NON_FINITE
+        if sums[g, layout.SUM_SCALARS, layout.UNREADABLE]:
+            return layout.NON_FINITE
         n += sizes[g]
-        anchored += sums[g, SUM_SCALARS, ON_ANCHOR]
+        anchored += sums[g, layout.SUM_SCALARS, layout.ON_ANCHOR]
     # Plain iteration contracts by about 1/k for a location and 2/(k + 2) for the shape.
     # Stretching its steps to match can set up a cycle, so that ends at the first signs of one.
     bold, far = state[SETBACKS] < 4 and state[PASS] < 40, False
@@ -196,7 +168,7 @@ def advance(
     size = first = len(sums) * k if moving else 0
     if shaping:
         if 2 * anchored > n:
-            return CONCENTRATED
+            return layout.CONCENTRATED
         own = _propose_shape(sums, n, places, whitener, memo, matrix, plain[first:])
         gap, size = max(gap, own), size + k * (k + 1) // 2
         far = own * math.sqrt(k) > _FAR and (own > 2 * _FAR or _factor(plain[first:], _FAR, matrix))
@@ -206,25 +178,25 @@ def advance(
     status = _judge(gap, accelerate(memo, size), whitener, settings, memo)
 
     for g in range(len(sums) if moving else 0):
-        step = memo[TAKEN, g * k :]
-        move_location(sums[g], places[g], whitener, step, memo[VECTOR], status != RUNNING)
+        step = memo[layout.TAKEN, g * k :]
+        move_location(sums[g], places[g], whitener, step, memo[layout.VECTOR], status != RUNNING)
     if shaping:
-        _factor(memo[TAKEN, first:], 1.0, matrix)
+        _factor(memo[layout.TAKEN, first:], 1.0, matrix)
         solve_lower(matrix, whitener)
         if not amplification(whitener, memo, 1e-3) < _SINGULAR:
-            return COLLAPSED
+            return layout.COLLAPSED
     return status
 
 
 @kernel
 def record(status: int, n: int, whitener: Array, memo: Array, report: Array) -> None:
     """Add the end of a fit of n rows to a report, which may tell of earlier fits."""
-    report[PASSES] += memo[STATE, PASS]
-    if status > report[STATUS]:
-        report[STATUS], report[CULPRIT] = status, -1
+    report[layout.PASSES] += memo[STATE, PASS]
+    if status > report[layout.STATUS]:
+        report[layout.STATUS], report[layout.CULPRIT] = status, -1
     # Distances this close differ by rounding. Chance gaps are about 1/n.
     rounding = 16 * _EPSILON * amplification(whitener, memo, 1.0)
-    report[TIE] = min(max(1e-10, min(rounding, 1e-8)), 1e-3 / n)
+    report[layout.TIE] = min(max(1e-10, min(rounding, 1e-8)), 1e-3 / n)
 
 
 @kernel
@@ -244,34 +216,26 @@ def solve_fits(
     A fit whose report already tells of a failure is left out. Setting ``stop[0]`` ends the call.
     """
     sums, memo, matrix, block = scratch
-    each, unused = len(segments) // len(whiteners), memo[VECTOR]
+    each, unused = len(segments) // len(whiteners), memo[layout.VECTOR]
     for i in chosen:
-        if reports[i, STATUS] > EXHAUSTED:
+        if reports[i, layout.STATUS] > layout.EXHAUSTED:
             continue
         groups, own = segments[i * each : (i + 1) * each], places[i * each : (i + 1) * each]
         sizes, whitener, n = groups[:, COUNT], whiteners[i], 0
         for g in range(each):
             n += sizes[g]
-        status = begin(moving, own, whitener, settings, memo)
+        fit = own, whitener, memo, matrix
+        status = begin(moving, settings, fit)
         while status == RUNNING and not stop[0]:
             for g in range(each):
                 sweep(FIT, groups[g], 0, sizes[g], own[g], whitener, unused, sums[g], block)
-            status = advance(sums[:each], sizes, moving, own, whitener, settings, memo, matrix)
+            status = advance(sums[:each], sizes, moving, settings, fit)
         record(status, n, whitener, memo, reports[i])
 
 
 @kernel
-def advance_fit(
-    sums: Array,
-    segments: Array,
-    moving: bool,
-    places: Array,
-    whitener: Array,
-    settings: Array,
-    memo: Array,
-    matrix: Array,
-) -> int:
+def advance_fit(sums: Array, segments: Array, moving: bool, settings: Array, fit: Fit) -> int:
     """`advance` for a driver, or `begin` where `sums` is empty. Segments give only their COUNT."""
     if len(sums) == 0:
-        return begin(moving, places, whitener, settings, memo)
-    return advance(sums, segments[:, COUNT], moving, places, whitener, settings, memo, matrix)
+        return begin(moving, settings, fit)
+    return advance(sums, segments[:, layout.COUNT], moving, settings, fit)

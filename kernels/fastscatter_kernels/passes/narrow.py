@@ -8,22 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..layout import (
-    ADDRESS,
-    ANCHOR,
-    BLOCK,
-    CLOSENESS,
-    COLUMN_STRIDE,
-    EXTENT,
-    ITEM_SIZE,
-    OFFSET,
-    ROW_STRIDE,
-    STEP,
-    SUM_ROWS,
-    SUM_SCALARS,
-    VECTOR_SUM,
-    WEIGHT,
-)
+from .. import layout
+from ..layout import ADDRESS, ANCHOR, BLOCK, CLOSENESS, COLUMN_STRIDE, EXTENT, ITEM_SIZE, SUM_ROWS
 from ..runtime.jit import Array, inlined, inner
 from ..runtime.memory import view
 from ..runtime.simd import (
@@ -51,7 +37,13 @@ def _column(segment: Array, place: Array, whitener: Array, j: int) -> tuple:
     if j >= len(whitener):
         return 0, 0.0, 0.0, 0.0, (0.0, 0.0, 0.0)
     row = np.float64(whitener[j, 0]), np.float64(whitener[j, min(1, j)]), np.float64(whitener[j, j])
-    return j * segment[COLUMN_STRIDE], place[ANCHOR, j], place[OFFSET, j], place[CLOSENESS, j], row
+    return (
+        j * segment[COLUMN_STRIDE],
+        place[ANCHOR, j],
+        place[layout.OFFSET, j],
+        place[CLOSENESS, j],
+        row,
+    )
 
 
 @inlined
@@ -73,7 +65,7 @@ def _sweep(
     values: Array,
     sums: Array,
 ) -> bool:
-    address, pace = segment[ADDRESS], segment[STEP] * segment[ROW_STRIDE]
+    address, pace = segment[ADDRESS], segment[layout.STEP] * segment[layout.ROW_STRIDE]
     starts = row_starts(segment[:0], 0, LANES, 1, pace)
     a, b, c = columns[0][4], columns[1][4], columns[2][4]  # the whitener's rows
     shortest = max(reach, 1.0 / LONGEST)
@@ -105,9 +97,9 @@ def _sweep(
     if total(unusual):
         return False
     if mode != DISTANCES:
-        sums[SUM_SCALARS, WEIGHT] += total(weight)
+        sums[layout.SUM_SCALARS, layout.WEIGHT] += total(weight)
         for j, (signs, products) in enumerate(((su, uu), (sv, vu), (sw, wu))):
-            sums[VECTOR_SUM, j] += total(signs)
+            sums[layout.VECTOR_SUM, j] += total(signs)
             sums[SUM_ROWS + j, 0] += total(products)
         sums[SUM_ROWS + 1, 1] += total(vv)
         sums[SUM_ROWS + 2, 1] += total(wv)

@@ -4,25 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..layout import (
-    ADDRESS,
-    ANCHOR,
-    BLOCK,
-    CLOSENESS,
-    COLUMN_STRIDE,
-    COLUMNS,
-    COUNT,
-    EXTENT,
-    INDEX,
-    ITEM_SIZE,
-    LANE_NUMBERS,
-    LENGTH,
-    LIVE,
-    OFFSET,
-    PITCH,
-    ROW_STRIDE,
-    STEP,
-)
+from .. import layout
+from ..layout import ADDRESS, BLOCK, COLUMN_STRIDE, COUNT, EXTENT, INDEX, LIVE, ROW_STRIDE, STEP
 from ..runtime.jit import Array, inlined, inner
 from ..runtime.memory import address_of, view
 from ..runtime.simd import (
@@ -47,7 +30,7 @@ def read_value(segment: Array, row: int, column: int) -> float:
     if segment[INDEX]:
         row = view(segment[INDEX], segment[COUNT] * segment[STEP], np.int64)[row]
     at = row * segment[ROW_STRIDE] + column * segment[COLUMN_STRIDE]
-    if segment[ITEM_SIZE] == 8:
+    if segment[layout.ITEM_SIZE] == 8:
         return view(segment[ADDRESS], segment[EXTENT], np.float64)[at]
     return view(segment[ADDRESS], segment[EXTENT], np.float32)[at]
 
@@ -61,7 +44,12 @@ def alignment(block: Array) -> int:
 @inlined
 def _column(place: Array, j: int) -> tuple[int, float, float, float]:
     """What `_centre` needs to know of column j."""
-    return COLUMNS + j * PITCH, place[ANCHOR, j], place[OFFSET, j], place[CLOSENESS, j]
+    return (
+        layout.COLUMNS + j * layout.PITCH,
+        place[layout.ANCHOR, j],
+        place[layout.OFFSET, j],
+        place[layout.CLOSENESS, j],
+    )
 
 
 @inlined
@@ -95,7 +83,7 @@ def _centre_columns(
 ) -> int:
     """Read whole vectors of C- or Fortran-ordered rows, a column's constants held in registers."""
     size, ahead = source.itemsize, 0
-    away = view(address_of(block) + LENGTH * block.itemsize, BLOCK, np.float64)
+    away = view(address_of(block) + layout.LENGTH * block.itemsize, BLOCK, np.float64)
     for r in range(0, rows, LANES):
         store(away, r, fill(away, 0.0))
     if segment[STEP] * segment[ROW_STRIDE] == 1:
@@ -135,7 +123,7 @@ def _transpose(
     step, across, size = segment[STEP], segment[COLUMN_STRIDE], source.itemsize
     stride, address = segment[ROW_STRIDE], segment[ADDRESS]
     index = view(segment[INDEX], segment[COUNT] * step if segment[INDEX] else 0, np.int64)
-    numbers, done, ahead = load_float64(block, LANE_NUMBERS), 0, 0
+    numbers, done, ahead = load_float64(block, layout.LANE_NUMBERS), 0, 0
     if not len(index) and (step * stride == 1 or (step * stride == k and across == 1)):
         done = rows & -LANES
         ahead = _centre_columns(source, segment, first, done, place, k, block)
@@ -158,8 +146,8 @@ def read_block(segment: Array, first: int, rows: int, place: Array, k: int, bloc
     Returns the address from which to go on fetching the next block, or 0.
     """
     for lane in range(LANES):
-        block[LANE_NUMBERS + lane] = lane
-    if segment[ITEM_SIZE] == 8:
+        block[layout.LANE_NUMBERS + lane] = lane
+    if segment[layout.ITEM_SIZE] == 8:
         doubles = view(segment[ADDRESS], segment[EXTENT], np.float64)
         return _transpose(doubles, segment, first, rows, place, k, block)
     singles = view(segment[ADDRESS], segment[EXTENT], np.float32)

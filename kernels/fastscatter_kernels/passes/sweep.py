@@ -2,25 +2,8 @@
 
 import math
 
-from ..layout import (
-    ANCHOR,
-    BLOCK,
-    COLUMNS,
-    FACTOR,
-    LENGTH,
-    LIVE,
-    NEAREST,
-    NEAREST_ROW,
-    OFFSET,
-    ON_ANCHOR,
-    PITCH,
-    PLACE_SCALARS,
-    REACH,
-    SUM_SCALARS,
-    UNREADABLE,
-    VECTOR_SUM,
-    WEIGHT,
-)
+from .. import layout
+from ..layout import COLUMNS, FACTOR, LENGTH, LIVE, NEAREST_ROW, ON_ANCHOR, PITCH, SUM_SCALARS
 from ..runtime.jit import Array, inner
 from ..runtime.simd import LANES, fill, fma, if_less, lanes, load, load_float64, root, store, total
 from ..triangular import clear, multiply
@@ -70,15 +53,15 @@ def _remeasure(
             continue
         at, largest = COLUMNS + r, 1e-300
         for j in range(k):
-            value = read_value(segment, first + min(r, rows - 1), j) - place[ANCHOR, j]
+            value = read_value(segment, first + min(r, rows - 1), j) - place[layout.ANCHOR, j]
             finite &= abs(value) < math.inf
-            largest = max(largest, abs(value - place[OFFSET, j]))
+            largest = max(largest, abs(value - place[layout.OFFSET, j]))
         peak = 1e-300
         for i in range(k):
             value = 0.0
             for j in range(i + 1):
-                centred = read_value(segment, first + min(r, rows - 1), j) - place[ANCHOR, j]
-                value += (centred - place[OFFSET, j]) / largest * whitener[i, j]
+                centred = read_value(segment, first + min(r, rows - 1), j) - place[layout.ANCHOR, j]
+                value += (centred - place[layout.OFFSET, j]) / largest * whitener[i, j]
             block[at + i * PITCH] = value
             peak = max(peak, abs(value))
         square = 1e-300
@@ -107,8 +90,8 @@ def _normalise(block: Array, rows: int, k: int, reach: float, sums: Array) -> bo
             sign = load(block, column + r) * load(block, FACTOR + r)
             store(block, column + r, sign)
             signs = signs + sign
-        sums[VECTOR_SUM, j] += total(signs)
-    sums[SUM_SCALARS, WEIGHT] += total(weight)
+        sums[layout.VECTOR_SUM, j] += total(signs)
+    sums[SUM_SCALARS, layout.WEIGHT] += total(weight)
     sums[SUM_SCALARS, ON_ANCHOR] += rows - total(live)
     return total(near) > 0.0
 
@@ -168,20 +151,20 @@ def sweep(
     block = block[alignment(block) :]
     limit = LONGEST if block.itemsize == 8 else 1e15
     clear(sums)
-    sums[SUM_SCALARS, NEAREST] = math.inf
-    to_anchor = multiply(whitener, place[OFFSET], sums[NEAREST_ROW])
-    reach = place[PLACE_SCALARS, REACH]
+    sums[SUM_SCALARS, layout.NEAREST] = math.inf
+    to_anchor = multiply(whitener, place[layout.OFFSET], sums[NEAREST_ROW])
+    reach = place[layout.PLACE_SCALARS, layout.REACH]
     if reach < math.inf:
         reach *= to_anchor
     nearest, anchored_scores = -1, 0.0
-    for first in range(start, stop, BLOCK):
-        rows, done = min(BLOCK, stop - first), first - start
+    for first in range(start, stop, layout.BLOCK):
+        rows, done = min(layout.BLOCK, stop - first), first - start
         ahead = read_block(segment, first, rows, place, k, block)
         whiten(block, rows, whitener, ahead)
         if not _measure(block, rows, k, limit) and not _remeasure(
             segment, first, rows, place, whitener, limit, block
         ):
-            sums[SUM_SCALARS, UNREADABLE] = 1.0
+            sums[SUM_SCALARS, layout.UNREADABLE] = 1.0
             return
         if mode == DISTANCES:
             _write_distances(block, rows, to_anchor, values[done:])
@@ -205,6 +188,6 @@ def sweep(
     if mode == SCORES:
         sums[SUM_SCALARS, ON_ANCHOR] = anchored_scores
     elif nearest >= 0:
-        sums[SUM_SCALARS, NEAREST] = reach
+        sums[SUM_SCALARS, layout.NEAREST] = reach
         for j in range(k):
             sums[NEAREST_ROW, j] = read_value(segment, nearest, j)
