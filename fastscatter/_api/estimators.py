@@ -9,7 +9,7 @@ from fastscatter_kernels import layout
 from fastscatter_kernels.passes import sweep
 
 from .._engine.estimate import estimate
-from .._fit.robust import MAX_ITER, make_model, whitener_of
+from .._fit.robust import MAX_ITER, Model, make_model, whitener_of
 from .._input.reading import read_sample
 from .._parallel.schedule import worker_count
 from .._results.records import ScatterEstimate
@@ -89,11 +89,13 @@ def _estimate(
 ) -> ScatterEstimate:
     worker_count(workers)
     rows = open_sample(x, nan_policy, workers)
-    rule: Any = "group"
+    model = make_model(1, rows.k, "group", None, tol, max_iter)
     if known:
-        rule = np.zeros(rows.k) if location is None else location
-        rule = checks.finite_array("location", rule, (rows.k,))
-    return estimate(make_model(1, rows.k, rule, None, tol, max_iter), rows, nan_policy)
+        centre = np.zeros(rows.k)
+        if location is not None:
+            centre = checks.finite_array("location", location, (rows.k,))
+        model = Model(layout.KNOWN, model.max_iter, model.tol, centre)
+    return estimate(model, rows, nan_policy)
 
 
 def signs_and_distances(

@@ -11,9 +11,9 @@ from .._results.single import TestResult
 from .._statistics.gaussian import BoxStatistic, GaussianStatistic
 from .._util import checks
 from .._util.typing import Seed
-from .opening import choose_null, make_run, open_groups, run_test
+from .opening import make_null, open_groups, run_test
 
-NULLS = (Asymptotic, Refit, Bootstrap)
+NULLS: dict = {null.method: null for null in (Asymptotic, Refit, Bootstrap)}
 _KURTOSIS = {
     "common": gaussian.COMMON_KURTOSIS,
     "separate": gaussian.SEPARATE_KURTOSIS,
@@ -60,7 +60,7 @@ def gaussian_test(
     >>> result.df, result.pvalue < 0.01
     (6, True)
     """
-    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress)
     statistic = GaussianStatistic("Gaussian test of equal covariances", gaussian.NO_KURTOSIS, False)
     rows = open_groups(samples, groups, columns, nan_policy, workers)
     return run_test(statistic, null, rows, nan_policy)
@@ -97,12 +97,11 @@ def pseudo_gaussian_test(
     >>> result.kurtosis.shape, result.pvalue < 0.01
     ((2,), True)
     """
-    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress)
     form = _KURTOSIS[checks.choice("kurtosis", kurtosis, ("common", "separate"))]
     title = f"Pseudo-Gaussian test of equal covariances ({kurtosis} kurtosis)"
-    statistic = GaussianStatistic(title, form, False)
     rows = open_groups(samples, groups, columns, nan_policy, workers)
-    return run_test(statistic, null, rows, nan_policy)
+    return run_test(GaussianStatistic(title, form, False), null, rows, nan_policy)
 
 
 def schott_test(
@@ -135,12 +134,11 @@ def schott_test(
     >>> result.df, result.pvalue < 0.01
     (6, True)
     """
-    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress)
     form = _KURTOSIS[checks.choice("kurtosis", kurtosis, tuple(_KURTOSIS))]
     title = f"Schott's Wald test of equal covariances ({kurtosis} kurtosis)"
-    statistic = GaussianStatistic(title, form, True)
     rows = open_groups(samples, groups, columns, nan_policy, workers)
-    return run_test(statistic, null, rows, nan_policy)
+    return run_test(GaussianStatistic(title, form, True), null, rows, nan_policy)
 
 
 def likelihood_ratio_test(
@@ -173,7 +171,7 @@ def likelihood_ratio_test(
     >>> result.df, result.pvalue < 0.01
     (6, True)
     """
-    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress)
     if modified not in (True, False):
         raise TypeError(f"modified must be True or False, not {modified!r}.")
     title = f"{'Modified l' if modified else 'L'}ikelihood ratio test of equal covariances"
@@ -213,7 +211,7 @@ def box_m_test(
     >>> result.df, result.pvalue < 0.01
     (6, True)
     """
-    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress)
     as_f = checks.choice("approximation", approximation, ("chi2", "f")) == "f"
     title = "Box's M test of equal covariances"
     statistic = BoxStatistic(title, gaussian.LIKELIHOOD, True, as_f=as_f)

@@ -99,9 +99,8 @@ def critical_value(
     more = Remedy(n_resamples=math.ceil(_LEAST_TAIL / alpha))
     remedy = "Use ", more, " or more, or a larger ", Mention(alpha=...), "."
     if tail < 1:
-        raise InputError(
-            Mention(n_resamples=count), f" cannot resolve a level of {alpha:g}. ", remedy
-        )
+        few = Mention(n_resamples=count)
+        raise InputError(few, " cannot resolve ", Mention(alpha=alpha), ". ", remedy)
     null = null_distribution(sizes, k, score, count, rng, workers, executor, progress)
     if tail < _LEAST_TAIL:
         warn(CalibrationWarning(f"The critical value rests on a tail of only {tail}. ", remedy))

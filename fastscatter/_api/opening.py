@@ -1,7 +1,6 @@
 """The steps that public functions share: check how to run, open the data, call the engine."""
 
 import sys
-from collections.abc import Sequence
 from typing import Any
 
 from .._engine.batch import test_batch
@@ -29,9 +28,8 @@ def make_run(n_resamples: Any, rng: Any, workers: Any, executor: Any, progress: 
     return Run(count, checks.stream_seed(rng), workers, executor, bool(progress))
 
 
-def choose_null(method: Any, nulls: Sequence[type[Null]], run: Run) -> Null:
-    named = {null.method: null for null in nulls}
-    return named[checks.choice("method", method, named)](run)
+def make_null(nulls: dict[str, type[Null]], method: Any, *run: Any) -> Null:
+    return nulls[checks.choice("method", method, nulls)](make_run(*run))
 
 
 def open_groups(
@@ -53,11 +51,7 @@ def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
 
 
 def run_test(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> TestResult:
-    if isinstance(rows, LocalRows) and rows.groups.batch is not None:
-        outcome, errors = test_batch(statistic, null, rows, nan_policy)
-    else:
-        outcome, errors = test_one(statistic, null, rows, nan_policy), {}
-    result = build_result(statistic, null.method, rows.groups, outcome)
-    result.errors.update(errors)
+    test: Any = test_one if rows.groups.batch is None else test_batch
+    outcome = test(statistic, null, rows, nan_policy)
     warn(*outcome.cautions)
-    return result
+    return build_result(statistic, null.method, rows.groups, outcome)

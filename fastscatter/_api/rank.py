@@ -13,9 +13,9 @@ from .._results.single import TestResult
 from .._statistics.rank import RankStatistic
 from .._statistics.scores.functions import ScoreLike, resolve_score
 from .._util.typing import Seed
-from .opening import choose_null, make_run, open_groups, run_test
+from .opening import make_null, open_groups, run_test
 
-NULLS = (Auto, Asymptotic, MonteCarlo, Refit)
+NULLS: dict = {null.method: null for null in (Auto, Asymptotic, MonteCarlo, Refit)}
 
 
 def rank_test(
@@ -91,7 +91,7 @@ def rank_test(
     >>> result.df, result.method, result.pvalue < 0.01
     (6, 'permutation', True)
     """
-    null = choose_null(method, NULLS, make_run(n_resamples, rng, workers, executor, progress))
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress)
     chosen = None if isinstance(score, str) and score == "adaptive" else resolve_score(score)
     rows = open_groups(samples, groups, columns, nan_policy, workers)
     model = make_model(len(rows.sizes), rows.k, location, shape, tol, max_iter)

@@ -32,10 +32,7 @@ class _Batch(NamedTuple):
     stop: Array
 
 
-def test_batch(
-    statistic: Statistic, null: Null, rows: LocalRows, nan_policy: str
-) -> tuple[Outcome, dict[int, str]]:
-    """The figures, and a message for each data set that has none."""
+def test_batch(statistic: Statistic, null: Null, rows: LocalRows, nan_policy: str) -> Outcome:
     groups, sets, where = rows.groups, len(rows.segments), null.run.where
     statistic.check(groups)
     whole = Outcome.blank(statistic, groups, sets)
@@ -44,7 +41,7 @@ def test_batch(
     if nan_policy == "omit":
         whole.n_dropped = np.full(sets, groups.n_dropped)
     cost, left = statistic.cost(groups.sizes, groups.k), list(range(sets))
-    stop, cancel = stop_flag(cost * statistic.slowest >= costs.PATIENCE)
+    stop, cancel = stop_flag(statistic.is_slow(cost))
     # Each data set gets one thread, unless there is only one.
     batch = _Batch(
         statistic, null.on_threads(rows.workers if sets == 1 else 1), rows, nan_policy, stop
@@ -59,14 +56,15 @@ def test_batch(
             if nan_policy == "omit":
                 whole.n_dropped[b] = outcome.n_dropped
     whole.cautions += _summarise(outcomes, sets)
-    return whole, {b: str(own) for b, own in outcomes.items() if isinstance(own, InputError)}
+    whole.errors = {b: str(own) for b, own in outcomes.items() if isinstance(own, InputError)}
+    return whole
 
 
 def _fill_by_stacks(
     whole: Outcome, batch: _Batch, cost: float, cancel: Callable[[], None] | None, where: dict
 ) -> list[int]:
     """Returns the data sets that failed."""
-    sets, each, failed = len(whole.tails), max(int(costs.TASK / cost), 1), []
+    sets, each, failed = len(whole.tails), max(int(4 * costs.TASK / cost), 1), []
     tasks = [range(first, min(first + each, sets)) for first in range(0, sets, each)]
     for task, part in zip(
         tasks, run_tasks(_test_stack, batch, tasks, cancel=cancel, **where), strict=True

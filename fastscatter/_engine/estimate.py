@@ -1,5 +1,7 @@
 """The robust fit on its own: of one sample, or of each in a batch."""
 
+from typing import Any
+
 import numpy as np
 
 from fastscatter_kernels import layout
@@ -23,12 +25,11 @@ def estimate(model: Model, rows: Rows, nan_policy: str) -> ScatterEstimate:
     found = _fit_one(model, rows, nan_policy) if single else _fit_batch(model, rows, nan_policy)
     locations, shapes, reports = found
     warn(*diagnosis.doubt_convergence(reports, rows.groups, model))
-    scales, passes = reports[:, layout.SCALE], reports[:, layout.PASSES].astype(np.int64)
-    converged = reports[:, layout.STATUS] == layout.CONVERGED
-    if single:
-        numbers = scales.item(), passes.item(), converged.item()
-        return ScatterEstimate(locations[0, 0], shapes[0], *numbers)
-    return ScatterEstimate(locations[:, 0], shapes, scales, passes, converged)
+    which: Any = 0 if single else slice(None)
+    report = reports[0].tolist() if single else reports.T
+    passes = int(report[layout.PASSES]) if single else report[layout.PASSES].astype(np.int64)
+    scale, converged = report[layout.SCALE], report[layout.STATUS] == layout.CONVERGED
+    return ScatterEstimate(locations[which, 0], shapes[which], scale, passes, converged)
 
 
 def _fit(model: Model, rows: Rows) -> Fitted:
@@ -36,8 +37,7 @@ def _fit(model: Model, rows: Rows) -> Fitted:
     if not fitted.all_failed:
         distances = rows.distances(fitted.places, fitted.whiteners, fitted.reports)
     if not fitted.all_failed:
-        middle = distances.order_statistics(np.array([(rows.n - 1) // 2, rows.n // 2]))
-        fitted.reports[:, layout.SCALE] = (middle[:, 0] + middle[:, 1]) / 2
+        distances.find_medians(fitted.reports)
         fitted.describe()
     return fitted
 
@@ -47,7 +47,7 @@ def _fit_one(model: Model, rows: Rows, nan_policy: str) -> list[Array]:
     if fitted.all_failed:
         if not is_missing(rows, nan_policy):
             raise diagnosis.explain_fit(rows, model, fitted)
-        fitted.places[:] = fitted.shapes[:] = fitted.reports[:] = np.nan
+        fitted.locations[:] = fitted.shapes[:] = fitted.reports[:] = np.nan
         fitted.reports[:, layout.PASSES] = 0
     return [fitted.locations, fitted.shapes, fitted.reports]
 
@@ -56,7 +56,7 @@ def _fit_batch(model: Model, rows: Rows, nan_policy: str) -> list[Array]:
     """In stacks, and then alone for each sample that failed there."""
     groups, segments, work = rows.groups, rows.segments, costs.per_pass(rows.n, 1, rows.k)
     each = max(int(costs.TASK / (12 * work)), 1)
-    stop, cancel = stop_flag(work * model.settings[layout.MAX_PASSES] >= costs.PATIENCE)
+    stop, cancel = stop_flag(work * model.max_iter >= costs.PATIENCE)
 
     def run(_: None, first: int) -> tuple[Array, ...]:
         fitted = _fit(model, Stack(groups, segments[first : first + each], rows.sizes, stop))

@@ -1,7 +1,8 @@
 """The figures of some data sets, and the result that presents them."""
 
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from .._statistics.base import Measurement, Statistic
 from .._util.errors import Caution
 from .._util.typing import Array
 
+Record = TypeVar("Record")
+_NONE, _PART = [None] * 3, [field.name for field in fields(Part)]
+
 
 @dataclass(slots=True)
 class Outcome:
@@ -24,6 +28,7 @@ class Outcome:
     calibration: Calibration | None
     n_dropped: Any
     cautions: list[Caution]
+    errors: dict[int, str] | None = None
 
     @classmethod
     def blank(cls, statistic: Statistic, groups: Groups, sets: int) -> "Outcome":
@@ -63,60 +68,51 @@ def _leaves(record: Any) -> list[Any]:
 def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Outcome) -> TestResult:
     """The result of one data set, or with arrays for a batch."""
     measured, fitted, found = outcome.measured, outcome.measured.fitted, outcome.calibration
-    single = groups.batch is None
+    single, degrees = groups.batch is None, statistic.degrees(len(groups.sizes), groups.k)
     which: Any = 0 if single else slice(None)
-
-    def columns(array: Array) -> list[Any]:
-        """Numbers, or for a batch copies, so that no two fields share memory."""
-        return array[0].tolist() if single else list(array.swapaxes(0, 1).copy())
-
-    values, tails, report = (
-        columns(measured.values),
-        columns(outcome.tails),
-        columns(fitted.reports),
-    )
+    columns = partial(_columns, single=single)
+    values, tails = columns(measured.values), columns(outcome.tails)
     pvalues = columns(found.pvalues if found else outcome.tails)
-    intervals: list[Any] = [None] * 3
-    more: dict[str, Any] = {"method": "asymptotic"}
-    if found:
-        intervals = [tuple(own) if single else own for own in columns(found.intervals)]
-        more["n_resamples"], more["n_unconverged"] = columns(found.counts)
-        more["null_distribution"] = found.draws[0] if single else tuple(found.draws)
-        more["method"] = found.methods[0] if single else _common(found.methods, method)
-    for name, own in measured.details.items():
-        more[name] = own[which] if single or isinstance(own, np.ndarray) else _common(own, None)
-    degrees, passes = statistic.degrees(len(groups.sizes), groups.k), report[layout.PASSES]
-    scale, shape = (
-        Part(values[i], degrees[i], pvalues[i], tails[i], intervals[i]) if degrees[i] else None
-        for i in (1, 2)
-    )
+    intervals = [tuple(x) if single else x for x in columns(found.intervals)] if found else _NONE
+    rows = zip(values, degrees, pvalues, tails, intervals, strict=True)
+    figures, scale, shape = (dict(zip(_PART, own, strict=True)) for own in rows)
+    status, _, passes, size, *_ = columns(fitted.reports)
+    passes, converged = int(passes) if single else passes.astype(int), status == layout.CONVERGED
     weights = None if measured.weights is None else measured.weights[which]
-    return TestResult(
-        test=statistic.title,
-        statistic=values[0],
-        df=degrees[0],
-        pvalue=pvalues[0],
-        pvalue_asymptotic=tails[0],
-        scale=scale,
-        shape=shape,
-        labels=groups.labels,
-        sizes=groups.sizes,
-        columns=groups.columns,
-        n_dropped=outcome.n_dropped,
-        fit=Fit(
-            fitted.locations[which],
-            fitted.shapes[which],
-            report[layout.SCALE],
-            int(passes) if single else passes.astype(np.int64),
-            report[layout.STATUS] == layout.CONVERGED,
-        ),
-        _matrices=GroupMatrices(
-            measured.matrices[which], fitted.roots[which], weights, statistic.of_signs
-        ),
-        df_denominator=statistic.df_denominator(groups.sizes, groups.k),
-        pvalue_interval=intervals[0],
-        **more,
-    )
+    matrices = measured.matrices[which], fitted.roots[which], weights, statistic.of_signs
+    figures |= {
+        "test": statistic.title,
+        "method": "asymptotic",
+        "scale": _filled(Part, scale) if degrees[1] else None,
+        "shape": _filled(Part, shape) if degrees[2] else None,
+        "labels": groups.labels,
+        "sizes": groups.sizes,
+        "columns": groups.columns,
+        "n_dropped": outcome.n_dropped,
+        "fit": Fit(fitted.locations[which], fitted.shapes[which], size, passes, converged),
+        "_matrices": GroupMatrices(*matrices),
+        "df_denominator": statistic.df_denominator(groups.sizes, groups.k),
+        "errors": outcome.errors or {},
+    }
+    if found:
+        figures["n_resamples"], figures["n_unconverged"] = columns(found.counts)
+        figures["null_distribution"] = found.draws[0] if single else tuple(found.draws)
+        figures["method"] = _common(found.methods, method)
+    for name, own in measured.details.items():
+        figures[name] = own[which] if single or isinstance(own, np.ndarray) else _common(own, None)
+    return _filled(TestResult, figures)
+
+
+def _columns(array: Array, single: bool) -> list[Any]:
+    """Numbers, or for a batch copies, so that no two fields share memory."""
+    return array.tolist()[0] if single else list(array.swapaxes(0, 1).copy())
+
+
+def _filled(kind: type[Record], values: dict[str, Any]) -> Record:
+    """``kind(**values)``. A frozen record's own constructor takes a twentieth of a small test."""
+    record = object.__new__(kind)
+    record.__dict__.update(values)
+    return record
 
 
 def _common(names: list[Any], otherwise: Any) -> Any:

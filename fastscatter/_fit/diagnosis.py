@@ -28,9 +28,9 @@ def too_small(groups: Groups, least: int, need: str, *remedy: Any) -> Degenerate
 
 def check_sizes(groups: Groups, model: Model) -> None:
     """Refuse groups that are too small for the model's fits."""
-    sizes, k, rule = groups.sizes.tolist(), groups.k, model.settings[layout.LOCATION_RULE]
+    sizes, k, rule = groups.sizes.tolist(), groups.k, model.rule
     m, n = len(sizes), sum(sizes)
-    if model.settings[layout.SHAPE_KNOWN]:
+    if model.whitener is not None:
         return
     if rule == layout.BY_GROUP and min(sizes) <= k + 1:
         need = f"Fitting a location and a shape in k = {k} dimensions needs more than k + 1 = "
@@ -52,9 +52,9 @@ def doubt_convergence(reports: Array, groups: Groups, model: Model) -> list[Caut
     culprit, which, label = int(reports[stalled[0], layout.CULPRIT]), "The pooled fit", None
     if len(reports) > 1:
         which = f"A fit in {len(stalled):,} of {len(reports):,} data sets"
-    elif culprit >= 0:
+    elif culprit >= 0 or len(groups.sizes) == 1:
         which, label = f"The fit of {name_group(groups, culprit)}", groups.labels[culprit]
-    limit = Mention(max_iter=int(model.settings[layout.MAX_PASSES]))
+    limit = Mention(max_iter=model.max_iter)
     found = f"{which} did not converge in ", limit, " passes, so the result is approximate. Raise "
     remedy = Mention(max_iter=...), ", or look for rows that crowd on a line or plane."
     return [ConvergenceWarning(found, remedy, group=label)]
@@ -68,6 +68,7 @@ def explain_fit(rows: Rows, model: Model, fitted: Fitted) -> DegenerateDataError
         return DegenerateDataError(
             "The differences between values overflow float64. Divide the data by a constant."
         )
+    culprit = culprit if m > 1 else 0
     remedy = _POOLED if culprit >= 0 and m > 1 else ()
     if flat := explain_flat(rows, culprit if m > 1 else -1, remedy, model.locations):
         return flat

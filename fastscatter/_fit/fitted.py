@@ -20,12 +20,13 @@ class Fitted:
     whiteners: Array  # (sets, k, k) lower triangular: working coordinates = whitener @ data
     roots: Array  # their inverses
     shapes: Array  # (sets, k, k), with determinant 1
+    locations: Array  # (sets, m, k)
 
     @classmethod
     def zeros(cls, sets: int, m: int, k: int) -> "Fitted":
         reports, square = np.zeros((sets, layout.REPORT_FIELDS)), (sets, k, k)
-        places = layout.new_places(sets * m, k)
-        return cls(reports, places, np.zeros(square), np.zeros(square), np.zeros(square))
+        places, locations = layout.new_places(sets * m, k), np.zeros((sets, m, k))
+        return cls(reports, places, np.zeros(square), np.zeros(square), np.zeros(square), locations)
 
     @property
     def failed(self) -> Array:
@@ -33,18 +34,12 @@ class Fitted:
 
     @property
     def all_failed(self) -> bool:
-        return bool(self.reports[0, layout.STATUS] > layout.EXHAUSTED and self.failed.all())
-
-    @property
-    def locations(self) -> Array:
-        """(sets, m, k)."""
-        sets, k, _ = self.whiteners.shape
-        found = self.places[:, layout.ANCHOR, :k] + self.places[:, layout.OFFSET, :k]
-        return found.reshape(sets, -1, k)
+        return self.reports.item(layout.STATUS) > layout.EXHAUSTED and bool(self.failed.all())
 
     def describe(self) -> None:
-        """Fill in roots and shapes, and turn each SCALE from working units into the data's."""
-        triangular.describe_whiteners(self.whiteners, self.roots, self.shapes, self.reports)
+        """Fill in roots, shapes and locations, and turn each SCALE into the data's units."""
+        results = self.roots, self.shapes, self.locations, self.reports
+        triangular.describe_fits(self.whiteners, self.places, results)
 
 
 def is_missing(rows: Rows, nan_policy: str) -> bool:

@@ -5,16 +5,19 @@ and then go pass by pass, with each pass spread over the workers. `moving` says 
 are fitted. Places and whiteners come in as starting values, or zeros, and are changed in place.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fastscatter_kernels import layout
-from fastscatter_kernels.fit import solver
+from fastscatter_kernels.fit.solver import advance_fit, record, solve_fits
 from fastscatter_kernels.layout import EXHAUSTED, MAX_PASSES, RUNNING, STATUS, TOLERANCE
 
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
 from .._rows.base import Rows
-from .._rows.segments import runs
+from .._rows.local import Stack
+from .._rows.segments import counting, runs
 from .._util.typing import Array
 from .float32 import may_be_rough
 
@@ -23,20 +26,17 @@ _NO_SUMS = layout.new_sums(0, 1)
 
 
 def solve_apart(
-    rows: Rows, moving: bool, places: Array, whiteners: Array, settings: Array
-) -> Array:
-    """Fit each group under its own shape, and return their reports."""
-    reports, k = np.zeros((len(places), layout.REPORT_FIELDS)), rows.k
-
-    def run_whole(stop: Array, chosen: Array) -> None:
-        scratch = _scratch(1, 1, k)
-        solver.solve_fits(
-            chosen, rows.segments, moving, places, whiteners, settings, stop, reports, scratch
-        )
-
+    rows: Rows, moving: bool, places: Array, whiteners: Array, settings: Array, reports: Array
+) -> None:
+    """Fit each group under its own shape, and add the outcome to its own report."""
     if rows.stop is not None:
-        run_whole(rows.stop, np.arange(len(places)))
-        return reports
+        return solve_together(rows, moving, places, whiteners, settings, reports)
+    k, segments = rows.k, rows.segments
+
+    def run_whole(stop: Array, fits: Array) -> None:
+        scratch = layout.new_scratch(1, k)
+        solve_fits(fits, segments, moving, places, whiteners, settings, stop, reports, scratch)
+
     work = rows.sizes * costs.per_row(k)
     large = _thinnable(rows) | (work > max(costs.TASK / 4, work.sum() / 4))
     if rows.segments is None:
@@ -50,31 +50,22 @@ def solve_apart(
     if large.any() and reports[:, STATUS].max() <= EXHAUSTED:
         rows, found = rows.select(np.flatnonzero(large)), reports[large]
         own_places, own_whiteners = places[large], whiteners[large]
-        _warm_up(rows, moving, own_places, own_whiteners, settings, together=False)
+        _warm_up(rows, moving, own_places, own_whiteners, settings, solve_apart)
         _iterate(rows, moving, own_places, own_whiteners, settings, found)
         reports[large], places[large], whiteners[large] = found, own_places, own_whiteners
-    return reports
 
 
 def solve_together(
     rows: Rows, moving: bool, places: Array, whiteners: Array, settings: Array, reports: Array
 ) -> None:
     """Fit the groups of each data set under one shape, and add the outcome to its report."""
-    if rows.stop is not None:
-        m, chosen = len(rows.sizes), np.arange(rows.sets)
-        scratch = _scratch(m, m * moving, rows.k)
-        solver.solve_fits(
-            chosen, rows.segments, moving, places, whiteners, settings, rows.stop, reports, scratch
-        )
+    if isinstance(rows, Stack):
+        fits, segments, stop = counting(len(reports)), rows.segments, rows.stop
+        solve_fits(fits, segments, moving, places, whiteners, settings, stop, reports, rows.scratch)
         return
     if settings[layout.LOCATION_RULE] != layout.BY_GROUP:  # else the groups' fits gave a start
-        _warm_up(rows, moving, places, whiteners, settings, together=True)
+        _warm_up(rows, moving, places, whiteners, settings, solve_together)
     _iterate(rows, moving, places, whiteners, settings, reports)
-
-
-def _scratch(m: int, moving: int, k: int) -> tuple[Array, Array, Array, Array]:
-    memo = np.zeros(layout.memo_shape(moving, k))
-    return layout.new_sums(m, k), memo, np.empty((k, k)), layout.new_block(k)
 
 
 def _thinnable(rows: Rows) -> Array:
@@ -82,7 +73,7 @@ def _thinnable(rows: Rows) -> Array:
 
 
 def _warm_up(
-    rows: Rows, moving: bool, places: Array, whiteners: Array, settings: Array, *, together: bool
+    rows: Rows, moving: bool, places: Array, whiteners: Array, settings: Array, solve: Callable
 ) -> None:
     """Replace the starting values by a rough fit to some of the rows, where that succeeds."""
     steps = np.where(_thinnable(rows), _THINNING, 1)
@@ -92,11 +83,8 @@ def _warm_up(
     rough[TOLERANCE] = 0.3 * np.sqrt(rows.k / rows.sizes.max())  # below the sampling error
     rough[MAX_PASSES] = min(settings[MAX_PASSES], 20)
     new_places, new_whiteners = places.copy(), whiteners.copy()
-    if together:
-        reports = np.zeros((1, layout.REPORT_FIELDS))
-        solve_together(rows, moving, new_places, new_whiteners, rough, reports)
-    else:
-        reports = solve_apart(rows, moving, new_places, new_whiteners, rough)
+    reports = np.zeros((len(whiteners), layout.REPORT_FIELDS))
+    solve(rows, moving, new_places, new_whiteners, rough, reports)
     if (reports[:, STATUS] == layout.CONVERGED).all():
         places[:], whiteners[:] = new_places, new_whiteners
 
@@ -117,7 +105,7 @@ def _iterate(
         position, i = task
         fit = places[i * each :][:each], whiteners[i], memos[i], np.empty((k, k))
         found = sums[position * each :][:each]
-        status[i] = solver.advance_fit(found, counts[i], moving, settings, fit)
+        status[i] = advance_fit(found, counts[i], moving, settings, fit)
 
     active, sums, swept = np.arange(fits), _NO_SUMS, rows
     workers = rows.workers if costs.per_group(k) > 5e4 else 1
@@ -138,4 +126,4 @@ def _iterate(
             whiteners[active] = used = used.astype(np.float32)
         sums = swept.sweep(places if fits == 1 else places[active], used)
     for i in range(fits):
-        solver.record(status[i], rows.n, whiteners[i], memos[i], reports[i])
+        record(status[i], rows.n, whiteners[i], memos[i], reports[i])

@@ -65,7 +65,7 @@ class Refit(Null):
         cells = int(sizes.sum()) * (k + 2) + 3 * (len(sizes) + 1) * (k + 6) * k
         each = max(min(int(costs.TASK / cost), _MOST_CELLS // cells), 1)
         tasks = [range(first, min(first + each, count)) for first in range(0, count, each)]
-        stop, cancel = stop_flag(cost * statistic.slowest >= costs.PATIENCE)
+        stop, cancel = stop_flag(statistic.is_slow(cost))
 
         def enough(draws: Array) -> bool:
             np.add(reached, reaches(draws[:, :3], observed).sum(axis=0), out=reached)

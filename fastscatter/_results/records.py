@@ -54,7 +54,7 @@ class ScatterEstimate:
     converged: Any
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class GroupMatrices:
     """The groups' matrices in the working frame, and the weights of the between-group sum.
 

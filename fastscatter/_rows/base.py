@@ -4,6 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+import numpy as np
+
+from fastscatter_kernels.layout import SCALE
+
 from .._input.groups import Groups
 from .._util.typing import Array
 
@@ -21,9 +25,16 @@ class Scorer(Protocol):
 class Distances(ABC):
     """The distance of every row from its group's location. It stays where the rows are."""
 
+    n: int
+
     @abstractmethod
     def order_statistics(self, wanted: Array) -> Array:
         """Each data set's distances at the given positions, from 0, in sorted order."""
+
+    def find_medians(self, reports: Array) -> None:
+        """Give each report the median as its SCALE."""
+        middle = self.order_statistics(np.array([(self.n - 1) // 2, self.n // 2]))
+        reports[:, SCALE] = [(low + high) / 2 for low, high in middle.tolist()]
 
     @abstractmethod
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:

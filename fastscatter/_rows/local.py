@@ -3,16 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit import start
-from fastscatter_kernels.passes import sweep
+from fastscatter_kernels.passes import pieces, sweep
 from fastscatter_kernels.passes.moments import moment_pieces
 from fastscatter_kernels.passes.narrow import MOST_COLUMNS
-from fastscatter_kernels.passes.pieces import merge_sums, sweep_narrow_pieces, sweep_pieces
 from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets
 
 from .._input.groups import Groups, group_values
@@ -22,7 +20,7 @@ from .._parallel.schedule import run_tasks
 from .._util.typing import Array
 from .base import Distances, Rows, Scorer
 from .ranking import score_in_place
-from .segments import cut, describe, runs, thin
+from .segments import counting, cut, describe, runs, thin
 from .selection import order_statistics
 
 _NO_VALUES = np.empty(0)
@@ -44,7 +42,7 @@ class LocalRows(Rows):
         self.segments = describe(groups.blocks) if segments is None else segments
         self.n = sum(self.sizes.tolist())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple:
         return LocalRows, (self.groups, self.workers)  # addresses mean nothing elsewhere
 
     def start(self, settings: Array, places: Array) -> None:
@@ -70,21 +68,15 @@ class LocalRows(Rows):
         return self
 
     def moments(self, places: Array, whiteners: Array) -> Array:
-        def run(pieces: Array, sums: Array) -> None:
-            moment_pieces(pieces, self.segments, places, whiteners, sums, layout.new_block(self.k))
+        def run(own: Array, sums: Array) -> None:
+            moment_pieces(own, self.segments, places, whiteners, sums, layout.new_block(self.k))
 
         return self._by_pieces(run)
 
     def distances(self, places: Array, whiteners: Array, reports: Array) -> "LocalDistances":
-        values = np.empty(self.sets * self.n)
-        sums = self.run(sweep.DISTANCES, places, whiteners, values)
-        if np.count_nonzero(unreadable := sums[:, layout.SUM_SCALARS, layout.UNREADABLE]):
-            failed = unreadable.reshape(self.sets, -1).any(axis=1)
-            values.reshape(self.sets, -1)[failed] = 1.0
-            failed &= reports[:, layout.STATUS] <= layout.EXHAUSTED
-            reports[failed, layout.STATUS] = layout.NON_FINITE
-        kind = LocalDistances if self.stop is None else StackDistances
-        return kind(self, places, whiteners, values)
+        values = np.empty(self.n)
+        pieces.report_unreadable(self.run(sweep.DISTANCES, places, whiteners, values), reports)
+        return LocalDistances(self, self.n, places, whiteners, values)
 
     def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:
         rows = self
@@ -103,32 +95,32 @@ class LocalRows(Rows):
 
     def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
         """One pass of `sweep.sweep` over all rows. Returns the groups' sums."""
-        narrow = self.k <= MOST_COLUMNS and mode != sweep.RESIDUALS and self.stop is None
+        narrow = self.k <= MOST_COLUMNS and mode != sweep.RESIDUALS
 
-        def run(pieces: Array, sums: Array) -> None:
+        def run(own: Array, sums: Array) -> None:
             block = layout.new_block(self.k, whiteners.dtype.type)
-            arguments = mode, pieces, self.segments, places, whiteners, values, sums, block
+            arguments = mode, own, self.segments, places, whiteners, values, sums, block
             if narrow:
-                sweep_narrow_pieces(*arguments, layout.new_sums(1, self.k)[0])
+                pieces.sweep_narrow_pieces(*arguments, layout.new_sums(1, self.k)[0])
             else:
-                sweep_pieces(*arguments)
+                pieces.sweep_pieces(*arguments)
 
         return self._by_pieces(run)
 
     def _by_pieces(self, run: Callable[[Array, Array], None]) -> Array:
         """The groups' sums, from a function that fills those of some pieces."""
-        pieces, tasks = self.pieces
-        parts = layout.new_sums(len(pieces), self.k)
-        run_tasks(lambda _, task: run(pieces[task], parts[task]), None, tasks, workers=self.workers)
-        if len(pieces) == len(self.sizes):
+        cuts, tasks = self.cuts
+        parts = layout.new_sums(len(cuts), self.k)
+        run_tasks(lambda _, task: run(cuts[task], parts[task]), None, tasks, workers=self.workers)
+        if len(cuts) == len(self.sizes):
             return parts
         sums = layout.new_sums(len(self.sizes), self.k)
         sums[:, layout.SUM_SCALARS, layout.NEAREST] = np.inf
-        merge_sums(parts, pieces[:, 0].copy(), sums)
+        pieces.merge_sums(parts, cuts[:, 0].copy(), sums)
         return sums
 
     @cached_property
-    def pieces(self) -> tuple[Array, list[slice]]:
+    def cuts(self) -> tuple[Array, list[slice]]:
         return cut(self.sizes, self.k)
 
     def _take(self, chosen: Array) -> tuple["LocalRows", Array]:
@@ -153,18 +145,31 @@ class LocalRows(Rows):
 class Stack(LocalRows):
     """Small data sets of one design. Each step is one compiled call for all, on this thread."""
 
+    stop: Array
+
     def __init__(self, groups: Groups, segments: Array, sizes: Array, stop: Array) -> None:
         self.groups, self.k, self.workers, self.stop = groups, groups.k, 1, stop
-        self.segments, self.sizes = segments.reshape(-1, layout.SEGMENT_FIELDS), sizes
-        self.sets, self.n = len(self.segments) // len(sizes), sum(sizes.tolist())
+        self.segments = segments if segments.ndim == 2 else segments.reshape(-1, segments.shape[2])
+        self.sizes, self.sets, self.n = sizes, len(self.segments) // len(sizes), sum(sizes.tolist())
+        self.scratch = layout.new_scratch(len(sizes), self.k)
+        self.values = np.zeros(self.sets * self.n + start.PROBES)
+        self.whole = _whole_groups(sizes.tobytes(), self.sets)
 
     def start(self, settings: Array, places: Array) -> None:
-        values = np.empty(max(start.PROBES, self.n))
-        start.start_places(self.segments, self.k, settings, places, values)
+        start.start_places(self.segments, self.k, settings, places, self.values)
 
-    def _by_pieces(self, run: Callable[[Array, Array], None]) -> Array:
-        sums = layout.new_sums(len(self.segments), self.k)
-        run(_whole_groups(self.sizes.tobytes(), self.sets), sums)
+    def distances(self, places: Array, whiteners: Array, reports: Array) -> "StackDistances":
+        pieces.report_unreadable(self.run(sweep.DISTANCES, places, whiteners, self.values), reports)
+        return StackDistances(self, self.n, places, whiteners, self.values)
+
+    def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
+        sums, block = layout.new_sums(len(places), self.k), self.scratch[3]
+        pieces.sweep_pieces(mode, self.whole, self.segments, places, whiteners, values, sums, block)
+        return sums
+
+    def moments(self, places: Array, whiteners: Array) -> Array:
+        sums = layout.new_sums(len(places), self.k)
+        moment_pieces(self.whole, self.segments, places, whiteners, sums, self.scratch[3])
         return sums
 
 
@@ -172,14 +177,15 @@ class Stack(LocalRows):
 def _whole_groups(sizes: bytes, sets: int) -> Array:
     """One piece for each group."""
     counts = np.frombuffer(sizes * sets, np.int64)
-    pieces = np.zeros((len(counts), 4), np.int64)
-    pieces[:, 0], pieces[:, 2], pieces[1:, 3] = np.arange(len(counts)), counts, counts[:-1].cumsum()
-    return pieces
+    cuts = np.zeros((len(counts), 4), np.int64)
+    cuts[:, 0], cuts[:, 2], cuts[1:, 3] = np.arange(len(counts)), counts, counts[:-1].cumsum()
+    return cuts
 
 
 @dataclass(slots=True)
 class LocalDistances(Distances):
     rows: LocalRows
+    n: int
     places: Array
     whiteners: Array
     values: Array
@@ -197,12 +203,13 @@ class LocalDistances(Distances):
 
 class StackDistances(LocalDistances):
     def order_statistics(self, wanted: Array) -> Array:
-        return np.sort(self.values.reshape(self.rows.sets, -1))[:, wanted]
+        values = self.values[: -start.PROBES].reshape(-1, self.n).copy()
+        values.sort()
+        return values.take(wanted, 1)
 
     def _score(self, scorers: Sequence[Scorer], reports: Array) -> None:
-        values, scratch = self.values.reshape(len(reports), -1), new_rank_scratch(self.rows.n)
-        for scorer in set(scorers):
-            chosen = np.arange(len(reports))
+        chosen, scratch = counting(len(reports)), new_rank_scratch(self.n)
+        for scorer in set(scorers) if len(scorers) > 1 else scorers:
             if len(scorers) > 1:
-                chosen = chosen[[own == scorer for own in scorers]]
-            score_sets(chosen, values, scorer.table(), reports, scratch)
+                chosen = np.flatnonzero([own == scorer for own in scorers])
+            score_sets(chosen, self.values, scorer.table(), reports, scratch)

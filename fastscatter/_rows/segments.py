@@ -1,6 +1,7 @@
 """Describing rows to the kernels by address, and cutting them into pieces of similar work."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -19,15 +20,15 @@ _MOST_CELLS = 1 << 21  # in the partial sums of a pass
 
 def describe(blocks: Sequence[Block]) -> Array:
     """Segments (m, fields), or (batch, m, fields). They are valid while the blocks are alive."""
-    records = []
+    records: list[int] = []
     for values, index, _ in blocks:
         size = values.itemsize
         (rows, k), (down, across) = values.shape[-2:], values.strides[-2:]
         down, across = down // size, across // size
         extent = (rows - 1) * down + (k - 1) * across + 1
         where, taken = (0, rows) if index is None else (index.ctypes.data, len(index))
-        records.append((values.ctypes.data, extent, size, down, across, where, 1, taken))
-    segments = np.array(records, dtype=np.int64)
+        records += values.ctypes.data, extent, size, down, across, where, 1, taken
+    segments = np.array(records, np.int64).reshape(-1, SEGMENT_FIELDS)
     if len(blocks) == 1 and len(sizes := blocks[0].sizes) > 1:
         segments, before = segments.repeat(len(sizes), axis=0), sizes.cumsum() - sizes
         segments[:, COUNT] = sizes
@@ -43,6 +44,12 @@ def describe(blocks: Sequence[Block]) -> Array:
     strides = np.array([block.values.strides[0] for block in blocks])
     batch[:, :, ADDRESS] += np.arange(len(values))[:, None] * strides
     return batch
+
+
+@lru_cache(maxsize=16)
+def counting(n: int) -> Array:
+    """0 to n - 1. Shared: do not write."""
+    return np.arange(n)
 
 
 def thin(segments: Array, steps: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ from .._input.groups import Groups
 from .._rows.base import Rows
 from .._util.errors import Caution, DegenerateDataError
 from .._util.typing import Array
+
+
+@lru_cache(maxsize=64)
+def _as_floats(degrees: tuple[int, ...]) -> Array:
+    return np.array([degrees], np.float64)
 
 
 @dataclass(slots=True)
@@ -32,8 +38,10 @@ class Statistic(ABC):
     title: str
     of_signs = False
     """The matrices are rank-score matrices, not covariances."""
-    slowest = 0.0
-    """How many times its usual cost one compiled call can take."""
+
+    def is_slow(self, cost: float) -> bool:
+        """Whether one compiled call of this usual cost can outlast a user's patience."""
+        return False
 
     def degrees(self, m: int, k: int) -> tuple[int, int, int]:
         """The degrees of freedom of the three values. A part with none does not exist."""
@@ -42,7 +50,7 @@ class Statistic(ABC):
 
     def tails(self, values: Array, sizes: Array, k: int) -> Array:
         """The asymptotic p-values."""
-        return special.chdtrc(np.array(self.degrees(len(sizes), k), float), values)
+        return special.chdtrc(_as_floats(self.degrees(len(sizes), k)), values)
 
     def df_denominator(self, sizes: Array, k: int) -> float | None:
         """Only where the asymptotic law is F."""

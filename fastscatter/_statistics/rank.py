@@ -23,7 +23,7 @@ from .scores.tables import Scorer
 _HEAVY_TIES = 0.25
 
 
-@dataclass
+@dataclass(slots=True)
 class RankStatistic(Statistic):
     score: Score | None
     """None to choose it from the data."""
@@ -32,8 +32,8 @@ class RankStatistic(Statistic):
     title = "Rank test of scatter homogeneity"
     of_signs = True
 
-    def __post_init__(self) -> None:
-        self.slowest = self.model.settings[layout.MAX_PASSES] / 12
+    def is_slow(self, cost: float) -> bool:
+        return cost * self.model.max_iter / 12 >= costs.PATIENCE
 
     def check(self, groups: Groups) -> None:
         diagnosis.check_sizes(groups, self.model)
@@ -44,30 +44,25 @@ class RankStatistic(Statistic):
         return Measurement(fitted, *arrays, {"score": [self.score and self.score.name] * sets})
 
     def measure(self, rows: Rows) -> Measurement:
-        rows, k = self.model.suit(rows), rows.k
-        fitted = self.model.fit(rows)
+        rows = self.model.suit(rows)
+        fitted, k = self.model.fit(rows), rows.k
+        places, whiteners, reports = fitted.places, fitted.whiteners, fitted.reports
         if not fitted.all_failed:
-            distances = rows.distances(fitted.places, fitted.whiteners, fitted.reports)
+            distances = rows.distances(places, whiteners, reports)
         if fitted.all_failed:
             return self.blank(fitted, len(rows.sizes))
-        scores = self._scores(distances, rows)
-        sums = distances.scored_sums([Scorer(score, k, rows.n) for score in scores], fitted.reports)
+        scores = [self.score] if self.score else self._choose_scores(distances, rows)
+        sums = distances.scored_sums([Scorer(score, k, rows.n) for score in scores], reports)
         measured = self.blank(fitted, len(rows.sizes))
         if self.score is None:
             measured.details["score"] = [score.name for score in scores]
-        weights = np.array([score.weights(k) for score in scores])[..., None]
-        np.multiply(weights, rows.sizes, out=measured.weights)
+        per_row = np.array([score.weights(k) for score in scores])
         results = measured.weights, measured.matrices, measured.values
-        rank_statistics(
-            sums, rows.sizes, fitted.places, fitted.whiteners, *results, np.empty((k, k))
-        )
+        rank_statistics(sums, rows.sizes, places, whiteners, per_row, results, fitted.roots[0])
         fitted.describe()
         return measured
 
-    def _scores(self, distances: Distances, rows: Rows) -> list[Score]:
-        """One for all data sets, or one for each."""
-        if self.score is not None:
-            return [self.score]
+    def _choose_scores(self, distances: Distances, rows: Rows) -> list[Score]:
         quantiles = distances.order_statistics(adaptive.positions(rows.n))
         return [adaptive.CANDIDATES[i] for i in adaptive.choose(quantiles, rows.n, rows.k)]
 
@@ -76,7 +71,8 @@ class RankStatistic(Statistic):
         return self.score or next(score for score in adaptive.CANDIDATES if score.name == name)
 
     def for_residuals(self, measured: Measurement) -> "RankStatistic":
-        return RankStatistic(self.chosen_score(measured), self.model.for_residuals())
+        model = self.model.for_residuals(measured.fitted.whiteners.shape[1])
+        return RankStatistic(self.chosen_score(measured), model)
 
     def cost(self, sizes: Array, k: int) -> float:
         n = int(sizes.sum())

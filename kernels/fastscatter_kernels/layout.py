@@ -122,3 +122,8 @@ def memo_shape(places: int, k: int) -> tuple[int, int]:
 def new_block(k: int, dtype: type = np.float64) -> Array:
     """Room for the columns, a weighted copy of them, and a margin for alignment."""
     return np.zeros(COLUMNS + 2 * padded(k) * PITCH + 16, dtype)
+
+
+def new_scratch(m: int, k: int) -> tuple[Array, Array, Array, Array]:
+    """The sums, memo, k × k matrix and block for whole fits of up to m groups."""
+    return new_sums(m, k), np.zeros(memo_shape(m, k)), np.empty((k, k)), new_block(k)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .layout import SCALE
+from .layout import ANCHOR, OFFSET, SCALE
 from .runtime.jit import Array, inner, kernel
 from .runtime.memory import address_of, view
 
@@ -103,10 +103,15 @@ def invert(lower: Array, inverse: Array) -> None:
 
 
 @kernel
-def describe_whiteners(whiteners: Array, roots: Array, shapes: Array, reports: Array) -> None:
+def describe_fits(whiteners: Array, places: Array, results: tuple[Array, ...]) -> None:
     """Fill each root = whitener⁻¹ and shape of determinant 1. Multiply SCALE by det(root)^(1/k)."""
+    roots, shapes, locations, reports = results
     for b in range(len(whiteners)):
         root, shape, k = roots[b], shapes[b], whiteners.shape[1]
+        for g in range(locations.shape[1]):
+            place = places[b * locations.shape[1] + g]
+            for j in range(k):
+                locations[b, g, j] = place[ANCHOR, j] + place[OFFSET, j]
         invert(whiteners[b], root)
         log_size = 0.0
         for i in range(k):

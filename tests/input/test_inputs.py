@@ -286,8 +286,8 @@ def test_estimators_read_one_sample_alike(name):
         estimate(changed(A, (3, 1), np.nan))
     with pytest.raises(ValueError, match="x is empty"):
         estimate(A[:0])
-    with pytest.raises(ValueError, match=r"x must have shape \(n, k\)"):
-        estimate(A[None])
+    with pytest.raises(ValueError, match=r"Expected shape .* for x"):
+        estimate(A[None, None])
 
 
 def test_pairwise_test_reads_input_alike():

@@ -132,7 +132,7 @@ def test_critical_value_agrees_with_the_monte_carlo_pvalue():
 
 
 def test_a_thin_tail_warns():
-    with pytest.warns(fs.CalibrationWarning, match="at least 1,000"):
+    with pytest.warns(fs.CalibrationWarning, match="n_resamples=1000 or more"):
         fs.critical_value((20, 20), 2, alpha=0.01, n_resamples=200)
 
 

@@ -87,7 +87,7 @@ def report_for(tie_tolerance):
 def small_ranks(values, tie_tolerance):
     n, ranks, report = len(values), values.copy(), report_for(tie_tolerance)
     guarded = np.full(len(new_rank_scratch(n)) + 8, -7)
-    score_sets(np.arange(1), ranks[None], np.arange(2, 2 * n + 1) / 2, report[None], guarded[:-8])
+    score_sets(np.arange(1), ranks, np.arange(2, 2 * n + 1) / 2, report[None], guarded[:-8])
     assert (guarded[-8:] == -7).all()
     return ranks, report[layout.SCALE], report[layout.TIED_ROWS]
 

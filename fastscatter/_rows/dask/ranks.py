@@ -64,11 +64,8 @@ class DaskDistances(Distances):
         sizes, tied, found = scheduler.reduce(_merge, [task(_tally, [own]) for own in bundles])
         below, moving = sizes.cumsum() - sizes, np.where(tied, 0, sizes)
         spans = [span for span in runs(moving, max(moving.sum() / count, 1)) if moving[span].any()]
-        ranges = []
-        for span in spans:
-            sent = [task(_send, [bundle], span=span) for bundle in bundles]
-            ranges.append(task(_rank, sent, below=below[span], n=n, tie=tie))
-        ranges = scheduler.keep(ranges)
+        sent = [([task(_send, [own], span=s) for own in bundles], below[s]) for s in spans]
+        ranges = scheduler.keep([task(_rank, own, below=at, n=n, tie=tie) for own, at in sent])
         outcomes = scheduler.fetch([task(_outcome, [ranked]) for ranked in ranges])
         for span, own in zip(spans, outcomes, strict=True):
             found[span] = np.where(tied[span, None], found[span], own)

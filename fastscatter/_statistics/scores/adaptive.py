@@ -37,7 +37,7 @@ def _expected(n: int, k: int) -> tuple[Array, Array]:
 def choose(distances: Array, n: int, k: int) -> Array:
     """An index into CANDIDATES for each row of order statistics, taken at `positions`."""
     expected, shares = _expected(n, k)
-    gaps = np.diff(np.log(np.maximum(distances, 1e-300)))
+    gaps = np.diff(np.log(np.clip(distances, 1e-300, 1e300)))
     # Ties and rows on the location leave gaps that say nothing about the tails.
     usable = (gaps > 1e-8) & (distances[:, :-1] > 0)
     misfit = np.log(np.where(usable, gaps, 1.0))[:, None, :] - expected

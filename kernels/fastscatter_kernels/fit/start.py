@@ -75,33 +75,30 @@ def _set_median(segment: Array, j: int, place: Array, values: Array) -> None:
         place[ANCHOR, j], place[OFFSET, j] = low, (high - low) / 2
 
 
-@inner
-def start_place(segment: Array, k: int, settings: Array, place: Array, values: Array) -> None:
-    """Fill a place of zeros, or one that holds only a known location as its anchor.
+@kernel
+def start_places(segments: Array, k: int, settings: Array, places: Array, values: Array) -> None:
+    """Fill places of zeros, or ones that hold only a known location as their anchor.
 
-    `values` is scratch: PROBES long, and as long as the group if k = 1. Where it is that long,
+    `values` is scratch: PROBES long, and as long as a group if k = 1. Where it is that long,
     rows on a line start at their exact median too.
     """
     known = settings[layout.LOCATION_RULE] == layout.KNOWN
-    for j in range(k):
-        # Any point between a pair of rows is their median; only a start at the midpoint is fair.
-        if settings[layout.STANDARDISED] and (known or segment[COUNT] > 2):
-            place[SPREAD, j] = 1.0
-        else:
-            _probe_column(segment, j, known, place, values)
-    # Rows on a line have an interval of medians. The fit stays at its start, so take the middle.
-    probed = PROBES < segment[COUNT] <= len(values) and not settings[layout.STANDARDISED]
-    if not known and (k == 1 or (probed and _on_a_line(segment, k, place))):
-        for j in range(k):
-            _set_median(segment, j, place, values)
-    set_closeness(place, k)
-    place[layout.PLACE_SCALARS, layout.REACH] = 0.0 if known or k == 1 else math.inf
-
-
-@kernel
-def start_places(segments: Array, k: int, settings: Array, places: Array, values: Array) -> None:
+    standardised = settings[layout.STANDARDISED]
     for i in range(len(segments)):
-        start_place(segments[i], k, settings, places[i], values)
+        segment, place = segments[i], places[i]
+        for j in range(k):
+            # Any point between two rows is their median; only a start at the midpoint is fair.
+            if standardised and (known or segment[COUNT] > 2):
+                place[SPREAD, j] = 1.0
+            else:
+                _probe_column(segment, j, known, place, values)
+        # Rows on a line have an interval of medians. The fit stays put, so start in the middle.
+        probed = PROBES < segment[COUNT] <= len(values) and not standardised
+        if not known and (k == 1 or (probed and _on_a_line(segment, k, place))):
+            for j in range(k):
+                _set_median(segment, j, place, values)
+        set_closeness(place, k)
+        place[layout.PLACE_SCALARS, layout.REACH] = 0.0 if known or k == 1 else math.inf
 
 
 @inner

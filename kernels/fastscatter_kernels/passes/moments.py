@@ -3,7 +3,6 @@
 from ..layout import BLOCK, COLUMNS, PITCH, SUM_SCALARS, VECTOR_SUM, WEIGHT
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.simd import fill, fma, lanes, load, store, total
-from ..triangular import clear
 from .reading import alignment, read_block
 from .tiles import add_products, whiten
 
@@ -42,31 +41,22 @@ def _fourth_powers(block: Array, rows: int, k: int) -> float:
     return total(added)
 
 
-@inner
-def sum_moments(
-    segment: Array, start: int, stop: int, place: Array, whitener: Array, sums: Array, block: Array
-) -> None:
-    """Fill `sums` from rows start to stop, with z the whitened residual. NaN propagates."""
-    k, diagonal = len(whitener), _is_diagonal(whitener)
-    block = block[alignment(block) :]
-    clear(sums)
-    for first in range(start, stop, BLOCK):
-        rows = min(BLOCK, stop - first)
-        ahead = read_block(segment, first, rows, place, k, block)
-        if not diagonal:
-            whiten(block, rows, whitener, ahead)
-        for j in range(k):
-            _scale_and_add(block, rows, j, whitener[j, j] if diagonal else 1.0, sums)
-        sums[SUM_SCALARS, WEIGHT] += _fourth_powers(block, rows, k)
-        add_products(block, rows, k, COLUMNS, sums)
-
-
 @kernel
 def moment_pieces(
     pieces: Array, segments: Array, places: Array, whiteners: Array, sums: Array, block: Array
 ) -> None:
-    """As `sweep_pieces`, in float64."""
+    """As `sweep_pieces`, into sums of zeros, with z the whitened residual. NaN propagates."""
+    k, block = whiteners.shape[1], block[alignment(block) :]
     for p in range(len(pieces)):
-        i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
+        i, stop = pieces[p, 0], pieces[p, 2]
         whitener = whiteners[i // (len(segments) // len(whiteners))]
-        sum_moments(segments[i], start, stop, places[i], whitener, sums[p], block)
+        diagonal = _is_diagonal(whitener)
+        for first in range(pieces[p, 1], stop, BLOCK):
+            rows = min(BLOCK, stop - first)
+            ahead = read_block(segments[i], first, rows, places[i], k, block)
+            if not diagonal:
+                whiten(block, rows, whitener, ahead)
+            for j in range(k):
+                _scale_and_add(block, rows, j, whitener[j, j] if diagonal else 1.0, sums[p])
+            sums[p, SUM_SCALARS, WEIGHT] += _fourth_powers(block, rows, k)
+            add_products(block, rows, k, COLUMNS, sums[p])

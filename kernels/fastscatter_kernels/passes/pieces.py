@@ -2,6 +2,7 @@
 
 import math
 
+from .. import layout
 from ..layout import BLOCK, INDEX, NEAREST, NEAREST_ROW, OFFSET, PLACE_SCALARS, REACH, SUM_SCALARS
 from ..runtime.jit import Array, inner, kernel
 from ..triangular import clear, multiply
@@ -28,6 +29,15 @@ def merge_sums(parts: Array, groups: Array, sums: Array) -> None:
     """Add each part to its group's sums, in order. New sums need an infinite NEAREST."""
     for p in range(len(parts)):
         _merge(parts[p], sums[groups[p]])
+
+
+@kernel
+def report_unreadable(sums: Array, reports: Array) -> None:
+    """Mark each data set in which a pass met a residual that is not finite."""
+    for i in range(len(sums)):
+        report = reports[i // (len(sums) // len(reports))]
+        if sums[i, SUM_SCALARS, layout.UNREADABLE] and report[layout.STATUS] <= layout.EXHAUSTED:
+            report[layout.STATUS] = layout.NON_FINITE
 
 
 @kernel

@@ -94,15 +94,15 @@ def sort_rows(values: Array, scratch: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def score_sets(chosen: Array, values: Array, table: Array, reports: Array, scratch: Array) -> None:
-    """In the chosen rows of `values`, replace each by ``table[2R - 2]``, where R is its mid-rank.
+def score_sets(sets: Array, values: Array, table: Array, reports: Array, scratch: Array) -> None:
+    """In the given sets of n `values`, replace each by ``table[2R - 2]``, R being its mid-rank.
 
     Sorted neighbours a <= b are tied if b - a <= TIE * b. Reports get TIED_ROWS, and the median
     as their SCALE.
     """
-    n = values.shape[1]
-    for b in chosen:
-        own, tie, tied_rows, first = values[b], reports[b, TIE], 0, 0
+    n = (len(table) + 1) // 2
+    for b in sets:
+        own, tie, tied_rows, first = values[b * n : (b + 1) * n], reports[b, TIE], 0, 0
         ordered, rows = sort_rows(own, scratch)
         for j in range(n):
             if j + 1 < n and ordered[j + 1] - ordered[j] <= tie * ordered[j + 1]:

@@ -60,14 +60,15 @@ def rank_statistics(
     sizes: Array,
     places: Array,
     whiteners: Array,
-    weights: Array,
-    matrices: Array,
-    values: Array,
+    per_row: Array,
+    results: tuple[Array, Array, Array],
     matrix: Array,
 ) -> None:
-    """Fill each data set's matrices and values."""
+    """Fill each data set's weights, matrices and values, from one row's weights in all or each."""
+    weights, matrices, values = results
     for b in range(len(values)):
         for g in range(len(sizes)):
-            i = b * len(sizes) + g
+            i, own = b * len(sizes) + g, per_row[b % len(per_row)]
+            weights[b, 0, g], weights[b, 1, g] = own[0] * sizes[g], own[1] * sizes[g]
             score_matrix(sums[i], sizes[g], places[i], whiteners[b], matrix[0], matrices[b, g])
         between_groups(matrices[b], weights[b], matrix, values[b])
