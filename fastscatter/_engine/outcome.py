@@ -1,7 +1,6 @@
 """The figures of some data sets, and the result that presents them."""
 
 from dataclasses import dataclass, fields, is_dataclass
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -70,21 +69,21 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
     measured, fitted, found = outcome.measured, outcome.measured.fitted, outcome.calibration
     single, degrees = groups.batch is None, statistic.degrees(len(groups.sizes), groups.k)
     which: Any = 0 if single else slice(None)
-    columns = partial(_columns, single=single)
-    values, tails = columns(measured.values), columns(outcome.tails)
-    pvalues = columns(found.pvalues if found else outcome.tails)
-    intervals = [tuple(x) if single else x for x in columns(found.intervals)] if found else _NONE
-    rows = zip(values, degrees, pvalues, tails, intervals, strict=True)
-    figures, scale, shape = (dict(zip(_PART, own, strict=True)) for own in rows)
-    status, _, passes, size, *_ = columns(fitted.reports)
+    values, tails = _columns(measured.values, single), _columns(outcome.tails, single)
+    pvalues = _columns(found.pvalues if found else outcome.tails, single)
+    intervals = _columns(found.intervals, single) if found else _NONE
+    intervals = [*map(tuple, intervals)] if found and single else intervals
+    whole, scale, shape = zip(values, degrees, pvalues, tails, intervals, strict=True)
+    status, _, passes, size, *_ = _columns(fitted.reports, single)
     passes, converged = int(passes) if single else passes.astype(int), status == layout.CONVERGED
     weights = None if measured.weights is None else measured.weights[which]
     matrices = measured.matrices[which], fitted.roots[which], weights, statistic.of_signs
-    figures |= {
+    figures = {
+        **dict(zip(_PART, whole, strict=True)),
         "test": statistic.title,
         "method": "asymptotic",
-        "scale": _filled(Part, scale) if degrees[1] else None,
-        "shape": _filled(Part, shape) if degrees[2] else None,
+        "scale": Part(*scale) if degrees[1] else None,
+        "shape": Part(*shape) if degrees[2] else None,
         "labels": groups.labels,
         "sizes": groups.sizes,
         "columns": groups.columns,
@@ -95,7 +94,7 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
         "errors": outcome.errors or {},
     }
     if found:
-        figures["n_resamples"], figures["n_unconverged"] = columns(found.counts)
+        figures["n_resamples"], figures["n_unconverged"] = _columns(found.counts, single)
         figures["null_distribution"] = found.draws[0] if single else tuple(found.draws)
         figures["method"] = _common(found.methods, method)
     for name, own in measured.details.items():
