@@ -36,6 +36,13 @@ class Fitted:
     def all_failed(self) -> bool:
         return self.reports.item(layout.STATUS) > layout.EXHAUSTED and bool(self.failed.all())
 
+    def working_scales(self) -> Array:
+        """Each described SCALE in working coordinates again. Never 0, and 1 after a failure."""
+        with np.errstate(all="ignore"):
+            sizes = np.exp(np.log(self.whiteners.diagonal(axis1=1, axis2=2)).mean(axis=1))
+            scales = self.reports[:, layout.SCALE] * sizes
+        return np.where((scales > 0) & (scales < np.inf), scales, 1.0)
+
     def describe(self) -> None:
         """Fill in roots, shapes and locations, and turn each SCALE into the data's units."""
         results = self.roots, self.shapes, self.locations, self.reports

@@ -1,7 +1,7 @@
 """What the estimators and tests ask of the data, wherever its rows live."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +10,9 @@ from fastscatter_kernels.layout import SCALE
 
 from .._input.groups import Groups
 from .._util.typing import Array
+from .cut import Cut
+
+_MOST_CELLS = 1 << 19
 
 
 class Scorer(Protocol):
@@ -43,6 +46,10 @@ class Distances(ABC):
         The reports give the TIE, and get TIED_ROWS and the median as SCALE. Call it once.
         """
 
+    def scored_runs(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
+        """The same for one run of groups after another, where all at once would fill the memory."""
+        yield self.scored_sums(scorers, reports)
+
 
 class Rows(ABC):
     """The rows of m groups, in one data set or in several of the same design.
@@ -67,12 +74,17 @@ class Rows(ABC):
         """The same rows, handled whole on this thread if a pass is less than this work."""
         return self
 
+    def runs_of_groups(self) -> list[slice]:
+        """The groups in runs whose sums take little memory."""
+        m, most = len(self.sizes), max(_MOST_CELLS // (self.k + 4) ** 2, 4)
+        return [slice(first, min(first + most, m)) for first in range(0, m, most)]
+
     @abstractmethod
     def start(self, settings: Array, places: Array) -> None:
         """Fill in the starting places. For k = 1 they are the exact medians."""
 
     @abstractmethod
-    def select(self, chosen: Array) -> "Rows":
+    def select(self, chosen: Any) -> "Rows":
         """Some of the groups."""
 
     @abstractmethod
@@ -95,8 +107,20 @@ class Rows(ABC):
         """The report of a data set with a NaN or infinite residual gets the status NON_FINITE."""
 
     @abstractmethod
-    def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:
-        """The whitened residuals (n, k), or a random sample of about `limit` of them."""
+    def residuals(self, places: Array, whiteners: Array) -> Array:
+        """The whitened residuals (n, k), group after group, in this process."""
+
+    @abstractmethod
+    def head(self, limit: int) -> "Rows":
+        """The first `limit` rows of each group, in this process."""
+
+    @abstractmethod
+    def in_blocks(self, cut: Cut) -> "Rows":
+        """The same rows, with the blocks as groups."""
+
+    @abstractmethod
+    def centres(self, whiteners: Array, scales: Array) -> Array:
+        """The places of blocks, given a typical distance for each: see the kernels' `centres`."""
 
     @abstractmethod
     def explain_nonfinite(self, nan_policy: str) -> None:

@@ -1,6 +1,6 @@
 """Rows in this process, in memory or mapped: swept by a pool of threads, or whole by one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit import start
+from fastscatter_kernels.fit.centres import anchor_blocks, find_centres
 from fastscatter_kernels.passes import pieces, sweep
 from fastscatter_kernels.passes.moments import moment_pieces
 from fastscatter_kernels.passes.narrow import MOST_COLUMNS
@@ -19,22 +20,18 @@ from .._parallel import costs
 from .._parallel.schedule import run_tasks
 from .._util.typing import Array
 from .base import Distances, Rows, Scorer
+from .cut import Cut
 from .ranking import score_in_place
-from .segments import counting, cut, describe, runs, thin
+from .segments import counting, divide, describe, runs, thin
 from .selection import order_statistics
 
 _NO_VALUES = np.empty(0)
 _NEVER = np.zeros(1, np.int64)
 
 
-def random_positions(n: int, count: int, seed: int) -> Array:
-    """Random rows, in order. Evenly spaced ones could follow a pattern in the data."""
-    rng = np.random.default_rng(seed % 2**64)
-    return np.sort(rng.choice(n, count, replace=False, shuffle=False))
-
-
 class LocalRows(Rows):
     segments: Array
+    index: Array  # of blocks: their segments point into it
 
     def __init__(self, groups: Groups, workers: int | None, segments: Array | None = None) -> None:
         self.groups, self.k, self.workers = groups, groups.k, workers
@@ -53,7 +50,7 @@ class LocalRows(Rows):
         work = 10.0 * self.sizes if self.k == 1 else np.full(len(self.sizes), 300.0 * self.k)
         run_tasks(run, None, runs(work, 1e6), workers=self.workers)
 
-    def select(self, chosen: Array) -> "LocalRows":
+    def select(self, chosen: Any) -> "LocalRows":
         return LocalRows(self.groups, self.workers, self.segments[chosen])
 
     def thinned(self, steps: Array) -> "LocalRows":
@@ -78,14 +75,39 @@ class LocalRows(Rows):
         pieces.report_unreadable(self.run(sweep.DISTANCES, places, whiteners, values), reports)
         return LocalDistances(self, self.n, places, whiteners, values)
 
-    def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:
-        rows = self
-        if limit < self.n:
-            chosen = random_positions(self.n, limit, seed)
-            rows, index = self._take(chosen)  # noqa: RUF059 (the segments point into it)
-        values = np.empty((rows.n, self.k))
-        rows.run(sweep.RESIDUALS, places, whitener[None], values.ravel())
+    def residuals(self, places: Array, whiteners: Array) -> Array:
+        values = np.empty((self.sets * self.n, self.k))
+        self.run(sweep.RESIDUALS, places, whiteners, values.ravel())
         return values
+
+    def head(self, limit: int) -> "LocalRows":
+        segments = self.segments.copy()
+        segments[:, layout.COUNT] = np.minimum(self.sizes, limit)
+        return LocalRows(self.groups, self.workers, segments)
+
+    def in_blocks(self, cut: Cut) -> "LocalRows":
+        by_set = self.segments.reshape(self.sets, len(self.sizes), -1)
+        segments, index = cut.apply(by_set, self.workers)
+        blocks = LocalRows(self.groups, self.workers, segments[0])
+        if self.stop is not None:
+            blocks = Stack(self.groups, segments, blocks.sizes, self.stop)
+        blocks.index = index
+        return blocks
+
+    def centres(self, whiteners: Array, scales: Array) -> Array:
+        places = layout.new_places(len(self.segments), self.k)
+        each = len(places) // len(whiteners)
+
+        def run(_: None, part: slice) -> None:
+            own = whiteners[part.start // each : (part.stop - 1) // each + 1]
+            scratch = layout.new_sums(1, self.k, matrix=False)[0], layout.new_block(self.k)
+            anchor_blocks(self.segments[part], self.k, places[part])
+            find_centres(self.segments[part], scales[part], own, places[part], *scratch)
+
+        work = self.sizes * costs.per_row(self.k) + 300.0
+        tasks = runs(work, costs.TASK / 2) if self.stop is None else [slice(0, len(places))]
+        run_tasks(run, None, tasks, workers=self.workers)
+        return places
 
     def explain_nonfinite(self, nan_policy: str) -> None:
         explain_nonfinite(self.groups, nan_policy)
@@ -95,7 +117,7 @@ class LocalRows(Rows):
 
     def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
         """One pass of `sweep.sweep` over all rows. Returns the groups' sums."""
-        narrow = self.k <= MOST_COLUMNS and mode != sweep.RESIDUALS
+        narrow = self.k <= MOST_COLUMNS and mode < sweep.RESIDUALS
 
         def run(own: Array, sums: Array) -> None:
             block = layout.new_block(self.k, whiteners.dtype.type)
@@ -105,41 +127,23 @@ class LocalRows(Rows):
             else:
                 pieces.sweep_pieces(*arguments)
 
-        return self._by_pieces(run)
+        return self._by_pieces(run, matrix=mode not in (sweep.DISTANCES, sweep.CENTRE) or narrow)
 
-    def _by_pieces(self, run: Callable[[Array, Array], None]) -> Array:
+    def _by_pieces(self, run: Callable[[Array, Array], None], matrix: bool = True) -> Array:
         """The groups' sums, from a function that fills those of some pieces."""
         cuts, tasks = self.cuts
-        parts = layout.new_sums(len(cuts), self.k)
+        parts = layout.new_sums(len(cuts), self.k, matrix)
         run_tasks(lambda _, task: run(cuts[task], parts[task]), None, tasks, workers=self.workers)
         if len(cuts) == len(self.sizes):
             return parts
-        sums = layout.new_sums(len(self.sizes), self.k)
+        sums = layout.new_sums(len(self.sizes), self.k, matrix)
         sums[:, layout.SUM_SCALARS, layout.NEAREST] = np.inf
         pieces.merge_sums(parts, cuts[:, 0].copy(), sums)
         return sums
 
     @cached_property
     def cuts(self) -> tuple[Array, list[slice]]:
-        return cut(self.sizes, self.k)
-
-    def _take(self, chosen: Array) -> tuple["LocalRows", Array]:
-        """The rows at sorted positions among all rows, and the index that must outlive them."""
-        ends = self.sizes.cumsum()
-        owners = ends.searchsorted(chosen, side="right")
-        counts = np.bincount(owners, minlength=len(ends))
-        blocks = self.groups.blocks
-        if len(blocks) == 1 and blocks[0].index is not None:
-            index = blocks[0].index[chosen]
-        else:
-            index = chosen - (ends - self.sizes)[owners]
-            for i, block in enumerate(blocks):
-                if block.index is not None:
-                    index[owners == i] = block.index[index[owners == i]]
-        segments = self.segments.copy()
-        segments[:, layout.COUNT] = counts
-        segments[:, layout.INDEX] = index.ctypes.data + 8 * (counts.cumsum() - counts)
-        return LocalRows(self.groups, self.workers, segments), index
+        return divide(self.sizes, self.k)
 
 
 class Stack(LocalRows):
@@ -196,6 +200,17 @@ class LocalDistances(Distances):
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         self._score(scorers, reports)
         return self.rows.run(sweep.SCORES, self.places, self.whiteners, self.values)
+
+    def scored_runs(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
+        rows, whiteners = self.rows, self.whiteners
+        if rows.stop is not None:
+            yield self.scored_sums(scorers, reports)
+            return
+        self._score(scorers, reports)
+        for part in rows.runs_of_groups():
+            own, values = rows.select(part), self.values[rows.sizes[: part.start].sum() :]
+            frames = whiteners[part] if len(whiteners) > 1 else whiteners
+            yield own.run(sweep.SCORES, self.places[part], frames, values)
 
     def _score(self, scorers: Sequence[Scorer], reports: Array) -> None:
         score_in_place(self.values, scorers[0], reports[0], self.rows.workers)

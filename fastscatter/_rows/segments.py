@@ -67,7 +67,7 @@ def runs(work: Array, target: float) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
-def cut(sizes: Array, k: int) -> tuple[Array, list[slice]]:
+def divide(sizes: Array, k: int) -> tuple[Array, list[slice]]:
     """Pieces (group, start, stop, position among all rows), and the runs of them that are tasks."""
     n, row = int(sizes.sum()), costs.per_row(k)
     target = min(max(n * row / _TASKS, _LEAST_TASK), _MOST_TASK)

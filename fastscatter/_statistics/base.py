@@ -60,6 +60,13 @@ class Statistic(ABC):
         """Doubts about the data sets with these reports, under that way to a p-value."""
         return []
 
+    def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
+        """(sets, blocks, features), for groups of `counts` blocks. The first is the scale part's.
+
+        Apart from the shape and the scale of `measured`, nothing may depend on a block's group.
+        """
+        raise NotImplementedError(f"{self.title} has no block form.")
+
     @abstractmethod
     def check(self, groups: Groups) -> None:
         """Raise if the groups are too small for this test."""

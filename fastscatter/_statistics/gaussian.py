@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -18,6 +19,7 @@ from .._util.errors import Caution, DegenerateDataError
 from .._util.typing import Array
 from . import gaussian_diagnosis
 from .base import Measurement, Statistic
+from .features import features_of, matrices_of
 
 _LAST_STAGE = {
     gaussian.NO_KURTOSIS: covariances.POOLED_COVARIANCE,
@@ -72,6 +74,20 @@ class GaussianStatistic(Statistic):
             common = form == gaussian.COMMON_KURTOSIS
             measured.details["kurtosis"] = kappas[:, 0] if common else kappas
         return measured
+
+    def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
+        whiteners = measured.fitted.whiteners
+        places = measured.fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
+        if blocks.stop is None:
+            runs = blocks.runs_of_groups()
+            sums: Any = (blocks.select(run).moments(places[run], whiteners) for run in runs)
+        else:
+            sums = [blocks.moments(places, whiteners)]
+        matrices = matrices_of(sums, blocks, places, whiteners, centre=True)
+        k, kappa = blocks.k, measured.details["kurtosis"]
+        with np.errstate(all="ignore"):  # in a data set that failed
+            per_row = np.column_stack([1 / (k * ((k + 2) * kappa + 2)), 1 / (2 * (1 + kappa))])
+        return features_of(matrices, blocks, per_row)
 
     def for_residuals(self, measured: Measurement) -> "GaussianStatistic":
         return replace(self, standardised=True)

@@ -16,11 +16,12 @@ from .._rows.base import Distances, Rows
 from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Remedy
 from .._util.typing import Array
 from .base import Measurement, Statistic
+from .features import features_of, matrices_of
 from .scores import adaptive
 from .scores.functions import Score
 from .scores.tables import Scorer
 
-_HEAVY_TIES = 0.25
+HEAVY_TIES = 0.25  # of the rows
 
 
 @dataclass(slots=True)
@@ -66,8 +67,21 @@ class RankStatistic(Statistic):
         quantiles = distances.order_statistics(adaptive.positions(rows.n))
         return [adaptive.CANDIDATES[i] for i in adaptive.choose(quantiles, rows.n, rows.k)]
 
-    def chosen_score(self, measured: Measurement) -> Score:
-        name = measured.details["score"][0]
+    def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
+        fitted, reports, k = measured.fitted, measured.fitted.reports.copy(), blocks.k
+        whiteners = fitted.whiteners
+        if self.model.rule == layout.KNOWN:
+            places = fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
+        else:
+            places = blocks.centres(whiteners, fitted.working_scales().repeat(len(blocks.sizes)))
+        scores = [self.chosen_score(measured, b) for b in range(1 if self.score else blocks.sets)]
+        distances = blocks.distances(places, whiteners, reports)
+        sums = distances.scored_runs([Scorer(score, k, blocks.n) for score in scores], reports)
+        matrices = matrices_of(sums, blocks, places, whiteners, centre=False)
+        return features_of(matrices, blocks, np.array([score.weights(k) for score in scores]))
+
+    def chosen_score(self, measured: Measurement, which: int = 0) -> Score:
+        name = measured.details["score"][which]
         return self.score or next(score for score in adaptive.CANDIDATES if score.name == name)
 
     def for_residuals(self, measured: Measurement) -> "RankStatistic":
@@ -84,12 +98,10 @@ class RankStatistic(Statistic):
     def cautions(self, reports: Array, groups: Groups, method: str) -> list[Caution]:
         cautions = diagnosis.doubt_convergence(reports, groups, self.model)
         share = max(reports[:, layout.TIED_ROWS].tolist()) / sum(groups.sizes.tolist())
-        if share >= _HEAVY_TIES:
+        if share >= HEAVY_TIES and method != "block-permutation":
             found = (
                 f"{'Up to ' * (len(reports) > 1)}{share:.0%} of the rows have distances tied with "
-                "three or more others. The rank test assumes continuous data, and with ties this "
-                "heavy no method of it is sure to hold the level. Use "
+                "three or more others. With ties this heavy, this p-value can be far too small. Pass "
             )
-            remedy = Remedy("pseudo_gaussian_test", method="permutation")
-            cautions.append(CalibrationWarning(found, remedy, "."))
+            cautions.append(CalibrationWarning(found, Remedy(method="block-permutation"), "."))
         return cautions

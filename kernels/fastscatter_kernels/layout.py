@@ -33,6 +33,7 @@ REACH = 0  # report the nearest row if it is within this many lengths of the off
 PULL = 1  # squared length, at most 1, of the sign that each row on the anchor needs
 ANCHORED = 2  # rows on the location itself
 GAIN = 3  # turns a whitened step of the location into a pure number
+SHARPNESS = ANCHORED  # a block's centre has no anchored rows, and keeps its weights' rate there
 
 # Sums, float64[SUM_ROWS + padded(k), padded(k)], are what a pass over rows returns for a group.
 SUM_SCALARS = 0
@@ -111,8 +112,9 @@ def new_places(m: int, k: int) -> Array:
     return np.zeros((m, PLACE_ROWS, padded(k)))
 
 
-def new_sums(m: int, k: int) -> Array:
-    return np.zeros((m, SUM_ROWS + padded(k), padded(k)))
+def new_sums(m: int, k: int, matrix: bool = True) -> Array:
+    width = padded(k)
+    return np.zeros((m, SUM_ROWS + width * matrix, width))
 
 
 def memo_shape(places: int, k: int) -> tuple[int, int]:

@@ -42,14 +42,15 @@ def dot(a: Array, b: Array, count: int) -> float:
 @inner
 def multiply(lower: Array, vector: Array, out: Array) -> float:
     """out = lower @ vector, which may be in place. Returns its length."""
-    square = 0.0
+    square = largest = 0.0
     for i in range(len(lower) - 1, -1, -1):
         value = 0.0
         for j in range(i + 1):
             value += lower[i, j] * vector[j]
         out[i] = value
         square += value * value
-    return math.sqrt(square)
+        largest = max(largest, abs(value))
+    return math.sqrt(square) if largest < 1e150 else largest  # beyond that, its order is enough
 
 
 @inner

@@ -14,7 +14,11 @@ from fastscatter_kernels.passes.pieces import merge_sums
 from ..._input.groups import Block, Groups
 from ..._util.typing import Array
 from ..base import Rows
-from ..local import LocalRows, random_positions
+from ..local import LocalRows
+from ..cut import Cut
+from .cutting import block_task
+from .shards import new_shares, tally_of
+from fastscatter_kernels.fit.centres import MOST_STEPS, anchor_blocks, step_centres
 from .graph import Scheduler, Task, received, task
 from .ranks import DaskDistances
 from .selection import order_statistics, sorted_keys
@@ -55,7 +59,8 @@ class DaskRows(Rows):
                 unset = places[flat, layout.SPREAD] == 0
                 places[flat, row] = np.where(unset, found[:, row], places[flat, row])
 
-    def select(self, chosen: Array) -> "DaskRows":
+    def select(self, chosen: Any) -> "DaskRows":
+        chosen = np.arange(len(self.sizes))[chosen]
         shares = select_shares(self.shares, chosen, len(self.sizes))
         return replace(self, sizes=self.sizes[chosen], shares=shares)
 
@@ -65,7 +70,7 @@ class DaskRows(Rows):
         return rows._take(None) if rows.n * self.k <= THINNED_CELLS else rows
 
     def sweep(self, places: Array, whiteners: Array) -> Array:
-        return self._add_up(self._tasks(_sweep, places=places, whiteners=whiteners))
+        return self._add_up(self._tasks(_sweep, mode=sweep.FIT, places=places, whiteners=whiteners))
 
     def moments(self, places: Array, whiteners: Array) -> Array:
         return self._add_up(self._tasks(_moments, places=places, whiteners=whiteners))
@@ -88,9 +93,31 @@ class DaskRows(Rows):
             reports[0, layout.STATUS] = layout.NON_FINITE
         return distances
 
-    def residuals(self, places: Array, whitener: Array, limit: int, seed: int) -> Array:
-        chosen = random_positions(self.n, limit, seed) if limit < self.n else None
-        return self._take(chosen).residuals(places, whitener, limit, seed)
+    def residuals(self, places: Array, whiteners: Array) -> Array:
+        return self._take(None).residuals(places, whiteners)
+
+    def head(self, limit: int) -> LocalRows:
+        counts = np.minimum(self.sizes, limit)
+        skipped = (self.sizes - counts).cumsum() - (self.sizes - counts)
+        return self._take(np.arange(counts.sum()) + skipped.repeat(counts))
+
+    def in_blocks(self, cut: Cut) -> "DaskRows":
+        tasks = [block_task(shard, own, self.sizes, cut) for shard, own in self._parts()]
+        shards = self.scheduler.keep(tasks)
+        shares = new_shares(self.scheduler.fetch([task(tally_of, [shard]) for shard in shards]))
+        sizes = np.full(cut.counts.sum(), cut.size)
+        return replace(self, sizes=sizes, shares=shares, shards=shards)
+
+    def centres(self, whiteners: Array, scales: Array) -> Array:
+        places, moving = layout.new_places(len(scales), self.k), np.ones(len(scales), bool)
+        first_rows = self.head(1)
+        anchor_blocks(first_rows.segments, self.k, places)
+        for _ in range(MOST_STEPS):
+            tasks = self._tasks(_sweep, mode=sweep.CENTRE, places=places, whiteners=whiteners)
+            step_centres(self._add_up(tasks), self.sizes[0], scales, whiteners, places, moving)
+            if not moving.any():
+                break
+        return places
 
     def explain_nonfinite(self, nan_policy: str) -> None:
         options = {"groups": self.groups, "nan_policy": nan_policy}
@@ -162,9 +189,10 @@ def _own(whiteners: Array, shares: Array) -> Array:
     return whiteners.copy() if len(whiteners) == 1 else whiteners[shares[:, GROUP]]
 
 
-def _sweep(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> _Sums:
+def _sweep(shard: Shard, *, mode: int, shares: Array, places: Array, whiteners: Array) -> _Sums:
     group = shares[:, GROUP]
-    return _merge_sums((group, shard.rows(shares).sweep(places[group], _own(whiteners, shares))))
+    sums = shard.rows(shares).run(mode, places[group], _own(whiteners, shares), np.empty(0))
+    return _merge_sums((group, sums))
 
 
 def _moments(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> _Sums:
@@ -174,7 +202,7 @@ def _moments(shard: Shard, *, shares: Array, places: Array, whiteners: Array) ->
 
 def _distances(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> Array | None:
     reports = np.zeros((1, layout.REPORT_FIELDS))
-    found = shard.rows(shares).distances(places[shares[:, GROUP]], whiteners.copy(), reports)
+    found = shard.rows(shares).distances(places[shares[:, GROUP]], _own(whiteners, shares), reports)
     return None if reports[0, layout.STATUS] else found.values
 
 
@@ -182,7 +210,7 @@ def _scored(
     shard: Shard, scores: Array, *, shares: Array, places: Array, whiteners: Array
 ) -> _Sums:
     group, scores = shares[:, GROUP], received(scores)
-    sums = shard.rows(shares).run(sweep.SCORES, places[group], whiteners.copy(), scores)
+    sums = shard.rows(shares).run(sweep.SCORES, places[group], _own(whiteners, shares), scores)
     return _merge_sums((group, sums))
 
 

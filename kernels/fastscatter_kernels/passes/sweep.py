@@ -14,6 +14,7 @@ FIT = 0  # Σ U, Σ U U', Σ 1/d and the nearest row
 DISTANCES = 1  # d of each row, into `values`
 SCORES = 2  # Σ K U U', with K from `values`
 RESIDUALS = 3  # the k whitened coordinates of each row, into `values`
+CENTRE = 4  # Σ w z and Σ w with w = 1/(1 + d × SHARPNESS). The sums need no matrix
 
 LONGEST = 1e140  # a longer row, or one shorter than its inverse, is rescaled before it is squared
 
@@ -97,6 +98,23 @@ def _normalise(block: Array, rows: int, k: int, reach: float, sums: Array) -> bo
 
 
 @inner
+def _add_weighted(block: Array, rows: int, k: int, sharpness: float, sums: Array) -> None:
+    weight = live = fill(block, 0.0)
+    for r in range(0, rows, lanes(block)):
+        counts = load(block, LIVE + r)
+        factor = counts / fma(load(block, LENGTH + r), sharpness, 1.0)
+        store(block, FACTOR + r, factor)
+        weight, live = weight + factor, live + counts
+    for j in range(k):
+        column, added = COLUMNS + j * PITCH, fill(block, 0.0)
+        for r in range(0, rows, lanes(block)):
+            added = fma(load(block, column + r), load(block, FACTOR + r), added)
+        sums[layout.VECTOR_SUM, j] += total(added)
+    sums[SUM_SCALARS, layout.WEIGHT] += total(weight)
+    sums[SUM_SCALARS, ON_ANCHOR] += rows - total(live)
+
+
+@inner
 def _write_distances(block: Array, rows: int, to_anchor: float, values: Array) -> None:
     for r in range(0, rows & -LANES, LANES):
         live, length = load_float64(block, LIVE + r), load_float64(block, LENGTH + r)
@@ -168,6 +186,9 @@ def sweep(
             return
         if mode == DISTANCES:
             _write_distances(block, rows, to_anchor, values[done:])
+            continue
+        if mode == CENTRE:
+            _add_weighted(block, rows, k, place[layout.PLACE_SCALARS, layout.SHARPNESS], sums)
             continue
         if mode == RESIDUALS:
             _write_residuals(block, rows, k, sums[NEAREST_ROW], values[done * k :])

@@ -1,0 +1,57 @@
+"""How the rows of each group are dealt into equal blocks."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastscatter_kernels.layout import COUNT, INDEX
+from fastscatter_kernels.random import cutting
+
+from .._parallel.schedule import run_tasks
+from .._util.typing import Array
+from .segments import runs
+
+_TURNS = 1 << 16  # drawn at a time
+
+
+class Cut(NamedTuple):
+    kind: str
+    """One of "random", "consecutive", "clusters" and "paired"."""
+    size: int
+    counts: Array
+    """Blocks in each group. Its other rows are left over."""
+    seed: int
+    labels: list[Array] | None = None
+    """For clusters: each row's block within its group, or -1."""
+
+    def blocks_of(self, group: int, size: int, first: int, count: int) -> Array:
+        """Without clusters: the block, or -1, of `count` rows from position `first` of `size`."""
+        turns = np.arange(first, first + count)
+        if self.kind == "random":
+            tables = np.empty(cutting.ROUNDS * (math.isqrt(size) + 1), np.int64)
+            cutting.draw_turns(self.seed, group, size, first, tables, turns)
+        return np.where(turns < self.counts[group] * self.size, turns // self.size, -1)
+
+    def apply(self, segments: Array, workers: int | None) -> tuple[Array, Array]:
+        """The blocks' segments from the groups', (sets, m, fields), and the index that they need."""
+        index = np.empty(self.counts.sum() * self.size, np.int64)
+        starts, sizes = (self.counts.cumsum() - self.counts) * self.size, segments[0, :, COUNT]
+
+        def run(_: None, part: slice) -> None:
+            width = max(cutting.ROUNDS * (math.isqrt(sizes[part].max()) + 1), self.counts[part].max())
+            scratch = np.empty((3, max(width, min(sizes[part].max(), _TURNS))), np.int64)
+            seed = self.seed if self.kind == "random" else -1
+            own, target = sizes[part].copy(), index[starts[part.start] :]
+            cutting.cut_groups(own, part.start, seed, self.size, self.counts[part], scratch, target)
+
+        if self.labels is None:
+            run_tasks(run, None, runs(sizes, max(sizes.sum() / 8, 1e5)), workers=workers)
+        else:
+            found = [own.argsort(kind="stable")[np.count_nonzero(own < 0) :] for own in self.labels]
+            np.concatenate(found, out=index)
+        cutting.renumber(segments[0].copy(), self.counts * self.size, index)
+        blocks = segments.repeat(self.counts, axis=1)
+        blocks[..., COUNT] = self.size
+        blocks[..., INDEX] = index.ctypes.data + 8 * self.size * np.arange(blocks.shape[1])
+        return blocks, index

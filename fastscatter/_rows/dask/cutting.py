@@ -1,0 +1,33 @@
+"""Blocks on Dask's workers: each shard sorts its own rows by block, and no row leaves it."""
+
+import numpy as np
+
+from ..._input.groups import Block
+from ..._input.labels import rows_by_group
+from ..._util.typing import Array
+from ..cut import Cut
+from .graph import Task, task
+from .shards import BEFORE, COUNT, GROUP, SHARD, Shard, Stored
+
+
+def block_task(shard: Task, shares: Array, sizes: Array, cut: Cut) -> Task:
+    """The shard whose groups are the blocks. It is sent only its own rows' labels, if any."""
+    spans = shares[:, [GROUP, BEFORE, COUNT]].tolist()
+    labels = cut.labels and [cut.labels[g][first : first + count] for g, first, count in spans]
+    bare = cut._replace(labels=None)
+    return task(_regroup, [shard], shares=shares, sizes=sizes, cut=bare, labels=labels)
+
+
+def _regroup(
+    shard: Shard, *, shares: Array, sizes: Array, cut: Cut, labels: list[Array] | None
+) -> Shard:
+    spans, firsts = shares[:, [GROUP, BEFORE, COUNT]].tolist(), cut.counts.cumsum() - cut.counts
+    labels = labels or [cut.blocks_of(g, int(sizes[g]), first, n) for g, first, n in spans]
+    blocks = np.concatenate(labels).astype(np.int32)
+    blocks += (blocks >= 0) * firsts[shares[:, GROUP]].astype(np.int32).repeat(shares[:, COUNT])
+    index, counts = rows_by_group(blocks, int(cut.counts.sum()))
+    members = np.flatnonzero(counts)
+    values = shard.take(shares=shares, counts=shares[:, COUNT], rows=None)
+    number, counts = int(shares[0, SHARD]), counts[members]
+    tally = np.column_stack([np.full(len(members), number), members, counts, counts])
+    return Shard([Stored(number, 0, Block(values, index, counts), members)], tally)

@@ -1,0 +1,95 @@
+"""Each block as a vector of features, and permutations of whole blocks among the groups."""
+
+import math
+
+import numpy as np
+
+from ..layout import VECTOR_SUM
+from ..random.streams import shuffle, stream_key
+from ..runtime.jit import Array, inner, kernel
+from ..triangular import clear
+from .aggregate import score_matrix
+
+
+@kernel
+def block_matrices(
+    sums: Array, rows: int, places: Array, whiteners: Array, centre: bool, matrices: Array
+) -> None:
+    """The mean products in each block's sums. With `centre`, about the block's mean."""
+    for b in range(len(sums)):
+        whitener, mean = whiteners[b // (len(sums) // len(whiteners))], sums[b, VECTOR_SUM]
+        score_matrix(sums[b], rows, places[b], whitener, sums[b, VECTOR_SUM + 1], matrices[b])
+        for i in range(len(whitener) if centre else 0):
+            for j in range(i + 1):
+                matrices[b, i, j] -= mean[i] / rows * mean[j] / rows
+                matrices[b, j, i] = matrices[b, i, j]
+
+
+@kernel
+def pack_features(matrices: Array, weights: Array, features: Array) -> None:
+    """The trace, then the traceless part's triangle, so that squares add up as in (5.5).
+
+    Each row of `weights`, for the scale and the shape part, serves an equal share of the blocks.
+    """
+    k = matrices.shape[1]
+    for b in range(len(matrices)):
+        own, trace, at = weights[b // (len(matrices) // len(weights))], 0.0, 1
+        diagonal, below = math.sqrt(own[1]), math.sqrt(2 * own[1])
+        for i in range(k):
+            trace += matrices[b, i, i]
+        features[b, 0] = math.sqrt(own[0]) * trace
+        for i in range(k):
+            for j in range(i):
+                features[b, at + j] = below * matrices[b, i, j]
+            features[b, at + i] = diagonal * (matrices[b, i, i] - trace / k)
+            at += i + 1
+
+
+@inner
+def _add(features: Array, block: int, sums: Array, group: int) -> None:
+    source, target = features[np.uint64(block)], sums[np.uint64(group)]
+    for j in range(len(source)):
+        target[j] += source[j]
+
+
+@kernel
+def permute_blocks(
+    features: Array,
+    counts: Array,
+    paired: bool,
+    seed: int,
+    first: int,
+    order: Array,
+    sums: Array,
+    values: Array,
+) -> None:
+    """Fill `values` with the block statistic and its parts, for permutations `first` and on.
+
+    The features are centred, so the last group's sum follows from the others'. `order` holds 0, 1,
+    and so on: one for each block, or for each group if block j of every group is `paired`.
+    """
+    m, last = len(counts), sums[len(counts) - 1]
+    for p in range(len(values)):
+        key = stream_key(seed, first + p)
+        clear(sums)
+        if paired:
+            for j in range(counts[0]):
+                shuffle(order, m - 1, stream_key(key, j), 0)
+                for g in range(m - 1):
+                    _add(features, order[g] * counts[0] + j, sums, g)
+        else:
+            shuffle(order, len(order) - counts[m - 1], key, 0)
+            at = 0
+            for g in range(m - 1):
+                for b in range(at, at + counts[g]):
+                    _add(features, order[b], sums, g)
+                at += counts[g]
+        scale = shape = 0.0
+        for g in range(m):
+            square = 0.0
+            for j in range(1, len(last)):
+                square += sums[g, j] ** 2
+            scale, shape = scale + sums[g, 0] ** 2 / counts[g], shape + square / counts[g]
+            if g < m - 1:
+                _add(sums, g, sums, m - 1)
+        values[p, 0], values[p, 1], values[p, 2] = scale + shape, scale, shape
