@@ -3,21 +3,24 @@
 import functools
 import itertools
 from collections.abc import Callable
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from .._input.groups import Groups, group_values, select_groups
-from .._input.missing import explain_nonfinite
-from .._input.reading import read_groups
 from .._parallel.job import progress_bar
 from .._results.pairwise import PairwiseResult
 from .._results.records import Part
 from .._results.single import TestResult
+from .._rows.base import Rows
+from .._rows.local import LocalRows
 from .._util.checks import choice, finite_array
 from .._util.errors import CalibrationWarning, DegenerateDataError, Remedy, warn
 from .._util.multiplicity import ADJUSTMENTS, adjust_pvalues
 from .._util.text import count, show
+from .._util.typing import Array
+from .opening import open_groups
 from .rank import rank_test
 
 MAX_PAIRS = 1_000_000
@@ -30,6 +33,7 @@ def pairwise_test(
     *samples: Any,
     groups: Any = None,
     columns: Any = None,
+    clusters: Any = None,
     test: Callable[..., TestResult] = rank_test,
     adjust: str = "holm",
     nan_policy: str = "raise",
@@ -40,7 +44,7 @@ def pairwise_test(
 
     Parameters
     ----------
-    *samples, groups, columns, nan_policy
+    *samples, groups, columns, clusters, nan_policy
         The data, as for `rank_test`.
     test : callable
         Any of this package's tests, or a function of two arrays that returns such a test's result.
@@ -72,7 +76,11 @@ def pairwise_test(
     choice("adjust", adjust, tuple(ADJUSTMENTS))
     if not callable(test):
         raise TypeError(f"test must be a function such as fastscatter.rank_test, not {test!r}.")
-    data = read_groups(samples, groups, columns, nan_policy)
+    if clusters is not None and not (is_ours(test) and "clusters" in signature(test).parameters):
+        raise TypeError("With clusters=, test must be one of this package's tests that takes them.")
+    workers = options.get("workers", getattr(test, "keywords", {}).get("workers"))
+    rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
+    data = rows.groups
     m = len(data.labels)
     n_pairs = m * (m - 1) // 2
     if n_pairs > MAX_PAIRS:
@@ -80,7 +88,7 @@ def pairwise_test(
             f"{m:,} groups make {n_pairs:,} pairs, past the limit of {MAX_PAIRS:,}. Test fewer "
             "groups: the overall test's group_contributions show which stand out."
         )
-    explain_nonfinite(data, nan_policy)
+    rows.explain_nonfinite(nan_policy)
     if not isinstance(options.get("location"), str | None):
         options["location"] = finite_array("location", options["location"], (m, data.k))
     family = 1 if adjust == "none" else n_pairs
@@ -88,7 +96,7 @@ def pairwise_test(
     pairs = list(itertools.combinations(range(m), 2))
     figures = []
     for pair in progress_bar(pairs, unit="pair", leave=False) if progress else pairs:
-        result = _test_pair(test, data, list(pair), nan_policy, options, family)
+        result = _test_pair(test, rows, list(pair), nan_policy, options, family)
         figures.append(_figures(result))
 
     def stacked(name: str) -> Any:
@@ -136,9 +144,25 @@ def is_ours(test: Callable[..., Any]) -> bool:
     return ours and test is not pairwise_test
 
 
+def _select(rows: Rows, positions: list[int]) -> Groups | Rows:
+    """Some of the groups, in place, in a form that our tests take for all that the user gave."""
+    groups = select_groups(rows.groups, positions)
+    if isinstance(rows, LocalRows):
+        return groups
+    chosen = rows.select(np.array(positions))
+    chosen.groups = groups
+    return chosen
+
+
+def _values(rows: Rows, i: int) -> Array:
+    if isinstance(rows, LocalRows):
+        return group_values(rows.groups, i)
+    return rows.select(np.array([i])).excerpt(0, int(rows.sizes[i]))
+
+
 def _test_pair(
     test: Callable[..., TestResult],
-    data: Groups,
+    rows: Rows,
     pair: list[int],
     nan_policy: str,
     options: dict[str, Any],
@@ -148,9 +172,9 @@ def _test_pair(
         options = options | {"location": options["location"][pair]}
     # Our own tests take the rows in place, with their labels. Other functions get arrays.
     if ours := is_ours(test):
-        run = functools.partial(test, select_groups(data, pair), nan_policy=nan_policy, **options)
+        run = functools.partial(test, _select(rows, pair), nan_policy=nan_policy, **options)
     else:
-        run = functools.partial(test, *(group_values(data, i) for i in pair), **options)
+        run = functools.partial(test, *(_values(rows, i) for i in pair), **options)
     try:
         result = run()
         if not isinstance(result, TestResult):
@@ -162,7 +186,7 @@ def _test_pair(
             # Valid: the new p-value is valid itself, and an old one stays only above a fixed bound.
             result = run(n_resamples=wanted)
     except DegenerateDataError as error:
-        first, second = (show(data.labels[i]) for i in pair)
+        first, second = (show(rows.groups.labels[i]) for i in pair)
         raise error.within(f"In the pair {first} and {second}: ") from None
     return result
 

@@ -68,7 +68,7 @@ def as_rows(x: Any, owner: str) -> Array:
     ):
         hint = "Pass each group as an array of rows, and options by keyword."
         if isinstance(x, Mapping):
-            hint = "Unpack groups with *data.values(), or make a data frame of columns."
+            hint = "Pass a mapping of groups alone, or make a data frame of columns."
         raise TypeError(f"Expected an array or a data frame as {owner}, not {_kind(x)}. {hint}")
     if hasattr(x, "toarray"):
         raise TypeError(f"Expected a dense array as {owner}, not {_kind(x)}. Call .toarray().")

@@ -11,7 +11,7 @@ from .._util.errors import DataWarning, warn
 from .._util.text import listing, show
 from .._util.typing import Array
 from .arrays import as_floats, is_missing, is_real, spells_number
-from .labels import factorize
+from .labels import factorize, library
 
 _SAMPLED_CELLS = 1_000
 _MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"})
@@ -46,10 +46,16 @@ def wrap_series(x: Any) -> Any:
     return (series.alias("") if series.name is None else series).to_frame()
 
 
-def require(frame: Any, names: Sequence[Hashable], argument: str, owner: str) -> None:
-    present = set(frame.columns)
+def find(frame: Any, names: Sequence[Hashable], argument: str, owner: str) -> tuple[Any, ...]:
+    """The columns of these names. Under a header of several levels, a top name covers its own."""
+    present = dict.fromkeys(frame.columns)
+    found = []
     for name in names:
-        if name not in present:
+        if name in present:
+            found.append(name)
+        elif below := [full for full in present if isinstance(full, tuple) and full[0] == name]:
+            found += below
+        else:
             hint = f"Its columns are {listing(frame.columns, 20)}."
             index = nw.maybe_get_index(frame)
             if index is not None and name is not None and name in index.names:
@@ -57,15 +63,7 @@ def require(frame: Any, names: Sequence[Hashable], argument: str, owner: str) ->
             raise ValueError(
                 f"{argument} names {show(name)}, but {owner} has no such column. {hint}"
             )
-
-
-def factor_names(frame: Any, groups: Any) -> list[Hashable]:
-    """`groups` if it is a list of column names rather than a label per row; else nothing."""
-    if not isinstance(groups, list) or len(groups) == len(frame):
-        return []
-    present = set(frame.columns)
-    is_text = all(isinstance(name, str) for name in groups)
-    return groups if is_text and len(groups) <= len(present) and present & set(groups) else []
+    return tuple(dict.fromkeys(found))
 
 
 def crossed_labels(frame: Any, names: Sequence[Hashable]) -> Any:
@@ -83,14 +81,17 @@ def crossed_labels(frame: Any, names: Sequence[Hashable]) -> Any:
     return np.fromiter(labels, object, len(cells))[cell_of_row.ravel()]
 
 
-def source_column(frame: Any, labels: Any) -> Hashable | None:
-    """The name of the column that `labels` is, as in ``test(frame, groups=frame["site"])``."""
-    name = getattr(labels, "name", None)
-    if name is not None and name in frame.columns:
-        column = frame.get_column(name).to_native()
-        if type(column) is type(labels) and column.equals(labels):
-            return name
-    return None
+def source_columns(frame: Any, labels: Any) -> list[Hashable]:
+    """The names of the columns that `labels` is, as in ``test(frame, groups=frame["site"])``."""
+    if library(labels) == "pyarrow":  # its columns do not know their names
+        names = frame.columns
+    else:
+        name = getattr(labels, "name", None)
+        names = [own for own in frame.columns if name is not None and own in (name, (name, ""))]
+    columns = {name: frame.get_column(name).to_native() for name in names}
+    return [
+        name for name, own in columns.items() if type(own) is type(labels) and own.equals(labels)
+    ]
 
 
 def numeric_columns(frame: Any, factors: Sequence[Hashable], owner: str) -> tuple[Hashable, ...]:

@@ -37,6 +37,11 @@ class Groups:
     """Under "propagate": rows without a label were left out, so the answer is NaN."""
     first_rows: tuple[int, ...] | None = None
     """Where blocks are slices of the user's array: the user's number for row 0 of each."""
+    clusters: list[Array] | None = None
+    """For each group, the int32 cluster of each of its rows, in the order that passes see them.
+
+    A code means the same cluster in every group. Some codes may be unused.
+    """
 
 
 def _group_block(groups: Groups, i: int) -> tuple[Block, int]:
@@ -55,13 +60,14 @@ def _group_block(groups: Groups, i: int) -> tuple[Block, int]:
 def select_groups(groups: Groups, positions: Iterable[int]) -> Groups:
     """The groups at `positions`, in that order. No data is copied."""
     chosen = list(positions)
-    parts = [_group_block(groups, i) for i in chosen]
+    parts = [_group_block(groups, i) for i in chosen] if groups.blocks else []
     return replace(
         groups,
         blocks=[block for block, _ in parts],
         sizes=groups.sizes[chosen],
         labels=tuple(groups.labels[i] for i in chosen),
         first_rows=tuple(first for _, first in parts),
+        clusters=groups.clusters and [groups.clusters[i] for i in chosen],
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastscatter_kernels.passes.grouping import count_codes, number_rows, place_rows
 
+from .._util.text import show
 from .._util.typing import Array
 from .arrays import is_masked, is_missing
 
@@ -40,14 +41,31 @@ def is_dask(x: Any) -> bool:
     return hasattr(cls, "__dask_graph__") and cls.__module__.startswith("dask")
 
 
-def as_labels(groups: Any) -> Any:
+def holds_dask(samples: tuple[Any, ...], groups: Any, clusters: Any) -> bool:
+    """Whether any of the arguments is a Dask collection, or gives one for a group."""
+    given = [*samples, groups, clusters]
+    if len(samples) == 1 and isinstance(samples[0], Mapping):
+        given += samples[0].values()
+    if clusters is not None and isinstance(clusters, Mapping):
+        given += clusters.values()
+    elif isinstance(clusters, list | tuple):
+        given += clusters[: len(given)]
+    return any(map(is_dask, given))
+
+
+def name_argument(argument: str, given: Any) -> str:
+    """Text for a message: "groups", or "groups (column 'site')"."""
+    return f"{argument} (column {show(given)})" if np.isscalar(given) else argument
+
+
+def as_labels(groups: Any, argument: str = "groups") -> Any:
     """`groups` as a one-dimensional collection that `factorize` can read."""
     if isinstance(groups, Mapping | set | frozenset) or not (
         hasattr(groups, "__iter__") or hasattr(groups, "__array__")
     ):
         raise TypeError(
-            "groups must hold one label per row, or name a column of a data frame, but it is a "
-            f"{type(groups).__name__}."
+            f"{argument} must hold one label per row, or name a column of a data frame, but it is "
+            f"a {type(groups).__name__}."
         )
     shape: tuple[int, ...] = getattr(groups, "shape", (0,))
     if library(groups):
@@ -64,7 +82,7 @@ def as_labels(groups: Any) -> Any:
         if len(shape) == 1 or shape[1:] == (1,):
             return array.reshape(-1)
     raise ValueError(
-        f"groups must hold one label per row, but it has shape {shape}. Combine several "
+        f"{argument} must hold one label per row, but it has shape {shape}. Combine several "
         "factors into one label first."
     )
 
@@ -82,7 +100,7 @@ def factorize(labels: Any) -> tuple[Array, tuple[Hashable, ...]]:
     for start in range(0, len(codes), _CHUNK):
         used[codes[start : start + _CHUNK]] = True
     found = {
-        code: _plain(values[code])
+        code: plain_label(values[code])
         for code in np.flatnonzero(used[:-1]).tolist()
         if not _has_missing(values[code])
     }
@@ -98,6 +116,38 @@ def factorize(labels: Any) -> tuple[Array, tuple[Hashable, ...]]:
         rows = slice(start, start + _CHUNK)
         renumber.take(codes[rows], out=result[rows], mode="wrap")
     return result, tuple(names)
+
+
+class Found(NamedTuple):
+    """The labels in one part of the rows: a sample, or a partition."""
+
+    labels: tuple[Hashable, ...] = ()
+    categories: tuple[Hashable, ...] = ()
+    first_missing: int | None = None
+
+
+def factorize_part(labels: Any) -> tuple[Array, Found]:
+    if not len(labels):
+        return np.empty(0, dtype=np.int32), Found()
+    codes, found = factorize(labels)
+    categories: Any = getattr(getattr(labels, "dtype", None), "categories", None)
+    order = tuple(categories.tolist()) if hasattr(categories, "tolist") else ()
+    return codes, Found(found, order, int(codes.argmin()) if codes.min() < 0 else None)
+
+
+def merge_parts(parts: Sequence[Found]) -> tuple[tuple[Hashable, ...], list[Array]]:
+    """The labels as `factorize` orders them for all rows, and each part's new code for each old."""
+    labels = list(dict.fromkeys(label for part in parts for label in part.labels))
+    if any(part.categories for part in parts):
+        order = dict.fromkeys(name for part in parts for name in part.categories)
+        position = {name: i for i, name in enumerate(order)}
+        labels.sort(key=lambda label: position.get(label, len(order)))
+    elif len(parts) > 1:
+        with contextlib.suppress(TypeError):
+            labels = sorted(labels)  # type: ignore[type-var]
+    number = {label: i for i, label in enumerate(labels)}
+    # The code -1, for a missing label, reads the last entry.
+    return tuple(labels), [np.array([*map(number.get, p.labels), -1], np.int32) for p in parts]
 
 
 def rows_by_group(codes: Array, m: int) -> tuple[Array | None, Array]:
@@ -120,12 +170,12 @@ def _has_missing(label: Any) -> bool:
     return any(map(_has_missing, label)) if isinstance(label, tuple) else is_missing(label)
 
 
-def _plain(value: Any) -> Any:
+def plain_label(value: Any) -> Any:
     """The built-in equivalent of a NumPy or pandas scalar, where one exists."""
     if type(value) in (str, int):
         return value
     if type(value) is tuple:
-        return tuple(map(_plain, value))
+        return tuple(map(plain_label, value))
     if hasattr(value, "to_pydatetime") and not value.nanosecond:
         return value.to_pydatetime()
     if hasattr(value, "to_pytimedelta") and not value.nanoseconds:
@@ -175,7 +225,7 @@ def _read_objects(labels: Iterable[Any], n: int) -> _Levels:
         codes = np.fromiter(map(seen.__getitem__, labels), np.int32, n)
     except TypeError as error:
         raise TypeError(
-            f"groups must hold one label per row, such as a string or a number ({error})."
+            f"Expected one label per row, such as a string or a number ({error})."
         ) from None
     return _Levels(codes, list(seen))
 

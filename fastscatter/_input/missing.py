@@ -5,15 +5,23 @@ Every scan goes chunk by chunk, so a memory map is never copied.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any, NoReturn
 
 import numpy as np
 
 from .._util.errors import InputError, Mention, Remedy, Row
 from .._util.typing import Array
 from .groups import Block, Groups, column_labels, name_columns, name_group
+from .labels import name_argument
 
 _CHUNK_CELLS = 1 << 17
 OMIT = ("Pass ", Remedy(nan_policy="omit"), " to drop the rows that have missing values.")
+
+
+def refuse_unlabelled(argument: str, given: Any, row: int) -> NoReturn:
+    """`given` is the value of the argument, "groups" or "clusters"."""
+    name = name_argument(argument, given)
+    raise InputError("The label in ", Row(row), f" of {name} is missing. ", OMIT)
 
 
 def _flagged_rows(values: Array, test: Callable[[Array], Array]) -> Array | None:
@@ -29,23 +37,36 @@ def _flagged_rows(values: Array, test: Callable[[Array], Array]) -> Array | None
     return flags
 
 
-def complete_rows(block: Block) -> Block:
+def _incomplete_rows(block: Block, clusters: Array | None) -> Array | None:
+    """A flag for each of the block's rows that lacks a value or a cluster. None if none does."""
+    flags = _flagged_rows(block.values, np.isnan)
+    if flags is not None and block.index is not None:
+        flags = flags[block.index]
+    if clusters is None or clusters.min(initial=0) >= 0:
+        return flags
+    return clusters < 0 if flags is None else flags | (clusters < 0)
+
+
+def complete_rows(block: Block, clusters: Array | None) -> tuple[Block, Array | None]:
+    """The block and the clusters of its rows, without the incomplete ones."""
+    if (incomplete := _incomplete_rows(block, clusters)) is None:
+        return block, clusters
     values, index, sizes = block
-    incomplete = _flagged_rows(values, np.isnan)
-    if incomplete is None:
-        return block
-    if index is not None:
-        incomplete = incomplete[index]
     owners = sizes.cumsum().searchsorted(np.flatnonzero(incomplete), side="right")
     kept = np.flatnonzero(~incomplete) if index is None else index[~incomplete]
-    return Block(values, kept, sizes - np.bincount(owners, minlength=len(sizes)))
+    block = Block(values, kept, sizes - np.bincount(owners, minlength=len(sizes)))
+    return block, None if clusters is None else clusters[~incomplete]
 
 
 def omit_rows(groups: Groups) -> Groups:
-    """One data set without its rows that hold a NaN."""
-    blocks = [complete_rows(block) for block in groups.blocks]
+    """One data set without its rows that hold a NaN or lack a cluster."""
+    given: list[Any] = groups.clusters or [None] * len(groups.blocks)
+    if len(given) > len(groups.blocks):
+        given = [np.concatenate(given)]
+    blocks, codes = zip(*map(complete_rows, groups.blocks, given), strict=True)
     sizes = np.concatenate([block.sizes for block in blocks])
-    return after_omission(replace(groups, blocks=blocks), sizes)
+    clusters = groups.clusters and np.split(np.concatenate(codes), sizes.cumsum()[:-1])
+    return after_omission(replace(groups, blocks=list(blocks), clusters=clusters), sizes)
 
 
 def after_omission(groups: Groups, sizes: Array) -> Groups:

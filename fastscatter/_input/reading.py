@@ -1,26 +1,27 @@
 """From the user's arguments to `Groups`. Float arrays are neither copied nor scanned."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._util.checks import choice
-from .._util.errors import InputError, Row
 from .._util.limits import check_dimensions
 from .._util.text import count, listing, show
 from .arrays import column_list, is_ready
+from .clusters import add_clusters, clusters_by_sample
 from .columns import Table, open_table
 from .groups import Block, Groups
-from .labels import factorize, rows_by_group
-from .missing import OMIT, omit_rows
+from .labels import factorize, name_argument, plain_label, rows_by_group
+from .missing import omit_rows, refuse_unlabelled
 
 NAN_POLICIES = ("raise", "omit", "propagate")
 _TRANSPOSE = "Rows are observations and columns are variables"
 
 
-def read_groups(samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str) -> Groups:
+def read_groups(
+    samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str, clusters: Any = None
+) -> Groups:
     """Two or more groups, from any input form that the tests accept."""
     if type(nan_policy) is not str or nan_policy != "raise":
         choice("nan_policy", nan_policy, NAN_POLICIES)
@@ -28,25 +29,23 @@ def read_groups(samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy:
         return samples[0]
     if columns is not None:
         columns = column_list(columns)
-    check_sample_count(samples, groups)
+    samples, labels = unpack_samples(samples, groups)
+    result = None
     if groups is not None:
-        result = _read_labelled(samples, groups, columns, nan_policy)
-    elif columns is not None or (plain := _read_plain(samples, (*range(len(samples)),))) is None:
-        result = _from_tables(
-            [open_table(x, f"group {i}", columns)[0] for i, x in enumerate(samples)]
-        )
-    else:
-        result = plain
+        result = _read_labelled(samples[0], groups, columns, nan_policy, clusters)
+    elif columns is None and clusters is None:
+        result = _read_plain(samples, labels)
+    if result is None:
+        result = _read_separate(samples, labels, columns, nan_policy, clusters)
     return omit_rows(result) if nan_policy == "omit" and result.batch is None else result
 
 
 def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
     """One sample as a single group, labelled None."""
     choice("nan_policy", nan_policy, NAN_POLICIES)
-    if nan_policy != "omit" and (plain := _read_plain((x,), (None,))) is not None:
-        return plain
-    table, _ = open_table(x, "x", None)
-    result = replace(_from_tables([table]), labels=(None,))
+    result = _read_plain((x,), (None,)) if nan_policy != "omit" else None
+    if result is None:
+        result = _from_tables([open_table(x, "x", None)[0]], (None,))
     return omit_rows(result) if nan_policy == "omit" and result.batch is None else result
 
 
@@ -70,30 +69,47 @@ def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Group
     return Groups(blocks, sizes, k, labels)
 
 
-def _from_tables(tables: list[Table]) -> Groups:
-    m = len(tables)
+def _read_separate(
+    samples: tuple[Any, ...],
+    labels: tuple[Hashable, ...],
+    columns: list[Any] | None,
+    nan_policy: str,
+    clusters: Any,
+) -> Groups:
+    each = clusters_by_sample(clusters, labels)
+    opened = [
+        open_table(x, f"group {show(label)}", columns, clusters=each and each[i])
+        for i, (label, x) in enumerate(zip(labels, samples, strict=True))
+    ]
+    result = _from_tables([table for table, _ in opened], labels)
+    if clusters is not None:
+        parts = [(own.get("clusters"), table.shape[-2], table.owner) for table, own in opened]
+        whole = [(clusters, int(result.sizes.sum()), "all groups")]
+        add_clusters(result, parts if each else whole, clusters, nan_policy)
+    return result
+
+
+def _from_tables(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
     check_tables(tables)
     *batch, _, k = tables[0].shape
-    check_dimensions(m * (batch[0] if batch else 1), k)
+    check_dimensions(len(tables) * (batch[0] if batch else 1), k)
     sizes = np.array([table.shape[-2] for table in tables], dtype=np.int64)
     blocks = [Block(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)]
-    return Groups(
-        blocks, sizes, k, tuple(range(m)), column_names(tables), 0, batch[0] if batch else None
-    )
+    return Groups(blocks, sizes, k, labels, column_names(tables), 0, batch[0] if batch else None)
 
 
 def _read_labelled(
-    samples: tuple[Any, ...], groups: Any, columns: list[Any] | None, nan_policy: str
+    x: Any, groups: Any, columns: list[Any] | None, nan_policy: str, clusters: Any
 ) -> Groups:
-    table, row_labels = open_table(samples[0], "the table", columns, groups)
+    table, row_labels = open_table(x, "the table", columns, groups=groups, clusters=clusters)
     *batch, n, k = table.shape
-    codes, labels = factorize(row_labels)
+    codes, labels = factorize(row_labels["groups"])
     refused = nan_policy == "raise" and codes.min(initial=0) < 0
     check_labelled(table, groups, labels, len(codes), int(codes.argmin()) if refused else None)
     index, sizes = rows_by_group(codes, len(labels))
     del codes  # before a conversion or a scan adds to the peak
     unlabelled = 0 if index is None else n - len(index)
-    return Groups(
+    result = Groups(
         [Block(table.to_floats(), index, sizes)],
         sizes,
         k,
@@ -103,9 +119,18 @@ def _read_labelled(
         batch=batch[0] if batch else None,
         has_missing_labels=nan_policy == "propagate" and unlabelled > 0,
     )
+    if clusters is not None:
+        add_clusters(result, [(row_labels["clusters"], n, table.owner)], clusters, nan_policy)
+    return result
 
 
-def check_sample_count(samples: tuple[Any, ...], groups: Any) -> None:
+def unpack_samples(
+    samples: tuple[Any, ...], groups: Any
+) -> tuple[tuple[Any, ...], tuple[Hashable, ...]]:
+    """The samples and their labels: the keys of a mapping, or else 0, 1, ..."""
+    labels: tuple[Hashable, ...] = (*range(len(samples)),)
+    if len(samples) == 1 and groups is None and isinstance(samples[0], Mapping):
+        labels, samples = tuple(map(plain_label, samples[0])), tuple(samples[0].values())
     m = len(samples)
     if groups is None and m < 2:
         hint = ""
@@ -120,6 +145,7 @@ def check_sample_count(samples: tuple[Any, ...], groups: Any) -> None:
             f"groups= labels the rows of one array or data frame, but found {m}. "
             "Pass one table with groups=, or one array per group without it."
         )
+    return samples, labels
 
 
 def check_tables(tables: Sequence[Table]) -> None:
@@ -147,10 +173,10 @@ def check_labelled(
             f"(shape {table.shape}). {hint}"
         )
     check_dimensions(1, k)
-    name = f"groups (column {show(groups)})" if np.isscalar(groups) else "groups"
     if unlabelled is not None:
-        raise InputError("The label in ", Row(unlabelled), f" of {name} is missing. ", OMIT)
+        refuse_unlabelled("groups", groups, unlabelled)
     if len(labels) < 2:
+        name = name_argument("groups", groups)
         held = f"only the label {show(labels[0])}" if labels else "only missing labels"
         raise ValueError(f"A test needs at least two groups, but {name} holds {held}.")
     check_dimensions(len(labels) * (batch[0] if batch else 1), k)
@@ -185,7 +211,7 @@ def _check_shapes(tables: Sequence[Table]) -> None:
     n, k = first[-2:]
     same_rows = all(table.shape[-2] == n for table in tables)
     for table in tables[1:]:
-        both = f"group 0 has shape {first} and {table.owner} has shape {table.shape}"
+        both = f"{tables[0].owner} has shape {first} and {table.owner} has shape {table.shape}"
         if table.shape[:-2] != first[:-2]:
             raise ValueError(
                 f"In a batch every group has shape (batch, n_i, k) with the same batch, but {both}."

@@ -79,6 +79,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="the column of labels, by name or number; repeat the flag to cross factors",
     )
+    add("--clusters", metavar="COL", help="a column, such as subject, whose rows may be dependent")
     several: dict[str, Any] = {"metavar": "COL", "nargs": "+", "action": "extend"}
     add("-c", "--columns", **several, help="the columns to test (default: all that hold numbers)")
     add("-x", "--exclude", **several, help="columns to leave out")

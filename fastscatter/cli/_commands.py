@@ -41,7 +41,10 @@ def run_test(args: Namespace) -> None:
 
     request = Request(**_given(args, *(field.name for field in dataclasses.fields(Request))))
     table = read_table(args.file, request)
-    *columns, group = table.column_names
+    columns = table.column_names
+    if args.clusters:
+        options["clusters"] = columns.pop()
+    group = columns.pop()
     data = {"groups": group, "columns": columns, "nan_policy": args.nan_policy}
     result = test(table, **data, **options)
     pairs = None
@@ -80,7 +83,8 @@ def _chosen_test(args: Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
     name, fixed = TESTS[args.test]
     test = getattr(fs, name)
     options = _given(args, *_OPTIONS)
-    for option in options.keys() - inspect.signature(test).parameters.keys():
+    taken = inspect.signature(test).parameters.keys()
+    for option in _given(args, "clusters", *_OPTIONS).keys() - taken:
         raise CommandError(f"--{option.replace('_', '-')} does not apply to --test {args.test}.")
     return test, options | fixed | {"progress": _shows_progress(args)}
 

@@ -1,24 +1,29 @@
 """From the user's Dask collections to `DaskRows`, with the checks that input in memory gets."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._input import reading
 from ..._input.arrays import column_list
+from ..._input.clusters import check_length, clusters_by_sample, note_missing
 from ..._input.columns import Table
 from ..._input.groups import Groups
+from ..._input.labels import merge_parts
 from ..._input.missing import after_omission
 from ..._util.checks import choice
 from ..._util.limits import check_dimensions
+from ..._util.text import show
 from ..._util.typing import Array
 from ..segments import runs
 from .graph import Scheduler, Task, task
-from .partitions import Contents, contents_of, merge_labels, open_lazy, read_labels, read_table
+from .pairing import may_optimize
+from .partitions import Contents, contents_of, open_lazy, read_labels, read_table
 from .rows import DaskRows
-from .shards import Source, make_shard, new_shares, tally_of
+from .shards import SHARD, SLOT, Source, clusters_of, make_shard, new_shares, tally_of
 
 # A shard is large enough to hide the cost of a task, and small enough to move or to spill.
 SHARD_CELLS = 1 << 26
@@ -32,15 +37,26 @@ class _Loaded:
     tasks: list[Task]
     parts: list[Contents]
 
-    def __post_init__(self) -> None:
-        self.edges = np.cumsum([0, *(part.n for part in self.parts)])
+    @cached_property
+    def edges(self) -> Array:
+        return np.cumsum([0, *(part.n for part in self.parts)])
+
+    @property
+    def n(self) -> int:
+        return int(self.edges[-1])
 
     def counted(self, table: Table) -> Table:
-        return replace(table, shape=(int(self.edges[-1]), table.shape[-1]))
+        return replace(table, shape=(self.n, table.shape[-1]))
 
     def check_values(self) -> None:
         for part, first_row in zip(self.parts, self.edges.tolist(), strict=False):
             part.check(first_row)
+
+    def first_unlabelled(self, argument: str) -> int | None:
+        for part, first_row in zip(self.parts, self.edges.tolist(), strict=False):
+            if (row := part.found[argument].first_missing) is not None:
+                return first_row + row
+        return None
 
 
 @dataclass
@@ -50,36 +66,60 @@ class _Piece:
     values: Task
     contents: Contents
     first_row: int
-    labels: int | list[tuple[Task, slice, Array]]
+    group: int
+    labels: dict[str, list[tuple[Task, Contents, slice, Array]]] = field(default_factory=dict)
 
 
 def load_groups(
-    samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str, workers: int | None
+    samples: tuple[Any, ...],
+    groups: Any,
+    columns: Any,
+    nan_policy: str,
+    workers: int | None,
+    clusters: Any = None,
 ) -> DaskRows:
     choice("nan_policy", nan_policy, reading.NAN_POLICIES)
     columns = None if columns is None else column_list(columns)
-    reading.check_sample_count(samples, groups)
+    samples, labels = reading.unpack_samples(samples, groups)
     scheduler = Scheduler(workers)
     if groups is None:
-        named = {f"group {i}": x for i, x in enumerate(samples)}
-        header, pieces = _load_separate(named, columns, scheduler)
+        header, pieces = _load_separate(samples, labels, columns, nan_policy, clusters, scheduler)
     else:
-        header, pieces = _load_labelled(samples[0], groups, columns, nan_policy, scheduler)
+        labelling = {"groups": groups, "clusters": clusters}
+        header, pieces = _load_labelled(samples[0], labelling, columns, nan_policy, scheduler)
     return _make_rows(header, pieces, nan_policy, scheduler, workers)
 
 
 def load_sample(x: Any, nan_policy: str, workers: int | None) -> DaskRows:
     choice("nan_policy", nan_policy, reading.NAN_POLICIES)
     scheduler = Scheduler(workers)
-    header, pieces = _load_separate({"x": x}, None, scheduler)
-    return _make_rows(replace(header, labels=(None,)), pieces, nan_policy, scheduler, workers)
+    header, pieces = _load_separate((x,), (None,), None, nan_policy, None, scheduler)
+    return _make_rows(header, pieces, nan_policy, scheduler, workers)
 
 
-def _load(collections: list[list[Task]], scheduler: Scheduler) -> list[_Loaded]:
-    kept = scheduler.keep([part for parts in collections for part in parts])
+def _load(
+    opened: list[tuple[Table, Any, dict[str, Any]]], scheduler: Scheduler
+) -> list[dict[str, _Loaded]]:
+    """For each table, the partitions that hold its "values", "groups" and "clusters".
+
+    They are all computed in one call, so that what they have in common runs once.
+    """
+    outside = [given for _, _, apart in opened for given in apart.values()]
+    optimize = may_optimize([x for _, x, _ in opened], outside)
+    lazy = {}
+    for i, (table, x, apart) in enumerate(opened):
+        lazy[i, "values"] = read_table(table, x, optimize)
+        lazy |= {(i, key): read_labels(given, key, optimize) for key, given in apart.items()}
+    kept = scheduler.keep([part for parts in lazy.values() for part in parts])
     found = scheduler.fetch([task(contents_of, [part]) for part in kept])
-    ends = np.cumsum([len(parts) for parts in collections]).tolist()
-    return [_Loaded(kept[a:b], found[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
+    loaded: list[dict[str, _Loaded]] = [{} for _ in opened]
+    start = 0
+    for (i, role), parts in lazy.items():
+        own = slice(start, start := start + len(parts))
+        loaded[i][role] = _Loaded(kept[own], found[own])
+    for (table, _, _), roles in zip(opened, loaded, strict=True):
+        roles |= dict.fromkeys(table.label_columns, roles["values"])
+    return loaded
 
 
 def _check_width(table: Table, m: int) -> None:
@@ -92,70 +132,109 @@ def _check_width(table: Table, m: int) -> None:
 
 
 def _load_separate(
-    samples: dict[str, Any], columns: list[Any] | None, scheduler: Scheduler
+    samples: tuple[Any, ...],
+    labels: tuple[Hashable, ...],
+    columns: list[Any] | None,
+    nan_policy: str,
+    clusters: Any,
+    scheduler: Scheduler,
 ) -> tuple[Groups, list[_Piece]]:
-    opened = [open_lazy(x, owner, columns, None, scheduler) for owner, x in samples.items()]
+    each = clusters_by_sample(clusters, labels)
+    owners = ["x"] if len(labels) == 1 else [f"group {show(label)}" for label in labels]
+    opened = [
+        open_lazy(x, owners[i], columns, {"clusters": each and each[i]}, scheduler)
+        for i, x in enumerate(samples)
+    ]
+    if each is None:
+        opened[0][2]["clusters"] = clusters  # for the rows of all groups
     tables = [table for table, _, _ in opened]
     for table in tables:
         _check_width(table, len(tables))
     reading.match_columns(tables)
-    loaded = _load([read_table(*parts) for parts in opened], scheduler)
-    tables = [each.counted(table) for each, table in zip(loaded, tables, strict=True)]
-    if len(tables) > 1:
-        reading.check_tables(tables)
-    reading.check_filled(tables[0])
-    pieces = []
-    for i, each in enumerate(loaded):
-        each.check_values()
-        parts = zip(each.tasks, each.parts, each.edges.tolist(), strict=False)
-        pieces += [_Piece(values, part, first, i) for values, part, first in parts if part.n]
-    m, k = len(tables), tables[0].shape[1]
-    sizes = np.zeros(m, dtype=np.int64)
-    return Groups([], sizes, k, tuple(range(m)), reading.column_names(tables)), pieces
+    loaded = _load(opened, scheduler)
+    values = [roles["values"] for roles in loaded]
+    tables = [own.counted(table) for own, table in zip(values, tables, strict=True)]
+    reading.check_tables(tables)
+    pieces = [piece for i, own in enumerate(values) for piece in _pieces(own, i)]
+    sizes = np.zeros(len(tables), dtype=np.int64)
+    header = Groups([], sizes, tables[0].shape[1], labels, reading.column_names(tables))
+    if clusters is not None:
+        counts = [own.n for own in values]
+        covered = zip(counts, owners, strict=True) if each else [(sum(counts), "all groups")]
+        parts = [(roles["clusters"], *own) for roles, own in zip(loaded, covered, strict=False)]
+        _add_clusters(header, pieces, parts, clusters, nan_policy)
+    return header, pieces
 
 
 def _load_labelled(
-    x: Any, groups: Any, columns: list[Any] | None, nan_policy: str, scheduler: Scheduler
+    x: Any,
+    labelling: dict[str, Any],
+    columns: list[Any] | None,
+    nan_policy: str,
+    scheduler: Scheduler,
 ) -> tuple[Groups, list[_Piece]]:
-    table, x, column = open_lazy(x, "the table", columns, groups, scheduler)
-    _check_width(table, 1)
-    lazy = [read_table(table, x, column), *([read_labels(groups)] if column is None else [])]
-    loaded = _load(lazy, scheduler)
-    values, codes = loaded[0], loaded[-1]
-    table = values.counted(table)
-    missing = [
-        first + part.first_unlabelled
-        for part, first in zip(codes.parts, codes.edges.tolist(), strict=False)
-        if part.first_unlabelled is not None
-    ]
-    labels, refused = merge_labels(codes.parts), missing and nan_policy == "raise"
-    reading.check_labelled(table, groups, labels, codes.edges[-1], missing[0] if refused else None)
-    values.check_values()
+    opened = open_lazy(x, "the table", columns, labelling, scheduler)
+    _check_width(opened[0], 1)
+    (loaded,) = _load([opened], scheduler)
+    table, codes = loaded["values"].counted(opened[0]), loaded["groups"]
+    labels, numbers = merge_parts([part.found["groups"] for part in codes.parts])
+    missing = codes.first_unlabelled("groups")
+    refused = missing if nan_policy == "raise" else None
+    reading.check_labelled(table, labelling["groups"], labels, codes.n, refused)
+    pieces = _pieces(loaded["values"], -1)
+    _match_labels(pieces, "groups", codes, numbers)
     sizes = np.zeros(len(labels), dtype=np.int64)
     header = Groups([], sizes, table.shape[1], labels, reading.column_names([table]))
-    header.has_missing_labels = bool(missing) and nan_policy == "propagate"
-    return header, _match_labels(values, codes, labels)
+    header.has_missing_labels = missing is not None and nan_policy == "propagate"
+    if "clusters" in loaded:
+        parts = [(loaded["clusters"], table.shape[0], table.owner)]
+        _add_clusters(header, pieces, parts, labelling["clusters"], nan_policy)
+    return header, pieces
 
 
-def _match_labels(values: _Loaded, codes: _Loaded, labels: tuple[Hashable, ...]) -> list[_Piece]:
+def _pieces(values: _Loaded, group: int) -> list[_Piece]:
+    values.check_values()
+    parts = zip(values.tasks, values.parts, values.edges.tolist(), strict=False)
+    return [_Piece(kept, part, first, group) for kept, part, first in parts if part.n]
+
+
+def _add_clusters(
+    header: Groups,
+    pieces: list[_Piece],
+    parts: list[tuple[_Loaded, int, str]],
+    given: Any,
+    nan_policy: str,
+) -> None:
+    """Each part is some labels, the number of rows that they are for, and whose rows those are."""
+    joined = _Loaded([], [])
+    for codes, n, owner in parts:
+        check_length(codes.n, n, owner)
+        if (row := codes.first_unlabelled("clusters")) is not None:
+            note_missing(header, given, owner, row, nan_policy)
+        joined.tasks += codes.tasks
+        joined.parts += codes.parts
+    _, numbers = merge_parts([part.found["clusters"] for part in joined.parts])
+    _match_labels(pieces, "clusters", joined, numbers)
+
+
+def _match_labels(
+    pieces: list[_Piece], argument: str, codes: _Loaded, numbers: list[Array]
+) -> None:
     """Pair rows with labels by position, however the two are partitioned."""
-    number = {label: i for i, label in enumerate(labels)}
-    # The code -1, for a missing label, reads the last entry.
-    groups = [np.array([*map(number.get, part.labels), -1], np.int32) for part in codes.parts]
-    edges, pieces = codes.edges.tolist(), []
-    for kept, part, first in zip(values.tasks, values.parts, values.edges.tolist(), strict=False):
-        if part.n:
-            low, high = codes.edges.searchsorted([first + 1, first + part.n]).tolist()
-            spans = [
-                (
-                    codes.tasks[j],
-                    slice(max(first - edges[j], 0), first + part.n - edges[j]),
-                    groups[j],
-                )
-                for j in range(low - 1, high)
-            ]
-            pieces.append(_Piece(kept, part, first, spans))
-    return pieces
+    edges, first = codes.edges.tolist(), 0
+    for piece in pieces:
+        stop = first + piece.contents.n
+        low, high = codes.edges.searchsorted([first + 1, stop]).tolist()
+        piece.labels[argument] = [
+            (
+                codes.tasks[j],
+                codes.parts[j],
+                slice(max(first - edges[j], 0), stop - edges[j]),
+                numbers[j],
+            )
+            for j in range(low - 1, high)
+        ]
+        first = stop
 
 
 def _plan_shards(pieces: list[_Piece], k: int, threads: int) -> list[list[int]]:
@@ -172,20 +251,25 @@ def _plan_shards(pieces: list[_Piece], k: int, threads: int) -> list[list[int]]:
     return shards
 
 
-def _shard_task(pieces: list[_Piece], numbers: list[int], m: int, omit: bool) -> Task:
-    inputs: dict[Hashable, tuple[int, Task]] = {}
+def _shard_task(
+    pieces: list[_Piece], numbers: list[int], names: tuple[Hashable, ...], omit: bool
+) -> Task:
+    inputs: dict[Hashable, tuple[int, Task, int]] = {}
 
-    def position(kept: Task) -> int:
-        return inputs.setdefault(kept.key, (len(inputs), kept))[0]
+    def position(kept: Task, contents: Contents) -> int:
+        return inputs.setdefault(kept.key, (len(inputs), kept, contents.stamp))[0]
 
     sources = []
     for number in numbers:
         piece = pieces[number]
-        labels: Any = piece.labels
-        if not isinstance(labels, int):
-            labels = [(position(kept), rows, groups) for kept, rows, groups in labels]
-        sources.append(Source(number, piece.first_row, position(piece.values), labels))
-    return task(make_shard, [kept for _, kept in inputs.values()], sources=sources, m=m, omit=omit)
+        labels = {
+            argument: [(position(kept, part), rows, new) for kept, part, rows, new in spans]
+            for argument, spans in piece.labels.items()
+        }
+        values = position(piece.values, piece.contents)
+        sources.append(Source(number, piece.first_row, values, piece.group, labels))
+    _, tasks, stamps = zip(*inputs.values(), strict=True)
+    return task(make_shard, tasks, stamps=stamps, sources=sources, names=names, omit=omit)
 
 
 def _make_rows(
@@ -193,11 +277,16 @@ def _make_rows(
 ) -> DaskRows:
     m, omit = len(header.labels), nan_policy == "omit"
     plan = _plan_shards(pieces, header.k, scheduler.threads)
-    shards = scheduler.keep([_shard_task(pieces, numbers, m, omit) for numbers in plan])
+    shards = scheduler.keep([_shard_task(pieces, numbers, header.labels, omit) for numbers in plan])
     tallies = scheduler.fetch([task(tally_of, [shard]) for shard in shards])
     _, group, kept, labelled = np.concatenate(tallies).T
     header.sizes = np.bincount(group, labelled, m).astype(np.int64)
     if omit:
         header.n_dropped = sum(piece.contents.n for piece in pieces) - int(header.sizes.sum())
         header = after_omission(header, np.bincount(group, kept, m).astype(np.int64))
-    return DaskRows(header, header.sizes, new_shares(tallies), shards, scheduler, workers)
+    shares = new_shares(tallies)
+    if "clusters" in pieces[0].labels:
+        found = scheduler.fetch([task(clusters_of, [shard]) for shard in shards])
+        codes = [found[shard][slot] for shard, slot in shares[:, [SHARD, SLOT]].tolist()]
+        header.clusters = np.split(np.concatenate(codes), header.sizes.cumsum()[:-1])
+    return DaskRows(header, header.sizes, shares, shards, scheduler, workers)

@@ -5,7 +5,6 @@ selects groups or thins rows by changing that table alone.
 """
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from fastscatter_kernels import layout
 
 from ..._input.arrays import as_floats
-from ..._input.groups import Block, Groups
+from ..._input.groups import Block, Groups, select_groups
 from ..._input.labels import rows_by_group
 from ..._input.missing import complete_rows, explain_nonfinite
 from ..._util.errors import InputError
@@ -39,8 +38,9 @@ class Source(NamedTuple):
     number: int  # of the partition, among all
     first_row: int
     values: int  # an input
-    labels: int | list[tuple[int, slice, Array]]
-    """The one group of all rows; or inputs, their rows, and the group of each of their codes."""
+    group: int  # of all its rows, unless labels give their groups
+    labels: dict[str, list[tuple[int, slice, Array]]]
+    """For "groups" and "clusters": inputs, their rows, and the common code for each of theirs."""
 
 
 class Stored(NamedTuple):
@@ -48,20 +48,23 @@ class Stored(NamedTuple):
     first_row: int
     block: Block
     members: Array  # the group of each of the block's shares
+    labels: tuple[Hashable, ...]  # of those groups
 
 
 class Shard:
-    def __init__(self, stored: list[Stored], tally: Array) -> None:
+    def __init__(self, stored: list[Stored], tally: Array, clusters: list[Array]) -> None:
         self.stored = [part._replace(block=_readable(part.block)) for part in stored]
         self.tally = tally
         """Rows (partition, group, count, count before omission); those with a count are slots."""
+        self.clusters = clusters
+        """The codes of each slot's rows, if there are clusters."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shard, (self.stored, self.tally)
+        return Shard, (self.stored, self.tally, self.clusters)
 
     def __sizeof__(self) -> int:
         arrays = [array for part in self.stored for array in part.block if array is not None]
-        return sum(array.nbytes for array in arrays)
+        return sum(array.nbytes for array in arrays + self.clusters)
 
     def rows(self, shares: Array) -> LocalRows:
         """The shares as if each were a group. It is valid while the shard is alive."""
@@ -95,7 +98,7 @@ class Shard:
     def first_column(self) -> dict[int, Array]:
         """A float64 copy for each group."""
         found: dict[int, list[Array]] = {}
-        for _, _, (values, index, sizes), members in self.stored:
+        for _, _, (values, index, sizes), members, _ in self.stored:
             column = values[:, 0] if index is None else values[index, 0]
             for group, share in zip(members, np.split(column, sizes.cumsum()[:-1]), strict=True):
                 found.setdefault(int(group), []).append(share)
@@ -103,9 +106,12 @@ class Shard:
 
     def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, InputError] | None:
         """The first partition for which `explain_nonfinite` raises, and the error."""
-        for number, first_row, block, members in self.stored:
-            labels: tuple[Hashable, ...] = tuple(groups.labels[i] for i in members)
-            own = replace(groups, blocks=[block], labels=labels, first_rows=(first_row,))
+        wanted = set(groups.labels)  # a pair has only two of those stored
+        for number, first_row, block, _, labels in self.stored:
+            own = Groups([block], block.sizes, groups.k, labels, groups.columns)
+            own.first_rows = (first_row,)
+            if not wanted.issuperset(labels):
+                own = select_groups(own, [i for i, label in enumerate(labels) if label in wanted])
             try:
                 explain_nonfinite(own, nan_policy)
             except InputError as error:
@@ -118,26 +124,48 @@ def _readable(block: Block) -> Block:
     return Block(as_floats(block.values, ""), index, block.sizes)
 
 
-def make_shard(*inputs: Partition, sources: list[Source], m: int, omit: bool) -> Shard:
-    stored, tallies = [], []
-    for number, first_row, position, labels in sources:
+def make_shard(
+    *inputs: Partition,
+    stamps: tuple[int, ...],
+    sources: list[Source],
+    names: tuple[Hashable, ...],
+    omit: bool,
+) -> Shard:
+    if stamps != tuple(part.contents.stamp for part in inputs):
+        raise InputError(
+            "A partition was lost, and Dask computed it again with other rows or in another order, "
+            "as it does after a merge or a shuffle. Run the test again. To make it safe from lost "
+            "workers, write the table to Parquet first."
+        )
+    stored, tallies, slots = [], [], []
+    for number, first_row, position, group, labels in sources:
         values = inputs[position].values
         assert values is not None
-        if isinstance(labels, int):
-            index, sizes, members = None, np.array([len(values)]), np.array([labels])
-        else:
-            codes = [groups[inputs[i].codes[rows]] for i, rows, groups in labels]  # type: ignore[index]
-            index, sizes = rows_by_group(np.concatenate(codes), m)
+        codes = {
+            key: np.concatenate([new[inputs[i].codes[key][rows]] for i, rows, new in spans])
+            for key, spans in labels.items()
+        }
+        index, sizes, members = None, np.array([len(values)]), np.array([group])
+        if "groups" in codes:
+            index, sizes = rows_by_group(codes["groups"], len(names))
             members = np.flatnonzero(sizes)
             sizes = sizes[members]
-        block = Block(values, index, sizes)
+        block, clusters = Block(values, index, sizes), codes.get("clusters")
+        if clusters is not None and index is not None:
+            clusters = clusters[index]
         if omit and len(sizes):
-            block = complete_rows(block)
+            block, clusters = complete_rows(block, clusters)
         tallies.append(np.column_stack([np.full(len(sizes), number), members, block.sizes, sizes]))
         if (left := block.sizes > 0).any():
             block = block._replace(sizes=block.sizes[left])
-            stored.append(Stored(number, first_row, block, members[left]))
-    return Shard(stored, np.concatenate(tallies))
+            own = tuple(names[i] for i in members[left].tolist())
+            stored.append(Stored(number, first_row, block, members[left], own))
+            slots += [] if clusters is None else np.split(clusters, block.sizes.cumsum()[:-1])
+    return Shard(stored, np.concatenate(tallies), slots)
+
+
+def clusters_of(shard: Shard) -> list[Array]:
+    return shard.clusters
 
 
 def tally_of(shard: Shard) -> Array:

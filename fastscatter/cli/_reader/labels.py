@@ -23,10 +23,10 @@ class Labels(NamedTuple):
         return pa.DictionaryArray.from_arrays(self.codes, self.levels, mask=self.codes < 0)
 
 
-def parse_labels(sheet: Sheet, j: int, column: Column, request: Request) -> Labels:
+def parse_labels(sheet: Sheet, j: int, column: Column, request: Request, groups: bool) -> Labels:
     cells = column.cells
     if pa.types.is_nested(cells.type):
-        raise CommandError(f"--group {quoted(sheet.title(j))} holds {cells.type}, not labels.")
+        raise CommandError(f"column {quoted(sheet.title(j))} holds {cells.type}, not labels.")
     coded = cells.dictionary_encode().unify_dictionaries().combine_chunks()
     spelled = [_spell(value) for value in coded.dictionary.to_pylist()] + [""]
     raw = coded.indices.cast(pa.int32()).fill_null(len(spelled) - 1).to_numpy()
@@ -52,7 +52,8 @@ def parse_labels(sheet: Sheet, j: int, column: Column, request: Request) -> Labe
         doubt(message)
 
     levels = sorted(sizes, key=_natural)
-    _question({label: sizes[label] for label in levels}, place)
+    if groups:
+        _question({label: sizes[label] for label in levels}, place)
     code = {label: i for i, label in enumerate(levels)}
     return Labels(levels, np.array([code.get(s, -1) for s in spelled], dtype=np.int32)[raw])
 

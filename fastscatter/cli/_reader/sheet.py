@@ -12,6 +12,7 @@ class Request:
     """One field for each of the command's reading flags."""
 
     group: Sequence[str]
+    clusters: str | None = None
     columns: Sequence[str] = ()
     exclude: Sequence[str] = ()
     nan_policy: str = "raise"

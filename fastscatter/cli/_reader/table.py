@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from .._messages import CommandError, doubt, listed, note, quoted
 from .labels import cross, parse_labels
-from .names import positions
+from .names import position, positions
 from .numbers import Numbers, parse_numbers
 from .sheet import Column, Request, Sheet
 from .source import open_sheet
@@ -21,11 +21,15 @@ _WITH_UNIT = r"^[^\pL\d]{0,2}\d[\d.,' ]*(e[+-]?\d+)?[^\d]{0,6}$"
 
 
 def read_table(path: str, request: Request) -> pa.Table:
-    """The float64 columns to test and, last, the labels. Missing cells are null or NaN."""
+    """The float64 columns to test, the labels, and any clusters. Missing cells are null or NaN."""
     sheet = open_sheet(path, request)
     groups = positions("--group", request.group, sheet.names)
-    wanted = _wanted(sheet, groups, request)
-    columns = dict(zip(groups + wanted, sheet.load(groups + wanted), strict=True))
+    clusters = [position("--clusters", request.clusters, sheet.names)] if request.clusters else []
+    if set(clusters) & set(groups):
+        raise CommandError(f"{quoted(request.clusters)} is in both --group and --clusters.")
+    wanted = _wanted(sheet, groups + clusters, request)
+    used = groups + clusters + wanted
+    columns = dict(zip(used, sheet.load(used), strict=True))
     if not len(columns[groups[0]].cells):
         raise CommandError("the file has a header but no rows below it.")
 
@@ -34,7 +38,9 @@ def read_table(path: str, request: Request) -> pa.Table:
         numbers = _number_columns(sheet, columns, numbers)
     for j, parsed in numbers.items():
         _refuse_words(sheet, j, columns[j], parsed, mark, request)
-    labels = {j: parse_labels(sheet, j, columns[j], request) for j in groups}
+    labels = {
+        j: parse_labels(sheet, j, columns[j], request, j in groups) for j in groups + clusters
+    }
 
     gaps = {j: _gaps(sheet, j, columns[j], parsed) for j, parsed in numbers.items()}
     gaps |= {j: np.flatnonzero(parsed.codes < 0) for j, parsed in labels.items()}
@@ -47,8 +53,13 @@ def read_table(path: str, request: Request) -> pa.Table:
             )
     return pa.table(
         [parsed.values for parsed in numbers.values()]
-        + [functools.reduce(cross, labels.values()).to_arrow()],
-        names=[*map(sheet.title, numbers), ":".join(map(sheet.title, groups))],
+        + [functools.reduce(cross, map(labels.__getitem__, groups)).to_arrow()]
+        + [labels[j].to_arrow() for j in clusters],
+        names=[
+            *map(sheet.title, numbers),
+            ":".join(map(sheet.title, groups)),
+            *map(sheet.title, clusters),
+        ],
     )
 
 
@@ -56,7 +67,8 @@ def _wanted(sheet: Sheet, groups: list[int], request: Request) -> list[int]:
     excluded = set(positions("--exclude", request.exclude, sheet.names))
     chosen = positions("--columns", request.columns, sheet.names)
     if both := set(chosen) & set(groups):
-        raise CommandError(f"{quoted(sheet.title(min(both)))} is in both --group and --columns.")
+        flag = "--clusters" if request.clusters and min(both) == groups[-1] else "--group"
+        raise CommandError(f"{quoted(sheet.title(min(both)))} is in both {flag} and --columns.")
     others = set(range(len(sheet.names))) - set(groups) - sheet.index_columns
     wanted = [j for j in chosen or sorted(others) if j not in excluded]
     if not wanted:
