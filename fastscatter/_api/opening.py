@@ -7,7 +7,7 @@ from typing import Any
 from .._engine.batch import test_batch
 from .._engine.outcome import build_result
 from .._engine.single import test_one
-from .._input.labels import is_dask
+from .._input.labels import holds_dask, is_dask
 from .._input.reading import read_groups, read_sample
 from .._nulls.base import Null, Run
 from .._parallel.schedule import worker_count
@@ -35,13 +35,20 @@ def choose_null(method: Any, nulls: Sequence[type[Null]], run: Run) -> Null:
 
 
 def open_groups(
-    samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str, workers: int | None
+    samples: tuple[Any, ...],
+    groups: Any,
+    columns: Any,
+    nan_policy: str,
+    workers: int | None,
+    clusters: Any = None,
 ) -> Rows:
-    if "dask" in sys.modules and any(map(is_dask, (*samples, groups))):
+    if len(samples) == 1 and isinstance(samples[0], Rows):  # a pair from `pairwise_test`
+        return samples[0]
+    if "dask" in sys.modules and holds_dask(samples, groups, clusters):
         from .._rows.dask import load_groups
 
-        return load_groups(samples, groups, columns, nan_policy, workers)
-    return LocalRows(read_groups(samples, groups, columns, nan_policy), workers)
+        return load_groups(samples, groups, columns, nan_policy, workers, clusters)
+    return LocalRows(read_groups(samples, groups, columns, nan_policy, clusters), workers)
 
 
 def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
