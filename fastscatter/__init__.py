@@ -21,6 +21,7 @@ from ._api.splitting import Split, split
 from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
+from ._results.blocks import Blocks
 from ._results.pairwise import PairwiseResult
 from ._results.records import Fit, Part, ScatterEstimate
 from ._results.records import GroupMatrices as _GroupMatrices
@@ -36,6 +37,7 @@ from ._util.errors import (
 )
 
 __all__ = [
+    "Blocks",
     "CalibrationWarning",
     "ConvergenceWarning",
     "DataWarning",

@@ -5,11 +5,13 @@ from typing import Any
 from fastscatter_kernels.statistics import gaussian
 
 from .._nulls.asymptotic import Asymptotic
+from .._nulls.blocks import BlockPermutation
 from .._nulls.bootstrap import Bootstrap
 from .._nulls.refit import Refit
 from .._results.single import TestResult
 from .._statistics.gaussian import BoxStatistic, GaussianStatistic
 from .._util import checks
+from .._util.errors import InputError, Remedy
 from .._util.typing import Seed
 from .opening import make_null, open_groups, run_test
 
@@ -73,6 +75,9 @@ def pseudo_gaussian_test(
     kurtosis: str = "common",
     method: str = "asymptotic",
     n_resamples: int | None = None,
+    block_size: int | None = None,
+    clusters: Any = None,
+    serial: bool = False,
     rng: Seed = 0,
     nan_policy: str = "raise",
     workers: int | None = None,
@@ -88,6 +93,9 @@ def pseudo_gaussian_test(
     ----------
     kurtosis : {"common", "separate"}
         One estimate, or one for each group: for large groups whose tails may differ.
+    method : {"asymptotic", "permutation", "bootstrap", "block-permutation"}
+    block_size, clusters, serial
+        As in `rank_test`. They need ``method="block-permutation"``.
 
     Examples
     --------
@@ -97,10 +105,14 @@ def pseudo_gaussian_test(
     >>> result.kurtosis.shape, result.pvalue < 0.01
     ((2,), True)
     """
-    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress)
+    run = n_resamples, rng, workers, executor, progress, block_size, serial
+    null = make_null(NULLS | {BlockPermutation.method: BlockPermutation}, method, *run)
     form = _KURTOSIS[checks.choice("kurtosis", kurtosis, ("common", "separate"))]
+    if null.takes_blocks and kurtosis == "separate":
+        found = "Blocks from groups whose tails differ cannot be permuted. Pass "
+        raise InputError(found, Remedy(kurtosis="common"), ", or another method.")
     title = f"Pseudo-Gaussian test of equal covariances ({kurtosis} kurtosis)"
-    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
     return run_test(GaussianStatistic(title, form, False), null, rows, nan_policy)
 
 

@@ -18,14 +18,25 @@ from .._util import checks
 from .._util.errors import warn
 
 
-def make_run(n_resamples: Any, rng: Any, workers: Any, executor: Any, progress: Any) -> Run:
+def make_run(
+    n_resamples: Any,
+    rng: Any,
+    workers: Any,
+    executor: Any,
+    progress: Any,
+    block_size: Any = None,
+    serial: Any = False,
+) -> Run:
     worker_count(workers)
     if executor is not None:
         from .._parallel.executors import backend_for
 
         backend_for(executor)
     count = None if n_resamples is None else checks.resamples(n_resamples)
-    return Run(count, checks.stream_seed(rng), workers, executor, bool(progress))
+    size = None if block_size is None else checks.integer("block_size", block_size, 2)
+    if serial not in (True, False):
+        raise TypeError(f"serial must be True or False, not {serial!r}.")
+    return Run(count, checks.stream_seed(rng), workers, executor, bool(progress), size, serial)
 
 
 def make_null(nulls: dict[str, type[Null]], method: Any, *run: Any) -> Null:

@@ -26,6 +26,7 @@ def precompile() -> None:
             rank_test(x, groups=labels, score="adaptive", method="permutation", n_resamples=1)
             pseudo_gaussian_test(x, groups=labels, method="bootstrap", n_resamples=1)
             box_m_test(x, groups=labels)
+            rank_test(x, groups=labels, block_size=10, n_resamples=1)
             tyler(x)
         tyler(rng.standard_normal((10_000, 150)))  # large enough for passes in float32
         signs_and_distances(x[:9], [0, 0], np.eye(2))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from .._engine.auto import Auto
 from .._fit.robust import MAX_ITER, make_model
 from .._nulls.asymptotic import Asymptotic
+from .._nulls.blocks import BlockPermutation
 from .._nulls.monte_carlo import MonteCarlo
 from .._nulls.refit import Refit
 from .._results.single import TestResult
@@ -15,7 +16,9 @@ from .._statistics.scores.functions import ScoreLike, resolve_score
 from .._util.typing import Seed
 from .opening import make_null, open_groups, run_test
 
-NULLS: dict = {null.method: null for null in (Auto, Asymptotic, MonteCarlo, Refit)}
+NULLS: dict = {
+    null.method: null for null in (Auto, Asymptotic, MonteCarlo, Refit, BlockPermutation)
+}
 
 
 def rank_test(
@@ -25,6 +28,9 @@ def rank_test(
     score: ScoreLike = "vdw",
     method: str = "auto",
     n_resamples: int | None = None,
+    block_size: int | None = None,
+    clusters: Any = None,
+    serial: bool = False,
     rng: Seed = 0,
     location: str | ArrayLike = "group",
     shape: ArrayLike | None = None,
@@ -51,13 +57,21 @@ def rank_test(
     score : "vdw", "wilcoxon", "spearman", "adaptive", PowerScore, a density or a function of u
         A density stands for the score that is optimal under it. "adaptive" chooses a Student or
         power-exponential score from the pooled distances.
-    method : {"auto", "asymptotic", "monte-carlo", "permutation"}
-        "permutation" permutes the residuals and fits again; it alone holds the level with small
-        groups or skewed data. "auto" does that within a fixed budget of work: on all rows, else
-        on subsamples, else it warns and gives the chi-square p-value, as "asymptotic" does.
-        "monte-carlo" simulates the paper's null law for known locations and shape.
+    method : {"auto", "asymptotic", "monte-carlo", "permutation", "block-permutation"}
+        "block-permutation" gives equal blocks of rows their own locations and permutes whole
+        blocks; it holds the level on any distribution. "permutation" permutes the residuals and
+        fits again, which has more power in small groups. "auto" takes the latter for a few small
+        groups with neither heavy ties nor strong skew, and else the former. "asymptotic" is the
+        chi-square p-value, and "monte-carlo" the paper's null law for known locations and shape.
     n_resamples : int, optional
-        9999 by default. "auto" draws up to that many, and stops once the answer is clear.
+        Draw exactly this many. By default "auto" and "block-permutation" use a closed form, or
+        stop once the answer is clear, and the others draw 9999.
+    block_size : int, optional
+        Rows in a block; with `clusters`, clusters in a block. By default it is chosen for power.
+    clusters : array of labels, or a column name, optional
+        Rows of one cluster may be dependent. Each cluster must be in one group, or each in all.
+    serial : bool
+        Each group's rows are in time order, and may be autocorrelated.
     rng : int, numpy.random.Generator or None
         The default makes a call repeatable.
     location : "group", "pooled" or (m, k) array
@@ -91,8 +105,10 @@ def rank_test(
     >>> result.df, result.method, result.pvalue < 0.01
     (6, 'permutation', True)
     """
-    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress)
+    null = make_null(
+        NULLS, method, n_resamples, rng, workers, executor, progress, block_size, serial
+    )
     chosen = None if isinstance(score, str) and score == "adaptive" else resolve_score(score)
-    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
     model = make_model(len(rows.sizes), rows.k, location, shape, tol, max_iter)
     return run_test(RankStatistic(chosen, model), null, rows, nan_policy)

@@ -1,39 +1,47 @@
-"""The choice that ``method="auto"`` makes."""
+"""The choice that ``method="auto"`` makes: the refit for a few small groups, and else blocks."""
 
-import math
 from dataclasses import replace
 
-import numpy as np
+from fastscatter_kernels.layout import TIED_ROWS
 
-from .._nulls.base import DEFAULT_RESAMPLES, Calibration, Null
+from .._input.groups import Groups
+from .._nulls.base import DEFAULT_RESAMPLES, Calibration
+from .._nulls.blocks import BlockPermutation
 from .._nulls.refit import Refit
 from .._rows.base import Rows
 from .._statistics.base import Measurement, Statistic
-from .._util.errors import CalibrationWarning, Remedy, warn
+from .._statistics.rank import HEAVY_TIES
 
-BUDGET = 3e9  # in the units of `costs`: under two seconds on two cores
-_FEWEST = 199  # resamples that are worth drawing
+_BUDGET = 3e9  # of the refit, in the units of `costs`: under two seconds on two cores
+_FEWEST = 999  # resamples that are worth drawing
+_MOST_GROUPS = 20
+_LARGE_GROUP = 500  # rows, from which blocks have the power of the refit
 
 
-class Auto(Null):
+class Auto(BlockPermutation):
     method = "auto"
 
-    def calibrate(
-        self, statistic: Statistic, rows: Rows, measured: Measurement
-    ) -> Calibration | None:
-        cost, sizes, k, null = statistic.cost, rows.sizes, rows.k, Refit(self.run)
-        if cost(sizes, k) * _FEWEST > BUDGET:
-            # Sizes at which the null law has settled: its error goes as √(m - 1) k / n_i.
-            sizes = np.minimum(sizes, max(1000, math.ceil(15 * k * math.sqrt(len(sizes) - 1))))
-            null.subsample = sizes, min(rows.n, max(10 * int(sizes.sum()), 1_000_000 // (k + 8)))
-        if (affordable := int(BUDGET / cost(sizes, k))) < _FEWEST:
-            found = (
-                f"Permuting {len(sizes):,} groups with k = {k:,} is past the budget, so the "
-                "p-value is the chi-square one. That rejects too often on skewed data. Pass "
-            )
-            warn(CalibrationWarning(found, Remedy(method="permutation", n_resamples=199), "."))
-            return None
+    def takes_stacks(self, statistic: Statistic, groups: Groups) -> bool:
+        return super().takes_stacks(statistic, groups) and not self._may_refit(statistic, groups)
+
+    def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
+        if not self._may_refit(statistic, rows.groups) or _misleads_refit(rows, measured):
+            return BlockPermutation(self.run).calibrate(statistic, rows, measured)
+        null = Refit(self.run)
         if self.run.n_resamples is None:
+            affordable = max(int(_BUDGET / statistic.cost(rows.sizes, rows.k)), 199)
             count = min((affordable + 1) // 100 * 100 - 1, DEFAULT_RESAMPLES)
-            null.run, null.stops_early = replace(self.run, n_resamples=count), True
+            null = Refit(replace(self.run, n_resamples=count), stops_early=True)
         return null.calibrate(statistic, rows, measured)
+
+    def _may_refit(self, statistic: Statistic, groups: Groups) -> bool:
+        """What the design alone says."""
+        sizes = groups.sizes
+        if self.asks_for_blocks(groups):
+            return False
+        few = len(sizes) <= _MOST_GROUPS and sizes.min() < _LARGE_GROUP
+        return sizes.min() < 2 or (few and statistic.cost(sizes, groups.k) * _FEWEST <= _BUDGET)
+
+
+def _misleads_refit(rows: Rows, measured: Measurement) -> bool:
+    return rows.sizes.min() >= 2 and measured.fitted.reports[0, TIED_ROWS] >= HEAVY_TIES * rows.n

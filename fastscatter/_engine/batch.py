@@ -18,6 +18,7 @@ from .._rows.local import LocalRows, Stack
 from .._statistics.base import Statistic
 from .._util.errors import Caution, DataWarning, InputError
 from .._util.typing import Array
+from .neighbours import doubt_independence
 from .outcome import Outcome
 from .single import test_one
 
@@ -35,6 +36,7 @@ class _Batch(NamedTuple):
 def test_batch(statistic: Statistic, null: Null, rows: LocalRows, nan_policy: str) -> Outcome:
     groups, sets, where = rows.groups, len(rows.segments), null.run.where
     statistic.check(groups)
+    null.check(rows)
     whole = Outcome.blank(statistic, groups, sets)
     if not isinstance(null, Asymptotic):
         whole.calibration = Calibration.blank(sets)
@@ -46,7 +48,7 @@ def test_batch(statistic: Statistic, null: Null, rows: LocalRows, nan_policy: st
     batch = _Batch(
         statistic, null.on_threads(rows.workers if sets == 1 else 1), rows, nan_policy, stop
     )
-    in_stacks = cost < _LARGEST_IN_STACKS and null.takes_stacks(statistic, groups.sizes, groups.k)
+    in_stacks = cost < _LARGEST_IN_STACKS and null.takes_stacks(statistic, groups)
     if in_stacks and not groups.has_missing_labels:
         left, where["progress"] = _fill_by_stacks(whole, batch, cost, cancel, where), False
     outcomes = dict(zip(left, run_tasks(_test_alone, batch, left, **where), strict=True))
@@ -71,6 +73,7 @@ def _fill_by_stacks(
     ):
         failed.append(part.measured.fitted.failed)
         whole.absorb(part, task.start, ~failed[-1])
+        whole.cautions += part.cautions
     method = "asymptotic" if part.calibration is None else part.calibration.methods[0]
     whole.cautions += batch.statistic.cautions(
         whole.measured.fitted.reports, batch.rows.groups, method
@@ -83,8 +86,11 @@ def _test_stack(batch: _Batch, sets: range) -> Outcome:
     rows = Stack(groups, batch.rows.segments[sets.start : sets.stop], groups.sizes, batch.stop)
     measured = statistic.measure(rows)
     found = batch.null.calibrate(statistic, rows, measured)
+    cautions = (
+        [] if sets.start else doubt_independence(statistic, batch.null, rows, measured.fitted)
+    )
     tails = statistic.tails(measured.values, rows.sizes, rows.k)
-    return Outcome(measured, tails, found, 0, [])
+    return Outcome(measured, tails, found, 0, cautions)
 
 
 def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:

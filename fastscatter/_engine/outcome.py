@@ -92,14 +92,30 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
         "_matrices": GroupMatrices(*matrices),
         "df_denominator": statistic.df_denominator(groups.sizes, groups.k),
         "errors": outcome.errors or {},
+        "hypothesis": statistic.hypothesis,
+        "combine": statistic.combine,
     }
     if found:
         figures["n_resamples"], figures["n_unconverged"] = _columns(found.counts, single)
         figures["null_distribution"] = found.draws[0] if single else tuple(found.draws)
         figures["method"] = _common(found.methods, method)
+        if any(found.blocks):
+            figures["blocks"] = found.blocks[0] if single else tuple(found.blocks)
+            _defer_draws(figures, found)
     for name, own in measured.details.items():
         figures[name] = own[which] if single or isinstance(own, np.ndarray) else _common(own, None)
     return _filled(TestResult, figures)
+
+
+def _defer_draws(figures: dict[str, Any], found: Calibration) -> None:
+    """Leave to `OnDemand` what a closed form did not have to draw."""
+    if any(own and own.closed_form for own in found.blocks):
+        del figures["null_distribution"]
+        for position, record in enumerate((figures, figures["scale"], figures["shape"])):
+            if record is not None:
+                values = record if position == 0 else vars(record)
+                values["_pending"] = found.blocks, position, found.intervals, found.draws
+                del values["pvalue_interval"]
 
 
 def _columns(array: Array, single: bool) -> list[Any]:

@@ -4,6 +4,7 @@ from .._fit.fitted import is_missing
 from .._nulls.base import Null
 from .._rows.base import Rows
 from .._statistics.base import Statistic
+from .neighbours import doubt_independence
 from .outcome import Outcome
 
 
@@ -22,6 +23,7 @@ def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> O
     found = null.calibrate(statistic, rows, measured)
     method = "asymptotic" if found is None else found.methods[0]
     cautions = statistic.cautions(measured.fitted.reports, groups, method)
+    cautions += doubt_independence(statistic, null, rows, measured.fitted)
     tails = statistic.tails(measured.values, groups.sizes, groups.k)
     return Outcome(
         measured, tails, found, groups.n_dropped, cautions + (found.cautions if found else [])

@@ -1,8 +1,8 @@
 """The statistic's limit law, which every result carries anyway."""
 
+from .._input.groups import Groups
 from .._rows.base import Rows
 from .._statistics.base import Measurement, Statistic
-from .._util.typing import Array
 from .base import Null
 
 
@@ -12,5 +12,5 @@ class Asymptotic(Null):
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> None:
         return None
 
-    def takes_stacks(self, statistic: Statistic, sizes: Array, k: int) -> bool:
+    def takes_stacks(self, statistic: Statistic, groups: Groups) -> bool:
         return True

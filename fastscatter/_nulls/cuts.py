@@ -106,7 +106,9 @@ def _memory(rows: Rows, fitted: Fitted) -> float:
         # Sums over ever longer windows smooth the noise. They end where it takes over.
         edges = np.unique(np.geomspace(1, len(rho) + 1, 2 * len(rho).bit_length()).astype(int)) - 1
         sums = np.add.reduceat(rho, edges[:-1])
-        weak = sums < 2 * np.sqrt(np.diff(edges) / head.n) * (1 + sums.cumsum() - sums).clip(1) ** 0.5
+        weak = (
+            sums < 2 * np.sqrt(np.diff(edges) / head.n) * (1 + sums.cumsum() - sums).clip(1) ** 0.5
+        )
         rho = rho[: edges[weak.argmax()] if weak.any() else len(rho)]
         memories.append(2 * (np.arange(1, len(rho) + 1) @ rho) / (1 + 2 * rho.sum()))
     return max(memories)
@@ -130,8 +132,13 @@ def cluster_cut(groups: Groups, size: int | None, seed: int) -> Cut:
             group=groups.labels[i],
         )
     most, m = most_blocks(len(groups.sizes), groups.k), len(members)
-    each = size or (_paired_size(int(clusters[0]), m, most) if paired else best_size(clusters, most))
-    counts, rng = _capped(clusters // each, most // (m if paired else 1)), np.random.default_rng(seed)
+    each = size or (
+        _paired_size(int(clusters[0]), m, most) if paired else best_size(clusters, most)
+    )
+    counts, rng = (
+        _capped(clusters // each, most // (m if paired else 1)),
+        np.random.default_rng(seed),
+    )
     # (slots, blocks) for each group: a slot takes clusters of similar size, one for each block.
     tables = []
     for own, count in zip(rows_in, counts.tolist(), strict=True):
@@ -139,7 +146,9 @@ def cluster_cut(groups: Groups, size: int | None, seed: int) -> Cut:
         table = chosen[own[chosen].argsort(kind="stable")].reshape(each, count)
         tables.append(rng.permuted(table, axis=1))
     # Every block gets the same number of rows from each slot, which makes the blocks alike.
-    kept = np.min([own[table].min(axis=1) for own, table in zip(rows_in, tables, strict=True)], axis=0)
+    kept = np.min(
+        [own[table].min(axis=1) for own, table in zip(rows_in, tables, strict=True)], axis=0
+    )
     labels = [_label(own[1], tables[0 if paired else i], kept, rng) for i, own in enumerate(found)]
     counts = counts.repeat(m) if paired else counts
     return Cut("paired" if paired else "clusters", int(kept.sum()), counts, seed, labels)

@@ -15,7 +15,7 @@ from fastscatter_kernels.random.dealing import draw_permutations, gather_rows
 from .._input.groups import Block, Groups
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
-from .._results.tally import reaches
+from .._results.tally import Enough
 from .._rows.base import Rows
 from .._rows.local import Stack
 from .._rows.segments import describe
@@ -25,8 +25,6 @@ from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
 
 _MOST_CELLS = 1 << 21  # in one task's resamples and their results
-# An early stop comes once the statistic and its parts have been reached so often (Besag-Clifford).
-_ENOUGH = np.array([40, 10, 10])
 
 
 class _Deck(NamedTuple):
@@ -39,8 +37,6 @@ class _Deck(NamedTuple):
 @dataclass
 class Refit(Null):
     stops_early: bool = False
-    subsample: tuple[Array, int] | None = None
-    """Smaller groups to deal, and the rows to deal them from."""
 
     method = "permutation"
     draw = staticmethod(draw_permutations)
@@ -48,36 +44,25 @@ class Refit(Null):
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         fitted, observed = measured.fitted, measured.values[0]
-        sizes, pooled = self.subsample or (rows.sizes, rows.n)
-        pool = rows.residuals(fitted.places, fitted.whiteners[0], pooled, self.run.seed)
-        draws = self._resample(
-            statistic.for_residuals(measured), _standardised(pool), sizes, observed
-        )
-        method = "subsampled-" * bool(self.subsample) + self.method
-        found = Calibration.from_draws(method, draws[:, :3], observed)
+        pool = _standardised(rows.residuals(fitted.places, fitted.whiteners))
+        draws = self._resample(statistic.for_residuals(measured), pool, rows.sizes, observed)
+        found = Calibration.from_draws(self.method, draws[:, :3], observed)
         found.counts[0, 1], found.cautions = np.count_nonzero(draws[:, 3]), _doubt(draws[:, 3])
         return found
 
     def _resample(self, statistic: Statistic, pool: Array, sizes: Array, observed: Array) -> Array:
         """The three values and the status of each resample."""
         k, count = pool.shape[1], self.run.n_resamples or DEFAULT_RESAMPLES
-        cost, reached = statistic.cost(sizes, k), np.zeros(3, dtype=np.int64)
+        cost = statistic.cost(sizes, k)
         cells = int(sizes.sum()) * (k + 2) + 3 * (len(sizes) + 1) * (k + 6) * k
         each = max(min(int(costs.TASK / cost), _MOST_CELLS // cells), 1)
         tasks = [range(first, min(first + each, count)) for first in range(0, count, each)]
         stop, cancel = stop_flag(statistic.is_slow(cost))
 
-        def enough(draws: Array) -> bool:
-            np.add(reached, reaches(draws[:, :3], observed).sum(axis=0), out=reached)
-            return bool((reached >= _ENOUGH).all())
-
-        ends: dict = {"cancel": cancel, "enough": enough if self.stops_early else None}
+        enough = Enough(observed if self.stops_early else None)
         shared = type(self).draw, self.run.seed, _Deck(statistic, pool, sizes, stop)
-        draws = np.concatenate(run_tasks(_play, shared, tasks, **self.run.where, **ends))
-        if (reached >= _ENOUGH).all():
-            tallies = reaches(draws[:, :3], observed).cumsum(axis=0)
-            draws = draws[: (tallies >= _ENOUGH).all(axis=1).argmax() + 1]
-        return draws
+        parts = run_tasks(_play, shared, tasks, cancel=cancel, enough=enough.test, **self.run.where)
+        return enough.trim(np.concatenate(parts))
 
 
 def _standardised(pool: Array) -> Array:

@@ -22,7 +22,8 @@ def json_value(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): json_value(item) for key, item in value.items()}
     if dataclasses.is_dataclass(value):
-        return {f.name: json_value(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        names = [field.name for field in dataclasses.fields(value)]
+        return {name: json_value(getattr(value, name)) for name in names if name[0] != "_"}
     return value
 
 

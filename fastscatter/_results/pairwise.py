@@ -59,7 +59,7 @@ class PairwiseResult:
     @property
     def at_floor(self) -> Array:
         """Where no resample reached the statistic, so that more would lower the p-value."""
-        return (self.n_resamples > 0) & (self.pvalue * (self.n_resamples + 1) < 1.5)
+        return (self.n_resamples > 0) & np.isclose(self.pvalue * (self.n_resamples + 1), 1, 1e-9)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, ready for strict JSON."""

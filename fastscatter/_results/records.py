@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._util.typing import Array
+from .blocks import OnDemand, find_draws, find_intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +18,7 @@ class Part:
     df: int
     pvalue: Any
     pvalue_asymptotic: Any
-    pvalue_interval: Any = None
+    pvalue_interval: Any = OnDemand(find_intervals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +101,11 @@ class Figures:
     score: Any = None
     kurtosis: Any = None
     df_denominator: float | None = None
-    null_distribution: Any = None
-    pvalue_interval: Any = None
+    null_distribution: Any = OnDemand(find_draws)
+    pvalue_interval: Any = OnDemand(find_intervals)
     n_resamples: Any = 0
     n_unconverged: Any = 0
     errors: dict[int, str] = field(default_factory=dict)
+    blocks: Any = None
+    hypothesis: str = "equal"
+    combine: str = "sum"

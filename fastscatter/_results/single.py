@@ -22,8 +22,8 @@ class TestResult(Figures):
     statistic, df, pvalue
         The p-value comes from `method`.
     method : str
-        The one actually used: "asymptotic", "monte-carlo", "permutation", "bootstrap", or
-        "subsampled-permutation". In a batch, a tuple where data sets differ; so is `score`.
+        The one actually used: "asymptotic", "monte-carlo", "permutation", "bootstrap" or
+        "block-permutation". In a batch, a tuple where data sets differ; so is `score`.
     pvalue_asymptotic : float
     scale, shape : Part or None
         None where the test has no such part.
@@ -41,11 +41,16 @@ class TestResult(Figures):
     df_denominator : float or None
         The second degrees of freedom of Box's F approximation.
     null_distribution : (n_resamples,) array or None
-        The resampled statistics. In a batch, a tuple of such arrays.
+        The resampled statistics; with `blocks`, the block statistics. In a batch, a tuple of such
+        arrays. Where the p-value has a closed form, they are drawn when first read.
     pvalue_interval : (float, float) or None
         A 95% Clopper-Pearson interval for the p-value that unlimited resampling would give.
     n_resamples, n_unconverged : int
-        Resamples drawn, and those among them whose fit did not converge.
+        The length of `null_distribution`, and those among them whose fit did not converge.
+    blocks : Blocks or None
+        With "block-permutation": the cut, and the block statistic. In a batch, a tuple of them.
+    hypothesis, combine : str
+        As given to the test.
     errors : dict
         In a batch, the message for each data set that could not be tested. Its figures are NaN.
     """

@@ -1,12 +1,14 @@
 """P-values from resampled statistics."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from .._util.typing import Array
 
 
-def reaches(draws: Array, observed: Array) -> Array:
+def reaches(draws: Array, observed: Any) -> Array:
     """Which draws are at least as large as what was observed, or short of it by rounding only."""
     return draws >= observed * (1 - 1e-6) - 1e-9
 
@@ -17,3 +19,41 @@ def tally(draws: Array, observed: Array) -> tuple[Array, Array]:
     low = np.where(b > 0, special.betaincinv(np.maximum(b, 1), total - b + 1, 0.025), 0.0)
     high = np.where(b < total, special.betaincinv(b + 1, np.maximum(total - b, 1), 0.975), 1.0)
     return (b + 1) / (total + 1), np.column_stack([low, high])
+
+
+def combined(values: Array, degrees: tuple[int, int] | None) -> Array:
+    """With the two parts' `degrees`, put Fisher's -2 Σ log p of their chi-square p-values first."""
+    if degrees is not None:
+        values[..., 0] = -2 * sum(_log_tail(df, values[..., i + 1]) for i, df in enumerate(degrees))
+    return values
+
+
+def _log_tail(df: int, x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        direct, a, half = np.log(special.chdtrc(df, x)), df / 2, x / 2
+        # Past underflow, by the first terms of the continued fraction.
+        rest = half + 1 - a + (a - 1) / (half + 3 - a)
+        far = a * np.log(half) - half - special.gammaln(a) - np.log(rest)
+    return np.where((direct < -600) & (x < np.inf), far, direct)
+
+
+class Enough:
+    """Besag and Clifford's early stop, once draws have reached the `observed` values so often."""
+
+    TIMES = np.array([40, 10, 10])  # the statistic, and each part
+
+    def __init__(self, observed: Array | None, times: int = 1) -> None:
+        self._observed, self._wanted = observed, self.TIMES * times
+        self._reached = np.zeros(3, np.int64)
+        self.test = None if observed is None else self._add
+
+    def _add(self, draws: Array) -> bool:
+        self._reached += reaches(draws[:, :3], self._observed).sum(axis=0)
+        return bool((self._reached >= self._wanted).all())
+
+    def trim(self, draws: Array) -> Array:
+        """End at the very draw that was enough, however the draws were batched."""
+        if not (self._reached >= self._wanted).all():
+            return draws
+        tallies = reaches(draws[:, :3], self._observed).cumsum(axis=0)
+        return draws[: (tallies >= self._wanted).all(axis=1).argmax() + 1]

@@ -34,12 +34,14 @@ class Cut(NamedTuple):
         return np.where(turns < self.counts[group] * self.size, turns // self.size, -1)
 
     def apply(self, segments: Array, workers: int | None) -> tuple[Array, Array]:
-        """The blocks' segments from the groups', (sets, m, fields), and the index that they need."""
+        """The blocks' segments from the groups', (sets, m, fields), and the index that they use."""
         index = np.empty(self.counts.sum() * self.size, np.int64)
         starts, sizes = (self.counts.cumsum() - self.counts) * self.size, segments[0, :, COUNT]
 
         def run(_: None, part: slice) -> None:
-            width = max(cutting.ROUNDS * (math.isqrt(sizes[part].max()) + 1), self.counts[part].max())
+            width = max(
+                cutting.ROUNDS * (math.isqrt(sizes[part].max()) + 1), self.counts[part].max()
+            )
             scratch = np.empty((3, max(width, min(sizes[part].max(), _TURNS))), np.int64)
             seed = self.seed if self.kind == "random" else -1
             own, target = sizes[part].copy(), index[starts[part.start] :]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from .._util.typing import Array
 from .base import Distances, Rows, Scorer
 from .cut import Cut
 from .ranking import score_in_place
-from .segments import counting, divide, describe, runs, thin
+from .segments import counting, describe, divide, runs, thin
 from .selection import order_statistics
 
 _NO_VALUES = np.empty(0)

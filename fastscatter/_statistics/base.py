@@ -36,6 +36,9 @@ class Statistic(ABC):
     """A test statistic with its options. It pickles, and threads may share it."""
 
     title: str
+    hypothesis = "equal"
+    combine = "sum"
+    takes_blocks = False
     of_signs = False
     """The matrices are rank-score matrices, not covariances."""
 
@@ -51,6 +54,10 @@ class Statistic(ABC):
     def tails(self, values: Array, sizes: Array, k: int) -> Array:
         """The asymptotic p-values."""
         return special.chdtrc(_as_floats(self.degrees(len(sizes), k)), values)
+
+    def fisher_degrees(self, m: int, k: int) -> tuple[int, int] | None:
+        """Only where the first value is Fisher's combination of the parts: their degrees."""
+        return None
 
     def df_denominator(self, sizes: Array, k: int) -> float | None:
         """Only where the asymptotic law is F."""

@@ -37,6 +37,9 @@ class GaussianStatistic(Statistic):
     standardised: bool = False
     """The data are whitened residuals, so a pass may start at 0 and I."""
 
+    def __post_init__(self) -> None:
+        self.takes_blocks = self.form == gaussian.COMMON_KURTOSIS and not self.unbiased
+
     def degrees(self, m: int, k: int) -> tuple[int, int, int]:
         found = super().degrees(m, k)
         return (found[0], 0, 0) if self.form == gaussian.LIKELIHOOD else found

@@ -31,7 +31,7 @@ class RankStatistic(Statistic):
     model: Model
 
     title = "Rank test of scatter homogeneity"
-    of_signs = True
+    of_signs = takes_blocks = True
 
     def is_slow(self, cost: float) -> bool:
         return cost * self.model.max_iter / 12 >= costs.PATIENCE
@@ -101,7 +101,8 @@ class RankStatistic(Statistic):
         if share >= HEAVY_TIES and method != "block-permutation":
             found = (
                 f"{'Up to ' * (len(reports) > 1)}{share:.0%} of the rows have distances tied with "
-                "three or more others. With ties this heavy, this p-value can be far too small. Pass "
+                "three or more others. With ties this heavy, this p-value can be far too "
+                "small. Pass "
             )
             cautions.append(CalibrationWarning(found, Remedy(method="block-permutation"), "."))
         return cautions

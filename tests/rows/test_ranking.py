@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from bench.memory import traced
-from fastscatter import reference
 from fastscatter._rows import buckets
 from fastscatter._rows.ranking import rank_jobs, score_in_place, settle
 from fastscatter._rows.selection import order_statistics
 from fastscatter._statistics.scores.functions import Score, resolve_score
 from fastscatter._statistics.scores.tables import Scorer
+from fastscatter.reference._rank import _mid_ranks as mid_ranks
 from fastscatter_kernels import layout
 from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets, select
 from fastscatter_kernels.runtime.jit import kernel
@@ -111,7 +111,7 @@ def test_ranks_match_the_reference(ranker, kind):
     for n in (1, 2, 3, 5, 24, 25, 26, 200, 3001, 150_001):
         values = draw(kind, n)
         ranks, found, tied_rows = ranker(values, 1e-10)
-        expected = reference._mid_ranks(values)
+        expected = mid_ranks(values)
         np.testing.assert_array_equal(ranks, expected)
         assert found == pytest.approx(np.median(values), rel=1e-10, abs=0)
         assert tied_rows == rows_in_long_runs(expected)
@@ -154,7 +154,7 @@ def test_scores_ignore_workers_and_row_order(kind):
     score(serial, workers=1)
     score(threaded, workers=3)
     np.testing.assert_array_equal(threaded, serial[order])
-    exact = stats.chi2.ppf(reference._mid_ranks(values)[::50] / (n + 1), 3)
+    exact = stats.chi2.ppf(mid_ranks(values)[::50] / (n + 1), 3)
     np.testing.assert_allclose(serial[::50], exact, rtol=1e-10, atol=3e-10)
 
 
@@ -162,7 +162,7 @@ def test_a_poor_sample_changes_nothing(monkeypatch):
     values = draw("short runs", 100_000)
     monkeypatch.setattr(buckets, "_GOLDEN", 0.0)  # samples the first row only
     ranks, found, _ = large_ranks(values, 1e-10)
-    np.testing.assert_array_equal(ranks, reference._mid_ranks(values))
+    np.testing.assert_array_equal(ranks, mid_ranks(values))
     assert found == np.median(values)
     found = order_statistics(values, np.array([5, 70_000]), workers=2)
     np.testing.assert_array_equal(found, np.sort(values)[[5, 70_000]])

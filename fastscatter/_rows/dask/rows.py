@@ -8,21 +8,30 @@ import numpy as np
 
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit import start
+from fastscatter_kernels.fit.centres import MOST_STEPS, anchor_blocks, step_centres
 from fastscatter_kernels.passes import sweep
 from fastscatter_kernels.passes.pieces import merge_sums
 
 from ..._input.groups import Block, Groups
 from ..._util.typing import Array
 from ..base import Rows
-from ..local import LocalRows
 from ..cut import Cut
+from ..local import LocalRows
 from .cutting import block_task
-from .shards import new_shares, tally_of
-from fastscatter_kernels.fit.centres import MOST_STEPS, anchor_blocks, step_centres
 from .graph import Scheduler, Task, received, task
 from .ranks import DaskDistances
 from .selection import order_statistics, sorted_keys
-from .shards import COUNT, GROUP, SHARD, Shard, by_shard, select_shares, thin_shares
+from .shards import (
+    COUNT,
+    GROUP,
+    SHARD,
+    Shard,
+    by_shard,
+    new_shares,
+    select_shares,
+    tally_of,
+    thin_shares,
+)
 
 THINNED_CELLS = 1 << 20  # a thinned sample up to this size is fitted on the client
 _Sums = tuple[Array, Array]  # groups, which may repeat, and sums for each

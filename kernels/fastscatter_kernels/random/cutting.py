@@ -23,7 +23,7 @@ def draw_turns(seed: int, group: int, size: int, first: int, tables: Array, turn
     The order is a Feistel network on a square of at least that many cells, whose rounds add random
     numbers from `tables`. A cell past the last row goes through the network again.
     """
-    side, key = int(math.ceil(math.sqrt(size))), stream_key(seed, -1 - group)
+    side, key = math.ceil(math.sqrt(size)), stream_key(seed, -1 - group)
     for i in range(ROUNDS * side):
         tables[i] = random_below(key, i, side)
     high, low = first // side, first % side

@@ -1,8 +1,7 @@
 """The rank test in plain NumPy and SciPy: the place to read the method.
 
-It shares no numerical code with the compiled test, for which it is the oracle and the speed
-baseline. It expects clean, finite input. Numbers in brackets are equations of Hallin &
-Paindaveine (2008), *Optimal rank-based tests for homogeneity of scatter*, Ann. Statist. 36(3).
+Numbers in brackets are equations of Hallin & Paindaveine (2008), *Optimal rank-based tests for
+homogeneity of scatter*, Ann. Statist. 36(3).
 
 A row that lies on its group's location has no direction of its own. It gets the sign that balances
 those of the other rows, a vector U of length ρ ≤ 1, and U U' is topped up with (1 - ρ²) I/k.
@@ -15,12 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ._statistics.scores.densities import Gaussian, PowerExponential, Student
-from ._statistics.scores.functions import PowerScore
-from ._util.errors import ConvergenceWarning, warn
-from ._util.typing import Array
-
-__all__ = ["Estimate", "Result", "hettmansperger_randles", "rank_test", "tyler"]
+from .._statistics.scores.densities import Gaussian, PowerExponential, Student
+from .._statistics.scores.functions import PowerScore
+from .._util.errors import ConvergenceWarning, warn
+from .._util.typing import Array
 
 
 class Result(NamedTuple):

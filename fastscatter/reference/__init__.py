@@ -1,0 +1,12 @@
+"""The methods in plain NumPy and SciPy, for clean, finite arrays.
+
+They share no numerical code with the compiled tests, for which they are the oracle and the speed
+baseline.
+"""
+
+from ._blocks import block_test
+from ._rank import Estimate, Result, hettmansperger_randles, rank_test, tyler
+
+__all__ = ["Estimate", "Result", "block_test", "hettmansperger_randles", "rank_test", "tyler"]
+
+Estimate.__module__ = Result.__module__ = __name__  # for pickles
