@@ -4,21 +4,28 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastscatter_kernels.layout import BY_GROUP
+
 from .._engine.auto import Auto
-from .._fit.robust import MAX_ITER, make_model
+from .._fit.robust import MAX_ITER, Model, make_model
 from .._nulls.asymptotic import Asymptotic
+from .._nulls.base import Null
 from .._nulls.blocks import BlockPermutation
 from .._nulls.monte_carlo import MonteCarlo
 from .._nulls.refit import Refit
 from .._results.single import TestResult
 from .._statistics.rank import RankStatistic
-from .._statistics.scores.functions import ScoreLike, resolve_score
+from .._statistics.scores.functions import Score, ScoreLike, resolve_score
+from .._statistics.weaker import CorrelationStatistic, ProportionalStatistic
+from .._util import checks
+from .._util.errors import InputError, Mention, Remedy
 from .._util.typing import Seed
 from .opening import make_null, open_groups, run_test
 
 NULLS: dict = {
     null.method: null for null in (Auto, Asymptotic, MonteCarlo, Refit, BlockPermutation)
 }
+WEAKER: dict = {"proportional": ProportionalStatistic, "correlation": CorrelationStatistic}
 
 
 def rank_test(
@@ -26,6 +33,8 @@ def rank_test(
     groups: Any = None,
     columns: Any = None,
     score: ScoreLike = "vdw",
+    hypothesis: str = "equal",
+    combine: str = "sum",
     method: str = "auto",
     n_resamples: int | None = None,
     block_size: int | None = None,
@@ -57,6 +66,12 @@ def rank_test(
     score : "vdw", "wilcoxon", "spearman", "adaptive", PowerScore, a density or a function of u
         A density stands for the score that is optimal under it. "adaptive" chooses a Student or
         power-exponential score from the pooled distances.
+    hypothesis : {"equal", "proportional", "correlation"}
+        The groups share their scatter matrix; or share it up to each group's overall size; or
+        share their correlations, with any spread for each column of each group.
+    combine : {"sum", "fisher"}
+        The statistic is the paper's Q, the sum of the scale and shape parts. Or it is -2 Σ log p
+        over their p-values, which gives a change in overall spread as much say as all of the shape.
     method : {"auto", "asymptotic", "monte-carlo", "permutation", "block-permutation"}
         "block-permutation" gives equal blocks of rows their own locations and permutes whole
         blocks; it holds the level on any distribution. "permutation" permutes the residuals and
@@ -111,4 +126,28 @@ def rank_test(
     chosen = None if isinstance(score, str) and score == "adaptive" else resolve_score(score)
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
     model = make_model(len(rows.sizes), rows.k, location, shape, tol, max_iter)
-    return run_test(RankStatistic(chosen, model), null, rows, nan_policy)
+    statistic = _statistic(hypothesis, combine, chosen, model, null, rows.k)
+    return run_test(statistic, null, rows, nan_policy)
+
+
+def _statistic(
+    hypothesis: Any, combine: Any, score: Score | None, model: Model, null: Null, k: int
+) -> RankStatistic:
+    checks.choice("combine", combine, ("sum", "fisher"))
+    if checks.choice("hypothesis", hypothesis, ("equal", *WEAKER)) == "equal":
+        return RankStatistic(score, model, combine if k > 1 else "sum")  # else there is one part
+    asked, own_shapes = Mention(hypothesis=hypothesis), hypothesis == "correlation"
+    if k == 1:
+        raise InputError(
+            asked, " needs two columns or more. Pass ", Remedy(hypothesis="equal"), "."
+        )
+    for refused, reason, remedy in (
+        (combine != "sum", "has no scale part to combine", Remedy(combine="sum")),
+        (isinstance(null, MonteCarlo), "has no Monte Carlo null", Remedy(method="auto")),
+        (score is None, "needs a fixed score", Remedy(score="vdw")),
+        (own_shapes and model.rule != BY_GROUP, "fits each group alone", Remedy(location="group")),
+        (own_shapes and model.whitener is not None, "fits each group's shape", Remedy(shape=None)),
+    ):
+        if refused:
+            raise InputError(asked, f" {reason}. Pass ", remedy, ".")
+    return WEAKER[hypothesis](score, model)

@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+from scipy import special
+
 from fastscatter_kernels.layout import TIED_ROWS
 
 from .._input.groups import Groups
@@ -16,6 +19,7 @@ _BUDGET = 3e9  # of the refit, in the units of `costs`: under two seconds on two
 _FEWEST = 999  # resamples that are worth drawing
 _MOST_GROUPS = 20
 _LARGE_GROUP = 500  # rows, from which blocks have the power of the refit
+_MOST_DRIFT = 0.035  # about the shift of the refit's statistic, in its standard deviations
 
 
 class Auto(BlockPermutation):
@@ -44,4 +48,18 @@ class Auto(BlockPermutation):
 
 
 def _misleads_refit(rows: Rows, measured: Measurement) -> bool:
-    return rows.sizes.min() >= 2 and measured.fitted.reports[0, TIED_ROWS] >= HEAVY_TIES * rows.n
+    """Residuals about fitted locations are far from exchangeable under heavy ties or skew."""
+    n, k = rows.n, rows.k
+    if rows.sizes.min() < 2:
+        return False
+    if measured.fitted.reports[0, TIED_ROWS] >= HEAVY_TIES * n:
+        return True
+    z = rows.residuals(measured.fitted.places, measured.frames)
+    size = np.abs(z).max(axis=1, keepdims=True)
+    z /= np.where(size > 0, size, 1.0)
+    length = np.maximum(np.sqrt((z * z).sum(axis=1, keepdims=True)), 1.0)
+    # On symmetric data a row's direction is independent of its distance, and this is chi-square.
+    ranks = (length * size).ravel().argsort().argsort()
+    skew = 12 * k / n * ((((ranks + 0.5) / n - 0.5) @ (z / length)) ** 2).sum()
+    drift = (skew - k) / n * np.sqrt((1 / rows.sizes).sum())
+    return bool(drift > _MOST_DRIFT and special.chdtrc(k, skew) < 1e-3)

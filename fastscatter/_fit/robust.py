@@ -39,6 +39,19 @@ class Model(NamedTuple):
         """The rows in the form that is fastest for this fit, and still lets Ctrl-C through."""
         return rows.whole_below(min(_LARGEST_WHOLE, costs.PATIENCE / self.max_iter))
 
+    def fit_apart(self, rows: Rows) -> tuple[Fitted, Fitted]:
+        """Each group's own location and shape: reports by data set, and described fits by group."""
+        m, k, sets = len(rows.sizes), rows.k, rows.sets
+        tol = self.tol or _tolerance(rows)
+        settings = _settings(tol, self.max_iter, self.rule, False, self.standardised)
+        fitted, own = Fitted.zeros(sets, m, k), Fitted.zeros(sets * m, 1, k)
+        rows.start(settings, own.places)
+        solve_apart(rows, True, own.places, own.whiteners, settings, own.reports)
+        own.describe()
+        fitted.places, pooled = own.places, (fitted.reports, fitted.whiteners, fitted.roots[0])
+        pool_groups(own.reports, own.whiteners, rows.sizes, settings, *pooled)
+        return fitted, own
+
     def fit(self, rows: Rows) -> Fitted:
         """Reports, places and whiteners. The scale is the median distance, and is left at 0."""
         m, k, rule, known = len(rows.sizes), rows.k, self.rule, self.whitener is not None

@@ -4,12 +4,14 @@ Under the null hypothesis the blocks are exchangeable whatever the distribution,
 groups' locations, so nothing is fitted again for a permutation.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from .._input.groups import Groups
 from .._results.blocks import Blocks, draw, work_of_a_draw
-from .._results.tally import Enough, combined, reaches
+from .._results.tally import combined, reaches
 from .._rows.base import Rows
 from .._rows.cut import Cut
 from .._statistics.base import Measurement, Statistic
@@ -17,12 +19,14 @@ from .._util.errors import Caution, InputError, Mention
 from .._util.typing import Array
 from . import cuts
 from .base import DEFAULT_RESAMPLES, Calibration, Null
-from .moments import Curve, permutation_curve
+from .moments import FEWEST_BLOCKS, Curve, permutation_curves
 
 _BUDGET = 1e9  # for drawn permutations, in the units of `costs`
-_MOST_DRAWS = 199_999
-_MANY_BLOCKS = 200  # from here on, a p-value may lie beyond the last draw
-_ANCHOR = 10  # draws beyond the point from which the curve takes over
+_MOST_DRAWS = 999_999
+_SOME_BLOCKS = 32  # from here on a curve errs on the safe side, so a p-value has no floor
+_MANY_BLOCKS = 200  # and from here on it is kept within a factor of 1.5 down to 1e-4
+_ENOUGH, _HOPELESS = 50, 1e-8  # draws that reach a value; a tail that no draws would reach
+_ANCHOR = 10  # draws beyond the point from which a curve takes over
 
 
 class BlockPermutation(Null):
@@ -41,70 +45,70 @@ class BlockPermutation(Null):
         cut, cautions = self._cut(rows, measured)
         features = statistic.block_features(rows.in_blocks(cut), cut.counts, measured)
         features[measured.fitted.failed] = 0.0
-        degrees = statistic.fisher_degrees(len(rows.sizes), rows.k)
-        found = self.test_features(features, cut, rows.sizes, degrees)
+        found = self.test_features(features, cut, rows.sizes, statistic.combine == "fisher")
         found.cautions = cautions
         return found
 
     def test_features(
-        self, features: Array, cut: Cut, sizes: Array, degrees: tuple[int, int] | None = None
+        self, features: Array, cut: Cut, sizes: Array, fisher: bool = False
     ) -> Calibration:
         """From features (sets, blocks, width), of which the first is the scale part's."""
-        features, counts = _prepared(features, cut), cut.counts
+        features, counts, run = _prepared(features, cut), cut.counts, self.run
         sums = np.add.reduceat(features, counts.cumsum() - counts, axis=1) ** 2 / counts[:, None]
         scale, shape = sums[..., 0].sum(axis=1), sums[..., 1:].sum(axis=(1, 2))
-        values = combined(np.column_stack([scale + shape, scale, shape]), degrees)
+        values = np.column_stack([scale + shape, scale, shape])
         found, closed = Calibration.blank(len(values)), np.zeros(len(values), bool)
-        if self.run.n_resamples is None and cut.kind != "paired":
-            closed = has_closed_form(features, counts)
-        if closed.any():
-            found.pvalues[closed] = _closed_form(features[closed], counts, values[closed], degrees)
+        curves = permutation_curves(features, counts) if counts.sum() >= FEWEST_BLOCKS else None
+        laws: Any = [None] * len(values)
+        if fisher and curves:
+            combined(values, laws := curves.gamma()[:, 1:])
+        if curves and run.n_resamples is None and cut.kind != "paired":
+            closed, found.pvalues = _is_regular(features, counts, curves), curves.tail(values)
+            if fisher:
+                found.pvalues[:, 0] = _brown(values[:, 0], curves)
         affordable = max(int(_BUDGET / work_of_a_draw(features[0], counts)), 999)
         found.methods = [self.method] * len(values)
         found.counts[:, 0] = count = min(affordable, DEFAULT_RESAMPLES)
         shared = cut.kind, cut.size, counts, sizes - counts * cut.size
         for b, (own, is_closed) in enumerate(zip(values.tolist(), closed.tolist(), strict=True)):
-            recipe = (features[b], self.run.seed, count, degrees) if is_closed else None
+            recipe = (features[b], run.seed, count, laws[b]) if is_closed else None
             found.blocks[b] = Blocks(*shared, *own, is_closed, recipe)
             if not is_closed:
-                self._permute(features[b], cut, values[b], degrees, affordable, found, b)
+                drawn = self._permute(features[b], cut, values[b], laws[b], affordable)
+                found.pvalues[b], found.intervals[b] = drawn.pvalues[0], drawn.intervals[0]
+                found.draws[b], found.counts[b] = drawn.draws[0], drawn.counts[0]
         np.maximum(found.pvalues, _least_pvalue(cut), out=found.pvalues)
         found.intervals[..., 1] = np.maximum(found.intervals[..., 1], found.pvalues)
         return found
 
     def _permute(
-        self,
-        features: Array,
-        cut: Cut,
-        observed: Array,
-        degrees: tuple[int, int] | None,
-        affordable: int,
-        found: Calibration,
-        b: int,
-    ) -> None:
-        """Fill in data set b from drawn permutations."""
-        run, many = self.run, len(features) >= _MANY_BLOCKS
-        count = run.n_resamples or min(affordable, _MOST_DRAWS if many else DEFAULT_RESAMPLES)
-        enough = Enough(None if run.n_resamples else observed, times=3)
-        test = enough.test and (lambda draws: enough.test(combined(draws, degrees)))
-        draws = draw(
-            features, cut.counts, cut.kind == "paired", run.seed, count, enough=test, **run.where
-        )
-        draws = enough.trim(combined(draws, degrees))
-        own = Calibration.from_draws(self.method, draws, observed)
-        found.pvalues[b], found.intervals[b] = own.pvalues[0], own.intervals[0]
-        found.draws[b], found.counts[b] = own.draws[0], own.counts[0]
-        if many and run.n_resamples is None and len(draws) == count:
-            curve, anchor = Curve.through(draws), np.sort(draws, axis=0)[-_ANCHOR]
-            beyond = _ANCHOR / count * curve.tail(observed) / np.fmax(curve.tail(anchor), 1e-300)
-            far = reaches(draws, observed).sum(axis=0) == 0
-            found.pvalues[b, far] = np.minimum(beyond, found.pvalues[b])[far]
+        self, features: Array, cut: Cut, observed: Array, laws: Array | None, affordable: int
+    ) -> Calibration:
+        """Draw ten times as many while a p-value is small, but not hopelessly so."""
+        run, paired = self.run, cut.kind == "paired"
+        most = min(affordable, _MOST_DRAWS if len(features) >= _MANY_BLOCKS else DEFAULT_RESAMPLES)
+        count = run.n_resamples or min(max(affordable // 1000, 999), DEFAULT_RESAMPLES)
+        while True:
+            draws = combined(draw(features, cut.counts, paired, run.seed, count, **run.where), laws)
+            found = Calibration.from_draws(self.method, draws, observed)
+            if run.n_resamples:
+                return found
+            curve, reached = Curve.through(draws), reaches(draws, observed).sum(axis=0)
+            hopeless = (curve.tail(observed) < _HOPELESS) & (count >= DEFAULT_RESAMPLES)
+            if count >= most or ((reached >= _ENOUGH) | hopeless).all():
+                break
+            count = min(10 * count + 9, most)
+        if len(features) >= _SOME_BLOCKS:  # past the last draw, go on along the curve
+            anchor = curve.tail(np.partition(draws, -_ANCHOR, axis=0)[-_ANCHOR])
+            beyond = _ANCHOR / count * curve.tail(observed) / np.fmax(anchor, 1e-300)
+            np.minimum(found.pvalues, np.where(reached == 0, beyond, 1.0), out=found.pvalues)
+        return found
 
     def _cut(self, rows: Rows, measured: Measurement) -> tuple[Cut, list[Caution]]:
         if rows.groups.clusters is not None:
             return cuts.cluster_cut(rows.groups, self.run.block_size, self.run.seed), []
         if self.run.serial:
-            return cuts.serial_cut(rows, measured.fitted, self.run.block_size)
+            return cuts.serial_cut(rows, measured, self.run.block_size)
         return cuts.random_cut(rows.groups, self.run.block_size, self.run.seed), []
 
 
@@ -128,20 +132,21 @@ def _prepared(features: Array, cut: Cut) -> Array:
     return centred(np.concatenate([features[..., :1], np.linalg.cholesky(gram)], axis=2))
 
 
-def has_closed_form(features: Array, counts: Array) -> Array:
-    return np.full(len(features), counts.sum() >= 6)
+def _is_regular(features: Array, counts: Array, curves: Curve) -> Array:
+    """Whether three moments give the tail: there are enough blocks, and none stands out."""
+    n, squares = features.shape[1], np.einsum("snj,snj->sn", features, features)
+    share, leverage = (0.05, 0.6) if n >= _MANY_BLOCKS else (0.25, 1.0)
+    excess = (squares.max(axis=1) - squares.mean(axis=1)) / counts.min()
+    modest = squares.max(axis=1) <= share * squares.sum(axis=1)
+    return modest & (excess <= leverage * curves.deviation[:, 0]) & (n >= _SOME_BLOCKS)
 
 
-def _closed_form(
-    features: Array, counts: Array, values: Array, degrees: tuple[int, int] | None
-) -> Array:
-    curves = [
-        permutation_curve(own, counts) for own in (features, features[..., :1], features[..., 1:])
-    ]
-    pvalues = np.column_stack(
-        [curve.tail(own) for curve, own in zip(curves, values.T, strict=True)]
-    )
-    return pvalues
+def _brown(fisher: Array, curves: Curve) -> Array:
+    """The tail of Fisher's sum, as a scaled chi-square that allows for the parts' correlation."""
+    whole, scale, shape = curves.deviation.T
+    correlation = (whole**2 - scale**2 - shape**2) / np.fmax(2 * scale * shape, 1e-300)
+    factor = 1 + np.clip(correlation, 0.0, 1.0)
+    return special.chdtrc(4 / factor, fisher / factor)
 
 
 def _least_pvalue(cut: Cut) -> float:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .._fit.diagnosis import too_small
-from .._fit.fitted import Fitted
 from .._input.groups import Groups, name_group
 from .._rows.base import Rows
 from .._rows.cut import Cut
+from .._statistics.base import Measurement
 from .._util.errors import CalibrationWarning, Caution, InputError, Mention
 from .._util.typing import Array
 
@@ -60,11 +60,11 @@ def random_cut(groups: Groups, size: int | None, seed: int) -> Cut:
     return Cut("random", size, _capped(groups.sizes // size, most), seed)
 
 
-def serial_cut(rows: Rows, fitted: Fitted, size: int | None) -> tuple[Cut, list[Caution]]:
+def serial_cut(rows: Rows, measured: Measurement, size: int | None) -> tuple[Cut, list[Caution]]:
     """Consecutive blocks, long enough that neighbours are all but independent."""
     groups, sizes = rows.groups, rows.sizes
     _check_size(groups, size or 2)
-    most, memory = most_blocks(len(sizes), rows.k), _memory(rows, fitted)
+    most, memory = most_blocks(len(sizes), rows.k), _memory(rows, measured)
     # Dependence between neighbouring blocks widens the statistic by about memory/size, and that
     # counts for more, the more degrees of freedom it has.
     wanted = 3 * memory * math.sqrt((len(sizes) - 1) * rows.k * (rows.k + 1) / 2 + 8)
@@ -85,10 +85,10 @@ def serial_cut(rows: Rows, fitted: Fitted, size: int | None) -> tuple[Cut, list[
     return cut, cautions
 
 
-def _memory(rows: Rows, fitted: Fitted) -> float:
+def _memory(rows: Rows, measured: Measurement) -> float:
     """The mean lag 2 Σ h ρ_h / (1 + 2 Σ ρ_h) of the slowest of a few series of sizes and signs."""
     head = rows.head(max(_SERIES_CELLS // (len(rows.sizes) * rows.k), 64))
-    z = head.residuals(fitted.places, fitted.whiteners)
+    z = head.residuals(measured.fitted.places, measured.frames)
     size = np.abs(z).max(axis=1, keepdims=True)
     z = z / np.where(size > 0, size, 1.0)
     length = np.sqrt((z * z).sum(axis=1, keepdims=True))

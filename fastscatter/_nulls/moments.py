@@ -52,24 +52,31 @@ class Curve(NamedTuple):
         with np.errstate(all="ignore"):
             return cls(draws.mean(axis=0), deviation, (centred**3).mean(axis=0) / deviation**3)
 
-    def tail(self, values: Array) -> Array:
+    def gamma(self) -> Array:
+        """The shape, origin and scale, along a last axis."""
         # A curve skewed to the left would end, and claim a p-value of 0 beyond.
-        shape = 4 / np.fmax(self.skewness, 1e-3) ** 2
-        with np.errstate(all="ignore"):
-            x = shape + np.sqrt(shape) * (values - self.mean) / self.deviation
+        root = 2 / np.fmax(self.skewness, 1e-3)
         varies = self.deviation > 1e-7 * self.mean + 1e-9
-        return np.where(varies, special.gammaincc(shape, np.maximum(x, 0.0)), 1.0)
+        scale = np.where(varies, self.deviation / root, np.inf)
+        return np.stack([root**2, self.mean - root * self.deviation, scale], axis=-1)
+
+    def tail(self, values: Array) -> Array:
+        shape, origin, scale = np.moveaxis(self.gamma(), -1, 0)
+        return special.gammaincc(shape, np.maximum((values - origin) / scale, 0.0))
 
 
-def permutation_curve(features: Array, counts: Array) -> Curve:
-    """For centred features (sets, N, width) in groups of `counts` blocks."""
-    n, m = features.shape[1], len(counts)
-    trace, second, third = _sums_of_features(features)
+def permutation_curves(features: Array, counts: Array) -> Curve:
+    """For centred features (sets, N, width) in groups of `counts` blocks: (sets, 3) curves.
+
+    They are those of all features, of the first, and of the others.
+    """
     on_second, on_third = _weights(counts.tobytes())
-    deviation = np.sqrt(np.maximum((second * on_second).sum(axis=1), 0.0))
+    found = [_sums_of_features(own) for own in (features, features[..., :1], features[..., 1:])]
+    trace, second, third = (np.stack(own, axis=1) for own in zip(*found, strict=True))
+    deviation = np.sqrt(np.maximum((second * on_second).sum(axis=2), 0.0))
     with np.errstate(all="ignore"):
-        skewness = (third * on_third).sum(axis=1) / deviation**3
-    return Curve(trace * (m - 1) / (n - 1), deviation, skewness)
+        skewness = (third * on_third).sum(axis=2) / deviation**3
+    return Curve(trace * (len(counts) - 1) / (counts.sum() - 1), deviation, skewness)
 
 
 def _traceless_sums(

@@ -37,7 +37,8 @@ class MonteCarlo(Null):
         assert isinstance(statistic, RankStatistic)  # no other is free of the distribution
         score = statistic.chosen_score(measured)
         if (key := (rows.sizes.tobytes(), score.name)) not in self.simulated:
-            self.simulated[key] = simulate(rows.sizes, rows.k, score, self.run, parts=True)
+            draws = simulate(rows.sizes, rows.k, score, self.run, parts=True)
+            self.simulated[key] = statistic.combined(draws, len(rows.sizes), rows.k)
         return Calibration.from_draws(self.method, self.simulated[key], measured.values[0])
 
 

@@ -43,8 +43,8 @@ class Refit(Null):
     gathers = True
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
-        fitted, observed = measured.fitted, measured.values[0]
-        pool = _standardised(rows.residuals(fitted.places, fitted.whiteners))
+        observed = measured.values[0]
+        pool = _standardised(statistic.pool(rows, measured))
         draws = self._resample(statistic.for_residuals(measured), pool, rows.sizes, observed)
         found = Calibration.from_draws(self.method, draws[:, :3], observed)
         found.counts[0, 1], found.cautions = np.count_nonzero(draws[:, 3]), _doubt(draws[:, 3])

@@ -41,12 +41,12 @@ class Blocks:
     shape_statistic: float
     closed_form: bool
     _recipe: Any = field(default=None, repr=False)
-    """With the closed form: the features, the seed, the number of draws, and `combined`'s df."""
+    """With the closed form: the features, the seed, the number of draws, and `combined`'s laws."""
 
     @cached_property
     def _draws(self) -> Array:
-        features, seed, count, degrees = self._recipe
-        return combined(draw(features, self.counts, False, seed, count), degrees)
+        features, seed, count, laws = self._recipe
+        return combined(draw(features, self.counts, False, seed, count), laws)
 
     def _interval(self, position: int, pvalue: float) -> tuple[float, float]:
         """That of the draws, stretched to hold the closed form."""

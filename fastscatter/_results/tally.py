@@ -21,20 +21,20 @@ def tally(draws: Array, observed: Array) -> tuple[Array, Array]:
     return (b + 1) / (total + 1), np.column_stack([low, high])
 
 
-def combined(values: Array, degrees: tuple[int, int] | None) -> Array:
-    """With the two parts' `degrees`, put Fisher's -2 Σ log p of their chi-square p-values first."""
-    if degrees is not None:
-        values[..., 0] = -2 * sum(_log_tail(df, values[..., i + 1]) for i, df in enumerate(degrees))
+def combined(values: Array, laws: Array | None) -> Array:
+    """Given the `laws` of the two parts, put Fisher's -2 Σ log p first among the three values.
+
+    A law is a Gamma distribution's shape, origin and scale, so `laws` is (..., 2, 3).
+    """
+    if laws is not None:
+        a, origin, scale = np.moveaxis(laws, -1, 0)
+        with np.errstate(all="ignore"):
+            x = np.fmax((values[..., 1:] - origin) / scale, 0.0)
+            direct = np.log(special.gammaincc(a, x))
+            # Past underflow, by the first terms of the continued fraction.
+            far = a * np.log(x) - x - special.gammaln(a) - np.log(x + 1 - a + (a - 1) / (x + 3 - a))
+        values[..., 0] = -2 * np.where((direct < -600) & (x < np.inf), far, direct).sum(axis=-1)
     return values
-
-
-def _log_tail(df: int, x: Array) -> Array:
-    with np.errstate(all="ignore"):
-        direct, a, half = np.log(special.chdtrc(df, x)), df / 2, x / 2
-        # Past underflow, by the first terms of the continued fraction.
-        rest = half + 1 - a + (a - 1) / (half + 3 - a)
-        far = a * np.log(half) - half - special.gammaln(a) - np.log(rest)
-    return np.where((direct < -600) & (x < np.inf), far, direct)
 
 
 class Enough:
@@ -42,18 +42,17 @@ class Enough:
 
     TIMES = np.array([40, 10, 10])  # the statistic, and each part
 
-    def __init__(self, observed: Array | None, times: int = 1) -> None:
-        self._observed, self._wanted = observed, self.TIMES * times
-        self._reached = np.zeros(3, np.int64)
+    def __init__(self, observed: Array | None) -> None:
+        self._observed, self._reached = observed, np.zeros(3, np.int64)
         self.test = None if observed is None else self._add
 
     def _add(self, draws: Array) -> bool:
         self._reached += reaches(draws[:, :3], self._observed).sum(axis=0)
-        return bool((self._reached >= self._wanted).all())
+        return bool((self._reached >= self.TIMES).all())
 
     def trim(self, draws: Array) -> Array:
         """End at the very draw that was enough, however the draws were batched."""
-        if not (self._reached >= self._wanted).all():
+        if not (self._reached >= self.TIMES).all():
             return draws
         tallies = reaches(draws[:, :3], self._observed).cumsum(axis=0)
-        return draws[: (tallies >= self._wanted).all(axis=1).argmax() + 1]
+        return draws[: (tallies >= self.TIMES).all(axis=1).argmax() + 1]

@@ -25,6 +25,7 @@ from .cut import Cut
 from .ranking import score_in_place
 from .segments import counting, describe, divide, runs, thin
 from .selection import order_statistics
+from .within import separated
 
 _NO_VALUES = np.empty(0)
 _NEVER = np.zeros(1, np.int64)
@@ -197,6 +198,10 @@ class LocalDistances(Distances):
 
     def order_statistics(self, wanted: Array) -> Array:
         return order_statistics(self.values, wanted, workers=self.rows.workers)[None]
+
+    def separate(self) -> None:
+        m, sets, own = len(self.rows.sizes), self.rows.sets, self.values[: self.rows.sets * self.n]
+        own[:] = separated(own, np.tile(np.arange(m), sets), np.tile(self.rows.sizes, sets), m)
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         self._score(scorers, reports)

@@ -11,13 +11,14 @@ from .._util.typing import Array
 from .buckets import scattered
 
 _SORT_UP_TO = 2**16  # rows; sorting a copy this small costs less than sampling would
+_MOST_SIFTS = 32  # positions; a pass for each of more would also cost more than a sort
 _SIFTED = 2**16  # rows in a task
 
 
 def order_statistics(values: Array, wanted: Array, *, workers: int | None) -> Array:
     """The entries of sorted `values` (n,) at the 0-based positions `wanted`."""
     n = len(values)
-    if n <= _SORT_UP_TO:
+    if n <= _SORT_UP_TO or len(wanted) > _MOST_SIFTS:
         return np.sort(values)[wanted]
     size = 8 * math.isqrt(n)
     sample, margin = np.sort(scattered(values, size)), 2 * math.isqrt(size)  # 4 standard errors

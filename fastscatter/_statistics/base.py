@@ -30,6 +30,12 @@ class Measurement:
     weights: Any = None  # (sets, 2, m), as in GroupMatrices, or None
     details: dict[str, Any] = field(default_factory=dict)
     """Further fields of the result: a list or an array over data sets for each."""
+    own_frames: Any = None  # (sets × m, k, k), where the groups' spreads may differ
+
+    @property
+    def frames(self) -> Array:
+        """The whiteners under which residuals are alike in all groups: one for all, or each's."""
+        return self.fitted.whiteners if self.own_frames is None else self.own_frames
 
 
 class Statistic(ABC):
@@ -55,10 +61,6 @@ class Statistic(ABC):
         """The asymptotic p-values."""
         return special.chdtrc(_as_floats(self.degrees(len(sizes), k)), values)
 
-    def fisher_degrees(self, m: int, k: int) -> tuple[int, int] | None:
-        """Only where the first value is Fisher's combination of the parts: their degrees."""
-        return None
-
     def df_denominator(self, sizes: Array, k: int) -> float | None:
         """Only where the asymptotic law is F."""
         return None
@@ -66,6 +68,10 @@ class Statistic(ABC):
     def cautions(self, reports: Array, groups: Groups, method: str) -> list[Caution]:
         """Doubts about the data sets with these reports, under that way to a p-value."""
         return []
+
+    def pool(self, rows: Rows, measured: Measurement) -> Array:
+        """The residuals that a resample deals out."""
+        return rows.residuals(measured.fitted.places, measured.frames)
 
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
         """(sets, blocks, features), for groups of `counts` blocks. The first is the scale part's.

@@ -1,6 +1,6 @@
 """The rank statistic: fit, distances, scores, group matrices, Q."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .._fit.fitted import Fitted
 from .._fit.robust import Model
 from .._input.groups import Groups
 from .._parallel import costs
+from .._results.tally import combined
 from .._rows.base import Distances, Rows
 from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Remedy
 from .._util.typing import Array
@@ -24,11 +25,12 @@ from .scores.tables import Scorer
 HEAVY_TIES = 0.25  # of the rows
 
 
-@dataclass(slots=True)
+@dataclass
 class RankStatistic(Statistic):
     score: Score | None
     """None to choose it from the data."""
     model: Model
+    combine: str = "sum"
 
     title = "Rank test of scatter homogeneity"
     of_signs = takes_blocks = True
@@ -46,22 +48,37 @@ class RankStatistic(Statistic):
 
     def measure(self, rows: Rows) -> Measurement:
         rows = self.model.suit(rows)
-        fitted, k = self.model.fit(rows), rows.k
-        places, whiteners, reports = fitted.places, fitted.whiteners, fitted.reports
+        fitted = self.model.fit(rows)
         if not fitted.all_failed:
-            distances = rows.distances(places, whiteners, reports)
+            distances = rows.distances(fitted.places, fitted.whiteners, fitted.reports)
         if fitted.all_failed:
             return self.blank(fitted, len(rows.sizes))
         scores = [self.score] if self.score else self._choose_scores(distances, rows)
-        sums = distances.scored_sums([Scorer(score, k, rows.n) for score in scores], reports)
+        scorers = [Scorer(score, rows.k, rows.n) for score in scores]
+        sums = distances.scored_sums(scorers, fitted.reports)
         measured = self.blank(fitted, len(rows.sizes))
         if self.score is None:
             measured.details["score"] = [score.name for score in scores]
-        per_row = np.array([score.weights(k) for score in scores])
-        results = measured.weights, measured.matrices, measured.values
-        rank_statistics(sums, rows.sizes, places, whiteners, per_row, results, fitted.roots[0])
-        fitted.describe()
+        self.aggregate(sums, rows, [score.weights(rows.k) for score in scores], measured)
+        self.combined(measured.values, len(rows.sizes), rows.k)
         return measured
+
+    def aggregate(self, sums: Array, rows: Rows, per_row: list, measured: Measurement) -> None:
+        """From the groups' sums to their matrices and (5.5)."""
+        fitted, results = measured.fitted, (measured.weights, measured.matrices, measured.values)
+        frames, weights, scratch = measured.frames, np.array(per_row), fitted.roots[0]
+        rank_statistics(sums, rows.sizes, fitted.places, frames, weights, results, scratch)
+        fitted.describe()
+
+    def combined(self, values: Array, m: int, k: int) -> Array:
+        """Under Fisher's rule, replace Q in place by the parts' combination."""
+        if self.combine == "sum":
+            return values
+        return combined(values, np.array([[df / 2, 0, 2] for df in self.degrees(m, k)[1:]]))
+
+    def degrees(self, m: int, k: int) -> tuple[int, int, int]:
+        df, scale, shape = Statistic.degrees(self, m, k)
+        return df if self.combine == "sum" else 4, scale, shape
 
     def _choose_scores(self, distances: Distances, rows: Rows) -> list[Score]:
         quantiles = distances.order_statistics(adaptive.positions(rows.n))
@@ -86,7 +103,7 @@ class RankStatistic(Statistic):
 
     def for_residuals(self, measured: Measurement) -> "RankStatistic":
         model = self.model.for_residuals(measured.fitted.whiteners.shape[1])
-        return RankStatistic(self.chosen_score(measured), model)
+        return replace(self, score=self.chosen_score(measured), model=model)
 
     def cost(self, sizes: Array, k: int) -> float:
         n = int(sizes.sum())

@@ -6,7 +6,17 @@ baseline.
 
 from ._blocks import block_test
 from ._rank import Estimate, Result, hettmansperger_randles, rank_test, tyler
+from ._weaker import correlation_test, proportionality_test
 
-__all__ = ["Estimate", "Result", "block_test", "hettmansperger_randles", "rank_test", "tyler"]
+__all__ = [
+    "Estimate",
+    "Result",
+    "block_test",
+    "correlation_test",
+    "hettmansperger_randles",
+    "proportionality_test",
+    "rank_test",
+    "tyler",
+]
 
 Estimate.__module__ = Result.__module__ = __name__  # for pickles

@@ -19,8 +19,10 @@ from ..base import Distances, Scorer
 from ..buckets import Buckets, sample_size, scattered
 from ..ranking import rank_jobs, settle
 from ..segments import runs
+from ..within import separated
 from .graph import Scheduler, Task, received, task
 from .selection import order_statistics, sorted_keys
+from .shards import COUNT, GROUP
 
 BUNDLE_ROWS = 1 << 25  # bounds the memory of a task
 _Tally = tuple[Array, Array, Array]
@@ -38,20 +40,34 @@ class DaskDistances(Distances):
     def __init__(
         self,
         tasks: list[Task],
-        sizes: Array,
+        shares: list[Array],
         scheduler: Scheduler,
         add_scored: Callable[[list[Task]], Array],
     ) -> None:
-        self.values, self.sizes, self.n = scheduler.keep(tasks), sizes, int(sizes.sum())
-        self.scheduler, self.add_scored = scheduler, add_scored
-        counts = np.ceil(sizes * (sample_size(self.n) / self.n)).astype(int).tolist()
-        self.samples = scheduler.fetch(
+        self.shares, self.scheduler, self.add_scored = shares, scheduler, add_scored
+        self.sizes = np.array([own[:, COUNT].sum() for own in shares])
+        self.n = int(self.sizes.sum())
+        self._keep(tasks)
+
+    def _keep(self, tasks: list[Task]) -> None:
+        self.values = self.scheduler.keep(tasks)
+        counts = np.ceil(self.sizes * (sample_size(self.n) / self.n)).astype(int).tolist()
+        self.samples = self.scheduler.fetch(
             [task(_sample, [own], count=c) for own, c in zip(self.values, counts, strict=True)]
         )
 
     def order_statistics(self, wanted: Array) -> Array:
         keys = self.scheduler.keep([task(_distance_keys, [own]) for own in self.values])
         return order_statistics(keys, wanted[None], self.scheduler)
+
+    def separate(self) -> None:
+        m = max(int(own[:, GROUP].max()) for own in self.shares) + 1
+        self._keep(
+            [
+                task(separated, [values], groups=own[:, GROUP], sizes=own[:, COUNT], m=m)
+                for values, own in zip(self.values, self.shares, strict=True)
+            ]
+        )
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         scheduler, n, tie = self.scheduler, self.n, float(reports[0, TIE])

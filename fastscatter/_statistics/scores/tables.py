@@ -51,6 +51,28 @@ class Scorer(NamedTuple):
         ranks_to_scores(ranks, *self)
 
 
+class ScorerWithin(NamedTuple):
+    """For ranks over groups that lie one after another, the scores of the ranks within each."""
+
+    score: Score
+    k: int
+    sizes: tuple[int, ...]
+
+    def table(self) -> Array:
+        tables = {n: np.append(score_table(self.score, self.k, n), 0.0) for n in set(self.sizes)}
+        return np.concatenate([tables[n] for n in self.sizes])[:-1]
+
+    def apply(self, ranks: Array) -> None:
+        sizes = np.array(self.sizes)
+        group = sizes.cumsum().searchsorted(ranks)
+        ranks -= (sizes.cumsum() - sizes)[group]
+        order = sizes[group].argsort(kind="stable")
+        distinct, starts = np.unique(sizes[group[order]], return_index=True)
+        for n, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=True):
+            Scorer(self.score, self.k, n).apply(own := ranks[rows])
+            ranks[rows] = own
+
+
 def score_table(score: Score, k: int, n: int) -> Array:
     """The score of every possible mid-rank R among `n`, at index 2R - 2. Shared: do not write."""
     if not score.smooth:

@@ -33,7 +33,7 @@ def between_groups(matrices: Array, weights: Array, mean: Array, values: Array) 
             for j in range(i):
                 square += 2.0 * (matrices[g, i, j] - mean[i, j] * share) ** 2
             square += (matrices[g, i, i] - mean[i, i] * share - excess) ** 2
-        scale += weights[0, g] * (trace - mean_trace / scale_total) ** 2
+        scale += weights[0, g] * (trace - mean_trace / max(scale_total, 1e-300)) ** 2
         shape += weights[1, g] * square
     values[0], values[1], values[2] = scale + shape, scale, shape
 
@@ -70,5 +70,6 @@ def rank_statistics(
         for g in range(len(sizes)):
             i, own = b * len(sizes) + g, per_row[b % len(per_row)]
             weights[b, 0, g], weights[b, 1, g] = own[0] * sizes[g], own[1] * sizes[g]
-            score_matrix(sums[i], sizes[g], places[i], whiteners[b], matrix[0], matrices[b, g])
+            whitener = whiteners[i // (len(sums) // len(whiteners))]
+            score_matrix(sums[i], sizes[g], places[i], whitener, matrix[0], matrices[b, g])
         between_groups(matrices[b], weights[b], matrix, values[b])

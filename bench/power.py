@@ -1,0 +1,125 @@
+"""Power, and the price of blocks: ``python -m bench.power [rules] [blocks] [seeds] [tails]``."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import fastscatter as fs
+
+from .designs import (
+    LAWS,
+    Design,
+    name_of,
+    print_header,
+    print_row,
+    pvalues,
+    run_studies,
+    simulated,
+)
+from .level import BLOCKS
+
+CHANGES = ("All columns wider", "One column wider", "Shape only")
+
+
+def changed(sizes: list[int], k: int, law: str, change: str, factor: float) -> Design:
+    """In every other group, the variances that change are multiplied, or divided, by `factor`."""
+    powers = {
+        CHANGES[0]: np.ones(k),
+        CHANGES[1]: np.eye(k)[0],
+        CHANGES[2]: np.eye(k)[0] - np.eye(k)[1],
+    }
+    spreads = factor ** (powers[change] / 2)
+
+    def draw(rng: np.random.Generator) -> list[np.ndarray]:
+        return [LAWS[law](rng, (n, k)) * spreads ** (i % 2) for i, n in enumerate(sizes)]
+
+    return Design(f"{name_of(sizes, k)}, {law}, {change.lower()}", draw)
+
+
+def rules(effort: float, _: Path | None) -> None:
+    """Each test rejects past its own simulated 5% point, so that Box's M is judged at its level."""
+    tests = [partial(fs.rank_test, method="asymptotic", combine=rule) for rule in ("sum", "fisher")]
+    tests.append(fs.box_m_test)
+    print_header("Q / Fisher / Box's M", "Factors", *CHANGES)
+    for n, k, law, factors in [
+        (20, 4, "Gaussian", (2, 5, 3)),
+        (100, 10, "Gaussian", (1.3, 2.5, 1.75)),
+        (100, 10, "t3", (1.3, 2.5, 1.75)),
+        (2000, 4, "Gaussian", (1.08, 1.15, 1.1)),
+    ]:
+        null = pvalues(simulated([n, n], k, law), tests, int(10_000 * effort))[0]
+        limits, cells = np.quantile(null, 0.05, axis=1, keepdims=True), []
+        for change, factor in zip(CHANGES, factors, strict=True):
+            found = pvalues(changed([n, n], k, law, change, factor), tests, int(3000 * effort))[0]
+            cells.append(" / ".join(f"{rate:.2f}" for rate in (found < limits).mean(axis=1)))
+        print_row(f"{name_of([n, n], k)}, {law}", ", ".join(map(str, factors)), *cells)
+
+
+def blocks(effort: float, _: Path | None) -> None:
+    """The refit's power with unlimited resamples is that of Q past its own simulated 5% point."""
+    chi_square = partial(fs.rank_test, method="asymptotic")
+    print_header("Alternative", "Refit", "Default", "Blocks")
+    for sizes, k, law, change, factor, samples in [
+        ([100, 100], 2, "t3", CHANGES[1], 2.0, 2000),
+        ([400, 400], 4, "t3", CHANGES[1], 1.4, 2000),
+        ([500, 500], 4, "Gaussian", CHANGES[2], 1.22, 4000),
+        ([500, 500], 4, "t3", CHANGES[0], 1.35, 4000),
+        ([500, 500], 30, "t3", CHANGES[1], 2.0, 1500),
+        ([500, 5000], 4, "lognormal", CHANGES[1], 1.3, 2000),
+        ([2000, 2000], 4, "t3", CHANGES[1], 1.17, 3000),
+        ([400] * 30, 3, "t3", CHANGES[1], 1.16, 2000),
+    ]:
+        design, count = changed(sizes, k, law, change, factor), int(samples * effort)
+        null = pvalues(simulated(sizes, k, law), [chi_square], 2 * count)[0]
+        found = pvalues(design, [chi_square, fs.rank_test, BLOCKS], count)[0]
+        print_row(design.name, *(found <= [[np.quantile(null, 0.05)], [0.05], [0.05]]).mean(1))
+
+
+def seeds(effort: float, _: Path | None) -> None:
+    """Of data sets whose median p-value over seeds is near 0.01, the typical spread over seeds."""
+    print_header("Design, t3", "Rows in a block", "Eight seeds in ten give")
+    for n, factor in (100, 2.4), (500, 1.5), (5000, 1.14), (100_000, 1.03):
+        design, spans = changed([n, n], 3, "t3", CHANGES[1], factor), []
+        for sample in range(200):
+            groups = design.draw(np.random.default_rng(sample))
+            if 0.003 < fs.rank_test(*groups, method="asymptotic").pvalue < 0.03:
+                found = [BLOCKS(*groups, rng=seed) for seed in range(int(40 * effort))]
+                low, middle, high = np.quantile([own.pvalue for own in found], [0.1, 0.5, 0.9])
+                spans.append([0.01 * low / middle, 0.01 * high / middle])
+            if len(spans) == 7:
+                break
+        low, high = np.median(spans, axis=0)
+        print_row(name_of([n, n], 3), str(found[0].blocks.size), f"{low:.4f} to {high:.3f}")
+
+
+def tails(effort: float, _: Path | None) -> None:
+    """Widen a group until the p-value is about 1e-4, and compare it with plain permutations."""
+    print_header("Design", "Test", "Blocks", "Closed form", "Default p-value", "Plain permutation")
+    for sizes, k in (
+        ([20_000] * 2, 4),
+        ([20] * 60, 3),
+        ([100] * 30, 5),
+        ([100, 10_000], 3),
+        ([500] * 2, 4),
+    ):
+        for name, law in ("rank", "t3"), ("rank", "lognormal"), ("pseudo_gaussian", "exponential"):
+            test = partial(getattr(fs, f"{name}_test"), method="block-permutation")
+            groups, low, high = simulated(sizes, k, law).draw(np.random.default_rng(0)), 1.0, 8.0
+            for _step in range(16):
+                wide = [x * ((low + high) / 2) ** (i % 2 == 0) for i, x in enumerate(groups)]
+                result = test(*wide)
+                if 0.8e-4 < result.pvalue < 1.25e-4:
+                    break
+                low, high = (
+                    ((low + high) / 2, high) if result.pvalue > 1e-4 else (low, (low + high) / 2)
+                )
+            plain = test(*wide, n_resamples=int(2e6 * effort)).pvalue
+            facts = str(result.blocks.counts.sum()), "yes" if result.blocks.closed_form else "no"
+            print_row(
+                f"{name_of(sizes, k)}, {law}", name, *facts, f"{result.pvalue:.1e}", f"{plain:.1e}"
+            )
+
+
+if __name__ == "__main__":
+    run_studies(__doc__, rules, blocks, seeds, tails)

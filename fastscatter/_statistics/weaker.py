@@ -1,0 +1,141 @@
+"""Rank statistics for weaker hypotheses: proportional scatter, and equal correlations.
+
+Distances are ranked within each group, or block, so its size does not matter, and only the shape
+part of Q remains.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastscatter_kernels import layout
+
+from .._fit.fitted import Fitted
+from .._results.contributions import by_group
+from .._rows import within
+from .._rows.base import Distances, Rows
+from .._util.typing import Array
+from .base import Measurement
+from .features import features_of, matrices_of
+from .rank import RankStatistic
+from .scores.functions import Score
+from .scores.tables import ScorerWithin
+
+
+@dataclass
+class ProportionalStatistic(RankStatistic):
+    score: Score
+
+    title = "Rank test of proportional scatter"
+    hypothesis = "proportional"
+
+    def degrees(self, m: int, k: int) -> tuple[int, int, int]:
+        df = (m - 1) * (k * (k + 1) // 2 - 1)
+        return df, 0, df
+
+    def blank(self, fitted: Fitted, m: int) -> Measurement:
+        measured = super().blank(fitted, m)
+        measured.own_frames = fitted.whiteners.repeat(m, axis=0)
+        return measured
+
+    def measure(self, rows: Rows) -> Measurement:
+        rows = self.model.suit(rows)
+        measured = self._fit(rows)
+        fitted, frames = measured.fitted, measured.own_frames
+        if not fitted.all_failed:
+            distances = rows.distances(fitted.places, frames, fitted.reports)
+        if fitted.all_failed:
+            return measured
+        scorer = self._rank_within(distances, rows, fitted.reports)
+        middles = rows.sizes.cumsum() - (rows.sizes + 1) // 2
+        medians = within.restored(distances.order_statistics(middles))
+        sums = distances.scored_sums([scorer], fitted.reports)
+        fitted.reports[:, layout.SCALE] = np.exp(np.log(medians) @ rows.sizes / rows.n)
+        self.aggregate(sums, rows, [(0.0, self.score.weights(rows.k)[1])], measured)
+        measured.values[:, 0], measured.values[:, 1] = measured.values[:, 2], 0.0
+        frames /= np.where(medians > 1e-290, medians, 1.0).reshape(-1, 1, 1)
+        return measured
+
+    def _fit(self, rows: Rows) -> Measurement:
+        return self.blank(self.model.fit(rows), len(rows.sizes))
+
+    def _rank_within(self, distances: Distances, rows: Rows, reports: Array) -> ScorerWithin:
+        distances.separate()
+        reports[:, layout.TIE] = within.tie_after(reports[:, layout.TIE], len(rows.sizes))
+        return ScorerWithin(self.score, rows.k, tuple(rows.sizes.tolist()))
+
+    def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
+        fitted, owners = measured.fitted, np.tile(counts, blocks.sets)
+        frames, reports = measured.own_frames.repeat(owners, axis=0), fitted.reports.copy()
+        if self.model.rule == layout.KNOWN:
+            places = fitted.places.repeat(owners, axis=0)
+        else:
+            places = blocks.centres(frames, np.ones(len(frames)))
+        distances = blocks.distances(places, frames, reports)
+        sums = distances.scored_runs([self._rank_within(distances, blocks, reports)], reports)
+        matrices = self._tested(matrices_of(sums, blocks, places, frames, centre=False), fitted)
+        return features_of(matrices, blocks, np.array([(0.0, self.score.weights(blocks.k)[1])]))
+
+    def _tested(self, matrices: Iterable[Array], fitted: Fitted) -> Iterable[Array]:
+        return matrices
+
+
+@dataclass
+class CorrelationStatistic(ProportionalStatistic):
+    """Each group's columns are divided by their spreads under its own shape.
+
+    The matrices lose whatever an error in those spreads could explain, as in Jennrich's (1970) test
+    for Gaussian data. That leaves a chi-square law, and blocks that hardly depend on their group.
+    """
+
+    title = "Rank test of equal correlations"
+    hypothesis = "correlation"
+
+    def degrees(self, m: int, k: int) -> tuple[int, int, int]:
+        df = (m - 1) * k * (k - 1) // 2
+        return df, 0, df
+
+    def _fit(self, rows: Rows) -> Measurement:
+        (fitted, own), m, k = self.model.fit_apart(rows), len(rows.sizes), rows.k
+        if fitted.all_failed:
+            return self.blank(fitted, m)
+        shapes = own.shapes.reshape(rows.sets, m, k, k)
+        shapes[fitted.failed | ~np.isfinite(shapes).all(axis=(1, 2, 3))] = np.eye(k)
+        spreads = np.sqrt(shapes.diagonal(axis1=2, axis2=3))[..., None, :]
+        pooled = np.einsum("g,sgij->sij", rows.sizes / rows.n, shapes / spreads / spreads.mT)
+        fitted.whiteners[:] = np.tril(np.linalg.inv(np.linalg.cholesky(pooled + 1e-14 * np.eye(k))))
+        fitted.reports[:, layout.TIE] = min(1e-10, 1e-3 / rows.n)
+        measured = self.blank(fitted, m)
+        measured.own_frames /= spreads.reshape(-1, 1, k)
+        return measured
+
+    def aggregate(self, sums: Array, rows: Rows, per_row: list, measured: Measurement) -> None:
+        super().aggregate(sums, rows, per_row, measured)
+        measured.matrices[measured.fitted.failed] = 0.0
+        measured.matrices = _without_spreads(measured.matrices, measured.fitted)
+        measured.values[:, 2] = by_group(measured.matrices, measured.weights)[:, 1].sum(axis=1)
+
+    def _tested(self, matrices: Iterable[Array], fitted: Fitted) -> Iterable[Array]:
+        for own in matrices:
+            by_set = own.reshape(len(fitted.roots), -1, *own.shape[1:])
+            by_set[fitted.failed] = 0.0
+            yield _without_spreads(by_set, fitted).reshape(own.shape)
+
+    def pool(self, rows: Rows, measured: Measurement) -> Array:
+        """In the columns' own directions again, since those have a meaning here."""
+        return super().pool(rows, measured) @ measured.fitted.roots[0].T
+
+
+def _without_spreads(matrices: Array, fitted: Fitted) -> Array:
+    """I plus the part of each matrix (sets, m, k, k) that no rescaling of columns gives.
+
+    With R = LL' the pooled correlations, rescaling adds A + A' in working coordinates, where
+    A = L⁻¹ diag(c) L. Least squares for c has the normal matrix 2(R∘R⁻¹ + I).
+    """
+    root, inverse = fitted.roots[:, None], fitted.whiteners[:, None]
+    unit = np.eye(matrices.shape[2])
+    normal = np.linalg.inv((root @ root.mT) * (inverse.mT @ inverse) + unit)
+    c = normal @ (inverse.mT * (root @ matrices)).sum(axis=3, keepdims=True)
+    rescaling = inverse @ (c * root)
+    return matrices - rescaling - rescaling.mT + unit
