@@ -62,7 +62,7 @@ def shuffled(path: Path) -> Design:
 def pvalues(
     design: Design, tests: list[Test], samples: int, stream: int = 1
 ) -> tuple[np.ndarray, Counter[str]]:
-    """(tests, samples) on the same data sets, and the last test's methods. A refusal counts as 1."""
+    """(tests, samples) on the same data sets, and the last test's methods. A refusal gives 1."""
 
     def run(seed: int) -> tuple[list[float], str]:
         groups = design.draw(np.random.default_rng([seed, stream, *design.name.encode()]))

@@ -22,6 +22,7 @@ from .base import DEFAULT_RESAMPLES, Calibration, Null
 from .moments import FEWEST_BLOCKS, Curve, permutation_curves
 
 _BUDGET = 1e9  # for drawn permutations, in the units of `costs`
+_LARGEST_WHOLE = 1e5  # the cost of a pass up to which one thread beats several
 _MOST_DRAWS = 999_999
 _SOME_BLOCKS = 32  # from here on a curve errs on the safe side, so a p-value has no floor
 _MANY_BLOCKS = 200  # and from here on it is kept within a factor of 1.5 down to 1e-4
@@ -43,7 +44,8 @@ class BlockPermutation(Null):
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         cut, cautions = self._cut(rows, measured)
-        features = statistic.block_features(rows.in_blocks(cut), cut.counts, measured)
+        blocks = rows.whole_below(_LARGEST_WHOLE).in_blocks(cut)
+        features = statistic.block_features(blocks, cut.counts, measured)
         features[measured.fitted.failed] = 0.0
         found = self.test_features(features, cut, rows.sizes, statistic.combine == "fisher")
         found.cautions = cautions

@@ -22,7 +22,7 @@ def most_blocks(m: int, k: int) -> int:
     return max(_MOST_FEATURES // (k * (k + 1) // 2 + 32), _ENOUGH_BLOCKS, _ENOUGH_EACH * m)
 
 
-def best_size(sizes: Array, most: int, least: int = 2) -> int:
+def best_size(sizes: Array, most: int) -> int:
     """The block size that loses the least power, where at most `most` blocks can be held.
 
     The shares that are lost: one row in each block, to its location; the rows left over; and, as
@@ -30,8 +30,8 @@ def best_size(sizes: Array, most: int, least: int = 2) -> int:
     """
     distinct, times = np.unique(sizes, return_counts=True)
     m, top = len(sizes), int(distinct[0])
-    some = np.geomspace(least, top, 80).astype(np.int64)
-    b = np.unique(np.maximum(np.concatenate([some, top // (top // some)]), least))
+    some = (2 * (top / 2) ** np.linspace(0, 1, 80)).astype(np.int64)
+    b = np.unique(np.concatenate([some, top // (top // some)]))
     counts = distinct // b[:, None]
     used, blocks = counts * b[:, None] / distinct, counts @ times
     lost = 1 / b + (1 - used) @ (times / distinct) / (times / distinct).sum() + 0.1 / counts[:, 0]
@@ -97,8 +97,8 @@ def _memory(rows: Rows, measured: Measurement) -> float:
     longest = int(head.sizes.max())
     power = np.zeros((longest + 1, series.shape[1]))
     for own in np.split(series, head.sizes.cumsum()[:-1])[:256]:
-        ranks = np.stack([np.sort(x).searchsorted(x) for x in own.T], axis=1) / len(own)
-        power += np.abs(np.fft.rfft(ranks**2 - (ranks**2).mean(axis=0), 2 * longest, axis=0)) ** 2
+        bounded = 1 / (1 + np.minimum(own / (2 * np.median(own, axis=0) + 1e-290), 1e9) ** 2)
+        power += np.abs(np.fft.rfft(bounded - bounded.mean(axis=0), 2 * longest, axis=0)) ** 2
     covariances = np.fft.irfft(power, axis=0)[: longest // 4 + 2]
     memories = [0.0]
     for own in covariances.T[covariances[0] > 0]:

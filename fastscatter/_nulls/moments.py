@@ -35,7 +35,7 @@ _THIRD = {
     (4, 4): (8, -72, 208, -176),
 }
 FEWEST_BLOCKS = 6
-_ALL_PAIRS, _SOME_PAIRS = 256, 64  # blocks; of more, Σ A_ab³ is estimated from groups of the second
+_ALL_PAIRS, _SOME_PAIRS = 128, 64  # blocks; of more, Σ A_ab³ is estimated from groups of the second
 
 
 class Curve(NamedTuple):
@@ -115,7 +115,7 @@ def _off_diagonal_cubes(f: Array, shift: Array) -> Array:
     sets, n, width = f.shape
     side = n if n <= _ALL_PAIRS else _SOME_PAIRS
     if side < n:
-        f = f[:, np.random.default_rng(0).permutation(n)[: min(n // side, 64) * side]]
+        f = f[:, np.random.default_rng(0).permutation(n)[: min(n // side, 12) * side]]
     f = f.reshape(sets, -1, side, width)
     products = f @ f.swapaxes(2, 3) + shift[:, None, None, None]
     products.reshape(sets, -1, side * side)[..., :: side + 1] = 0.0

@@ -29,6 +29,7 @@ class Distances(ABC):
     """The distance of every row from its group's location. It stays where the rows are."""
 
     n: int
+    places: Array
 
     @abstractmethod
     def order_statistics(self, wanted: Array) -> Array:
@@ -123,8 +124,8 @@ class Rows(ABC):
         """The same rows, with the blocks as groups."""
 
     @abstractmethod
-    def centres(self, whiteners: Array, scales: Array) -> Array:
-        """The places of blocks, given a typical distance for each: see the kernels' `centres`."""
+    def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
+        """Of blocks from their own centres, given a typical distance for each."""
 
     @abstractmethod
     def explain_nonfinite(self, nan_policy: str) -> None:

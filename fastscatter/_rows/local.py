@@ -73,9 +73,16 @@ class LocalRows(Rows):
         return self._by_pieces(run)
 
     def distances(self, places: Array, whiteners: Array, reports: Array) -> "LocalDistances":
-        values = np.empty(self.n)
+        values = self._room()
         pieces.report_unreadable(self.run(sweep.DISTANCES, places, whiteners, values), reports)
-        return LocalDistances(self, self.n, places, whiteners, values)
+        return self._distances(places, whiteners, values)
+
+    def _room(self) -> Array:
+        return np.empty(self.n)
+
+    def _distances(self, places: Array, whiteners: Array, values: Array) -> "LocalDistances":
+        kind = LocalDistances if self.stop is None else StackDistances
+        return kind(self, self.n, places, whiteners, values)
 
     def residuals(self, places: Array, whiteners: Array) -> Array:
         values = np.empty((self.sets * self.n, self.k))
@@ -96,20 +103,21 @@ class LocalRows(Rows):
         blocks.index = index
         return blocks
 
-    def centres(self, whiteners: Array, scales: Array) -> Array:
-        places = layout.new_places(len(self.segments), self.k)
-        each = len(places) // len(whiteners)
+    def centred_distances(self, whiteners: Array, scales: Array) -> "LocalDistances":
+        places, values = layout.new_places(len(self.segments), self.k), self._room()
+        each, size = len(places) // len(whiteners), self.sizes[0]
 
         def run(_: None, part: slice) -> None:
             own = whiteners[part.start // each : (part.stop - 1) // each + 1]
             scratch = layout.new_sums(1, self.k, matrix=False)[0], layout.new_block(self.k)
             anchor_blocks(self.segments[part], self.k, places[part])
-            find_centres(self.segments[part], scales[part], own, places[part], *scratch)
+            found = values[part.start * size :]
+            find_centres(self.segments[part], scales[part], own, places[part], found, scratch)
 
         work = self.sizes * costs.per_row(self.k) + 300.0
         tasks = runs(work, costs.TASK / 2) if self.stop is None else [slice(0, len(places))]
         run_tasks(run, None, tasks, workers=self.workers)
-        return places
+        return self._distances(places, whiteners, values)
 
     def explain_nonfinite(self, nan_policy: str) -> None:
         explain_nonfinite(self.groups, nan_policy)
@@ -164,9 +172,8 @@ class Stack(LocalRows):
     def start(self, settings: Array, places: Array) -> None:
         start.start_places(self.segments, self.k, settings, places, self.values)
 
-    def distances(self, places: Array, whiteners: Array, reports: Array) -> "StackDistances":
-        pieces.report_unreadable(self.run(sweep.DISTANCES, places, whiteners, self.values), reports)
-        return StackDistances(self, self.n, places, whiteners, self.values)
+    def _room(self) -> Array:
+        return self.values
 
     def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
         sums, block = layout.new_sums(len(places), self.k), self.scratch[3]

@@ -86,16 +86,20 @@ class RankStatistic(Statistic):
 
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
         fitted, reports, k = measured.fitted, measured.fitted.reports.copy(), blocks.k
-        whiteners = fitted.whiteners
-        if self.model.rule == layout.KNOWN:
-            places = fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
-        else:
-            places = blocks.centres(whiteners, fitted.working_scales().repeat(len(blocks.sizes)))
+        whiteners, scales = fitted.whiteners, fitted.working_scales().repeat(len(blocks.sizes))
+        distances = self.block_distances(blocks, counts, fitted, whiteners, scales)
         scores = [self.chosen_score(measured, b) for b in range(1 if self.score else blocks.sets)]
-        distances = blocks.distances(places, whiteners, reports)
         sums = distances.scored_runs([Scorer(score, k, blocks.n) for score in scores], reports)
-        matrices = matrices_of(sums, blocks, places, whiteners, centre=False)
+        matrices = matrices_of(sums, blocks, distances.places, whiteners, centre=False)
         return features_of(matrices, blocks, np.array([score.weights(k) for score in scores]))
+
+    def block_distances(
+        self, blocks: Rows, counts: Array, fitted: Fitted, frames: Array, scales: Array
+    ) -> Distances:
+        if self.model.rule != layout.KNOWN:
+            return blocks.centred_distances(frames, scales)
+        places = fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
+        return blocks.distances(places, frames, fitted.reports.copy())
 
     def chosen_score(self, measured: Measurement, which: int = 0) -> Score:
         name = measured.details["score"][which]

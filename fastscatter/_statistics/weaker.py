@@ -68,14 +68,11 @@ class ProportionalStatistic(RankStatistic):
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
         fitted, owners = measured.fitted, np.tile(counts, blocks.sets)
         frames, reports = measured.own_frames.repeat(owners, axis=0), fitted.reports.copy()
-        if self.model.rule == layout.KNOWN:
-            places = fitted.places.repeat(owners, axis=0)
-        else:
-            places = blocks.centres(frames, np.ones(len(frames)))
-        distances = blocks.distances(places, frames, reports)
+        distances = self.block_distances(blocks, counts, fitted, frames, np.ones(len(frames)))
         sums = distances.scored_runs([self._rank_within(distances, blocks, reports)], reports)
-        matrices = self._tested(matrices_of(sums, blocks, places, frames, centre=False), fitted)
-        return features_of(matrices, blocks, np.array([(0.0, self.score.weights(blocks.k)[1])]))
+        matrices = matrices_of(sums, blocks, distances.places, frames, centre=False)
+        per_row = np.array([(0.0, self.score.weights(blocks.k)[1])])
+        return features_of(self._tested(matrices, fitted), blocks, per_row)
 
     def _tested(self, matrices: Iterable[Array], fitted: Fitted) -> Iterable[Array]:
         return matrices

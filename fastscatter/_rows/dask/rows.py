@@ -99,6 +99,7 @@ class DaskRows(Rows):
         distances = DaskDistances(tasks, [own for _, own in parts], self.scheduler, add_scored)
         if any(sample is None for sample in distances.samples):
             reports[0, layout.STATUS] = layout.NON_FINITE
+        distances.places = places
         return distances
 
     def residuals(self, places: Array, whiteners: Array) -> Array:
@@ -116,7 +117,7 @@ class DaskRows(Rows):
         sizes = np.full(cut.counts.sum(), cut.size)
         return replace(self, sizes=sizes, shares=shares, shards=shards)
 
-    def centres(self, whiteners: Array, scales: Array) -> Array:
+    def centred_distances(self, whiteners: Array, scales: Array) -> DaskDistances:
         places, moving = layout.new_places(len(scales), self.k), np.ones(len(scales), bool)
         first_rows = self.head(1)
         anchor_blocks(first_rows.segments, self.k, places)
@@ -125,7 +126,7 @@ class DaskRows(Rows):
             step_centres(self._add_up(tasks), self.sizes[0], scales, whiteners, places, moving)
             if not moving.any():
                 break
-        return places
+        return self.distances(places, whiteners, np.zeros((1, layout.REPORT_FIELDS)))
 
     def explain_nonfinite(self, nan_policy: str) -> None:
         options = {"groups": self.groups, "nan_policy": nan_policy}

@@ -10,7 +10,7 @@ import math
 from .. import layout
 from ..layout import ANCHOR, OFFSET, PLACE_SCALARS, SHARPNESS, SUM_SCALARS, VECTOR_SUM
 from ..passes.reading import read_value
-from ..passes.sweep import CENTRE, sweep
+from ..passes.sweep import CENTRE, DISTANCES, sweep
 from ..runtime.jit import Array, inner, kernel
 from ..triangular import multiply, solve
 
@@ -58,9 +58,10 @@ def step_centres(
 
 @kernel
 def find_centres(
-    segments: Array, scales: Array, whiteners: Array, places: Array, sums: Array, block: Array
+    segments: Array, scales: Array, whiteners: Array, places: Array, values: Array, scratch: tuple
 ) -> None:
-    """Take each block through all its steps while its rows are in the cache."""
+    """Take each block through all its steps, and to its distances, while it is in the cache."""
+    sums, block = scratch
     for i in range(len(places)):
         whitener = whiteners[i // (len(places) // len(whiteners))]
         rows = segments[i, layout.COUNT]
@@ -68,3 +69,4 @@ def find_centres(
             sweep(CENTRE, segments[i], 0, rows, places[i], whitener, scales, sums, block)
             if not _step(sums, rows, scales[i], whitener, places[i]):
                 break
+        sweep(DISTANCES, segments[i], 0, rows, places[i], whitener, values[i * rows :], sums, block)
