@@ -36,7 +36,20 @@ class Remedy(Mention):
     """A call that works on the same data: `test`, if that must change, with these `options`."""
 
     def _spell(self, value: Any) -> str:
+        if isinstance(value, list) and len(value) > 12:
+            return f"{repr(value[:12])[:-1]}, ...]"
         return f'"{value}"' if isinstance(value, str) else repr(value)
+
+
+class Edit(Mention):
+    """A change to the data. No argument makes it, so `text` says how; a flag may make it."""
+
+    def __init__(self, text: str, /, **options: Any) -> None:
+        super().__init__(**options)
+        self.text = text
+
+    def __repr__(self) -> str:
+        return self.text
 
 
 @dataclass
@@ -67,12 +80,21 @@ class _Finding(Exception):
     def remedies(self) -> tuple[Remedy, ...]:
         return tuple(part for part in self.parts if isinstance(part, Remedy))
 
-    def worded(self, spell: Callable[[str | None, dict[str, Any]], str]) -> str:
-        """The message, with ``spell(test, options)`` wherever it names a test or an option."""
-        return "".join(
-            spell(part.test, part.options) if isinstance(part, Mention) else str(part)
-            for part in self.parts
-        )
+    def worded(
+        self,
+        spell: Callable[[str | None, dict[str, Any]], str],
+        locate: Callable[[int], str] | None = None,
+    ) -> str:
+        """The message, with ``spell(test, options)`` and ``locate(row)`` where it names those."""
+
+        def word(part: Any) -> str:
+            if isinstance(part, Edit):
+                return f"pass {flags}" if (flags := spell(None, part.options)) else part.text
+            if isinstance(part, Mention):
+                return spell(part.test, part.options)
+            return locate(part.number) if locate and isinstance(part, Row) else str(part)
+
+        return "".join(map(word, self.parts))
 
     def within(self, context: str = "", first_row: int = 0) -> Self:
         """The same finding about a part of the data, which `context` names."""
