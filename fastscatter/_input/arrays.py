@@ -211,6 +211,12 @@ def _refuse_values(x: Array, owner: str, names: Sequence[Hashable] | None, advic
     *batch, row, column = map(int, cell)
     if spells_number(value):
         found, remedy = f"the text {show(value)}", "Convert text to numbers first."
+    elif isinstance(value, str) and value[:1] in "<>≤≥" and spells_number(value[1:]):
+        found = f"the text {show(value)}"
+        remedy = (
+            "It marks a detection limit. Replace such cells by a number, such as the limit, and "
+            "convert the column: dropping their rows would bias a test of spread."
+        )
     elif isinstance(value, str | bytes):
         found, remedy = f"the text {show(value)}", "Correct it, or make it NaN if it is missing."
         if any(map(spells_number, x[..., column].flat)):

@@ -15,8 +15,8 @@ from .labels import factorize, library
 
 _SAMPLED_CELLS = 1_000
 _MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"})
-# Row names as pandas, Polars and readr read them from a file, and what people call a row id.
-_ROW_ID = re.compile(r"|Unnamed: 0|\.\.\.1|(?i:(.*[\W_])?id|index|row_?(id|names?)?)")
+_STORED_INDEX = re.compile(r"__index_level_\d+__")
+_WITH_UNIT = re.compile(r"\W{0,3}\d[\d.,' ]*(e[+-]?\d+)?\D{0,6}")  # 5.1 cm, 12%, $1,200.50
 
 
 def wrap(x: Any, owner: str) -> Any:
@@ -96,41 +96,72 @@ def source_columns(frame: Any, labels: Any) -> list[Hashable]:
 
 def numeric_columns(frame: Any, factors: Sequence[Hashable], owner: str) -> tuple[Hashable, ...]:
     """The columns that hold numbers, or are meant to: `to_floats` then names the faulty cell."""
-    schema = frame.schema
+    skipped = {*factors, *_not_measured(frame)}
     names = tuple(
         name
-        for name, dtype in schema.items()
-        if name not in factors
-        and (
-            dtype.is_numeric()
-            or (dtype in (nw.String, nw.Object, nw.Unknown) and _mostly_numbers(frame, name))
-        )
+        for name, dtype in frame.schema.items()
+        if name not in skipped and _holds_numbers(frame, name, dtype)
     )
     if not names:
         raise ValueError(
             f"Found no numeric column to test in {owner}, whose columns are "
             f"{listing(frame.columns, 20)}. Convert the measurements to numbers."
         )
-    for name in names:
-        if isinstance(name, str) and _ROW_ID.fullmatch(name) and schema[name].is_integer():
-            found = f"Column {show(name)} looks like a row id, but is used as a measurement. "
-            remedy = "Drop it, or name the measurements in columns=."
-            warn(DataWarning(found, remedy, columns=(name,)))
     return names
 
 
-def _mostly_numbers(frame: Any, name: Hashable) -> bool:
-    column = frame.get_column(name).drop_nulls()
-    # Evenly spaced cells keep the look cheap on long columns of plain text.
+def _not_measured(frame: Any) -> list[Hashable]:
+    """The columns in which pandas has stored its index, or its periods as whole numbers."""
+    names = [name for name in frame.columns if _STORED_INDEX.fullmatch(str(name))]
+    if frame.implementation.is_pyarrow():
+        stored = frame.to_native().schema.pandas_metadata or {}
+        names += [name for name in stored.get("index_columns", ()) if isinstance(name, str)]
+        for field in frame.to_native().schema:
+            if b"pandas.period" in (field.metadata or {}).values() or "period" in str(field.type):
+                names.append(field.name)
+    elif frame.implementation.is_polars():
+        names += [
+            name for name, dtype in frame.to_native().schema.items() if "period" in str(dtype)
+        ]
+    return names
+
+
+def _holds_numbers(frame: Any, name: Hashable, dtype: Any) -> bool:
+    """Warns of a column that is left out though it looks like a measurement."""
+    if dtype.is_numeric():
+        return True
+    found = "it holds durations" if dtype == nw.Duration else None
+    if dtype in (nw.String, nw.Object, nw.Unknown):
+        cells = _some_cells(frame.get_column(name))
+        numbers = sum(map(_is_number, cells))
+        if 2 * numbers > len(cells):
+            return True
+        others = [cell for cell in cells if isinstance(cell, str) and not spells_number(cell)]
+        with_units = [cell for cell in others if _WITH_UNIT.fullmatch(cell.strip())]
+        if others and 2 * (numbers + len(with_units)) >= len(cells):
+            found = f"it holds text such as {show((with_units or others)[0])}"
+    if found:
+        message = f"Column {show(name)} is left out: {found}. To test it, convert it to numbers."
+        warn(DataWarning(message, columns=(name,)))
+    return False
+
+
+def _some_cells(column: Any) -> list[Any]:
+    """Evenly spaced cells that are not missing: a cheap look at a long column of text."""
+    if column.null_count():
+        column = column.drop_nulls()
     cells = column.gather_every(len(column) // _SAMPLED_CELLS + 1).to_list()
-    votes = [
-        (is_real(cell) and not isinstance(cell, bool | np.bool_))
-        or isinstance(cell, complex)
-        or spells_number(cell)
+    return [
+        cell
         for cell in cells
         if not (is_missing(cell) or str(cell).strip().lower() in _MISSING_WORDS)
     ]
-    return 2 * sum(votes) > len(votes)
+
+
+def _is_number(cell: Any) -> bool:
+    if isinstance(cell, str | bytes):
+        return spells_number(cell)
+    return isinstance(cell, complex) or (is_real(cell) and not isinstance(cell, bool | np.bool_))
 
 
 def to_floats(frame: Any, names: Sequence[Hashable], owner: str) -> Array:

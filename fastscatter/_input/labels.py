@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from datetime import datetime, timezone
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -177,7 +178,9 @@ def plain_label(value: Any) -> Any:
     if type(value) is tuple:
         return tuple(map(plain_label, value))
     if hasattr(value, "to_pydatetime") and not value.nanosecond:
-        return value.to_pydatetime()
+        value = value.to_pydatetime()
+    if _is_ambiguous(value):
+        return value.replace(tzinfo=timezone(value.utcoffset()), fold=0)
     if hasattr(value, "to_pytimedelta") and not value.nanoseconds:
         return value.to_pytimedelta()
     if isinstance(value, np.datetime64 | np.timedelta64) and isinstance(value.item(), int):
@@ -186,16 +189,25 @@ def plain_label(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _is_ambiguous(value: Any) -> bool:
+    """A time that occurs twice as the clocks go back. Python takes the two for equal."""
+    if type(value) is tuple:
+        return any(map(_is_ambiguous, value))
+    return (
+        type(value) is datetime
+        and value.utcoffset() != value.replace(fold=1 - value.fold).utcoffset()
+    )
+
+
 def _read_plain(labels: Any) -> _Levels:
     if isinstance(labels, list | tuple):
-        return _read_objects(labels, len(labels))
+        return _read_objects(labels)
     if is_masked(labels):
         levels = _read_plain(np.ma.getdata(labels))
         levels.codes[np.ma.getmaskarray(labels)] = -1
         return levels
     if labels.dtype.kind not in "biufUSMm" or labels.itemsize == 0:
-        chunks = (labels[i : i + _CHUNK].tolist() for i in range(0, len(labels), _CHUNK))
-        return _read_objects(itertools.chain.from_iterable(chunks), len(labels))
+        return _read_objects(labels)
     if len(labels) < KERNEL_ROWS:
         values = np.unique(labels)
         codes = values.searchsorted(labels)
@@ -219,14 +231,20 @@ def _hash_bytes(labels: Array) -> tuple[Array, Array]:
     return codes, labels[first[:found]]
 
 
-def _read_objects(labels: Iterable[Any], n: int) -> _Levels:
+def _read_objects(labels: Any) -> _Levels:
+    cells: Iterable[Any] = labels
+    if isinstance(labels, np.ndarray):
+        chunks = (labels[i : i + _CHUNK].tolist() for i in range(0, len(labels), _CHUNK))
+        cells = itertools.chain.from_iterable(chunks)
     seen: dict[Any, int] = defaultdict(itertools.count().__next__)
     try:
-        codes = np.fromiter(map(seen.__getitem__, labels), np.int32, n)
+        codes = np.fromiter(map(seen.__getitem__, cells), np.int32, len(labels))
     except TypeError as error:
         raise TypeError(
             f"Expected one label per row, such as a string or a number ({error})."
         ) from None
+    if any(map(_is_ambiguous, seen)):
+        return _read_objects(list(map(plain_label, labels)))
     return _Levels(codes, list(seen))
 
 
@@ -266,7 +284,17 @@ def _read_polars(labels: Any) -> _Levels:
         return _read_plain(labels.to_numpy())
     values = labels.unique().drop_nulls().sort()
     codes = labels.rank("dense").cast(pl.Int32).fill_null(0) - 1
+    if labels.dtype == pl.Time or getattr(labels.dtype, "time_unit", "") == "ns":
+        exact = _exact_times(values.to_physical().to_numpy(), values.to_list())
+        return _Levels(codes.to_numpy(), exact, ordered=True)
     return _Levels(codes.to_numpy(), values.to_list())
+
+
+def _exact_times(nanoseconds: Array, rounded: list[Any]) -> list[Any]:
+    """Python's times stop at microseconds. NumPy's stand in for those that go further."""
+    kind = "M8[ns]" if any(isinstance(plain, datetime) for plain in rounded) else "m8[ns]"
+    pairs = zip(nanoseconds % 1000, nanoseconds.astype(kind), rounded, strict=True)
+    return [exact if finer else plain for finer, exact, plain in pairs]
 
 
 def _read_arrow(labels: Any) -> _Levels:
@@ -274,12 +302,37 @@ def _read_arrow(labels: Any) -> _Levels:
 
     if pa.types.is_nested(labels.type) or pa.types.is_null(labels.type):
         return _read_plain(labels.to_pylist())
-    ordered = pa.types.is_dictionary(labels.type)
-    encoded = labels if ordered else labels.dictionary_encode()
-    if isinstance(encoded, pa.ChunkedArray):
-        encoded = encoded.unify_dictionaries().combine_chunks()
-    codes = encoded.indices.cast(pa.int32()).fill_null(-1).to_numpy()
-    return _Levels(codes, encoded.dictionary.to_pylist(), ordered)
+    if not pa.types.is_dictionary(labels.type):
+        encoded = labels.dictionary_encode()
+        if isinstance(encoded, pa.ChunkedArray):
+            encoded = encoded.combine_chunks()
+        return _Levels(_arrow_codes(encoded), _arrow_values(encoded.dictionary))
+    # Chunk by chunk, as Arrow cannot unify dictionaries that hold a null.
+    codes, dictionary, first = [np.empty(0, np.int32)], None, 0
+    values: list[Any] = []
+    for chunk in getattr(labels, "chunks", [labels]):
+        if dictionary is None or not chunk.dictionary.equals(dictionary):
+            dictionary, first = chunk.dictionary, len(values)
+            values += _arrow_values(dictionary)
+        own = _arrow_codes(chunk)
+        codes.append(np.where(own < 0, own, own + first) if first else own)
+    return _Levels(np.concatenate(codes), values, ordered=True)
+
+
+def _arrow_codes(encoded: Any) -> Array:
+    return encoded.indices.cast("int32").fill_null(-1).to_numpy()
+
+
+def _arrow_values(values: Any) -> list[Any]:
+    import pyarrow as pa
+
+    if getattr(values.type, "unit", "") != "ns":
+        return values.to_pylist()
+    coarse = pa.time64("us") if pa.types.is_time(values.type) else pa.duration("us")
+    if pa.types.is_timestamp(values.type):
+        coarse = pa.timestamp("us", values.type.tz)
+    nanoseconds = values.cast("int64").fill_null(0).to_numpy()
+    return _exact_times(nanoseconds, values.cast(coarse, safe=False).to_pylist())
 
 
 _READERS = {"pandas": _read_pandas, "polars": _read_polars, "pyarrow": _read_arrow}

@@ -1,16 +1,19 @@
 """From the user's arguments to `Groups`. Float arrays are neither copied nor scanned."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._util.checks import choice
+from .._util.errors import warn
 from .._util.limits import check_dimensions
 from .._util.text import count, listing, show
 from .arrays import column_list, is_ready
 from .clusters import add_clusters, clusters_by_sample
 from .columns import Table, open_table
+from .doubts import doubt_arrays, doubt_labels, doubt_tables
 from .groups import Block, Groups
 from .labels import factorize, name_argument, plain_label, rows_by_group
 from .missing import omit_rows, refuse_unlabelled
@@ -66,7 +69,9 @@ def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Group
     check_dimensions(len(samples), k)
     sizes = np.array(lengths, np.int64)
     blocks = [Block(x, None, sizes[i : i + 1]) for i, x in enumerate(samples)]
-    return Groups(blocks, sizes, k, labels)
+    groups = Groups(blocks, sizes, k, labels)
+    doubt_arrays(groups)
+    return groups
 
 
 def _read_separate(
@@ -95,7 +100,9 @@ def _from_tables(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
     check_dimensions(len(tables) * (batch[0] if batch else 1), k)
     sizes = np.array([table.shape[-2] for table in tables], dtype=np.int64)
     blocks = [Block(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)]
-    return Groups(blocks, sizes, k, labels, column_names(tables), 0, batch[0] if batch else None)
+    groups = Groups(blocks, sizes, k, labels, column_names(tables), 0, batch[0] if batch else None)
+    doubt_tables(groups, tables)
+    return groups
 
 
 def _read_labelled(
@@ -119,9 +126,16 @@ def _read_labelled(
         batch=batch[0] if batch else None,
         has_missing_labels=nan_policy == "propagate" and unlabelled > 0,
     )
+    warn(*doubt_labels(result, partial(_first_row, result.blocks[0])))
+    doubt_tables(result, [table])
     if clusters is not None:
         add_clusters(result, [(row_labels["clusters"], n, table.owner)], clusters, nan_policy)
     return result
+
+
+def _first_row(block: Block, group: int) -> int:
+    before = int(block.sizes[:group].sum())
+    return before if block.index is None else int(block.index[before])
 
 
 def unpack_samples(

@@ -49,7 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
         "test",
         _commands.run_test,
         "test whether the groups in a table share a scatter matrix",
-        usage="%(prog)s FILE --group COL [options]",
+        usage="%(prog)s FILE --group COL [options]\n       %(prog)s FILE FILE ... [options]",
         epilog="example: fastscatter test iris.csv --group species --pairwise",
     )
     _add_table(test)
@@ -70,14 +70,15 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("data").add_argument
-    add("file", metavar="FILE", help="CSV, TSV, Parquet, Arrow or a workbook; - is standard input")
+    formats = "CSV, TSV, JSON, Parquet, Arrow, SPSS, Stata or a workbook"
+    add("files", metavar="FILE", nargs="+", help=f"{formats}; - is standard input")
     add(
         "-g",
         "--group",
         metavar="COL",
-        required=True,
         action="append",
-        help="the column of labels, by name or number; repeat the flag to cross factors",
+        help="the column of labels, by name or number; repeat the flag to cross factors "
+        "(default: each file or sheet is a group)",
     )
     add("--clusters", metavar="COL", help="a column, such as subject, whose rows may be dependent")
     several: dict[str, Any] = {"metavar": "COL", "nargs": "+", "action": "extend"}
@@ -150,6 +151,12 @@ def _add_file_form(parser: argparse.ArgumentParser) -> None:
     )
     add("--na-values", nargs="+", action="extend", metavar="TEXT", help="more marks for missing")
     add("--keep-na-labels", action="store_true", help="labels such as NA name real groups")
+    add("--fill-labels", action="store_true", help="an empty label repeats the one above it")
+    add(
+        "--detection-limits",
+        choices=("limit", "half"),
+        help="read a cell such as <0.2 as the limit, or as half of it",
+    )
 
 
 def _add_design(parser: argparse.ArgumentParser) -> None:

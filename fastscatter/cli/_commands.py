@@ -6,12 +6,15 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import fastscatter as fs
 
 from . import _figure
-from ._messages import CommandError
+from ._messages import CommandError, in_flags, warnings_as_lines
+
+if TYPE_CHECKING:
+    from ._reader import Table
 
 TESTS: dict[str, tuple[str, dict[str, Any]]] = {
     "rank": ("rank_test", {}),
@@ -35,21 +38,31 @@ def run_test(args: Namespace) -> None:
     if args.header_line and args.no_header:
         raise CommandError("give --header-line or --no-header, not both.")
     if args.plot is not None:
-        _figure.check_target(args.plot, args.file)
+        _figure.check_target(args.plot, args.files)
     elif args.plot_kind:
         raise CommandError("--plot-kind applies only with --plot OUT.")
 
     request = Request(**_given(args, *(field.name for field in dataclasses.fields(Request))))
-    table = read_table(args.file, request)
-    columns = table.column_names
-    if args.clusters:
-        options["clusters"] = columns.pop()
-    group = columns.pop()
-    data = {"groups": group, "columns": columns, "nan_policy": args.nan_policy}
-    result = test(table, **data, **options)
+    table = read_table(args.files, request)
+    with warnings_as_lines(args.quiet, table):
+        try:
+            _test_table(args, table, test, options)
+        except fs.InputError as error:
+            raise CommandError(in_flags(error, table)) from None
+
+
+def _test_table(
+    args: Namespace, table: "Table", test: Callable[..., Any], options: dict[str, Any]
+) -> None:
+    data = {"groups": table.group, "columns": table.columns, "nan_policy": args.nan_policy}
+    # The library questions columns only where the user has not named them.
+    options = data | options | ({} if args.columns else {"columns": None})
+    if table.clusters:
+        options["clusters"] = table.clusters
+    result = test(table.cells, **options)
     pairs = None
     if args.pairwise:
-        pairs = fs.pairwise_test(table, test=test, **data, **options, **_given(args, "adjust"))
+        pairs = fs.pairwise_test(table.cells, test=test, **options, **_given(args, "adjust"))
 
     if args.json:
         _print_json(result.to_dict() | ({"pairwise": pairs.to_dict()} if pairs else {}))
@@ -57,7 +70,7 @@ def run_test(args: Namespace) -> None:
         print(f"{result}\n\n{pairs}" if pairs else result)
     # Last, so that a plot that cannot be drawn does not cost the result.
     if args.plot is not None:
-        _figure.save(args.plot, args.plot_kind, result, table, data)
+        _figure.save(args.plot, args.plot_kind, result, table.cells, data)
 
 
 def run_critical_value(args: Namespace) -> None:

@@ -12,11 +12,11 @@ KINDS = ("ellipses", "distances", "contributions", "null-distribution")
 _FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 
 
-def check_target(out: str, source: str) -> None:
+def check_target(out: str, sources: list[str]) -> None:
     """Refuse, before any work, a path that cannot or must not be written."""
     import matplotlib  # noqa: F401  (its absence too is better known now)
 
-    if _is_input(out, source):
+    if any(_is_input(out, source) for source in sources):
         raise CommandError(f"--plot {out!r} is the input file. Name another file.")
     if _format(out) not in _FORMATS:
         raise CommandError(f"--plot {out!r} must end in one of .{', .'.join(_FORMATS)}.")

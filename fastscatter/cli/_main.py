@@ -6,9 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from ._arguments import build_parser
-from ._messages import in_flags, say, warnings_as_lines
+from ._messages import UsageError, in_flags, say, warnings_as_lines
 
-_EXTRA = {"pyarrow", "python_calamine", "charset_normalizer", "matplotlib"}
+_EXTRAS = dict.fromkeys(["pyarrow", "python_calamine", "charset_normalizer", "matplotlib"], "cli")
+_EXTRAS["pyreadstat"] = "spss"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,10 +34,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except ImportError as error:
         missing = (error.name or "").partition(".")[0]
-        if missing not in _EXTRA:
+        if missing not in _EXTRAS:
             raise
         # pip keeps the fastscatter that is installed, wherever it came from, and adds the extra.
-        message = f'{missing} is not installed. Run: python -m pip install "fastscatter[cli]"'
+        wanted = f"fastscatter[{_EXTRAS[missing]}]"
+        message = f'{missing} is not installed. Run: python -m pip install "{wanted}"'
+    except UsageError as error:
+        say("error", str(error))
+        return 2
     except (ValueError, TypeError) as error:
         message = in_flags(error)
     except OSError as error:

@@ -4,9 +4,13 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from .. import DataWarning
+
+if TYPE_CHECKING:
+    from ._reader import Table
 
 _TESTS = {"likelihood_ratio_test": "mlrt"}
 _FLAGS = {"rng": "seed"}
@@ -14,6 +18,10 @@ _FLAGS = {"rng": "seed"}
 
 class CommandError(ValueError):
     """A fault in the file or the flags, already worded for the command line."""
+
+
+class UsageError(CommandError):
+    """A flag that is needed and was not given."""
 
 
 class Note(UserWarning):
@@ -39,19 +47,31 @@ def listed(names: Sequence[object], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def in_flags(finding: Exception) -> str:
-    """The message, with the library's ``location="pooled"`` spelled ``--location pooled``."""
-    return finding.worded(_as_flags) if hasattr(finding, "worded") else str(finding)
+def in_flags(finding: Exception, table: "Table | None" = None) -> str:
+    """The message, with the library's ``location="pooled"`` spelled ``--location pooled``.
+
+    Given the table that was tested, it also speaks of the file's lines and not of rows.
+    """
+    if not hasattr(finding, "worded"):
+        return str(finding)
+    return finding.worded(partial(_as_flags, table), table.locate if table else None)
 
 
-def _as_flags(test: str | None, options: dict[str, Any]) -> str:
+def _as_flags(table: "Table | None", test: str | None, options: dict[str, Any]) -> str:
     if test is not None:
         options = {"test": _TESTS.get(test, test.removesuffix("_test").replace("_", "-"))} | options
-    return " ".join(
-        f"--{_FLAGS.get(name, name).replace('_', '-')}"
-        + ("" if value is ... or value is True else f" {value}")
-        for name, value in options.items()
-    )
+    return " ".join(_flag(table, name, value) for name, value in options.items())
+
+
+def _flag(table: "Table | None", name: str, value: Any) -> str:
+    if table and name == "columns" and value is not ...:
+        return table.excluding(value)
+    if table and name == "drop_rows":
+        return table.skipping(value)
+    flag = f"--{_FLAGS.get(name, name).replace('_', '-')}"
+    if name == "na_values":  # with "=", as -1e+30 would be taken for a flag
+        return " ".join(f"{flag}={code!r}".removesuffix(".0") for code in value)
+    return flag if value is ... or value is True else f"{flag} {value}"
 
 
 def say(kind: str, message: str) -> None:
@@ -59,7 +79,7 @@ def say(kind: str, message: str) -> None:
 
 
 @contextmanager
-def warnings_as_lines(quiet: bool) -> Iterator[None]:
+def warnings_as_lines(quiet: bool, table: "Table | None" = None) -> Iterator[None]:
     """Print each distinct warning as one line, without Python's file names and source."""
     seen = set()
 
@@ -69,7 +89,7 @@ def warnings_as_lines(quiet: bool) -> Iterator[None]:
             return
         seen.add(text)
         if category is not Note:
-            say("warning", in_flags(message))
+            say("warning", in_flags(message, table))
         elif not quiet:
             say("note", text)
 

@@ -130,7 +130,7 @@ def test_warnings_and_progress_stay_off_standard_output(run, tmp_path):
     flags = ("test", path, *QUICK, "--pairwise", "--progress", "--json")
     outcome = run(*flags)
     assert len(outcome.json["columns"]) == 5
-    assert "fastscatter: warning: column 'id' looks like a row id" in outcome.err
+    assert "fastscatter: warning: Column 'id' looks like a row id" in outcome.err
     assert "fastscatter: note:" in outcome.err and "pair" in outcome.err
     quiet = run(*flags, "--quiet").err
     assert "warning" in quiet and "note" not in quiet

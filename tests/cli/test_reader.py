@@ -23,7 +23,7 @@ def read(tmp_path):
         request = Request([group] if isinstance(group, str) else group, **flags)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            table = read_table(save(tmp_path, content), request)
+            table = read_table([save(tmp_path, content)], request).cells
         read.notes = "\n".join(str(w.message) for w in caught if w.category is Note)
         read.doubts = "\n".join(str(w.message) for w in caught if w.category is not Note)
         return table.to_pydict()
@@ -90,12 +90,6 @@ def test_a_label_that_reads_as_missing_never_vanishes_silently(read):
     assert read(content, keep_na_labels=True)["g"] == ["EU", "NA", "NA", "EU"]
 
 
-@pytest.mark.parametrize("twin", ["low dose", "Low  dose", "Lowdose", "Low dose.", "Ｌow dose"])
-def test_twin_labels_draw_a_warning_and_stay_apart(read, twin):
-    assert read(f"x,g\n1,Low dose\n2,Low dose\n3,{twin}\n")["g"][2] == twin
-    assert "line 4" in read.doubts and repr(twin) in read.doubts
-
-
 def test_a_label_of_one_row_among_groups_is_located(read):
     assert read("x,g\n1,low\n2,low\n3,lwo\n4,high\n5,high\n")["g"][2] == "lwo"
     assert "line 4, column 'g': the label 'lwo' makes a group of one row." in read.doubts
@@ -103,25 +97,6 @@ def test_a_label_of_one_row_among_groups_is_located(read):
 
 def test_composed_and_decomposed_accents_are_one_label(read):
     assert read("x,g\n1,é\n2,e\u0301\n")["g"] == ["é", "é"]
-
-
-@pytest.mark.parametrize(
-    ("name", "values", "suspect"),
-    [
-        ("X", range(1, 21), True),
-        ("n", [*range(10), *range(10)], True),
-        ("n", [7 * i % 20 for i in range(20)], True),
-        ("subject_id", [7 * i % 13 for i in range(20)], True),
-        ("humid", [7 * i % 13 for i in range(20)], False),
-        ("index", [i / 7 for i in range(20)], False),
-    ],
-)
-def test_a_row_id_draws_a_warning_unless_chosen(read, name, values, suspect):
-    content = f"{name},g\n" + "".join(f"{value},a\n" for value in values)
-    assert name in read(content)
-    assert (f"--exclude {name}" in read.doubts) == suspect
-    read(content, columns=[name])
-    assert not read.doubts
 
 
 def test_no_column_is_left_out_silently(read):

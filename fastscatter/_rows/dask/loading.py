@@ -11,10 +11,12 @@ from ..._input import reading
 from ..._input.arrays import column_list
 from ..._input.clusters import check_length, clusters_by_sample, note_missing
 from ..._input.columns import Table
+from ..._input.doubts import doubt_labels, doubt_sample
 from ..._input.groups import Groups
 from ..._input.labels import merge_parts
 from ..._input.missing import after_omission
 from ..._util.checks import choice
+from ..._util.errors import warn
 from ..._util.limits import check_dimensions
 from ..._util.text import show
 from ..._util.typing import Array
@@ -158,6 +160,7 @@ def _load_separate(
     pieces = [piece for i, own in enumerate(values) for piece in _pieces(own, i)]
     sizes = np.zeros(len(tables), dtype=np.int64)
     header = Groups([], sizes, tables[0].shape[1], labels, reading.column_names(tables))
+    _doubt(header, tables[0], pieces)
     if clusters is not None:
         counts = [own.n for own in values]
         covered = zip(counts, owners, strict=True) if each else [(sum(counts), "all groups")]
@@ -185,11 +188,18 @@ def _load_labelled(
     _match_labels(pieces, "groups", codes, numbers)
     sizes = np.zeros(len(labels), dtype=np.int64)
     header = Groups([], sizes, table.shape[1], labels, reading.column_names([table]))
+    _doubt(header, table, pieces)
     header.has_missing_labels = missing is not None and nan_policy == "propagate"
     if "clusters" in loaded:
         parts = [(loaded["clusters"], table.shape[0], table.owner)]
         _add_clusters(header, pieces, parts, labelling["clusters"], nan_policy)
     return header, pieces
+
+
+def _doubt(header: Groups, table: Table, pieces: list[_Piece]) -> None:
+    parts = [piece.contents for piece in pieces]
+    samples = [part.sample for part in parts if part.sample is not None]
+    doubt_sample(header, table, samples, sum(part.n for part in parts))
 
 
 def _pieces(values: _Loaded, group: int) -> list[_Piece]:
@@ -281,6 +291,8 @@ def _make_rows(
     tallies = scheduler.fetch([task(tally_of, [shard]) for shard in shards])
     _, group, kept, labelled = np.concatenate(tallies).T
     header.sizes = np.bincount(group, labelled, m).astype(np.int64)
+    if "groups" in pieces[0].labels:
+        warn(*doubt_labels(header))
     if omit:
         header.n_dropped = sum(piece.contents.n for piece in pieces) - int(header.sizes.sum())
         header = after_omission(header, np.bincount(group, kept, m).astype(np.int64))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._input.columns import Table, factor_names, is_name, open_table
+from ..._input.doubts import sample_rows
 from ..._input.labels import Found, as_labels, factorize_part, is_dask
 from ..._util.errors import InputError
 from ..._util.typing import Array
@@ -29,6 +30,8 @@ class Contents:
     """Its labels, as "groups" and as "clusters"."""
     stamp: int = 0
     """A checksum, which shows whether a recomputed partition has its rows in the same order."""
+    sample: Array | None = None
+    """A few of its rows, for the checks that a table deserves."""
     fault: InputError | None = None
     """Why its values cannot be read."""
 
@@ -129,11 +132,12 @@ def read_table(table: Table, x: Any, optimize: bool) -> list[Task]:
     """A `Partition` for each of those of `x`."""
     plan = replace(table, data=None)
     if not is_dask(x):
-        return [task(_read, [], table=plan, data=x)]
+        return [task(_read, [], table=plan, parts=1, data=x)]
     if table.is_frame and not table.is_series:
         labels = [name for names in table.label_columns.values() for name in names]
         x = x[list(dict.fromkeys([*(table.columns or ()), *labels]))]
-    return [task(_read, blocks, table=plan) for blocks in _blocks(x, optimize)]
+    rows = _blocks(x, optimize)
+    return [task(_read, blocks, table=plan, parts=len(rows)) for blocks in rows]
 
 
 def read_labels(given: Any, argument: str, optimize: bool) -> list[Task]:
@@ -155,7 +159,7 @@ def _blocks(x: Any, optimize: bool) -> list[list[Task]]:
     return parts.reshape(len(parts), -1).tolist() if is_array(x) else [[part] for part in parts]
 
 
-def _read(*blocks: Any, table: Table, data: Any = None) -> Partition:
+def _read(*blocks: Any, table: Table, parts: int, data: Any = None) -> Partition:
     if len(blocks) > 1:
         masked = any(isinstance(block, np.ma.MaskedArray) for block in blocks)
         data = (np.ma.concatenate if masked else np.concatenate)(blocks, axis=1)
@@ -166,6 +170,7 @@ def _read(*blocks: Any, table: Table, data: Any = None) -> Partition:
     contents, values = Contents(table.shape[0], where()), None
     try:
         values = table.to_floats() if contents.n else np.empty(table.shape)
+        contents.sample = sample_rows(values, parts).copy()
     except InputError as error:
         contents.fault = error.within()  # a copy, without the traceback's data
     return _with_codes(contents, values, labels)

@@ -1,10 +1,10 @@
-"""From a file as people save it to an Arrow table of numbers and text labels.
+"""From files as people save them to an Arrow table of numbers and text labels.
 
-bytes (`source`, `encoding`) → cells (`delimited`, `workbook`, `columnar`, `header`)
-→ values (`numbers`, `labels`) → the columns of the test (`table`).
+bytes (`source`, `encoding`) → cells (`delimited`, `workbook`, `columnar`, `records`, `labelled`,
+`header`, `stack`) → values (`numbers`, `signs`, `labels`) → the columns of the test (`table`).
 """
 
 from .sheet import Request
-from .table import read_table
+from .table import Table, read_table
 
-__all__ = ["Request", "read_table"]
+__all__ = ["Request", "Table", "read_table"]

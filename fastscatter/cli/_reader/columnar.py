@@ -27,7 +27,7 @@ def read_columnar(source: str | bytes) -> Sheet:
     def load(positions: list[int]) -> list[Column]:
         with _damage_named():
             if magic != b"PAR1":
-                return [_column(whole.column(j)) for j in positions]
+                return [_column(whole.column(j), schema.field(j)) for j in positions]
             # Labels then arrive as codes, and are never spelled out row by row.
             text = [names[j] for j in positions if _is_text(schema.field(j).type)]
             parquet = pyarrow.parquet.ParquetFile(file, read_dictionary=text)
@@ -36,7 +36,7 @@ def read_columnar(source: str | bytes) -> Sheet:
                 table = parquet.read().select(positions)
             else:
                 table = parquet.read([names[j] for j in positions])
-            return list(map(_column, table.columns))
+            return list(map(_column, table.columns, map(schema.field, positions)))
 
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     return Sheet(
@@ -44,7 +44,6 @@ def read_columnar(source: str | bytes) -> Sheet:
         load=load,
         locate=lambda row, _: f"row {row + 1}",
         index_columns=frozenset(j for j, name in enumerate(names) if name in index),
-        has_lines=False,
     )
 
 
@@ -52,7 +51,16 @@ def _is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
-def _column(cells: pa.ChunkedArray) -> Column:
+def _column(cells: pa.ChunkedArray, field: pa.Field) -> Column:
+    if pa.types.is_duration(cells.type):
+        return Column(cells, meaning=f"durations in {cells.type.unit}")
+    # Arrow knows this type only where pandas has been imported.
+    if getattr(cells.type, "extension_name", "") == "pandas.period":
+        return Column(cells.cast(pa.int64()), meaning="periods")
+    if b"pandas.period" in (field.metadata or {}).values():
+        return Column(cells, meaning="periods")
+    if pa.types.is_dictionary(cells.type) and any(c.dictionary.null_count for c in cells.chunks):
+        cells = cells.cast(cells.type.value_type)  # such dictionaries cannot be unified
     if _is_text(cells.type):
         return Column(pc.utf8_trim(cells.cast(pa.string()), PADDING))
     return Column(cells)

@@ -11,18 +11,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from .._messages import CommandError, doubt
-from .header import HEAD_ROWS, Header, Row, extent, find_header, report_header
+from .._messages import CommandError, doubt, note
+from .header import HEAD_ROWS, Header, Row, count_numbers, extent, find_header, report_header
 from .names import PADDING
 from .sheet import Column, Request, Sheet
 
 # On a tie the first wins: commas and spaces also stand inside numbers and names.
 _DELIMITERS = "\t;|, "
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ ,;\t]*\n', re.IGNORECASE)
+_NO_COMMENT = re.compile(r"#(\d|N/A|NV$|[A-Z/0]+[!?])")
 _HEAD_CHARACTERS = 4_000_000
 
 
 def read_delimited(text: str, request: Request) -> Sheet:
+    limit = csv.field_size_limit(2**31 - 1)
+    try:
+        return _read(text, request)
+    finally:
+        csv.field_size_limit(limit)
+
+
+def _read(text: str, request: Request) -> Sheet:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     delimiters = request.delimiter or _DELIMITERS
@@ -50,6 +59,7 @@ def read_delimited(text: str, request: Request) -> Sheet:
         load=lambda positions: [Column(cells[j]) for j in positions],
         locate=lambda row, _: f"line {lines[row]}",
         delimiter=delimiter,
+        lines=lines,  # type: ignore[arg-type]
     )
 
 
@@ -66,7 +76,11 @@ def _layout(text: str, delimiters: str, request: Request) -> tuple[str, list[Row
             faults.append(fault)
             continue
         width = len(header.names)
-        fits = [len(row.cells) - width in (0, 1) for row in rows[header.start :]]
+        fits = [
+            len(row.cells) - width in (0, 1)
+            for row in rows[header.start :]
+            if not _is_comment(row.cells, width)
+        ]
         regular = width > 1 and 2 * sum(fits) >= len(fits)
         merit = (header.has_group and width > 1, regular, header.has_group, width > 1)
         found.append((merit, delimiter, rows, header))
@@ -89,6 +103,13 @@ def _rows(text: str, first: int, delimiter: str, skip: Sequence[int]) -> Iterato
         raise _open_quote(line) from None
 
 
+def _is_comment(cells: list[str], width: int) -> bool:
+    """A line that begins with #, unless it is a record, whose first cell may be #12 or #N/A."""
+    if not cells[0].startswith("#") or _NO_COMMENT.match(cells[0]):
+        return False
+    return not (len(cells) >= width >= extent(cells) and count_numbers(cells[1:]))
+
+
 def _open_quote(line: int) -> CommandError:
     return CommandError(
         f'line {line} opens a quote (") that it does not close, so the next lines run into it. '
@@ -108,7 +129,7 @@ def _parse_regular(
     """Arrow's fast parser, if every line is one full record. Otherwise None."""
     if delimiter == " " or not delimiter.isascii() or f'{delimiter} "' in body or '  "' in body:
         return None
-    if body.startswith(' "') or '\n "' in body:
+    if body.startswith((' "', "#")) or '\n "' in body or "\n#" in body:
         return None
     keys = [str(j) for j in range(width)]
     try:
@@ -130,10 +151,13 @@ def _parse_ragged(
 ) -> tuple[list[pa.ChunkedArray], np.ndarray]:
     """Record by record, which can say where a file goes wrong."""
     width, needed = len(names), extent(names)
-    records, lines, short = [], [], []
+    records, lines, short, comments = [], [], [], []
     for line, cells in _rows(body, first, delimiter, skip):
         if "\n" in "".join(cells) and _holds_records(cells, delimiter, width):
             raise _open_quote(line)
+        if _is_comment(cells, width):
+            comments.append(line)
+            continue
         if extent(cells) > width:
             raise CommandError(
                 f"line {line} has {extent(cells)} fields, but the header has {width}. Put quotes "
@@ -144,6 +168,8 @@ def _parse_ragged(
             short.append(line)
         records.append(cells[:width] + [""] * (width - len(cells)))
         lines.append(line)
+    if comments:
+        note(f"lines taken for comments: {len(comments):,}, the first of them line {comments[0]}.")
     if short:
         others = f" (as do {len(short) - 1:,} more)" if len(short) > 1 else ""
         doubt(
@@ -151,7 +177,7 @@ def _parse_ragged(
             "The last cells are taken to be the empty ones."
         )
     columns = [pa.chunked_array([[row[j] for row in records]], pa.string()) for j in range(width)]
-    return columns, np.array(lines)
+    return columns, np.array(lines, dtype=np.int64)
 
 
 def _holds_records(cells: list[str], delimiter: str, width: int) -> bool:

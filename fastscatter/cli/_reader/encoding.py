@@ -27,7 +27,8 @@ def decode(data: bytes, request: Request) -> str:
     head = data[:4096]
     if len(_CONTROL.findall(head)) > len(head) / 50:
         raise CommandError(
-            "the file is binary, and not Parquet, Arrow or a workbook. Export the table as CSV."
+            "the file is binary, and not Parquet, Arrow, SPSS, Stata or a workbook. Export the "
+            "table as CSV."
         )
     try:
         return data.decode("utf-8-sig")

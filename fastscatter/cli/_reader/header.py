@@ -1,5 +1,6 @@
 """Finding the header among the first rows of a text file or a worksheet."""
 
+import re
 from collections.abc import Sequence
 from statistics import median_high
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from .sheet import Request
 
 HEAD_ROWS = 300
 """How far down the header is looked for."""
+_NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d\.?([eE][+-]?\d+)?\s*")
 
 
 class Row(NamedTuple):
@@ -32,6 +34,10 @@ def extent(cells: Sequence[str]) -> int:
     return count
 
 
+def count_numbers(cells: Sequence[str]) -> int:
+    return sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+
+
 def find_header(rows: Sequence[Row], request: Request) -> Header:
     """The fullest row that names the group column; else the first about as full as the data."""
     filled = [sum(bool(cell.strip(PADDING)) for cell in row.cells) for row in rows]
@@ -39,8 +45,8 @@ def find_header(rows: Sequence[Row], request: Request) -> Header:
         raise CommandError("the file is empty.")
     if request.no_header:
         return Header([""] * max(len(row.cells) for row in rows), 0, False)
-    name = request.group[0]
-    named = [i for i, row in enumerate(rows) if not name.isdecimal() and matches(name, row.cells)]
+    wanted = [name for name in request.group[:1] if not name.isdecimal()]
+    named = [i for name in wanted for i, row in enumerate(rows) if matches(name, row.cells)]
     if request.header_line:
         at = next((i for i, row in enumerate(rows) if row.line == request.header_line), None)
         if at is None or not filled[at]:
@@ -51,7 +57,8 @@ def find_header(rows: Sequence[Row], request: Request) -> Header:
         usual = median_high(count for count in filled if count)
         # One fewer, for an unnamed index; but a title has one cell and is never a header.
         least = max(usual - 1, min(usual, 2))
-        at = next(i for i, count in enumerate(filled) if count >= least)
+        full = [i for i, count in enumerate(filled) if count >= least]
+        at = next((i for i in full if not rows[i].cells[0].startswith("# ")), full[0])
     names = [" ".join(tidy(cell).split()) for cell in rows[at].cells]
     return Header(names, at + 1, at in named)
 
@@ -62,12 +69,13 @@ def report_header(rows: Sequence[Row], header: Header, request: Request) -> None
         return
     line = rows[header.start - 1].line
     names = [name for name in header.names if name]
-    numbers = sum(name.strip("+-").replace(",", "").replace(".", "").isdecimal() for name in names)
-    if not header.has_group and 2 * numbers >= len(names):
+    if not header.has_group and 2 * count_numbers(names) >= len(names):
+        among = f", with {request.group[0]!r} among them," if request.group else ""
+        numbered = " and give --group the column's number" if request.group else ""
         raise CommandError(
-            f"line {line} should name the columns, with {request.group[0]!r} among them, but holds "
-            "numbers. If the file has no header, pass --no-header and give --group the column's "
-            f"number. If these are the names, pass --header-line {line}."
+            f"line {line} should name the columns{among} but holds numbers. If the file has no "
+            f"header, pass --no-header{numbered}. If these are the names, pass "
+            f"--header-line {line}."
         )
     if any(extent(row.cells) for row in rows[: header.start - 1]):
         note(f"the header is on line {line}; what stands above it is skipped.")

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._messages import CommandError, doubt, quoted
-from .names import loose, tidy
+from .names import tidy
 from .numbers import NA_WORDS
 from .sheet import Column, Request, Sheet
 
@@ -23,13 +23,21 @@ class Labels(NamedTuple):
         return pa.DictionaryArray.from_arrays(self.codes, self.levels, mask=self.codes < 0)
 
 
+def source_labels(column: Column) -> Labels:
+    """The names of files or sheets, in the order in which they were given."""
+    coded = column.cells.chunk(0)
+    return Labels(coded.dictionary.to_pylist(), coded.indices.to_numpy())
+
+
 def parse_labels(sheet: Sheet, j: int, column: Column, request: Request, groups: bool) -> Labels:
     cells = column.cells
     if pa.types.is_nested(cells.type):
         raise CommandError(f"column {quoted(sheet.title(j))} holds {cells.type}, not labels.")
     coded = cells.dictionary_encode().unify_dictionaries().combine_chunks()
-    spelled = [_spell(value) for value in coded.dictionary.to_pylist()] + [""]
+    spelled = [*map(_spell, _exact(coded.dictionary).to_pylist()), ""]
     raw = coded.indices.cast(pa.int32()).fill_null(len(spelled) - 1).to_numpy()
+    if "" in spelled[:-1] or cells.null_count:
+        raw = _fill_down(sheet, j, raw, np.array(list(map(bool, spelled)))[raw], request)
     counts = np.bincount(raw, minlength=len(spelled))
 
     sizes: dict[str, int] = defaultdict(int)
@@ -58,19 +66,28 @@ def parse_labels(sheet: Sheet, j: int, column: Column, request: Request, groups:
     return Labels(levels, np.array([code.get(s, -1) for s in spelled], dtype=np.int32)[raw])
 
 
-def _question(sizes: dict[str, int], place: Callable[[str], str]) -> None:
-    """Warn of labels that look like slips of the pen."""
-    twins = defaultdict(list)
-    for label in sorted(sizes, key=lambda label: -sizes[label]):
-        twins[_outline(label)].append(label)
-    for usual, rare, *_ in [found for found in twins.values() if len(found) > 1][:5]:
-        doubt(
-            f"{place(rare)}: the labels {quoted(rare)} (n = {sizes[rare]:,}) and {quoted(usual)} "
-            f"(n = {sizes[usual]:,}) differ only in case, spacing or punctuation, and count as "
-            "different groups. If they are one, correct the file."
+def _fill_down(
+    sheet: Sheet, j: int, raw: np.ndarray, written: np.ndarray, request: Request
+) -> np.ndarray:
+    """Sheets often give a label only on the first row of its group."""
+    if request.fill_labels:
+        return raw[np.maximum.accumulate(np.arange(len(raw)) * written)]
+    labelled = int(written.sum())
+    if written[0] and 1 < labelled <= len(raw) / 2 and not (written[1:] & written[:-1]).any():
+        message = (
+            f"{sheet.place(1, j)}: the label is empty, as in {len(raw) - labelled:,} of "
+            f"{len(raw):,} rows. If each label also covers the rows below it, pass --fill-labels."
         )
-    lone = [label for label, *others in twins.values() if sizes[label] == 1 and not others]
-    if 0 < 2 * len(lone) < len(twins):
+        if request.nan_policy == "raise" or len(np.unique(raw[written])) == labelled:
+            raise CommandError(message)
+        doubt(message)
+    return raw
+
+
+def _question(sizes: dict[str, int], place: Callable[[str], str]) -> None:
+    """Say where a label stands that only one row has."""
+    lone = [label for label, size in sizes.items() if size == 1]
+    if 0 < 2 * len(lone) < len(sizes):
         more = f", like {len(lone) - 1:,} more" if len(lone) > 1 else ""
         doubt(
             f"{place(lone[0])}: the label {quoted(lone[0])} makes a group of one row{more}. "
@@ -91,6 +108,14 @@ def cross(first: Labels, second: Labels) -> Labels:
     return Labels(levels, codes)
 
 
+def _exact(values: pa.Array) -> pa.Array:
+    """Times as text if they have nanoseconds, which Python's would lose."""
+    if getattr(values.type, "unit", "") != "ns":
+        return values
+    finer = values.cast(pa.int64()).fill_null(0).to_numpy() % 1000
+    return values.cast(pa.string()) if finer.any() else values
+
+
 def _spell(value: object) -> str:
     if isinstance(value, float):
         return "" if np.isnan(value) else repr(value).removesuffix(".0")
@@ -103,8 +128,3 @@ def _natural(label: str) -> tuple[list[str | tuple[int, str]], str]:
     """A sort key under which "2" comes before "10"."""
     parts = re.split(r"0*([0-9]+)", label)
     return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], label
-
-
-def _outline(label: str) -> str:
-    # A point between digits is no punctuation: the doses 1.5 and 15 are not twins.
-    return loose(re.sub(r"(?<![^\W\d])[._](?=\d)", "·", label))

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._messages import CommandError, quoted
+from .._messages import CommandError, note, quoted
 from .names import PADDING
 from .sheet import Column, Request, Sheet
+from .signs import common_sign, without_limit, without_sign
 
 NA_WORDS = ["na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#na", "\\n"]
 """Missing wherever they stand, in any letter case."""
@@ -50,30 +51,65 @@ def parse_numbers(
         for j, column in columns.items()
         if not _is_numeric(column.cells.type)
     }
+    below = {}
+    for j, cells in texts.items():
+        if sign := common_sign(cells):
+            _announce_sign(sheet, j, cells, columns[j], sign)
+            texts[j] = without_sign(cells, sign)
+        if request.detection_limits:
+            texts[j], below[j] = without_limit(texts[j])
     mark = request.decimal or _decimal_mark(sheet, texts)
-    markers = _numeric_markers(request.na_values)
+    markers = _numeric_markers(request.na_values, mark)
     parsed = {}
     for j, column in columns.items():
         if j in texts:
             values, words = _parse(texts[j], mark)
+            if request.detection_limits == "half":
+                values = pc.if_else(below[j], pc.divide(values, 2.0), values)
             if column.stored is not None:
                 values = pc.coalesce(column.stored, values)
         else:
-            values, words = column.cells.cast(pa.float64(), safe=False), np.empty(0, int)
-        if markers:
+            values, words = _as_float(column.cells), np.empty(0, int)
+        if len(markers):
             values = pc.if_else(pc.is_in(values, pa.array(markers)), None, values)
         parsed[j] = Numbers(values, words)
     return parsed, _MARK_NAMES[mark]
+
+
+def _announce_sign(sheet: Sheet, j: int, cells: pa.ChunkedArray, column: Column, sign: str) -> None:
+    """Among percentages a bare 0.5 may mean 0.5% or 50%, and is refused."""
+    if sign == "%":
+        bare = pc.match_substring_regex(cells, r"^[+-]?[\d.,]*[1-9][\d.,]*$")
+        if column.stored is not None:
+            bare = pc.coalesce(pc.not_equal(column.stored, 0), bare)
+        if (row := pc.index(bare, True).as_py()) >= 0:
+            raise CommandError(
+                f"{sheet.place(row, j)}: {quoted(column.cells[row])} lacks the % of the other "
+                "cells, so it may be a fraction or a percentage. Write all cells alike."
+            )
+    note(f"column {quoted(sheet.title(j))} is read without its {sign} signs.")
+
+
+def _as_float(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    # By way of text, a decimal becomes the nearest float, as a marker of missing values does.
+    exact = cells.cast(pa.string()) if pa.types.is_decimal(cells.type) else cells
+    return exact.cast(pa.float64(), safe=False)
 
 
 def _is_numeric(kind: pa.DataType) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 
-def _numeric_markers(na_values: Sequence[str]) -> list[float]:
-    """So that --na-values -999 also covers -999.0."""
-    markers = _parse(pa.chunked_array([list(na_values)], pa.string()), ".") if na_values else None
-    return markers.values.drop_null().to_pylist() if markers else []
+def _numeric_markers(na_values: Sequence[str], mark: str) -> np.ndarray:
+    """So that --na-values -999 also covers -999.0, and -999.9 its nearest float32."""
+    if not na_values:
+        return np.empty(0)
+    cells = pa.chunked_array([list(na_values)], pa.string())
+    markers = pc.coalesce(_parse(cells, ".").values, _parse(cells, mark).values).drop_null()
+    single = markers.cast(pa.float32(), safe=False).to_numpy()
+    # A whole number that float32 cannot hold would round to another, which may be a true value.
+    fits = np.isfinite(single) & ((np.abs(single) < 2**24) | (np.abs(single) > 2**63))
+    return np.append(markers.to_numpy(), single[fits])
 
 
 def _text(column: Column, na_values: Sequence[str]) -> pa.ChunkedArray:

@@ -2,22 +2,29 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
+
+from .names import PADDING
+
+LABELLED_CODES = "codes with value labels"
+NO_GROUPS = "name the column of labels with --group, or give one file or sheet for each group."
 
 
 @dataclass(frozen=True)
 class Request:
     """One field for each of the command's reading flags."""
 
-    group: Sequence[str]
+    group: Sequence[str] = ()
     clusters: str | None = None
     columns: Sequence[str] = ()
     exclude: Sequence[str] = ()
     nan_policy: str = "raise"
     na_values: Sequence[str] = ()
     keep_na_labels: bool = False
+    fill_labels: bool = False
+    detection_limits: str | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -26,12 +33,33 @@ class Request:
     no_header: bool = False
     skip_lines: Sequence[int] = ()
 
+    @property
+    def label_names(self) -> list[str]:
+        return [*self.group, *([self.clusters] if self.clusters else [])]
+
 
 class Column(NamedTuple):
     cells: pa.ChunkedArray
     """Trimmed text, or a typed column of a Parquet or Arrow file."""
     stored: pa.ChunkedArray | None = None
     """A workbook's true numbers, null in its text cells. No decimal mark applies to them."""
+    meaning: str = ""
+    """What the numbers stand for, where the file says that they are no plain measurements."""
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return "" if cell != cell else repr(cell).removesuffix(".0")
+    return "" if cell is None else str(cell).strip(PADDING)
+
+
+def mixed_column(cells: Sequence[Any]) -> Column:
+    """From Python's values, each of its own type."""
+    stored = [float(cell) if type(cell) in (int, float) else None for cell in cells]
+    return Column(
+        pa.chunked_array([list(map(as_text, cells))], pa.string()),
+        pa.chunked_array([pa.array(stored, pa.float64(), from_pandas=True)]),
+    )
 
 
 @dataclass(frozen=True)
@@ -43,12 +71,12 @@ class Sheet:
     load: Callable[[list[int]], list[Column]]
     """The columns at these positions. A columnar file reads no others."""
     locate: Callable[[int, int], str]
-    """Where a (row, column) is in the file's own terms: "line 7", "cell B7"."""
+    """Where a (row, column) is in the file's own terms: "line 7", "cell B7". Column -1 is all."""
     index_columns: frozenset[int] = frozenset()
     """Those that the file itself marks as row names."""
     delimiter: str | None = None
-    has_lines: bool = True
-    """Whether --skip-lines applies."""
+    lines: Sequence[int] | None = None
+    """Each row's number for --skip-lines, where that flag can single it out."""
 
     def title(self, column: int) -> str:
         """The column's name, made unique."""

@@ -1,66 +1,126 @@
 """Opening the input and telling its format from its first bytes, whatever its name says."""
 
 import importlib
+import io
 import os
+import re
 import sys
+import zipfile
 import zlib
+from collections.abc import Sequence
+from pathlib import Path
 
-from .._messages import CommandError
-from .sheet import Request, Sheet
+from .._messages import CommandError, UsageError, listed, note
+from .delimited import read_delimited
+from .encoding import decode
+from .records import JSON_START, read_records
+from .sheet import NO_GROUPS, Request, Sheet
+from .stack import stack
 
 _COLUMNAR = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
-_WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ": "lzma"}
+_ZIP = b"PK\x03\x04"
+_WORKBOOK = (_ZIP, b"\xd0\xcf\x11\xe0")
+_COMPRESSED = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY": "bz2", rb"\xfd7zXZ": "lzma"}
+_LABELLED = {rb"\$FL[23]@": "SPSS", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": "Stata"}
+_DAMAGE = (OSError, EOFError, ValueError, zlib.error)
+_LAYOUT = ("delimiter", "sheet", "header_line", "no_header", "skip_lines")
 
 
-def open_sheet(path: str, request: Request) -> Sheet:
-    """Read `path`, or standard input for "-"."""
+def open_files(paths: Sequence[str], request: Request) -> Sheet:
+    """Without --group, the last column says from which file or sheet each row is."""
+    if len(paths) == 1:
+        return _open(paths[0], request, split=not request.group)
+    if len(set(map(os.path.realpath, paths))) < len(paths):
+        raise CommandError("a file is named twice. Name each once.")
+    stems = [Path(path).stem for path in paths]
+    sheets = {}
+    for label, path in zip(stems if len(set(stems)) == len(stems) else paths, paths, strict=True):
+        try:
+            sheets[label] = _open(path, request, split=False)
+        except CommandError as error:
+            raise CommandError(f"{path!r}: {error}") from None
+    if request.group:
+        note("the files are read as one table. Without --group, each would be a group.")
+    return stack(sheets, "file", request)
+
+
+def _open(path: str, request: Request, split: bool) -> Sheet:
+    """Read `path`, or standard input for "-". To `split` is to take each sheet for a group."""
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise CommandError("nothing is piped to standard input. Name a file, or pipe one in.")
-        return _from_bytes(sys.stdin.buffer.read(), request)
+        return _from_bytes(sys.stdin.buffer.read(), request, split)
     if os.path.isdir(path):
-        raise CommandError(f"{path!r} is a folder. Name one file.")
+        raise CommandError(f"{path!r} is a folder. Name the files in it.")
     with open(path, "rb") as file:
-        if not (os.path.isfile(path) and file.peek(8).startswith(_COLUMNAR)):
-            return _from_bytes(file.read(), request)
+        if split or not (os.path.isfile(path) and file.peek(8).startswith(_COLUMNAR)):
+            return _from_bytes(file.read(), request, split)
     return _from_columnar(path, request)
 
 
-def _from_bytes(data: bytes, request: Request) -> Sheet:
-    data = _decompress(data)
-    if data.startswith(_COLUMNAR):
-        return _from_columnar(data, request)
+def _from_bytes(data: bytes, request: Request, split: bool) -> Sheet:
+    data = _unzip(_decompress(data))
     if data.startswith(_WORKBOOK):
         from .workbook import read_workbook
 
         _refuse(request, "a workbook", "delimiter", "encoding")
-        return read_workbook(data, request)
-    from .delimited import read_delimited
-    from .encoding import decode
+        return read_workbook(data, request, split)
+    if split:
+        raise UsageError(NO_GROUPS)
+    if data.startswith(_COLUMNAR):
+        return _from_columnar(data, request)
+    for magic, kind in _LABELLED.items():
+        if re.match(magic, data):
+            from .labelled import read_labelled
 
+            _refuse(request, "an SPSS or Stata file", *_LAYOUT)
+            return read_labelled(data, kind, request)
+    text = decode(data, request)
+    if JSON_START.match(text) and not request.delimiter:
+        _refuse(request, "a JSON file", *_LAYOUT)
+        return read_records(text)
     _refuse(request, "a text file", "sheet")
-    return read_delimited(decode(data, request), request)
+    return read_delimited(text, request)
 
 
 def _from_columnar(source: str | bytes, request: Request) -> Sheet:
     from .columnar import read_columnar
 
-    unused = ("delimiter", "encoding", "sheet", "header_line", "no_header", "skip_lines")
-    _refuse(request, "a Parquet or Arrow file", *unused)
+    _refuse(request, "a Parquet or Arrow file", "encoding", *_LAYOUT)
     return read_columnar(source)
 
 
 def _decompress(data: bytes) -> bytes:
     for magic, name in _COMPRESSED.items():
-        if data.startswith(magic):
+        if re.match(magic, data):
             module = importlib.import_module(name)
-            faults = (OSError, EOFError, ValueError, getattr(module, "LZMAError", zlib.error))
             try:
                 return module.decompress(data)
-            except faults as error:
+            except (*_DAMAGE, getattr(module, "LZMAError", OSError)) as error:
                 raise CommandError(f"the {name} file is damaged or cut short: {error}.") from None
     return data
+
+
+def _unzip(data: bytes) -> bytes:
+    """The one file in a zip archive. A workbook, which is such an archive too, stays whole."""
+    if not data.startswith(_ZIP):
+        return data
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = archive.namelist()
+            if {"[Content_Types].xml", "mimetype", "content.xml"} & set(names):
+                return data
+            # macOS adds hidden files of its own.
+            names = [name for name in names if not re.search(r"/$|(^|/)\.[^/]+$", name)]
+            if len(names) == 1:
+                return archive.read(names[0])
+    except (*_DAMAGE, zipfile.BadZipFile, RuntimeError) as error:
+        raise CommandError(
+            f"the workbook or zip archive is damaged, cut short or has a password: {error}."
+        ) from None
+    raise CommandError(
+        f"the zip archive holds {listed(names) or 'no file'}. Unpack it, and name the files."
+    )
 
 
 def _refuse(request: Request, kind: str, *fields: str) -> None:

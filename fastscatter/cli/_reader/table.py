@@ -2,65 +2,105 @@
 
 import functools
 import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._messages import CommandError, doubt, listed, note, quoted
-from .labels import cross, parse_labels
+from .labels import cross, parse_labels, source_labels
 from .names import position, positions
 from .numbers import Numbers, parse_numbers
-from .sheet import Column, Request, Sheet
-from .source import open_sheet
+from .sheet import LABELLED_CODES, Column, Request, Sheet
+from .signs import LIMIT
+from .source import open_files
 
 # What pandas and readr call a column that had no name when they read it.
 _NO_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
-_ID_NAME = re.compile(r"(?i:(.*[\W_])?(id|index|row|rownames?))|.*[a-z](ID|Id)")
 _WITH_UNIT = r"^[^\pL\d]{0,2}\d[\d.,' ]*(e[+-]?\d+)?[^\d]{0,6}$"
 
 
-def read_table(path: str, request: Request) -> pa.Table:
-    """The float64 columns to test, the labels, and any clusters. Missing cells are null or NaN."""
-    sheet = open_sheet(path, request)
-    groups = positions("--group", request.group, sheet.names)
+@dataclass(frozen=True)
+class Table:
+    """What is tested, and how to speak of it in the file's terms."""
+
+    cells: pa.Table
+    """The float64 columns, the labels, and any clusters. Missing cells are null or NaN."""
+    columns: list[str]
+    group: str
+    clusters: str | None
+    sheet: Sheet
+
+    def locate(self, row: int) -> str:
+        return self.sheet.locate(row, -1)
+
+    def excluding(self, kept: Sequence[str]) -> str:
+        """The flag that leaves only these columns."""
+        titles = list(map(self.sheet.title, range(len(self.sheet.names))))
+        others = [titles.index(name) for name in self.columns if name not in kept]
+        return " ".join(["--exclude", *(_argument(self.sheet, j) for j in others)])
+
+    def skipping(self, rows: Sequence[int]) -> str:
+        """The flag that drops these rows, if there is one."""
+        if (lines := self.sheet.lines) is None:
+            return ""
+        return " ".join(["--skip-lines", *(str(lines[row]) for row in rows)])
+
+
+def read_table(paths: Sequence[str], request: Request) -> Table:
+    sheet = open_files(paths, request)
+    groups = positions("--group", request.group, sheet.names) or [len(sheet.names) - 1]
     clusters = [position("--clusters", request.clusters, sheet.names)] if request.clusters else []
     if set(clusters) & set(groups):
         raise CommandError(f"{quoted(request.clusters)} is in both --group and --clusters.")
-    wanted = _wanted(sheet, groups + clusters, request)
-    used = groups + clusters + wanted
-    columns = dict(zip(used, sheet.load(used), strict=True))
-    if not len(columns[groups[0]].cells):
+    factors = groups + clusters
+    wanted = _wanted(sheet, factors, request)
+    columns = dict(zip(factors + wanted, sheet.load(factors + wanted), strict=True))
+    if not (n := len(columns[groups[0]].cells)):
         raise CommandError("the file has a header but no rows below it.")
 
-    numbers, mark = parse_numbers(sheet, {j: columns[j] for j in wanted}, request)
+    measured = {j: columns[j] for j in wanted if _is_measured(sheet, j, columns[j], request)}
+    numbers, mark = parse_numbers(sheet, measured, request)
     if not request.columns:
         numbers = _number_columns(sheet, columns, numbers)
     for j, parsed in numbers.items():
         _refuse_words(sheet, j, columns[j], parsed, mark, request)
     labels = {
-        j: parse_labels(sheet, j, columns[j], request, j in groups) for j in groups + clusters
+        j: parse_labels(sheet, j, columns[j], request, j in groups)
+        if request.group or j in clusters
+        else source_labels(columns[j])
+        for j in factors
     }
 
     gaps = {j: _gaps(sheet, j, columns[j], parsed) for j, parsed in numbers.items()}
     gaps |= {j: np.flatnonzero(parsed.codes < 0) for j, parsed in labels.items()}
-    _check_gaps(sheet, gaps, len(columns[groups[0]].cells), request)
-    for j, parsed in numbers.items():
-        if not request.columns and _looks_like_id(sheet.names[j], parsed.values):
-            doubt(
-                f"column {quoted(sheet.title(j))} looks like a row id, but is tested as a "
-                f"measurement. Leave it out with --exclude {_argument(sheet, j)}."
-            )
-    return pa.table(
-        [parsed.values for parsed in numbers.values()]
-        + [functools.reduce(cross, map(labels.__getitem__, groups)).to_arrow()]
-        + [labels[j].to_arrow() for j in clusters],
-        names=[
-            *map(sheet.title, numbers),
-            ":".join(map(sheet.title, groups)),
-            *map(sheet.title, clusters),
-        ],
-    )
+    _check_gaps(sheet, gaps, n, request)
+    names, group = list(map(sheet.title, numbers)), ":".join(map(sheet.title, groups))
+    cells = {sheet.title(j): parsed.values for j, parsed in numbers.items()}
+    cells[group] = functools.reduce(cross, [labels[j] for j in groups]).to_arrow()
+    cells |= {sheet.title(j): labels[j].to_arrow() for j in clusters}
+    return Table(pa.table(cells), names, group, sheet.title(*clusters) if clusters else None, sheet)
+
+
+def _is_measured(sheet: Sheet, j: int, column: Column, request: Request) -> bool:
+    """False for times, unless the user names them. Never silent where numbers are not plain."""
+    if not column.meaning:
+        return True
+    found = f"column {quoted(sheet.title(j))} holds {column.meaning}"
+    if request.columns:
+        note(f"{found}, which are tested as numbers.")
+    elif column.meaning != LABELLED_CODES:
+        doubt(f"{found}, and is left out. To test it, name it in --columns.")
+        return False
+    elif column.stored is not None and column.stored.null_count < len(column.stored):
+        doubt(
+            f"{found}, but is tested as a measurement. "
+            f"Leave it out with --exclude {_argument(sheet, j)}."
+        )
+    return True
 
 
 def _wanted(sheet: Sheet, groups: list[int], request: Request) -> list[int]:
@@ -82,9 +122,9 @@ def _wanted(sheet: Sheet, groups: list[int], request: Request) -> list[int]:
 def _argument(sheet: Sheet, j: int) -> str:
     """How to name a column on the command line."""
     name = sheet.names[j]
-    if sheet.title(j) != name:
+    if sheet.title(j) != name or name.startswith("-") or not name.isprintable():
         return str(j + 1)
-    return name if re.fullmatch(r"\w[\w.]*", name) else repr(name)
+    return name if re.fullmatch(r"\w[\w.]*", name) else shlex.quote(name)
 
 
 def _number_columns(
@@ -103,7 +143,7 @@ def _number_columns(
                 note(f"column {j + 1} has no name and is taken for the row index.")
             else:
                 doubt(f"column {j + 1} has no name and is left out. --columns takes its number.")
-        elif parsed.n_numbers >= max(n_words, 1):
+        elif parsed.n_numbers >= max(n_words - 2 * len(_limits(columns[j], parsed)), 1):
             kept[j] = parsed
         elif parsed.n_numbers or _has_units(columns[j], parsed):
             row = int(parsed.words[0])
@@ -124,9 +164,17 @@ def _number_columns(
 
 
 def _has_units(column: Column, parsed: Numbers) -> bool:
-    """Cells such as "5.1 cm", "12%" or "$40"."""
+    """Cells such as "5.1 cm"."""
     words = [str(column.cells[int(row)]) for row in parsed.words[:50]]
     return bool(words) and pc.all(pc.match_substring_regex(words, _WITH_UNIT)).as_py()
+
+
+def _limits(column: Column, parsed: Numbers) -> np.ndarray:
+    """The rows of cells such as "<0.2"."""
+    if not (len(parsed.words) and parsed.n_numbers):
+        return parsed.words[:0]
+    words = column.cells.take(parsed.words).cast(pa.string())
+    return parsed.words[pc.match_substring_regex(words, LIMIT).to_numpy()]
 
 
 def _refuse_words(
@@ -134,6 +182,14 @@ def _refuse_words(
 ) -> None:
     if not len(parsed.words):
         return
+    if len(limits := _limits(column, parsed)) and not request.detection_limits:
+        row = int(limits[0])
+        raise CommandError(
+            f"{sheet.place(row, j)}: {quoted(column.cells[row])} marks a detection limit (such "
+            f"cells in the column: {len(limits):,}). Dropping their rows would bias a test of "
+            "spread. Read each as its limit with --detection-limits limit, or those below one as "
+            "half of it with --detection-limits half."
+        )
     row = int(parsed.words[0])
     cell = str(column.cells[row])
     message = f"{sheet.place(row, j)}: {quoted(cell)} is not a number"
@@ -144,9 +200,8 @@ def _refuse_words(
             f"{message}: the file is read with a {mark}. Correct the cell, or see --decimal."
         )
     remedies = ["Correct the cell", f"declare it missing with --na-values {quoted(cell)}"]
-    if sheet.has_lines:
-        line = re.sub(r"\D", "", sheet.locate(row, j))
-        remedies.append(f"drop the line with --skip-lines {line}")
+    if sheet.lines is not None:
+        remedies.append(f"drop the line with --skip-lines {sheet.lines[row]}")
     last = "take the column out of --columns"
     if not request.columns:
         last = f"drop the column with --exclude {_argument(sheet, j)}"
@@ -192,18 +247,3 @@ def _check_gaps(sheet: Sheet, gaps: dict[int, np.ndarray], n: int, request: Requ
 def _is_whole(values: pa.ChunkedArray) -> bool:
     head = values[:1000].drop_null().to_numpy()
     return bool((head == np.round(head)).all())
-
-
-def _looks_like_id(name: str, values: pa.ChunkedArray) -> bool:
-    """Whole numbers that are named so, count up row by row, or are 1 to n in any order."""
-    if not _is_whole(values):
-        return False
-    if _ID_NAME.fullmatch(name):
-        return True
-    known = values.drop_null().to_numpy()
-    if len(known) < 10:
-        return False
-    steps = np.diff(known)
-    if (steps == 1).mean() > 0.8 or (steps > 0).all():
-        return True
-    return bool(np.ptp(known) == len(known) - 1 and len(np.unique(known)) == len(known))

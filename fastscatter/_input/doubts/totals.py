@@ -1,0 +1,67 @@
+"""Rows that are the totals of other rows, as spreadsheets have them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._util.errors import DataWarning, Edit, Row
+from ..._util.text import count
+from ..._util.typing import Array
+from ..groups import Block, Groups, name_group
+
+_MOST_ROWS, _MOST_COLUMNS = 100_000, 16  # larger tables are not laid out by hand
+_FEWEST_SUMMED = 3
+_ROUNDING = 1e-3
+
+
+def doubt_totals(groups: Groups) -> Iterator[DataWarning]:
+    if groups.sizes.sum() > _MOST_ROWS:
+        return
+    found = [(b, rows) for b, block in enumerate(groups.blocks) if (rows := _totals(block))]
+    if not found:
+        return
+    b, rows = found[0]
+    total, apart = sum(len(own) for _, own in found), len(groups.blocks) > 1
+    edit = Edit(f"drop the rows {rows}, counting from 0", drop_rows=rows)
+    yield DataWarning(
+        "The values in ",
+        Row(rows[0]),
+        f" of {name_group(groups, b)}" if apart else "",
+        " are the sums of the rows above",
+        f", as are those in {count(total - 1, 'more row')}" if total > 1 else "",
+        ". Totals are no observations: ",
+        "drop them" if apart else edit,
+        ".",
+    )
+
+
+def _totals(block: Block) -> list[int]:
+    """The rows that end a run of one label, and sum that run, the one before, or all rows."""
+    values, index, sizes = block
+    values = values[:, :_MOST_COLUMNS]
+    codes = np.full(len(values), -1, np.int32)
+    codes[slice(None) if index is None else index] = np.arange(len(sizes)).repeat(sizes)
+    is_last = np.append(codes[1:] != codes[:-1], True)
+    # A total outweighs every other row, which clears nearly all tables at once.
+    sizeable = np.nan_to_num(np.abs(values), copy=False, posinf=0)
+    if 2 * np.count_nonzero(is_last[sizeable.argmax(axis=0)]) < values.shape[1]:
+        return []
+    ends = np.flatnonzero(is_last)
+    starts = np.append(0, ends[:-1] + 1)
+    starts[1:] = np.where(starts[1:] == ends[1:], starts[:-1], starts[1:])
+    values = np.nan_to_num(values.astype(np.float64), copy=False, posinf=0, neginf=0)
+    above = values.cumsum(axis=0) - values
+    found = _agree(values[ends], above[ends] - above[starts]) & (ends - starts >= _FEWEST_SUMMED)
+    rows = ends[found].tolist()
+    last = len(values) - 1
+    grand = above[last:] - values[[row for row in rows if row < last]].sum(axis=0)
+    if last not in rows and last >= _FEWEST_SUMMED and _agree(values[last:], grand)[0]:
+        rows.append(last)
+    # Small counts add up to each other by chance, but then stand no higher than the rest.
+    others = np.delete(sizeable, rows, axis=0).max(axis=0)
+    return [row for row in rows if codes[row] >= 0 and (sizeable[row] > 2 * others).any()]
+
+
+def _agree(rows: Array, sums: Array) -> Array:
+    """For each row: do at least half of its cells equal the sums, and not by being zero?"""
+    return 2 * (np.abs(rows - sums) < _ROUNDING * np.abs(sums)).sum(axis=1) >= rows.shape[1]

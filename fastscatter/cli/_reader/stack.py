@@ -1,0 +1,80 @@
+"""Several files or sheets as one table, with a last column that says where each row is from."""
+
+import numpy as np
+import pyarrow as pa
+
+from .._messages import CommandError, listed, quoted
+from .names import loose
+from .sheet import Column, Request, Sheet, mixed_column
+
+
+def column_keys(sheet: Sheet) -> list[tuple[str, int]]:
+    """What matches a column in another sheet: its name, and its place among those so named."""
+    names = list(map(loose, sheet.names))
+    return [(name, names[:j].count(name)) for j, name in enumerate(names)]
+
+
+def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
+    """`kind` is "file" or "sheet". Columns are matched by name."""
+    places = [{key: j for j, key in enumerate(column_keys(sheet))} for sheet in sheets.values()]
+    names: dict[tuple[str, int], str] = {}
+    for sheet, own in zip(sheets.values(), places, strict=True):
+        names |= {key: sheet.names[j] for key, j in own.items() if key not in names}
+    keys, labels, parts = list(names), list(sheets), list(sheets.values())
+    sizes = [len(sheet.load([0])[0].cells) for sheet in parts]
+    if 0 in sizes:
+        raise CommandError(f"{kind} {quoted(labels[sizes.index(0)])} has no rows below its header.")
+    firsts = np.cumsum([0, *sizes])
+
+    def column(j: int) -> Column:
+        if j == len(keys):
+            codes = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
+            return Column(pa.chunked_array([pa.DictionaryArray.from_arrays(codes, labels)]))
+        if lacking := [
+            name for name, own in zip(labels, places, strict=True) if keys[j] not in own
+        ]:
+            raise CommandError(
+                f"column {quoted(names[keys[j]] or j + 1)} is not in every {kind}: it is missing "
+                f"from {listed(lacking)}. Rename it, or leave it out with --exclude {j + 1}."
+            )
+        return _joined([s.load([own[keys[j]]])[0] for s, own in zip(parts, places, strict=True)])
+
+    def locate(row: int, j: int) -> str:
+        i = int(firsts.searchsorted(row, side="right")) - 1
+        own = places[i].get(keys[j], 0) if 0 <= j < len(keys) else -1
+        return f"{parts[i].locate(row - int(firsts[i]), own)} of {kind} {quoted(labels[i])}"
+
+    marked = {
+        key
+        for sheet, own in zip(parts, places, strict=True)
+        for key, j in own.items()
+        if j in sheet.index_columns
+    }
+    return Sheet(
+        [*names.values()] + ([] if request.group else [kind]),
+        load=lambda wanted: list(map(column, wanted)),
+        locate=locate,
+        index_columns=frozenset(map(keys.index, marked)),
+        delimiter=";" if any(sheet.delimiter == ";" for sheet in parts) else None,
+    )
+
+
+def _joined(columns: list[Column]) -> Column:
+    """Columns of different types become text, beside the numbers of those that held numbers."""
+    meaning = max(column.meaning for column in columns)
+    if len({(column.cells.type, column.stored is None) for column in columns}) > 1:
+        columns = list(map(_as_mixed, columns))
+    cells, stored, _ = zip(*columns, strict=True)
+    return Column(_chained(cells), None if stored[0] is None else _chained(stored), meaning)
+
+
+def _as_mixed(column: Column) -> Column:
+    if column.stored is not None:
+        return column
+    if column.cells.type == pa.string():
+        return Column(column.cells, pa.chunked_array([pa.nulls(len(column.cells), pa.float64())]))
+    return mixed_column(column.cells.to_pylist())
+
+
+def _chained(parts: tuple[pa.ChunkedArray, ...]) -> pa.ChunkedArray:
+    return pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
