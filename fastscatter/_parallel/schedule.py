@@ -5,13 +5,14 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import CancelledError
-from functools import cache, partial
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .._util.typing import Array
+from .cores import available_cores, default_workers
 from .job import Job, current
 
 Result = TypeVar("Result")
@@ -20,23 +21,16 @@ _POLL_SECONDS = 0.05  # an untimed wait can miss Ctrl-C
 _MAX_THREADS = 1024
 
 
-@cache
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def worker_count(workers: Any) -> int:
-    """The threads that `workers` asks for. None and -1 mean every core this process may use."""
+    """The threads that `workers` asks for. -1 is every core that this process may use."""
     if workers is None:
-        return _cores()
+        return default_workers()
     if type(workers) is not int and (
         isinstance(workers, bool) or not isinstance(workers, numbers.Integral)
     ):
         raise TypeError(f"workers must be a positive integer, -1 or None, not {workers!r}.")
     if workers == -1:
-        return _cores()
+        return available_cores()
     if workers < 1:
         raise ValueError(f"workers must be at least 1, or -1 or None for all cores, not {workers}.")
     return min(int(workers), _MAX_THREADS)
@@ -169,7 +163,8 @@ def _help(job: Job, ticket: Any, then: Callable[[], None] | None = None) -> None
 def _after_fork() -> None:
     _helpers.renew()
     _stand_in.renew()
-    _cores.cache_clear()
+    available_cores.cache_clear()
+    default_workers.cache_clear()
     current.job = None
 
 

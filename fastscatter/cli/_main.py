@@ -44,6 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except (ValueError, TypeError) as error:
         message = in_flags(error)
+    except RuntimeError as error:
+        if "NUMBA_DISABLE_JIT" not in (message := str(error)):
+            raise
     except OSError as error:
         message = f"{error.filename!r}: {error.strerror}." if error.filename else str(error)
     except MemoryError:

@@ -1,13 +1,14 @@
 """What the command says on standard error."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from .. import DataWarning
+import fastscatter as fs
 
 if TYPE_CHECKING:
     from ._reader import Table
@@ -33,7 +34,7 @@ def note(message: str) -> None:
 
 
 def doubt(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=2)
+    warnings.warn(message, fs.DataWarning, stacklevel=2)
 
 
 def quoted(text: object) -> str:
@@ -93,7 +94,13 @@ def warnings_as_lines(quiet: bool, table: "Table | None" = None) -> Iterator[Non
         elif not quiet:
             say("note", text)
 
-    with warnings.catch_warnings():
+    def is_shown(record: logging.LogRecord) -> bool:  # the note that kernels are compiling
+        return not quiet
+
+    logger = logging.getLogger("fastscatter")
+    with warnings.catch_warnings(), ExitStack() as undo:
+        logger.addFilter(is_shown)
+        undo.callback(logger.removeFilter, is_shown)
         warnings.simplefilter("always", UserWarning)
         warnings.simplefilter("ignore", DeprecationWarning)  # some libraries' are both
         warnings.showwarning = show

@@ -7,11 +7,7 @@ from typing import Any
 import fastscatter as fs
 
 _NAMED_SCORES = ("vdw", "wilcoxon", "spearman", "adaptive")
-_FAMILIES = {
-    "student": fs.Student,
-    "power": fs.PowerScore,
-    "power-exponential": fs.PowerExponential,
-}
+_FAMILIES = {"student": "Student", "power": "PowerScore", "power-exponential": "PowerExponential"}
 SCORES = ", ".join(_NAMED_SCORES) + ", student:NU, power:A or power-exponential:ETA"
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 
@@ -23,7 +19,7 @@ def score(text: str) -> Any:
     if name not in _FAMILIES:
         raise ArgumentTypeError(f"{text!r} is not a score. Use {SCORES}.")
     try:
-        return _FAMILIES[name](float(parameter))
+        return getattr(fs, _FAMILIES[name])(float(parameter))
     except ValueError:
         raise ArgumentTypeError(
             f"{name} takes a finite number greater than 0, as in {name}:2, not {text!r}."

@@ -4,11 +4,15 @@ Numba's own cache does not fit a deployed package: it misses edits to callees in
 ignores a filled cache in a read-only folder, and its index can be raced by processes that
 compile at once. Here each kernel and signature has one file, replaced atomically and stamped
 with a digest of all the kernel sources.
+
+This leans on private names of Numba's, which any release may change. So whatever fails here is a
+cache miss, and never an error.
 """
 
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import pickle
 import sys
@@ -17,8 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, config, serialize
-from numba.core.runtime import rtsys
+from numba import config
 
 _SOURCES = Path(__file__).resolve().parents[1]
 
@@ -44,18 +47,50 @@ def folders() -> tuple[Path, ...]:
     return (beside, personal) if home.is_absolute() else (beside,)
 
 
-class KernelCache(caching.NullCache):
+@functools.cache
+def _announce() -> None:
+    # Unless the program has set up logging, this goes to standard error.
+    logging.getLogger("fastscatter").warning(
+        "fastscatter: compiling kernels for this machine, which can take half a minute. "
+        "They are kept for later runs."
+    )
+
+
+class KernelCache:
     """Reads from any of `folders`, and writes to the first that allows it, if any does."""
+
+    cache_path = None
 
     def __init__(self, name: str) -> None:
         self._name = name
 
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else Numba asks of a cache, such as `flush`, does nothing."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return lambda *arguments, **options: None
+
+    def load_overload(self, *arguments: Any, **options: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if (result := self._load(*arguments, **options)) is not None:
+                return result
+        _announce()
+        return None
+
+    def save_overload(self, *arguments: Any, **options: Any) -> None:
+        with contextlib.suppress(Exception):
+            self._save(*arguments, **options)
+
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        settings = (config.BOUNDSCHECK, int(config.OPT), numba.__version__, sys.version_info[:2])
+        python = (sys.version_info[:2], getattr(sys, "abiflags", ""))
+        settings = (config.BOUNDSCHECK, int(config.OPT), numba.__version__, python)
         key = repr((signature, codegen.magic_tuple(), settings))
         return f"{self._name}-{_digest(key.encode())}.kernel"
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core import compiler
+        from numba.core.runtime import rtsys
+
         # Kernels link to the runtime alone. Numba's own cache also imports all of the compiler.
         rtsys.initialize(context)
         name = self._file_name(signature, context.codegen())
@@ -68,7 +103,9 @@ class KernelCache(caching.NullCache):
                 return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
+        from numba.core import serialize
+
         stamp = _source_stamp()
         if stamp is None or result.library.has_dynamic_globals:
             return

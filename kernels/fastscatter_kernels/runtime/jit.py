@@ -1,12 +1,13 @@
 """The JIT policy: lazy, cached, serial and free of the GIL."""
 
+import contextlib
+import functools
 import os
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 
 from .cache import KernelCache
 
@@ -24,14 +25,29 @@ _OPTIONS = {
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return _disabled(function)
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     dispatcher._cache = KernelCache(f"{function.__module__}.{function.__name__}")
     # Numba would compile a callee once more for each constant passed to it.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(
-        tuple(numba.types.unliteral(arg) for arg in args), kws
-    )
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, kws: template(
+            tuple(numba.types.unliteral(arg) for arg in args), kws
+        )
     return dispatcher
+
+
+def _disabled(function: Any) -> Any:
+    """Kernels read memory by address and use LLVM's vectors, so Python cannot run them."""
+
+    @functools.wraps(function)
+    def refuse(*arguments: Any) -> None:
+        raise RuntimeError(
+            "fastscatter's kernels must be compiled, but NUMBA_DISABLE_JIT is set. Unset it, or "
+            "use fastscatter.reference, which needs no compiler."
+        )
+
+    return refuse
 
 
 def kernel(function: Function) -> Function:
@@ -57,8 +73,11 @@ def _refuse_call(*arguments: Any) -> None:
     raise TypeError("An inner kernel can be called from other kernels only.")
 
 
-if hasattr(os, "register_at_fork"):
-    # A child forked while another thread compiles would inherit a lock that nobody releases.
+# A child forked while another thread compiles would inherit a lock that nobody releases. The lock
+# is private to Numba, and Windows has no fork.
+with contextlib.suppress(ImportError, AttributeError):
+    from numba.core.compiler_lock import global_compiler_lock
+
     os.register_at_fork(
         before=global_compiler_lock._lock.acquire,
         after_in_parent=global_compiler_lock._lock.release,
