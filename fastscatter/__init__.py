@@ -1,91 +1,44 @@
 """Fast, robust tests of whether groups share a covariance or scatter matrix."""
 
+# Nothing is imported until it is used: Numba, SciPy and matplotlib each take longer than most
+# tests, and ``fastscatter --help`` needs none of them. `_public` lists the names.
+
 import sys
 from importlib import import_module
 from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from . import reference
-from ._api.estimators import hettmansperger_randles, signs_and_distances, tyler
-from ._api.gaussian import (
-    box_m_test,
-    gaussian_test,
-    likelihood_ratio_test,
-    pseudo_gaussian_test,
-    schott_test,
-)
-from ._api.null_distribution import critical_value, null_distribution
-from ._api.pairwise import pairwise_test
-from ._api.precompile import precompile
-from ._api.rank import rank_test
-from ._api.splitting import Split, split
-from ._planning.efficiency import are
-from ._planning.power import power, sample_size
-from ._planning.simulation import simulate_power
-from ._results.blocks import Blocks
-from ._results.pairwise import PairwiseResult
-from ._results.records import Fit, Part, ScatterEstimate
-from ._results.records import GroupMatrices as _GroupMatrices
-from ._results.single import TestResult
-from ._statistics.scores.densities import Gaussian, PowerExponential, Student, sample
-from ._statistics.scores.functions import PowerScore
-from ._util.errors import (
-    CalibrationWarning,
-    ConvergenceWarning,
-    DataWarning,
-    DegenerateDataError,
-    InputError,
-)
+if TYPE_CHECKING:
+    from . import reference as reference
+    from ._public import *  # noqa: F403
 
-__all__ = [
-    "Blocks",
-    "CalibrationWarning",
-    "ConvergenceWarning",
-    "DataWarning",
-    "DegenerateDataError",
-    "Fit",
-    "Gaussian",
-    "InputError",
-    "PairwiseResult",
-    "Part",
-    "PowerExponential",
-    "PowerScore",
-    "ScatterEstimate",
-    "Split",
-    "Student",
-    "TestResult",
-    "are",
-    "box_m_test",
-    "critical_value",
-    "gaussian_test",
-    "hettmansperger_randles",
-    "likelihood_ratio_test",
-    "null_distribution",
-    "pairwise_test",
-    "power",
-    "precompile",
-    "pseudo_gaussian_test",
-    "rank_test",
-    "reference",
-    "sample",
-    "sample_size",
-    "schott_test",
-    "signs_and_distances",
-    "simulate_power",
-    "split",
-    "tyler",
-]
 
-# Pickles name public paths, so that private files are free to move. Release 0.1's name these.
-for _public in map(globals().get, __all__):
-    if isinstance(_public, type):
-        _public.__module__ = __name__
+def __getattr__(name: str) -> Any:
+    if name in ("plot", "reference"):
+        return import_module(f".{name}", __name__)
+    if name == "__all__" or not (name.startswith("_") or name == "cli"):
+        public = import_module("._public", __name__)
+        for each in public.__all__:
+            globals().setdefault(each, getattr(public, each))
+        globals()["__all__"] = [*public.__all__, "reference"]
+    if name not in globals():
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*__getattr__("__all__"), *globals()})
+
+
+def _released_name(name: str) -> Any:
+    """A class that pickles of release 0.1 look for in a private module."""
+    if name == "GroupMatrices":
+        return import_module("._results.records", __name__).GroupMatrices
+    if not name[:1].isupper():  # tools probe every module for names of their own
+        raise AttributeError(name)
+    return __getattr__(name)
+
+
 for _old in ("_result", "_pairwise_result", "_densities", "_scores", "_errors"):
     sys.modules[f"{__name__}.{_old}"] = _module = ModuleType(f"{__name__}.{_old}")
-    vars(_module).update({name: globals()[name] for name in __all__}, GroupMatrices=_GroupMatrices)
-
-
-def __getattr__(name: str) -> ModuleType:
-    # Importing matplotlib takes longer than most tests, and it is an optional dependency.
-    if name == "plot":
-        return import_module(".plot", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    vars(_module)["__getattr__"] = _released_name
