@@ -19,6 +19,7 @@ KERNEL_ROWS = 50_000
 """Below this NumPy is quick enough, and nothing has to be compiled."""
 
 _CHUNK = 1 << 16
+_SAMPLED_LABELS = 10_000
 
 
 class _Levels(NamedTuple):
@@ -270,15 +271,18 @@ def _read_pandas(labels: Any) -> _Levels:
 def _read_polars(labels: Any) -> _Levels:
     import polars as pl
 
-    if labels.dtype == pl.Categorical:  # has no order of its own
-        labels = labels.cast(pl.String)
-    ordered = labels.dtype == pl.Enum
-    if labels.dtype == pl.String and labels.null_count() < len(labels):
-        labels = labels.cast(pl.Enum(labels.unique().drop_nulls()))
-    if labels.dtype == pl.Enum:
-        codes = labels.to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
-        return _Levels(codes, labels.dtype.categories.to_list(), ordered)
-    if labels.dtype.is_nested() or labels.dtype in (pl.Object, pl.Null, pl.String):
+    if labels.null_count() < len(labels):
+        if labels.dtype == pl.String:
+            return _read_coded(_as_enum(labels))
+        if labels.dtype in (pl.Categorical, pl.Enum):
+            return _read_coded(labels)._replace(ordered=labels.dtype == pl.Enum)
+    if labels.dtype.is_nested() or labels.dtype in (
+        pl.Object,
+        pl.Null,
+        pl.String,
+        pl.Categorical,
+        pl.Enum,
+    ):
         return _read_plain(labels.to_list())
     if labels.dtype in (pl.Int64, pl.Int32, pl.Int16, pl.Int8) and not labels.null_count():
         return _read_plain(labels.to_numpy())
@@ -288,6 +292,31 @@ def _read_polars(labels: Any) -> _Levels:
         exact = _exact_times(values.to_physical().to_numpy(), values.to_list())
         return _Levels(codes.to_numpy(), exact, ordered=True)
     return _Levels(codes.to_numpy(), values.to_list())
+
+
+def _as_enum(text: Any) -> Any:
+    """Where a sample of a Polars column has all its labels, they are hashed once and not twice."""
+    import polars as pl
+
+    sample = text.gather_every(len(text) // _SAMPLED_LABELS + 1).drop_nulls()
+    if 8 * sample.n_unique() < len(sample):
+        coded = text.cast(pl.Enum(sample.unique()), strict=False)
+        if coded.null_count() == text.null_count():
+            return coded
+    return text.cast(pl.Enum(text.unique().drop_nulls()))
+
+
+def _read_coded(labels: Any) -> _Levels:
+    """A Polars Enum or Categorical, by the codes that it already has."""
+    import polars as pl
+
+    codes = labels.to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
+    if labels.dtype == pl.Enum:
+        return _Levels(codes, labels.dtype.categories.to_list())
+    used = labels.unique().drop_nulls()  # its codes may be shared with other columns
+    values = np.full(codes.max() + 1, None)
+    values[used.to_physical().to_numpy()] = used.to_list()
+    return _Levels(codes, values.tolist())
 
 
 def _exact_times(nanoseconds: Array, rounded: list[Any]) -> list[Any]:

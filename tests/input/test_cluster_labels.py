@@ -79,7 +79,7 @@ def test_a_missing_cluster_is_a_missing_label(form, wrap):
 def test_refusals(wrap):
     frame = wrap(FRAME)
     with pytest.raises(ValueError, match="clusters has 5 labels for the 200 rows"):
-        open_groups((frame,), "g", None, "raise", 1, np.arange(5))
+        open_groups((frame,), "g", ["x"], "raise", 1, np.arange(5))
     with pytest.raises(ValueError, match="clusters names 'who'"):
         open_groups((frame,), "g", None, "raise", 1, "who")
     with pytest.raises(ValueError, match="'subject', the cluster column"):

@@ -155,3 +155,14 @@ def test_pairs_are_selected_where_dask_keeps_the_rows(monkeypatch):
         found, expected = (fs.pairwise_test(x, groups="g", **options) for x in (lazy, frame))
         assert_same(found, expected)
         assert found.pairs == expected.pairs and np.isfinite(found.statistic[0])
+
+
+@pytest.mark.parametrize("dtype", [pl.String, pl.Categorical])
+@pytest.mark.parametrize("rare", ["b", "c"])
+def test_a_rare_polars_label_is_found_in_a_long_column(dtype, rare):
+    cells = ["b", rare, None] + ["b", "a", "b"] * 10_000
+    found = fs.split(
+        RNG.random(len(cells)), groups=pl.Series(cells, dtype=dtype), nan_policy="omit"
+    )
+    assert found.labels == tuple(sorted({"a", "b", rare}))
+    assert found.sizes.tolist() == list(map(cells.count, found.labels))

@@ -34,12 +34,12 @@ def doubt_ids(sample: Array, names: Sequence[Hashable], n: int) -> Iterator[Data
 
 
 def _kind(name: str, values: Array, n: int) -> str | None:
-    if _ID_NAME.fullmatch(name):
+    low, high = values.min(), values.max()
+    if low >= 0 and _ID_NAME.fullmatch(name):
         return "a row id"
-    low, high, enough = values.min(), values.max(), len(values) >= _FEWEST_ROWS
     if low >= 1000 and _TIME_NAME.fullmatch(name):
         return "a year" if high < 3000 else "a date"
-    if not enough:
+    if len(values) < _FEWEST_ROWS:
         return None
     if low >= 1900 and high <= 2050:
         return "a year"

@@ -27,8 +27,8 @@ def doubt_labels(
         usual, rare, *_ = sorted(found, key=lambda i: -sizes[i])
         yield DataWarning(
             f"The labels {show(labels[usual])} (n = {sizes[usual]:,}) and {show(labels[rare])} "
-            f"(n = {sizes[rare]:,}) differ only in case, spacing or punctuation, and count as "
-            "different groups. If they are one, correct the labels",
+            f"(n = {sizes[rare]:,}) differ only in case, spacing, punctuation or type, and count "
+            "as different groups. If they are one, correct the labels",
             (", starting in ", Row(first_row(rare))) if first_row else (),
             ".",
             group=labels[rare],

@@ -12,7 +12,7 @@ from .codes import CODES, doubt_codes
 from .ids import doubt_ids
 from .totals import doubt_totals
 
-_ROWS, _CELLS = 4096, 1 << 18  # the most in a sample
+_ROWS, _CELLS = 4096, 1 << 16  # the most in a sample
 _RUN = 32  # consecutive rows, in which a counter shows
 _GLANCED_CELLS, _GLANCED_ARRAYS = 1 << 13, 16
 

@@ -9,7 +9,7 @@ from ..._util.text import count
 from ..._util.typing import Array
 from ..groups import Block, Groups, name_group
 
-_MOST_ROWS, _MOST_COLUMNS = 100_000, 16  # larger tables are not laid out by hand
+_MOST_ROWS, _MOST_COLUMNS = 20_000, 16  # larger tables are not laid out by hand
 _FEWEST_SUMMED = 3
 _ROUNDING = 1e-3
 
@@ -41,19 +41,19 @@ def _totals(block: Block) -> list[int]:
     values = values[:, :_MOST_COLUMNS]
     codes = np.full(len(values), -1, np.int32)
     codes[slice(None) if index is None else index] = np.arange(len(sizes)).repeat(sizes)
-    is_last = np.append(codes[1:] != codes[:-1], True)
-    # A total outweighs every other row, which clears nearly all tables at once.
-    sizeable = np.nan_to_num(np.abs(values), copy=False, posinf=0)
-    if 2 * np.count_nonzero(is_last[sizeable.argmax(axis=0)]) < values.shape[1]:
-        return []
-    ends = np.flatnonzero(is_last)
+    ends = np.flatnonzero(np.append(codes[1:] != codes[:-1], True))
     starts = np.append(0, ends[:-1] + 1)
     starts[1:] = np.where(starts[1:] == ends[1:], starts[:-1], starts[1:])
+    long = ends - starts >= _FEWEST_SUMMED
+    starts, ends, last = starts[long], ends[long], len(values) - 1
+    # A total outweighs every other row, which clears nearly all tables at once.
+    sizeable = np.fmax(np.abs(values), 0)
+    candidates = {*ends.tolist(), last}
+    if 2 * sum(row in candidates for row in sizeable.argmax(axis=0).tolist()) < values.shape[1]:
+        return []
     values = np.nan_to_num(values.astype(np.float64), copy=False, posinf=0, neginf=0)
     above = values.cumsum(axis=0) - values
-    found = _agree(values[ends], above[ends] - above[starts]) & (ends - starts >= _FEWEST_SUMMED)
-    rows = ends[found].tolist()
-    last = len(values) - 1
+    rows = ends[_agree(values[ends], above[ends] - above[starts])].tolist()
     grand = above[last:] - values[[row for row in rows if row < last]].sum(axis=0)
     if last not in rows and last >= _FEWEST_SUMMED and _agree(values[last:], grand)[0]:
         rows.append(last)
