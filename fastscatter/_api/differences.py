@@ -1,0 +1,54 @@
+"""Which columns and which pairs of columns differ between the groups, and by how much."""
+
+from typing import Any
+
+from .._engine.differences import find_differences
+from .._parallel.schedule import worker_count
+from .._results.differences import Differences
+from .._util import checks
+from .._util.multiplicity import ADJUSTMENTS
+from .opening import open_groups
+
+
+def differences(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    confidence: float = 0.95,
+    adjust: str = "holm",
+    serial: bool = False,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+) -> Differences:
+    """Estimate each group's spreads and correlations, and test where the groups differ.
+
+    A spread is a trimmed mean distance between two values of a column, and is given as a ratio to
+    the pooled one. A correlation is sin(πτ/2) of Kendall's τ, which no column's spread affects.
+    Neither needs moments or an elliptical distribution, nor more rows than columns.
+
+    Parameters
+    ----------
+    *samples, groups, columns, serial, workers
+        As for `rank_test`, but not a batch.
+    confidence : float
+        The coverage of each interval on its own.
+    adjust : {"holm", "bonferroni", "bh", "none"}
+        How the p-values are adjusted, over all columns and pairs of columns together.
+    nan_policy : {"raise", "omit"}
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Student(3), 4000, 3, rng=0).reshape(2, 2000, 3)
+    >>> found = fs.differences(a, b * [1, 2, 1])
+    >>> (found.spread[1] / found.spread[0]).round()
+    array([1., 2., 1.])
+    >>> found.spread_pvalue < 0.05
+    array([False,  True, False])
+    """
+    confidence = checks.probability("confidence", confidence)
+    checks.choice("adjust", adjust, ADJUSTMENTS)
+    checks.choice("nan_policy", nan_policy, ("raise", "omit"))
+    worker_count(workers)
+    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    return find_differences(rows, serial, confidence, adjust, nan_policy)

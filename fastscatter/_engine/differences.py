@@ -1,0 +1,136 @@
+"""From rows to the figures of `differences`."""
+
+import numpy as np
+
+from .._input.groups import Groups, column_labels, name_columns, name_group
+from .._results.differences import Differences
+from .._rows.base import Rows
+from .._rows.local import LocalRows
+from .._statistics.differences import estimates
+from .._statistics.differences.comparison import Comparison
+from .._statistics.differences.units import Units, stretches
+from .._util import limits
+from .._util.errors import DataWarning, InputError, warn
+from .._util.multiplicity import adjust_pvalues
+from .._util.text import count, listing
+from .._util.typing import Array
+
+_LEAST_ROWS = 5
+
+
+def find_differences(
+    rows: Rows, serial: bool, confidence: float, adjust: str, nan_policy: str
+) -> Differences:
+    groups, k = rows.groups, rows.k
+    _check_size(rows)
+    kept = _large_enough(groups)
+    sizes = groups.sizes[kept]
+    values = [rows.excerpt(i, int(sizes.max())) for i in kept]
+    if not all(np.isfinite(own).all() for own in values):
+        rows.explain_nonfinite(nan_policy)
+    units = Units(sizes, stretches(sizes) if serial else None)
+
+    logs, ranked = estimates.log_spreads(values, units, rows.workers)
+    del values
+    _doubt_constant_columns(groups, kept, np.isnan(logs.values[:k]))
+    spreads = Comparison(logs, units)
+    ratios, ratio_intervals = map(np.exp, spreads.against_pooled(confidence))
+
+    pairs = np.column_stack(np.triu_indices(k, 1))
+    taus = estimates.taus(ranked, pairs, units, rows.workers)
+    correlations = _compare_taus(taus, units)
+    ends = _as_correlation(np.tanh(correlations.own(confidence)[1]))
+    estimate = _as_correlation(taus.values)
+    ends = np.stack([np.minimum(ends[..., 0], estimate), np.maximum(ends[..., 1], estimate)], -1)
+    pair_pvalues = correlations.pvalues()
+    pair_pvalues[np.ptp(taus.values, axis=1) == 0] = 1.0
+
+    pvalues = adjust_pvalues(np.concatenate([spreads.pvalues()[:k], pair_pvalues]), adjust)
+    return Differences(
+        scale=ratios[k],
+        scale_interval=ratio_intervals[k],
+        spread=np.nan_to_num(ratios[:k].T),
+        spread_interval=ratio_intervals[:k].swapaxes(0, 1),
+        correlation=np.moveaxis(_as_matrix(estimate, k), 2, 0),
+        correlation_interval=np.moveaxis(_as_matrix(ends, k), 2, 0),
+        spread_pvalue=pvalues[:k],
+        correlation_pvalue=_as_matrix(pvalues[k:], k),
+        confidence=confidence,
+        adjust=adjust,
+        labels=tuple(groups.labels[i] for i in kept),
+        sizes=sizes,
+        columns=groups.columns,
+        n_dropped=groups.n_dropped,
+    )
+
+
+def _compare_taus(taus: estimates.Estimates, units: Units) -> Comparison:
+    """On the scale of atanh(tau), whose variance hardly depends on tau."""
+    n = units.sizes
+    limit = 1 - 2 / (n * (n - 1.0))  # as if half a pair of rows disagreed
+    tau = np.clip(np.nan_to_num(taus.values), -limit, limit)
+    slope = 1 / (1 - tau * tau)
+    slopes = slope[:, :, None] * slope[:, None, :] if units.shared else slope * slope
+    stretched = np.where(np.isnan(taus.values), np.nan, np.arctanh(tau))
+    # Where all pairs agree no row pulls, so Fieller, Hartley & Pearson's (1957) variance stands in.
+    least = (np.abs(tau) == limit) * 0.437 / (n - 4)
+    return Comparison(estimates.Estimates(stretched, taus.covariances * slopes), units, least)
+
+
+def _as_correlation(tau: Array) -> Array:
+    """Exact for every elliptical distribution (Lindskog, McNeil & Schmock, 2003)."""
+    return np.sin(np.pi / 2 * tau)
+
+
+def _as_matrix(by_pair: Array, k: int) -> Array:
+    """(k, k, ...), symmetric, with ones on the diagonal."""
+    matrix, (first, second) = np.ones((k, k, *by_pair.shape[1:])), np.triu_indices(k, 1)
+    matrix[first, second] = matrix[second, first] = by_pair
+    return matrix
+
+
+def _check_size(rows: Rows) -> None:
+    if rows.groups.batch is not None:
+        raise InputError(
+            f"differences takes one data set, but this is a batch of {rows.groups.batch:,}. Pass "
+            "them one at a time."
+        )
+    limits.check_dimensions(len(rows.sizes), rows.k)
+    most = 2**31 - 1 if isinstance(rows, LocalRows) else limits.MAX_GATHERED_CELLS // rows.k
+    if rows.n > most:
+        raise InputError(
+            f"differences sorts the rows in one process, and {rows.n:,} rows are past its limit of "
+            f"{most:,} for this input. Pass a random sample of them."
+        )
+
+
+def _large_enough(groups: Groups) -> list[int]:
+    small = groups.sizes < _LEAST_ROWS
+    if small.any():
+        labels = [groups.labels[i] for i in np.flatnonzero(small)]
+        found = (
+            f"Intervals need at least {_LEAST_ROWS} rows in a group. That leaves out "
+            f"{listing(labels)}, with {listing(groups.sizes[small].tolist())}"
+        )
+        if (~small).sum() < 2:
+            raise InputError(f"{found}, and fewer than two groups remain.", group=labels[0])
+        warn(DataWarning(f"{found}.", group=labels[0]))
+    return np.flatnonzero(~small).tolist()
+
+
+def _doubt_constant_columns(groups: Groups, kept: list[int], constant: Array) -> None:
+    if not constant.any():
+        return
+    columns, owners = np.flatnonzero(constant.any(axis=1)), np.flatnonzero(constant.any(axis=0))
+    where = name_group(groups, first := kept[owners[0]])
+    if len(owners) > 1:
+        where += f" and {count(len(owners) - 1, 'other group')}"
+    warn(
+        DataWarning(
+            f"All values of {name_columns(groups, columns)} are equal within {where}. There the "
+            "spread is 0, and the intervals and correlations are NaN. The p-values compare the "
+            "other groups, and the overall spread uses the other columns.",
+            group=groups.labels[first],
+            columns=column_labels(groups, columns),
+        )
+    )

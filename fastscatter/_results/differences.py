@@ -1,0 +1,184 @@
+"""What `differences` returns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._util.multiplicity import ADJUSTMENTS
+from .._util.text import count
+from .._util.typing import Array
+from . import frames, layout
+from .json import json_label, json_value
+from .layout import Section, Table
+
+_TITLE = "Differences in spread and correlation"
+_MOST_FIGURES = 8
+_MOST_GROUPS = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Differences:
+    """The spreads and correlations of m groups in k columns.
+
+    Each interval has a last axis of two: its lower and its upper end.
+
+    Attributes
+    ----------
+    spread, spread_interval : (m, k) and (m, k, 2) arrays
+        A group's spread in a column over the pooled one, as a ratio of lengths. The pooled spread
+        is the geometric mean of the groups' spreads, weighted by their sizes.
+    scale, scale_interval : (m,) and (m, 2) arrays
+        A group's overall spread: the geometric mean of its ratios over the columns.
+    correlation, correlation_interval : (m, k, k) and (m, k, k, 2) arrays
+    spread_pvalue, correlation_pvalue : (k,) and (k, k) arrays
+        For the hypothesis that all groups agree there, adjusted over all k(k + 1)/2 of them.
+    confidence, adjust
+        As given.
+    labels, sizes, columns, n_dropped
+        As in a test's result.
+    """
+
+    scale: Array
+    scale_interval: Array
+    spread: Array
+    spread_interval: Array
+    correlation: Array
+    correlation_interval: Array
+    spread_pvalue: Array
+    correlation_pvalue: Array
+    confidence: float
+    adjust: str
+    labels: tuple[Hashable, ...]
+    sizes: Array
+    columns: tuple[Hashable, ...] | None
+    n_dropped: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values, ready for strict JSON."""
+        return json_value(self) | {
+            "labels": [json_label(label) for label in self.labels],
+            "columns": self.columns and [json_label(name) for name in self.columns],
+        }
+
+    def to_frame(self, backend: str | None = None) -> Any:
+        """One row for each group and figure: the scale, each spread, and each correlation.
+
+        Parameters
+        ----------
+        backend : {"pandas", "polars", "pyarrow"}, optional
+            By default the first of these that is installed.
+        """
+        backend, (m, k) = frames.find_backend(backend), self.spread.shape
+        names = frames.storable(self.columns or range(k), backend)
+        first, second = np.triu_indices(k, 1)
+        by_figure = {
+            "measure": ["scale"] + ["spread"] * k + ["correlation"] * len(first),
+            "column": [None, *names, *(names[j] for j in first)],
+            "other_column": [None] * (k + 1) + [names[j] for j in second],
+        }
+        table: dict[str, Any] = {
+            name: [cell for cell in cells for _ in range(m)] for name, cells in by_figure.items()
+        }
+        table["group"] = frames.storable(self.labels, backend) * len(by_figure["measure"])
+        values = [self.scale[:, None], self.spread, self.correlation[:, first, second]]
+        ends = [self.scale_interval[:, None], self.spread_interval]
+        ends.append(self.correlation_interval[:, first, second])
+        table["estimate"] = np.hstack(values).T.ravel()
+        table["low"], table["high"] = np.hstack(ends).T.reshape(2, -1)
+        pvalues = [[np.nan], self.spread_pvalue, self.correlation_pvalue[first, second]]
+        table["pvalue"] = np.concatenate(pvalues).repeat(m)
+        return frames.make_frame(table, backend)
+
+    def largest(self, most: int | None = None) -> list[tuple[int, int]]:
+        """Positions (j, j) for a column's spread and (j, l) for a correlation, as they are printed.
+
+        Those with an adjusted p-value of at most 0.05 come first, and the largest of them first.
+        Size is the range over the groups: of the logarithm of a spread, or of Fisher's z of a
+        correlation. One unit of either stretches the scatter about equally.
+        """
+        first, second = np.triu_indices(len(self.spread_pvalue))
+        diagonal = first == second
+        figures = np.arctanh(np.clip(self.correlation[:, first, second], -0.9999, 0.9999))
+        figures[:, diagonal] = np.log(np.maximum(self.spread, 1e-300))
+        sizes = np.fmax.reduce(figures) - np.fmin.reduce(figures)
+        order = np.lexsort((-sizes, ~(self._pvalues()[first, second] <= 0.05)))[:most]
+        return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
+
+    def __repr__(self) -> str:
+        return layout.as_text(_TITLE, self._sections())
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(_TITLE, self._sections())
+
+    def _pvalues(self) -> Array:
+        """Those of the correlations, with those of the spreads on the diagonal."""
+        together = self.correlation_pvalue.copy()
+        np.fill_diagonal(together, self.spread_pvalue)
+        return together
+
+    def _sections(self) -> list[Section]:
+        (m, k), pvalues = self.spread.shape, self._pvalues()
+        names = layout.names(self.columns) if self.columns else [f"column {j}" for j in range(k)]
+        differing = np.triu(pvalues <= 0.05)
+        shown = self.largest(int(np.clip(differing.sum(), 3, _MOST_FIGURES)))
+        rows = [["", "group", "estimate", f"{100 * self.confidence:g}% interval", "p-value"]]
+        for a, b in shown:
+            own = self.spread[:, a], self.spread_interval[:, a]
+            title = ["spread of", f"  {names[a]}"]
+            if a != b:
+                own = self.correlation[:, a, b], self.correlation_interval[:, a, b]
+                title = [f"correlation of {names[a]}", f"  and {names[b]}"]
+            rows += self._rows(title, *own, layout.pvalue(pvalues[a, b], 2), a == b)
+        if k > 1:
+            rows += self._rows(["overall spread"], self.scale, self.scale_interval, "", True)
+        notes = [
+            "A spread is a ratio of lengths, the group's over the pooled one. The p-values have "
+            f"{ADJUSTMENTS[self.adjust]} adjustment; the intervals have none."
+        ]
+        total = k * (k + 1) // 2
+        if len(shown) < total or m > _MOST_GROUPS:
+            extremes = ", with the lowest and highest group of each" * (m > _MOST_GROUPS)
+            notes.append(
+                f"Shown are {len(shown)} of {count(total, 'comparison')}, the largest first"
+                f"{extremes}. to_frame() has all."
+            )
+        if self.n_dropped:
+            notes.append(f"{count(self.n_dropped, 'incomplete row')} dropped.")
+        return [_answer(differing), Table(rows, left=2), " ".join(notes)]
+
+    def _rows(
+        self, title: list[str], values: Array, ends: Array, pvalue: str, ratios: bool
+    ) -> list[list[str]]:
+        chosen = list(range(len(values)))
+        if len(chosen) > _MOST_GROUPS:
+            order = np.argsort(values)[: max(np.count_nonzero(~np.isnan(values)), 2)]
+            chosen = [order[0], order[-1]]
+        # Enough decimals to tell the ends of the narrowest interval apart.
+        width = np.fmin.reduce(np.ptp(ends[chosen], axis=1))
+        decimals = 2 + int(1e-9 < width < 0.03) + int(1e-9 < width < 0.003)
+        labels, rows = layout.names([self.labels[i] for i in chosen]), []
+        for line, i in enumerate(chosen):
+            value, low, high = (
+                layout.ratio(x, decimals) if ratios else f"{x:z.{decimals}f}"
+                for x in (values[i], *ends[i])
+            )
+            name = title[line] if line < len(title) else ""
+            rows.append([name, labels[line], value, f"{low} to {high}", "" if line else pvalue])
+        return rows
+
+
+def _answer(differing: Array) -> str:
+    """From the upper triangle of flags."""
+    k, spreads = len(differing), int(np.trace(differing))
+    if not differing.any():
+        return (
+            "No spread or correlation differs at the 5% level. That does not prove them equal: the "
+            "intervals show how far apart they may be."
+        )
+    found = f"At the 5% level, the groups differ in {spreads:,} of {count(k, 'spread')}"
+    if k > 1:
+        pairs = count(k * (k - 1) // 2, "correlation")
+        found += f" and in {differing.sum() - spreads:,} of {pairs}"
+    return found + "."

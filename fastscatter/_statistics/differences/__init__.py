@@ -1,0 +1,1 @@
+"""Spreads and correlations, column by column, and how they compare between groups."""

@@ -1,0 +1,92 @@
+"""Each group's spread in each column and Kendall's tau in each pair, with their variances.
+
+Each figure reads its own columns and nothing else, so a difference elsewhere cannot move it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastscatter_kernels.statistics.concordance import concordances
+from fastscatter_kernels.statistics.spreads import column_spread
+
+from ..._parallel import costs
+from ..._parallel.schedule import run_tasks
+from ..._util.typing import Array
+from .units import Units
+
+_TRIM = 0.1
+_PER_PAIR = 15.0  # the work of one row in one pair of columns, in the units of `costs`
+
+
+class Estimates(NamedTuple):
+    values: Array  # (figures, m). NaN where a column is constant in the group
+    covariances: Array  # as from `Units.covariances`
+
+
+class Ranked(NamedTuple):
+    """One group's columns, as `concordances` reads them."""
+
+    ranks: Array
+    untied: Array
+
+
+def log_spreads(
+    groups: list[Array], units: Units, workers: int | None
+) -> tuple[Estimates, list[Ranked]]:
+    """A figure for each column and a last one for their mean, and the ranks found on the way."""
+    m, k = len(groups), groups[0].shape[1]
+    ranked = [Ranked(np.empty((k, 4, len(x)), np.int32), np.empty(k, np.int64)) for x in groups]
+    pulls, spreads = [np.empty((k, len(x))) for x in groups], np.empty((k, m))
+
+    def run(_: None, j: int) -> None:
+        # The gap between two halves cannot overflow.
+        columns, orders = zip(*(_sort(x[:, j] / 2) for x in groups), strict=True)
+        # Trimming would leave little or nothing of a column that is mostly one value.
+        mostly_tied = any(x[len(x) // 4] == x[-1 - len(x) // 4] and x[0] < x[-1] for x in columns)
+        for i, (ranks, untied) in enumerate(ranked):
+            trim = 0.0 if mostly_tied else _TRIM
+            spreads[j, i] = column_spread(columns[i], orders[i], trim, pulls[i][j], ranks[j])
+            untied[j] = len(orders[i]) ** 2 - (ranks[j, 3] - ranks[j, 2]).sum(dtype=np.int64)
+
+    run_tasks(run, None, range(k), workers=workers)
+    logs = np.log(np.where(spreads > 0, spreads, np.nan))
+    usable = (spreads > 0).all(axis=1)
+    overall = logs[usable].mean(axis=0) if usable.any() else np.full(m, np.nan)
+    sums = []
+    for i, own in enumerate(pulls):
+        mean = own.sum(axis=0, where=usable[:, None]) / max(usable.sum(), 1)
+        sums.append(np.array([units.add_up(i, each) for each in (*own, mean)]))
+    return Estimates(np.vstack([logs, overall]), units.covariances(sums)), ranked
+
+
+def _sort(column: Array) -> tuple[Array, Array]:
+    """The values in order, and their rows."""
+    if len(column) < 10_000:
+        return column[order := column.argsort()], order
+    # A plain sort is several times as fast as argsort, so each row rides in its value's last bits.
+    last = (1 << len(column).bit_length()) - 1
+    keys = column.view(np.int64) & ~last
+    keys |= np.arange(len(column))
+    keys.view(np.float64).sort()
+    order = np.bitwise_and(keys, last, out=keys)
+    column = column.take(order)
+    if (column[1:] < column[:-1]).any():  # those bits mattered
+        mend = column.argsort(kind="stable")
+        return column.take(mend), order.take(mend)
+    return column, order
+
+
+def taus(ranked: list[Ranked], pairs: Array, units: Units, workers: int | None) -> Estimates:
+    def run(_: None, part: Array) -> Estimates:
+        values = np.empty((len(ranked), len(part)))
+        sums = [np.zeros((len(part), width)) for width in units.widths]
+        for i, own in enumerate(ranked):
+            concordances(*own, part, units.codes[i], values[i], sums[i])
+        return Estimates(values.T, units.covariances(sums))
+
+    work = _PER_PAIR * units.sizes.sum() + sum(units.widths)
+    each = max(int(5 * costs.TASK / work), min(len(ranked) // 100, 8), 1)
+    parts = [pairs[first : first + each] for first in range(0, max(len(pairs), 1), each)]
+    found = run_tasks(run, None, parts, workers=workers)
+    return Estimates(*map(np.concatenate, zip(*found, strict=True)))

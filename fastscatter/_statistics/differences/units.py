@@ -1,0 +1,70 @@
+"""The parts of the data that are independent of one another: rows, clusters or stretches of time.
+
+An estimate's error is, to first order, a sum of one pull from each row. The pulls of a unit are
+added up, and the squares of those sums estimate the variance.
+"""
+
+import numpy as np
+
+from ..._util.typing import Array
+
+_EACH_ROW = np.empty(0, np.int32)
+
+
+class Units:
+    """From a code for each row of each group, or None where the rows are independent.
+
+    Attributes
+    ----------
+    codes : list of int32 arrays
+        From 0 to the group's `widths`. Empty for independent rows, whose pulls have one sum: the
+        root of the sum of their squares.
+    shared : bool
+        Whether some unit has rows in several groups. The codes are then the same in all.
+    df : (m,) array
+        The degrees of freedom of each group's variances.
+    """
+
+    def __init__(self, sizes: Array, codes: list[Array] | None = None) -> None:
+        self.sizes, self.shared = sizes, False
+        self.codes, self.widths = [_EACH_ROW] * len(sizes), [1] * len(sizes)
+        self._factors: list[Array | float] = [1.0] * len(sizes)
+        self.df = sizes - 1.0
+        self.total_df = float(self.df.sum())
+        if codes is None:
+            return
+        own = [np.unique(each, return_inverse=True) for each in codes]
+        names = np.unique(np.concatenate([found for found, _ in own]))
+        self.shared = len(names) < sum(len(found) for found, _ in own)
+        for i, (found, positions) in enumerate(own):
+            if self.shared:
+                found, positions = names, names.searchsorted(found)[positions]
+            self.codes[i], self.widths[i] = positions.astype(np.int32), len(found)
+            shares = np.bincount(positions, minlength=len(found)) / sizes[i]
+            # A large unit draws the estimate towards itself, which hides part of its pull.
+            self._factors[i] = 1 / np.sqrt(np.maximum(1 - shares, 1e-9))
+            self.df[i] = max(1 / (shares @ shares) - 1, 1.0)
+        self.total_df = min(float(self.df.sum()), len(names) - 1.0)
+
+    def add_up(self, i: int, pulls: Array) -> Array:
+        """The sums of the pulls of group i's rows."""
+        if len(self.codes[i]):
+            return np.bincount(self.codes[i], pulls, self.widths[i])
+        return np.sqrt([np.einsum("i,i", pulls, pulls)])
+
+    def covariances(self, sums: list[Array]) -> Array:
+        """From each group's sums for p figures: (p, m) variances, or (p, m, m) if `shared`."""
+        scaled = [own * factor for own, factor in zip(sums, self._factors, strict=True)]
+        if self.shared:
+            together = np.stack(scaled, axis=1)
+            return together @ together.swapaxes(1, 2)
+        return np.column_stack([(own * own).sum(axis=1) for own in scaled])
+
+
+def stretches(sizes: Array) -> list[Array]:
+    """Codes for runs of consecutive rows, which grow in both number and length with the group."""
+    counts = np.maximum(np.rint(1.5 * np.cbrt(sizes)), 2).astype(np.int64)
+    firsts = counts.cumsum() - counts
+    return [
+        first + np.arange(n) * c // n for first, c, n in zip(firsts, counts, sizes, strict=True)
+    ]

@@ -1,0 +1,102 @@
+"""Robust spreads: of a column's values, and of each group's distances."""
+
+import math
+
+import numpy as np
+
+from ..runtime.jit import Array, inner, kernel
+from ..runtime.simd import LANES, fill, fma, load, total
+
+_PROBES = 512
+_MOST_STEPS = 200
+
+
+@inner
+def _trimmed_gini(ordered: Array, trim: float, pulls: Array) -> float:
+    """The gaps between neighbours, each times u(1 - u) - trim(1 - trim) at its quantile u.
+
+    `pulls` gets how much each value adds to the error in the logarithm of that sum.
+    """
+    n = len(ordered)
+    spread = pull = mean = pulls[0] = 0.0
+    for i in range(1, n):
+        u = (i + 0.5) / (n + 1)
+        weight = u * (1 - u) - trim * (1 - trim)
+        if weight > 0:
+            gap = ordered[i] - ordered[i - 1]
+            spread += weight * gap
+            pull += (2 * u - 1) * gap
+        pulls[i] = pull
+        mean += pull / n
+    for i in range(n):
+        pulls[i] = (pulls[i] - mean) / spread / n if spread else 0.0
+    return spread
+
+
+@kernel
+def column_spread(ordered: Array, order: Array, trim: float, pulls: Array, ranks: Array) -> float:
+    """The spread of a column's `ordered` values, which come from the rows `order`.
+
+    Each row gets its pull. `ranks` (4, n) gets what `concordances` reads: the row at each place
+    in the order, the place of each row, and where each place's run of ties starts and stops.
+    """
+    n, start = len(ordered), 0
+    for i in range(n):
+        ranks[0, i], ranks[1, order[i]] = order[i], i
+        if i + 1 == n or ordered[i + 1] != ordered[i]:
+            for tied in range(start, i + 1):
+                ranks[2, tied], ranks[3, tied] = start, i + 1
+            start = i + 1
+    own = np.empty(n)
+    spread = _trimmed_gini(ordered, trim, own)
+    for i in range(n):
+        pulls[order[i]] = own[i]
+    return spread
+
+
+@inner
+def _step(distances: Array, stride: int, scale: float) -> float:
+    """Newton's step in log(scale) towards mean(scale / (scale + d)) = 1/2."""
+    shares = squares = fill(distances, 0.0)
+    whole = len(distances) & -LANES
+    count = len(distances) - whole
+    for r in range(0, whole, stride * LANES):
+        lanes = scale / (load(distances, r) + scale)
+        shares, squares, count = shares + lanes, fma(lanes, lanes, squares), count + LANES
+    first, second = total(shares), total(squares)
+    for r in range(whole, len(distances)):
+        share = scale / (distances[r] + scale)
+        first, second = first + share, second + share * share
+    return (count / 2 - first) / max(first - second, 1e-300)
+
+
+@kernel
+def typical_distances(distances: Array, sizes: Array, found: Array) -> None:
+    """For each run of `sizes` distances d, the s at which s / (s + d) has the mean 1/2.
+
+    Like the median it ignores up to half of the rows, but it takes one pass and no sort.
+    """
+    start = 0
+    for g in range(len(sizes)):
+        own, scale, limit, last = distances[start : start + sizes[g]], 0.0, 1.0, 0.0
+        start += sizes[g]
+        for distance in own:
+            if distance > 0:
+                scale = distance
+                break
+        # A sample comes near the answer, so that all rows are read only once or twice.
+        stride = max(len(own) // _PROBES, 1)
+        for _ in range(_MOST_STEPS if scale else 0):
+            step = _step(own, stride, scale)
+            if abs(step) > limit:
+                limit *= 1.5 if step * last > 0 else 0.5
+                step = math.copysign(limit, step)
+            scale, last = scale * math.exp(step), step
+            if not scale > 1e-300:  # half of the rows lie on the location
+                scale = 0.0
+                break
+            if abs(step) < 0.03:
+                if stride == 1:
+                    break
+                stride, limit = 1, 1.0
+        found[g] = scale
