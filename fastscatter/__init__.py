@@ -5,6 +5,7 @@ from importlib import import_module
 from types import ModuleType
 
 from . import reference
+from ._api.differences import differences
 from ._api.estimators import hettmansperger_randles, signs_and_distances, tyler
 from ._api.gaussian import (
     box_m_test,
@@ -21,6 +22,7 @@ from ._api.splitting import Split, split
 from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
+from ._results.differences import Differences
 from ._results.pairwise import PairwiseResult
 from ._results.records import Fit, Part, ScatterEstimate
 from ._results.records import GroupMatrices as _GroupMatrices
@@ -40,6 +42,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "DegenerateDataError",
+    "Differences",
     "Fit",
     "Gaussian",
     "InputError",
@@ -54,6 +57,7 @@ __all__ = [
     "are",
     "box_m_test",
     "critical_value",
+    "differences",
     "gaussian_test",
     "hettmansperger_randles",
     "likelihood_ratio_test",
