@@ -1,13 +1,12 @@
 """The steps that public functions share: check how to run, open the data, call the engine."""
 
 import sys
-from collections.abc import Sequence
 from typing import Any
 
 from .._engine.batch import test_batch
 from .._engine.outcome import build_result
 from .._engine.single import test_one
-from .._input.labels import is_dask
+from .._input.labels import holds_dask, is_dask
 from .._input.reading import read_groups, read_sample
 from .._nulls.base import Null, Run
 from .._parallel.schedule import worker_count
@@ -29,19 +28,25 @@ def make_run(n_resamples: Any, rng: Any, workers: Any, executor: Any, progress: 
     return Run(count, checks.stream_seed(rng), workers, executor, bool(progress))
 
 
-def choose_null(method: Any, nulls: Sequence[type[Null]], run: Run) -> Null:
-    named = {null.method: null for null in nulls}
-    return named[checks.choice("method", method, named)](run)
+def make_null(nulls: dict[str, type[Null]], method: Any, *run: Any) -> Null:
+    return nulls[checks.choice("method", method, nulls)](make_run(*run))
 
 
 def open_groups(
-    samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str, workers: int | None
+    samples: tuple[Any, ...],
+    groups: Any,
+    columns: Any,
+    nan_policy: str,
+    workers: int | None,
+    clusters: Any = None,
 ) -> Rows:
-    if "dask" in sys.modules and any(map(is_dask, (*samples, groups))):
+    if len(samples) == 1 and isinstance(samples[0], Rows):  # a pair from `pairwise_test`
+        return samples[0]
+    if "dask" in sys.modules and holds_dask(samples, groups, clusters):
         from .._rows.dask import load_groups
 
-        return load_groups(samples, groups, columns, nan_policy, workers)
-    return LocalRows(read_groups(samples, groups, columns, nan_policy), workers)
+        return load_groups(samples, groups, columns, nan_policy, workers, clusters)
+    return LocalRows(read_groups(samples, groups, columns, nan_policy, clusters), workers)
 
 
 def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
@@ -53,11 +58,7 @@ def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
 
 
 def run_test(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> TestResult:
-    if isinstance(rows, LocalRows) and rows.groups.batch is not None:
-        outcome, errors = test_batch(statistic, null, rows, nan_policy)
-    else:
-        outcome, errors = test_one(statistic, null, rows, nan_policy), {}
-    result = build_result(statistic, null.method, rows.groups, outcome)
-    result.errors.update(errors)
+    test: Any = test_one if rows.groups.batch is None else test_batch
+    outcome = test(statistic, null, rows, nan_policy)
     warn(*outcome.cautions)
-    return result
+    return build_result(statistic, null.method, rows.groups, outcome)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .layout import SCALE
+from .layout import ANCHOR, OFFSET, SCALE
 from .runtime.jit import Array, inner, kernel
 from .runtime.memory import address_of, view
 
@@ -42,14 +42,15 @@ def dot(a: Array, b: Array, count: int) -> float:
 @inner
 def multiply(lower: Array, vector: Array, out: Array) -> float:
     """out = lower @ vector, which may be in place. Returns its length."""
-    square = 0.0
+    square = largest = 0.0
     for i in range(len(lower) - 1, -1, -1):
         value = 0.0
         for j in range(i + 1):
             value += lower[i, j] * vector[j]
         out[i] = value
         square += value * value
-    return math.sqrt(square)
+        largest = max(largest, abs(value))
+    return math.sqrt(square) if largest < 1e150 else largest  # beyond that, its order is enough
 
 
 @inner
@@ -103,10 +104,15 @@ def invert(lower: Array, inverse: Array) -> None:
 
 
 @kernel
-def describe_whiteners(whiteners: Array, roots: Array, shapes: Array, reports: Array) -> None:
+def describe_fits(whiteners: Array, places: Array, results: tuple[Array, ...]) -> None:
     """Fill each root = whitener⁻¹ and shape of determinant 1. Multiply SCALE by det(root)^(1/k)."""
+    roots, shapes, locations, reports = results
     for b in range(len(whiteners)):
         root, shape, k = roots[b], shapes[b], whiteners.shape[1]
+        for g in range(locations.shape[1]):
+            place = places[b * locations.shape[1] + g]
+            for j in range(k):
+                locations[b, g, j] = place[ANCHOR, j] + place[OFFSET, j]
         invert(whiteners[b], root)
         log_size = 0.0
         for i in range(k):
