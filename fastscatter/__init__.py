@@ -22,6 +22,7 @@ from ._api.splitting import Split, split
 from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
+from ._results.blocks import Blocks
 from ._results.differences import Differences
 from ._results.pairwise import PairwiseResult
 from ._results.records import Fit, Part, ScatterEstimate
@@ -38,6 +39,7 @@ from ._util.errors import (
 )
 
 __all__ = [
+    "Blocks",
     "CalibrationWarning",
     "ConvergenceWarning",
     "DataWarning",
