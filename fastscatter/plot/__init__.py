@@ -12,8 +12,16 @@ except ModuleNotFoundError as error:
     ) from None
 
 from ._contributions import contributions
+from ._differences import differences
 from ._distances import distances
 from ._ellipses import MAX_GRID_COLUMNS, ellipses
 from ._null import null_distribution
 
-__all__ = ["MAX_GRID_COLUMNS", "contributions", "distances", "ellipses", "null_distribution"]
+__all__ = [
+    "MAX_GRID_COLUMNS",
+    "contributions",
+    "differences",
+    "distances",
+    "ellipses",
+    "null_distribution",
+]

@@ -1,4 +1,4 @@
-"""What the plots share: their input, their axes, colours, and users' text."""
+"""What the plots share: their input, their axes and colours."""
 
 from typing import Any
 
@@ -8,9 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import fastscatter as fs
-
-AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
-"""Text properties under which "$5 to $10" stays what it is."""
 
 _POINTS_IN_ALL = 3_000
 
@@ -51,8 +48,3 @@ def colours(m: int) -> list[Any]:
     """The style's own colours while they last."""
     cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
     return cycle[:m] if m <= len(cycle) else list(mpl.colormaps["turbo"](np.linspace(0, 1, m)))
-
-
-def short(label: object) -> str:
-    text = str(label) if len(str(label)) <= 40 else str(label)[:37] + "..."
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from . import _common
-from ._common import AS_TYPED, short
+from ._lettering import Lettering
 
 _MAX_GROUPS = 30
 _MAX_ANNOTATED = 12
@@ -37,7 +37,8 @@ def contributions(result: Any, *, ax: Axes | None = None) -> Axes:
             f"{result.test} is not a sum over pairs of groups, so it has no contributions to plot."
         )
     shown = np.sort(np.argsort(-terms.sum(axis=1), kind="stable")[:_MAX_GROUPS])
-    labels = [short(result.labels[i]) for i in shown]
+    letters = Lettering(result.labels[i] for i in shown)
+    labels = [letters(result.labels[i]) for i in shown]
     side = len(shown) - 1
     lower = np.ma.array(terms[np.ix_(shown[1:], shown[:-1])], mask=~np.tri(side, dtype=bool))
 
@@ -52,8 +53,8 @@ def contributions(result: Any, *, ax: Axes | None = None) -> Axes:
             colour = "white" if term > 0.6 * lower.max() else "black"
             ax.text(float(j), float(i), text, ha="center", va="center", color=colour)
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    ax.set_xticks(range(side), labels[:-1], **slant, **AS_TYPED)
-    ax.set_yticks(range(side), labels[1:], **AS_TYPED)
+    ax.set_xticks(range(side), labels[:-1], **slant, **letters.style)
+    ax.set_yticks(range(side), labels[1:], **letters.style)
     ax.spines[:].set_visible(False)
     ax.grid(False)
     if len(shown) < len(terms):

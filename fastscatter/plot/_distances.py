@@ -10,7 +10,7 @@ from matplotlib.ticker import StrMethodFormatter
 import fastscatter as fs
 
 from . import _common
-from ._common import AS_TYPED, short
+from ._lettering import Lettering
 
 _MAX_GROUPS = 60
 
@@ -81,9 +81,11 @@ def distances(
     if max(lengths[i].max() for i in shown) > 8 * unit:
         ax.set_xscale("symlog", linthresh=1, linscale=0.5)
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        label += " (logarithmic above 1)"
+        label += " (log above 1)"
+    label += "\nEach box holds the middle 50% of its group"
     ax.set(xlabel=label, xlim=(0, None), ylim=(len(shown) - 0.5, -0.5))
-    ax.set_yticks(range(len(shown)), [short(data.labels[i]) for i in shown], **AS_TYPED)
+    letters = Lettering(data.labels[i] for i in shown)
+    ax.set_yticks(range(len(shown)), [letters(data.labels[i]) for i in shown], **letters.style)
     if len(shown) < len(lengths):
         ax.set_title(f"The {len(shown)} most extreme of {len(lengths):,} groups")
     return ax

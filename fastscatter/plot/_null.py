@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from . import _common
-
-_BELOW_LEGEND = 0.72  # the share of the height that the drawing takes
+from ._legend import add_legend
 
 
 def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the asymptotic null density, the resampled statistics if any, and the observed one.
 
-    A value far past the distribution is marked by an arrow at the edge.
+    After block permutation these are block statistics, which have no asymptotic density here. A
+    value far past the distribution is marked by an arrow at the edge.
 
     Parameters
     ----------
@@ -29,36 +29,44 @@ def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     >>> fs.plot.null_distribution(result).get_xlabel()
     'statistic'
     """
-    observed = float(_common.single(result).statistic)
-    if result.df_denominator is None:
-        law, name = stats.chi2(result.df), f"χ²({result.df})"
-    else:
-        law = stats.f(result.df, result.df_denominator)
-        name = f"F({result.df}, {result.df_denominator:.0f})"
-    low, high = law.ppf([0.0005, 0.9995])
+    blocks = _common.single(result).blocks
+    observed = float((blocks or result).statistic)
+    law, name = _law(result)
+    draws = np.array([] if result.null_distribution is None else result.null_distribution)
+    draws = draws[np.isfinite(draws)]
+    if law is None and not len(draws):
+        raise ValueError("This result has neither resamples nor an asymptotic law to plot.")
+    ends = [*law.ppf([0.0005, 0.9995])] if law else []
+    ends += [draws.min(), np.quantile(draws, 0.999)] if len(draws) else []
+    low, high = min(ends), max(*ends, min(ends) + 1e-9)
 
-    ax = _common.axes(ax)
-    if result.null_distribution is not None:
-        draws = result.null_distribution[np.isfinite(result.null_distribution)]
-        if len(draws):
-            low, high = min(low, draws.min()), max(high, np.quantile(draws, 0.999))
-            bins = int(np.clip(np.sqrt(len(draws)), 10, 60))
-            weights = np.full(len(draws), bins / (high - low) / len(draws))
-            label = f"{result.method}, {len(result.null_distribution):,} resamples"
-            style: dict[str, Any] = {"color": "C0", "alpha": 0.45, "label": label}
-            ax.hist(draws, bins, range=(low, high), weights=weights, **style)
-    # With one degree of freedom the density has a pole at 0.
-    x = np.linspace(max(low, high / 200), high, 400)
-    ax.plot(x, law.pdf(x), color="C0", label=name)
+    ax, entries = _common.axes(ax), []
+    if len(draws):
+        bins = int(np.clip(np.sqrt(len(draws)), 10, 60))
+        weights = np.full(len(draws), bins / (high - low) / len(draws))
+        bars: Any = ax.hist(draws, bins, (low, high), weights=weights, color="C0", alpha=0.45)[2]
+        entries.append((bars[0], f"{result.method}, {len(result.null_distribution):,} resamples"))
+    if law:
+        # With one degree of freedom the density has a pole at 0.
+        x = np.linspace(max(low, high / 200), high, 400)
+        entries.append((ax.plot(x, law.pdf(x), color="C0")[0], name))
 
     pvalue = f"= {result.pvalue:.3g}" if result.pvalue > 0 else "< 1e-300"
-    label = f"observed {observed:.4g}, p {pvalue}"
+    label, top = f"observed {observed:.4g}, p {pvalue}", 1.03 * ax.dataLim.ymax
     if observed <= high + 4 * (high - low):
-        ax.axvline(observed, ymax=_BELOW_LEGEND, color="C3", linewidth=2, label=label)
+        entries.append((ax.plot([observed] * 2, [0, top], color="C3", linewidth=2)[0], label))
     else:
-        edge = {"transform": ax.transAxes, "label": f"{label} (off the scale)"}
-        ax.plot([0.98], [0.06], ">", color="C3", markersize=10, **edge)  # type: ignore[arg-type]
-    top = ax.dataLim.ymax / _BELOW_LEGEND
-    ax.set(xlabel="statistic", ylabel="density under the null hypothesis", ylim=(0, top))
-    ax.legend(loc="upper right", frameon=False)
+        arrow = ax.plot([0.98], [0.06], ">", color="C3", markersize=10, transform=ax.transAxes)
+        entries.append((arrow[0], f"{label} (off the scale)"))
+    ax.set_xlabel("block statistic" if blocks else "statistic")
+    ax.set(ylabel="density under the null hypothesis", ylim=(0, top))
+    add_legend(ax, entries, {})
     return ax
+
+
+def _law(result: Any) -> tuple[Any, str]:
+    if result.blocks or not result.df:
+        return None, ""
+    if result.df_denominator is None:
+        return stats.chi2(result.df), f"χ²({result.df})"
+    return stats.f(result.df, result.df_denominator), f"F({result.df}, {result.df_denominator:.0f})"
