@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from .._util.text import printable, show
 
 WIDTH = 88
+GLUE = "\N{NO-BREAK SPACE}"  # a space at which no line ends
 _LABEL_WIDTH = 32
 
 
@@ -69,7 +70,7 @@ def _text(section: Section) -> str:
 def _wrap(head: str, text: str) -> str:
     return textwrap.fill(
         text, WIDTH, initial_indent=head, subsequent_indent=" " * len(head), break_on_hyphens=False
-    )
+    ).replace(GLUE, " ")
 
 
 def _cells(text: str) -> int:
@@ -86,7 +87,7 @@ def _text_row(row: list[str], widths: list[int], left: int) -> str:
 
 def _escape(text: str) -> str:
     # Jupyter reads $...$ as mathematics, unless the signs lie in separate elements.
-    return html.escape(text).replace("$", "<span>$</span>")
+    return html.escape(text.replace(GLUE, " ")).replace("$", "<span>$</span>")
 
 
 def _html(section: Section) -> str:

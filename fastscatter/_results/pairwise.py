@@ -1,22 +1,19 @@
 """What `pairwise_test` returns."""
 
-import importlib.util
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._util.checks import choice
 from .._util.multiplicity import ADJUSTMENTS
 from .._util.text import count, printable
 from .._util.typing import Array
+from . import frames, layout
 from .json import json_label, json_value
 from .records import Part
-from .summary import _escape, _html_table, _names, _pvalue, _statistic, _text_table, _wrap
 
 _MOST_ROWS = 30
-_FRAMES = ("pandas", "polars", "pyarrow")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,23 +74,14 @@ class PairwiseResult:
         backend : {"pandas", "polars", "pyarrow"}, optional
             By default the first of these that is installed.
         """
-        import narwhals as nw
-
-        wanted = _FRAMES if backend is None else [choice("backend", backend, _FRAMES)]
-        found: Any = next((name for name in wanted if importlib.util.find_spec(name)), None)
-        if found is None:
-            raise ModuleNotFoundError(
-                f"to_frame needs {' or '.join(wanted)}. Install it, or use to_dict()."
-            )
+        backend = frames.find_backend(backend)
         table: dict[str, Any] = {}
         repeats = self.statistic.size // len(self.pairs)
         if self.statistic.ndim > 1:
             table["data_set"] = np.arange(repeats).repeat(len(self.pairs))
-        # Only pandas has columns of mixed types, or of tuples.
-        types = set(map(type, self.labels))
-        as_text = found != "pandas" and (len(types) > 1 or tuple in types)
+        stored = dict(zip(self.labels, frames.storable(self.labels, backend), strict=True))
         for side, name in enumerate(("group1", "group2")):
-            table[name] = [str(p[side]) if as_text else p[side] for p in self.pairs] * repeats
+            table[name] = [stored[pair[side]] for pair in self.pairs] * repeats
         table["statistic"] = self.statistic.ravel()
         table["df"] = np.full(self.statistic.size, self.df)
         table["pvalue"] = self.pvalue.ravel()
@@ -103,26 +91,23 @@ class PairwiseResult:
             table[f"{name}_pvalue"] = part.pvalue.ravel()
         table["method"] = self.method.ravel().tolist()
         table["n_resamples"] = self.n_resamples.ravel()
-        return nw.from_dict(table, backend=found).to_native()
+        return frames.make_frame(table, backend)
 
     def __repr__(self) -> str:
-        title, table, notes = self._summary()
-        sections = [[title], _text_table(table), [_wrap("", note) for note in notes]]
-        return "\n\n".join("\n".join(lines) for lines in sections if lines)
+        return layout.as_text(*self._summary())
 
     def _repr_html_(self) -> str:
-        title, table, notes = self._summary()
-        below = "".join(f"<p>{_escape(note)}</p>" for note in notes)
-        return f"<div><p><b>{_escape(title)}</b></p>{_html_table(table)}{below}</div>"
+        return layout.as_html(*self._summary())
 
     def _parts(self) -> list[tuple[str, Part]]:
         parts = (("scale", self.scale), ("shape", self.shape))
         return [(name, part) for name, part in parts if part is not None]
 
-    def _summary(self) -> tuple[str, list[list[str]], list[str]]:
+    def _summary(self) -> tuple[str, list[layout.Section]]:
         title = f"{printable(self.test, 80)}, by pairs"
         methods = ", ".join(name for name in dict.fromkeys(self.method.flat) if name)
-        notes = [f"Method: {methods}; {self.df} df; {ADJUSTMENTS[self.adjust]} adjustment."]
+        df = f"{self.df} df; " if self.df else ""
+        notes = [f"Method: {methods}; {df}{ADJUSTMENTS[self.adjust]} adjustment."]
         if self.statistic.ndim > 1:
             rejected = (self.pvalue_adjusted <= 0.05).sum(axis=0)
             order = np.argsort(-rejected, kind="stable")
@@ -141,17 +126,17 @@ class PairwiseResult:
                 f"In {count(floored, 'test')} no resample reached the statistic, so the p-value "
                 "is at its floor, 1/(resamples + 1)."
             )
-        name = dict(zip(self.labels, _names(self.labels, len(self.labels)), strict=True))
+        name = dict(zip(self.labels, layout.names(self.labels), strict=True))
         rows = [
             [" vs ".join(name[label] for label in self.pairs[i])]
             + [form(values[i]) for values, form in columns.values()]
             for i in shown
         ]
-        return title, [["pair", *columns], *rows], notes
+        return title, [layout.Table([["pair", *columns], *rows]), [("", note) for note in notes]]
 
     def _columns(self) -> dict[str, Any]:
         return {
-            "statistic": (self.statistic, _statistic),
-            "p-value": (self.pvalue, _pvalue),
-            "adjusted": (self.pvalue_adjusted, _pvalue),
-        } | {f"{name} p": (part.pvalue, _pvalue) for name, part in self._parts()}
+            "statistic": (self.statistic, layout.statistic),
+            "p-value": (self.pvalue, layout.pvalue),
+            "adjusted": (self.pvalue_adjusted, layout.pvalue),
+        } | {f"{name} p": (part.pvalue, layout.pvalue) for name, part in self._parts()}

@@ -1,149 +1,153 @@
-"""A test result as a short summary, for a terminal or a notebook."""
+"""A test result as a short summary: the question, its answer, the figures, and any doubts."""
 
-import html
 import math
-import textwrap
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._util.text import count, printable, show
+from .._util.text import count, printable
+from . import effects, layout
 from .contributions import by_group
+from .layout import WIDTH, Facts, Section, Table, joined, names
 from .records import Figures
 
-_WIDTH = 88
 _TOP_GROUPS = 5
 _MOST_NAMES = 12
 _MOST_ERRORS = 3
-_LABEL_WIDTH = 32
-
-_Table = list[list[str]]  # the first row is the header, and the first column is text
-
-
-class _Summary(NamedTuple):
-    title: str
-    figures: _Table
-    facts: list[tuple[str, str]]
-    groups: _Table
-    notes: list[str]
+_LEVEL = 0.05
+_QUESTIONS = {
+    "equal": "the same spreads and correlations",
+    "proportional": "the same shape of scatter, whatever their overall spreads",
+    "correlation": "the same correlations, whatever their spreads",
+}
+_BLOCKS = {
+    "random": "random blocks of {} rows",
+    "consecutive": "blocks of {} consecutive rows",
+    "clusters": "blocks of {} rows from whole clusters",
+    "paired": "blocks of {} rows, paired by cluster",
+}
 
 
 def as_text(result: Figures) -> str:
-    title, figures, facts, groups, notes = _summarise(result)
-    indent = max(len(name) for name, _ in facts) + 2
-    sections = [
-        [title],
-        _text_table(figures),
-        [_wrap(f"{name}:".ljust(indent), text) for name, text in facts],
-        _text_table(groups),
-        [_wrap("Note: ", note) for note in notes],
-    ]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+    return layout.as_text(*_summarise(result))
 
 
 def as_html(result: Figures) -> str:
-    title, figures, facts, groups, notes = _summarise(result)
-    lines = "<br>".join(f"<b>{name}:</b> {_escape(text)}" for name, text in facts)
-    return (
-        f"<div><p><b>{_escape(title)}</b></p>{_html_table(figures)}<p>{lines}</p>"
-        + _html_table(groups)
-        + "".join(f"<p><i>Note:</i> {_escape(note)}</p>" for note in notes)
-        + "</div>"
-    )
+    return layout.as_html(*_summarise(result))
 
 
-def _wrap(head: str, text: str) -> str:
-    return textwrap.fill(
-        text, _WIDTH, initial_indent=head, subsequent_indent=" " * len(head), break_on_hyphens=False
-    )
-
-
-def _text_table(table: _Table) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in table
-    ]
-
-
-def _escape(text: str) -> str:
-    # Jupyter reads $...$ as mathematics, unless the signs lie in separate elements.
-    return html.escape(text).replace("$", "<span>$</span>")
-
-
-def _html_table(table: _Table) -> str:
-    if not table:
-        return ""
-
-    def row(cells: list[str], tag: str) -> str:
-        first, *others = map(_escape, cells)
-        rest = "".join(f'<{tag} style="text-align:right">{cell}</{tag}>' for cell in others)
-        return f'<tr><th style="text-align:left">{first}</th>{rest}</tr>'
-
-    body = "".join(row(cells, "td") for cells in table[1:])
-    return f"<table><thead>{row(table[0], 'th')}</thead><tbody>{body}</tbody></table>"
-
-
-def _summarise(result: Figures) -> _Summary:
-    title = printable(result.test, _WIDTH)
+def _summarise(result: Figures) -> tuple[str, list[Section]]:
+    title = printable(result.test, WIDTH)
     if np.ndim(result.statistic):
         title += f", on {count(len(result.statistic), 'data set')}"
-        return _Summary(title, _batch_figures(result), _facts(result), [], _batch_notes(result))
-    return _Summary(title, _figures(result), _facts(result), _top_groups(result), _notes(result))
+        sections = [_batch_answer(result), _batch_figures(result), _facts(result)]
+        return title, [*sections, [("Note", note) for note in _batch_notes(result)]]
+    sections = [_answer(result), _figures(result), _effects(result), _facts(result)]
+    return title, [*sections, _top_groups(result), [("Note", note) for note in _notes(result)]]
 
 
-def _statistic(value: float) -> str:
-    return f"{value:.3f}" if value < 1e9 else f"{value:.4e}"
+def _question(result: Figures) -> str:
+    same = "the same spread" if result.fit.locations.shape[-1] == 1 else None
+    return f"Do the {len(result.labels):,} groups have {same or _QUESTIONS[result.hypothesis]}?"
 
 
-def _pvalue(value: float) -> str:
-    # A tail probability is never zero: it has underflowed.
-    return "< 1e-300" if value < 1e-300 else f"{value:.4g}" if value >= 1e-4 else f"{value:.2e}"
+def _answer(result: Figures) -> str:
+    if math.isnan(result.pvalue):
+        return f"{_question(result)} The test gives no answer."
+    pvalue = layout.pvalue(result.pvalue, 2 if abs(result.pvalue - _LEVEL) > 1e-3 else 4)
+    # Wrapping must not part a p-value from its name.
+    pvalue = f"(p {'' if '<' in pvalue else '= '}{pvalue})".replace(" ", layout.GLUE)
+    if result.pvalue > _LEVEL:
+        return (
+            f"{_question(result)} The test finds no difference at the 5% level {pvalue}, which "
+            "does not prove that there is none."
+        )
+    parts = _parts(result)[1:]
+    where = " and ".join(f"in {name}" for name, part, _ in parts if part.pvalue <= _LEVEL)
+    where = f", {where}" if where and len(parts) == 2 else ""
+    return f"{_question(result)} No: at the 5% level they differ {pvalue}{where}."
+
+
+def _batch_answer(result: Figures) -> str:
+    tested, found = (~np.isnan(result.pvalue)).sum(), (result.pvalue <= _LEVEL).sum()
+    where = f"{found:,} of {count(int(tested), 'data set')}"
+    return f"{_question(result)} At the 5% level the test finds a difference in {where}."
 
 
 def _parts(result: Figures) -> list[tuple[str, Any, str]]:
     """The name, figures and degrees of freedom of the whole test and of each part."""
-    df = f"{result.df}"
-    if result.df_denominator is not None and np.ndim(result.df_denominator) == 0:
-        df += f", {result.df_denominator:.1f}"
-    parts = (("scale", result.scale), ("shape", result.shape))
-    return [("overall", result, df)] + [(name, p, f"{p.df}") for name, p in parts if p is not None]
+    parts = (("overall", result), ("scale", result.scale), ("shape", result.shape))
+    second = result.df_denominator
+    more = f", {second:.1f}" if second is not None and np.ndim(second) == 0 else ""
+    return [(name, p, f"{p.df}{more}" if p.df else "") for name, p in parts if p is not None]
 
 
-def _figures(result: Figures) -> _Table:
-    return [["", "statistic", "df", "p-value"]] + [
-        [name, _statistic(part.statistic), df, _pvalue(part.pvalue)]
+def _without_empty_columns(rows: list[list[str]]) -> Table:
+    used = [any(column[1:]) for column in zip(*rows, strict=True)]
+    return Table([[cell for cell, keep in zip(row, used, strict=True) if keep] for row in rows])
+
+
+def _figures(result: Figures) -> Table:
+    rows = [
+        [name, layout.statistic(part.statistic), df, layout.pvalue(part.pvalue)]
         for name, part, df in _parts(result)
     ]
+    return _without_empty_columns([["", "statistic", "df", "p-value"], *rows])
 
 
-def _batch_figures(result: Figures) -> _Table:
+def _batch_figures(result: Figures) -> Section:
     tested = ~np.isnan(result.statistic)
     if not tested.any():
-        return []
-    return [["", "median statistic", "df", "median p-value", "least p-value", "p <= 0.05"]] + [
+        return ""
+    rows = [
         [
             name,
-            _statistic(np.median(part.statistic[tested])),
+            layout.statistic(np.median(part.statistic[tested])),
             df,
-            _pvalue(np.median(part.pvalue[tested])),
-            _pvalue(part.pvalue[tested].min()),
-            f"{(part.pvalue[tested] <= 0.05).sum():,} of {tested.sum():,}",
+            layout.pvalue(np.median(part.pvalue[tested])),
+            layout.pvalue(part.pvalue[tested].min()),
+            f"{(part.pvalue[tested] <= _LEVEL).sum():,} of {tested.sum():,}",
         ]
         for name, part, df in _parts(result)
     ]
+    header = ["", "median statistic", "df", "median p-value", "least p-value", "p <= 0.05"]
+    return _without_empty_columns([header, *rows])
 
 
-def _names(values: tuple[Any, ...], most: int) -> list[str]:
-    """Bare text, unless that would make 1 and '1', or 'a' and 'a ', look the same."""
-    names = [printable(value, _LABEL_WIDTH) for value in values[:most]]
-    if len({name.strip() for name in names} - {""}) < len(names):
-        return [show(value) for value in values[:most]]
-    return names
+def _effects(result: Figures) -> Facts:
+    """What scale and shape mean, and how much the groups differ in each."""
+    if math.isnan(result.statistic):
+        return []
+    facts, ratios = [], effects.spread_ratios(result)
+    if ratios is not None:
+        facts.append(("Scale", f"overall spread, over the pooled one: {_spreads(result, ratios)}."))
+    elif result.scale is not None:
+        facts.append(("Scale", "a group's overall spread."))
+    meaning = "the correlations"
+    if result.hypothesis != "correlation":
+        meaning += ", and the ratios between the columns' spreads"
+    if gap := effects.shape_gap(result, ratios):
+        found, chance = (f"{100 * x:.{int(x < 0.095) + int(x < 0.0095)}f}%" for x in gap[:2])
+        meaning += f". A group's axes are about {found} longer or shorter than the pooled shape's"
+        meaning += f"; chance alone gives about {chance}"
+        if gap.column is not None and result.pvalue <= _LEVEL:
+            name = names(result.columns)[gap.column] if result.columns else f"column {gap.column}"
+            meaning += f". The spread of {name} seems to differ most"
+    if gap or result.shape is not None:
+        facts.append(("Shape", f"{meaning}."))
+    return facts
 
 
-def _joined(shown: list[str], total: int) -> str:
-    return ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
+def _spreads(result: Figures, ratios: Any) -> str:
+    m = len(ratios)
+    shown = range(m) if m <= _MOST_NAMES else [ratios.argmin(), ratios.argmax()]
+    decimals = 2 + int(np.ptp(ratios) < 0.05)
+    entries = [
+        f"{name}{': ' if name[-1:].isdigit() else ' '}{layout.ratio(ratios[i], decimals)}"
+        for name, i in zip(names([result.labels[i] for i in shown]), shown, strict=True)
+    ]
+    entries = [entry.replace(" ", layout.GLUE) for entry in entries]
+    return ", ".join(entries) if m <= _MOST_NAMES else "from {} to {}".format(*entries)
 
 
 def _span(values: Any) -> str:
@@ -153,8 +157,8 @@ def _span(values: Any) -> str:
 
 def _distinct(value: Any) -> str:
     """A name, or in a batch the names that occur."""
-    names = [value] if isinstance(value, str) else [name for name in dict.fromkeys(value) if name]
-    return _joined([printable(name) for name in names[:_MOST_NAMES]], len(names))
+    found = [value] if isinstance(value, str) else [name for name in dict.fromkeys(value) if name]
+    return joined([printable(name) for name in found[:_MOST_NAMES]], len(found))
 
 
 def _law(result: Figures) -> str:
@@ -165,49 +169,72 @@ def _method(result: Figures) -> str:
     text = _distinct(result.method)
     if text == "asymptotic":
         return f"asymptotic ({_law(result)})"
+    blocks = result.blocks if isinstance(result.blocks, tuple) else (result.blocks,)
+    if all(own and own.closed_form for own in blocks):
+        return f"{text}, from the moments of all permutations"  # its interval would need draws
     if np.any(result.n_resamples):
         drawn = np.asarray(result.n_resamples)
         text += f", {_span(drawn[drawn > 0])} resamples"
-    if result.pvalue_interval is not None and not np.ndim(result.statistic):
+    if not np.ndim(result.statistic) and result.pvalue_interval is not None:
         low, high = result.pvalue_interval
         text += f"; 95% interval for the p-value {low:.3g} to {high:.3g}"
     return text
 
 
-def _facts(result: Figures) -> list[tuple[str, str]]:
+def _blocks(result: Figures) -> Facts:
+    found = result.blocks if isinstance(result.blocks, tuple) else (result.blocks,)
+    if not (found := tuple(own for own in found if own)):
+        return []
+    cut = _BLOCKS[found[0].kind].format(_span([own.size for own in found]))
+    text = f"{_span([own.counts.sum() for own in found])} {cut}"
+    text += f" ({_span([own.counts for own in found])} a group)"
+    if any(left := [own.left_over.sum() for own in found]):
+        text += f"; {_span(left)} row{'s' * (max(left) > 1)} left over"
+    if not np.ndim(result.statistic):
+        text += (
+            f". The p-value is that of the block statistic, {layout.statistic(found[0].statistic)}"
+        )
+    return [("Blocks", f"{text}.")]
+
+
+def _facts(result: Figures) -> Facts:
     m, k = result.fit.locations.shape[-2:]
     sizes = np.asarray(result.sizes)
     facts = [] if result.score is None else [("Score", _distinct(result.score))]
-    facts.append(("Method", _method(result)))
+    if result.combine == "fisher":
+        facts.append(("Overall", "Fisher's combination of the two parts' p-values"))
+    facts += [("Method", _method(result)), *_blocks(result)]
     data = f"{_span(sizes.sum(axis=-1))} rows in {m:,} groups, {count(k, 'column')}"
     if dropped := int(np.sum(result.n_dropped)):
         data += f"; {count(dropped, 'incomplete row')} dropped"
     facts.append(("Data", data))
     if m <= _MOST_NAMES:
-        names = _names(result.labels, m)
-        groups = ", ".join(f"{name} (n={_span(sizes[..., i])})" for i, name in enumerate(names))
+        labels = enumerate(names(result.labels))
+        groups = ", ".join(f"{name} (n={_span(sizes[..., i])})" for i, name in labels)
     else:
         groups = f"{_span(sizes)} rows each"
     facts.append(("Groups", groups))
     if result.columns is not None:
-        facts.append(("Columns", _joined(_names(result.columns, _MOST_NAMES), k)))
+        facts.append(("Columns", joined(names(result.columns[:_MOST_NAMES]), k)))
     return facts
 
 
-def _top_groups(result: Figures) -> _Table:
+def _top_groups(result: Figures) -> Section:
     matrices = result._matrices
-    # Two groups share the statistic by their sizes alone, which says nothing.
-    if matrices.weights is None or len(result.labels) < 3 or not 1e-9 < result.statistic < math.inf:
-        return []
+    if matrices is None or matrices.weights is None or not 1e-9 < result.statistic < math.inf:
+        return ""
+    if len(result.labels) < 3:  # two groups share the statistic by their sizes alone
+        return ""
     scale, shape = by_group(matrices.whitened, matrices.weights)
     terms = scale + shape
     top = np.argsort(-terms, kind="stable")[:_TOP_GROUPS]
-    names = _names(tuple(result.labels[i] for i in top), _TOP_GROUPS)
-    table = [["Largest contributions", "share", "scale", "shape"]] + [
-        [name, f"{terms[i] / terms.sum():.1%}", _statistic(scale[i]), _statistic(shape[i])]
-        for name, i in zip(names, top, strict=True)
+    parts = (scale, result.scale), (shape, result.shape)
+    rows = [
+        [name, f"{terms[i] / terms.sum():.1%}"]
+        + [layout.statistic(own[i]) if part else "" for own, part in parts]
+        for name, i in zip(names([result.labels[i] for i in top]), top, strict=True)
     ]
-    return table if result.shape is not None else [row[:-1] for row in table]
+    return _without_empty_columns([["Largest contributions", "share", "scale", "shape"], *rows])
 
 
 def _at_floor(result: Figures) -> Any:
@@ -227,10 +254,12 @@ def _notes(result: Figures) -> list[str]:
     notes = []
     if _at_floor(result):
         notes.append(
-            f"No resample reached the statistic, so the p-value is at its floor of "
-            f"1/{result.n_resamples + 1:,}. The {_law(result)} p-value is "
-            f"{_pvalue(result.pvalue_asymptotic)}."
+            "No resample reached the statistic, so the p-value is at its floor of "
+            f"1/{result.n_resamples + 1:,}."
         )
+        # It would mislead where blocks stand for rows that depend on each other.
+        if result.df and not result.blocks and np.isfinite(result.pvalue_asymptotic or 0.0):
+            notes[0] += f" The {_law(result)} p-value is {layout.pvalue(result.pvalue_asymptotic)}."
     if not result.fit.converged:
         notes.append(
             f"The fit did not converge in {result.fit.n_iter:,} passes, so the figures may be off. "
@@ -246,11 +275,11 @@ def _batch_notes(result: Figures) -> list[str]:
         reasons = " See .errors." if result.errors else ""
         notes.append(f"The figures are NaN for {count(int(untested.sum()), 'data set')}.{reasons}")
     for b, message in sorted(result.errors.items())[:_MOST_ERRORS]:
-        notes.append(f"Data set {b}: {printable(message, 2 * _WIDTH)}")
+        notes.append(f"Data set {b}: {printable(message, 2 * WIDTH)}")
     if floored := int(_at_floor(result).sum()):
         notes.append(
-            f"The p-value is at its floor, 1/(resamples + 1), in {count(floored, 'data set')}. "
-            f"See .pvalue_asymptotic for the {_law(result)} p-values."
+            f"The p-value is at its floor, 1/(resamples + 1), in {count(floored, 'data set')}."
+            + f" See .pvalue_asymptotic for the {_law(result)} p-values." * bool(result.df)
         )
     if unconverged := int((~np.asarray(result.fit.converged, dtype=bool) & ~untested).sum()):
         notes.append(f"The fit did not converge in {count(unconverged, 'data set')}.")

@@ -71,15 +71,16 @@ def _step(distances: Array, stride: int, scale: float) -> float:
 
 
 @kernel
-def typical_distances(distances: Array, sizes: Array, found: Array) -> None:
-    """For each run of `sizes` distances d, the s at which s / (s + d) has the mean 1/2.
+def typical_distances(distances: Array, sizes: Array, sets: int) -> Array:
+    """(sets, m): for the distances d of each group, the s at which s / (s + d) has the mean 1/2.
 
     Like the median it ignores up to half of the rows, but it takes one pass and no sort.
     """
-    start = 0
-    for g in range(len(sizes)):
-        own, scale, limit, last = distances[start : start + sizes[g]], 0.0, 1.0, 0.0
-        start += sizes[g]
+    start, m = 0, len(sizes)
+    found = np.empty((sets, m))
+    for g in range(sets * m):
+        own, scale, limit, last = distances[start : start + sizes[g % m]], 0.0, 1.0, 0.0
+        start += len(own)
         for distance in own:
             if distance > 0:
                 scale = distance
@@ -99,4 +100,5 @@ def typical_distances(distances: Array, sizes: Array, found: Array) -> None:
                 if stride == 1:
                     break
                 stride, limit = 1, 1.0
-        found[g] = scale
+        found[g // m, g % m] = scale
+    return found
