@@ -78,6 +78,7 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
     passes, converged = int(passes) if single else passes.astype(int), status == layout.CONVERGED
     weights = None if measured.weights is None else measured.weights[which]
     matrices = measured.matrices[which], fitted.roots[which], weights, statistic.of_signs
+    spreads = None if measured.spreads is None else measured.spreads[which]
     figures = {
         **dict(zip(_PART, whole, strict=True)),
         "test": statistic.title,
@@ -89,7 +90,7 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
         "columns": groups.columns,
         "n_dropped": outcome.n_dropped,
         "fit": Fit(fitted.locations[which], fitted.shapes[which], size, passes, converged),
-        "_matrices": GroupMatrices(*matrices),
+        "_matrices": GroupMatrices(*matrices, spreads),
         "df_denominator": statistic.df_denominator(groups.sizes, groups.k),
         "errors": outcome.errors or {},
         "hypothesis": statistic.hypothesis,

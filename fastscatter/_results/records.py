@@ -67,6 +67,7 @@ class GroupMatrices:
     root: Array  # (k, k) lower triangular: data = root @ working coordinates
     weights: Array | None  # (2, m): a and b. None for the likelihood ratio tests
     of_signs: bool  # rank-score matrices, not covariances
+    spreads: Array | None = None  # (m,): typical distances, which rank scores do not keep
 
     def for_user(self) -> Array:
         frame = self.root

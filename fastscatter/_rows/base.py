@@ -34,6 +34,10 @@ class Distances(ABC):
     def order_statistics(self, wanted: Array) -> Array:
         """Each data set's distances at the given positions, from 0, in sorted order."""
 
+    @abstractmethod
+    def typical(self) -> Array:
+        """(sets, m): a robust size of each group's distances. Call it before `scored_sums`."""
+
     def find_medians(self, reports: Array) -> None:
         """Give each report the median as its SCALE."""
         middle = self.order_statistics(np.array([(self.n - 1) // 2, self.n // 2]))

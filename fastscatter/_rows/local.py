@@ -14,6 +14,7 @@ from fastscatter_kernels.passes import pieces, sweep
 from fastscatter_kernels.passes.moments import moment_pieces
 from fastscatter_kernels.passes.narrow import MOST_COLUMNS
 from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets
+from fastscatter_kernels.statistics.spreads import typical_distances
 
 from .._input.groups import Groups, group_values
 from .._input.missing import explain_nonfinite
@@ -197,6 +198,9 @@ class LocalDistances(Distances):
 
     def order_statistics(self, wanted: Array) -> Array:
         return order_statistics(self.values, wanted, workers=self.rows.workers)[None]
+
+    def typical(self) -> Array:
+        return typical_distances(self.values, self.rows.sizes, self.rows.sets)
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         self._score(scorers, reports)

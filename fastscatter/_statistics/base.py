@@ -30,6 +30,7 @@ class Measurement:
     weights: Any = None  # (sets, 2, m), as in GroupMatrices, or None
     details: dict[str, Any] = field(default_factory=dict)
     """Further fields of the result: a list or an array over data sets for each."""
+    spreads: Any = None  # (sets, m), as in GroupMatrices, or None
 
 
 class Statistic(ABC):

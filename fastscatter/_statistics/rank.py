@@ -42,7 +42,8 @@ class RankStatistic(Statistic):
     def blank(self, fitted: Fitted, m: int) -> Measurement:
         sets, k, _ = fitted.whiteners.shape
         arrays = np.zeros((sets, 3)), np.zeros((sets, m, k, k)), np.zeros((sets, 2, m))
-        return Measurement(fitted, *arrays, {"score": [self.score and self.score.name] * sets})
+        details = {"score": [self.score and self.score.name] * sets}
+        return Measurement(fitted, *arrays, details, np.zeros((sets, m)))
 
     def measure(self, rows: Rows) -> Measurement:
         rows = self.model.suit(rows)
@@ -53,8 +54,10 @@ class RankStatistic(Statistic):
         if fitted.all_failed:
             return self.blank(fitted, len(rows.sizes))
         scores = [self.score] if self.score else self._choose_scores(distances, rows)
-        sums = distances.scored_sums([Scorer(score, k, rows.n) for score in scores], reports)
         measured = self.blank(fitted, len(rows.sizes))
+        if not self.model.standardised:  # nobody reads those of a resample
+            measured.spreads = distances.typical()
+        sums = distances.scored_sums([Scorer(score, k, rows.n) for score in scores], reports)
         if self.score is None:
             measured.details["score"] = [score.name for score in scores]
         per_row = np.array([score.weights(k) for score in scores])

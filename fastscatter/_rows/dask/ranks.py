@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from fastscatter_kernels.layout import TIE
+from fastscatter_kernels.statistics.spreads import typical_distances
 
 from ..._util.typing import Array
 from ..base import Distances, Scorer
@@ -21,6 +22,7 @@ from ..ranking import rank_jobs, settle
 from ..segments import runs
 from .graph import Scheduler, Task, received, task
 from .selection import order_statistics, sorted_keys
+from .shards import COUNT, GROUP
 
 BUNDLE_ROWS = 1 << 25  # bounds the memory of a task
 _Tally = tuple[Array, Array, Array]
@@ -38,10 +40,11 @@ class DaskDistances(Distances):
     def __init__(
         self,
         tasks: list[Task],
-        sizes: Array,
+        shares: list[Array],
         scheduler: Scheduler,
         add_scored: Callable[[list[Task]], Array],
     ) -> None:
+        self.shares, sizes = shares, np.array([own[:, COUNT].sum() for own in shares])
         self.values, self.sizes, self.n = scheduler.keep(tasks), sizes, int(sizes.sum())
         self.scheduler, self.add_scored = scheduler, add_scored
         counts = np.ceil(sizes * (sample_size(self.n) / self.n)).astype(int).tolist()
@@ -52,6 +55,15 @@ class DaskDistances(Distances):
     def order_statistics(self, wanted: Array) -> Array:
         keys = self.scheduler.keep([task(_distance_keys, [own]) for own in self.values])
         return order_statistics(keys, wanted[None], self.scheduler)
+
+    def typical(self) -> Array:
+        """The geometric mean over each group's shares, which takes one round of tasks."""
+        pairs = zip(self.values, self.shares, strict=True)
+        tasks = [task(_typical, [values], counts=own[:, COUNT].copy()) for values, own in pairs]
+        found, shares = np.concatenate(self.scheduler.fetch(tasks)), np.concatenate(self.shares)
+        weights, logs = shares[:, COUNT] * (found > 0), np.log(np.where(found > 0, found, 1.0))
+        rows, sums = (np.bincount(shares[:, GROUP], own) for own in (weights, weights * logs))
+        return (np.exp(sums / np.maximum(rows, 1)) * (rows > 0))[None]
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         scheduler, n, tie = self.scheduler, self.n, float(reports[0, TIE])
@@ -93,6 +105,10 @@ class _Range:
 
     def __sizeof__(self) -> int:
         return self.ranks.nbytes
+
+
+def _typical(values: Array, *, counts: Array) -> Array:
+    return typical_distances(received(values), received(counts), 1)[0]
 
 
 def _sample(values: Array | None, *, count: int) -> Array | None:

@@ -96,8 +96,7 @@ class DaskRows(Rows):
 
         parts = self._parts()
         tasks = self._tasks(_distances, places=places, whiteners=whiteners)
-        sizes = np.array([shares[:, COUNT].sum() for _, shares in parts])
-        distances = DaskDistances(tasks, sizes, self.scheduler, add_scored)
+        distances = DaskDistances(tasks, [own for _, own in parts], self.scheduler, add_scored)
         if any(sample is None for sample in distances.samples):
             reports[0, layout.STATUS] = layout.NON_FINITE
         return distances
