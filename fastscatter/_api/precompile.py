@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from .._util.errors import CalibrationWarning
+from .differences import differences
 from .estimators import signs_and_distances, tyler
 from .gaussian import box_m_test, pseudo_gaussian_test
 from .null_distribution import null_distribution
@@ -29,5 +30,6 @@ def precompile() -> None:
             rank_test(x, groups=labels, block_size=10, n_resamples=1)
             tyler(x)
         tyler(rng.standard_normal((10_000, 150)))  # large enough for passes in float32
+        differences(x[:40], groups=labels[:40])
         signs_and_distances(x[:9], [0, 0], np.eye(2))
         null_distribution((20, 20), 2, n_resamples=1)

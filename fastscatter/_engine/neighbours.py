@@ -9,6 +9,7 @@ from .._nulls.base import Null
 from .._rows.base import Rows
 from .._statistics.base import Statistic
 from .._util.errors import CalibrationWarning, Caution, Mention, Remedy
+from .._util.typing import Array
 
 # Of signs. An AR(1) series has that much at φ = 0.3, where a level of 5% has about doubled.
 _CORRELATION, _Z_SCORE = 0.2, 4.5
@@ -20,12 +21,17 @@ def doubt_independence(
     """Of several data sets, the first stands for all."""
     if not statistic.takes_blocks or null.run.serial or rows.groups.clusters is not None:
         return []
+    how = {} if null.takes_blocks else {"method": "block-permutation"}
+    return doubt_neighbours(rows, fitted.locations[0], **how)
+
+
+def doubt_neighbours(rows: Rows, locations: Array, **how: str) -> list[Caution]:
+    """`how` holds the options that must go with ``serial=True``."""
     near = rows if rows.segments is not None else rows.head(ROWS)
     segments = near.segments if near.sets == 1 else near.segments[: len(rows.sizes)]
-    correlation, z = compare_neighbours(segments, fitted.locations[0], np.empty(2 * ROWS))
+    correlation, z = compare_neighbours(segments, locations, np.empty(2 * ROWS))
     if not (correlation > _CORRELATION and z > _Z_SCORE):
         return []
-    how = {} if null.takes_blocks else {"method": "block-permutation"}
     return [
         CalibrationWarning(
             f"Neighbouring rows are alike (their signs correlate by {correlation:.2f}), and the "
