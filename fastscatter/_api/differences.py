@@ -3,11 +3,11 @@
 from typing import Any
 
 from .._engine.differences import find_differences
-from .._parallel.schedule import worker_count
 from .._results.differences import Differences
 from .._util import checks
+from .._util.errors import InputError, Mention
 from .._util.multiplicity import ADJUSTMENTS
-from .opening import open_groups
+from .opening import make_run, open_groups
 
 
 def differences(
@@ -16,6 +16,7 @@ def differences(
     columns: Any = None,
     confidence: float = 0.95,
     adjust: str = "holm",
+    clusters: Any = None,
     serial: bool = False,
     nan_policy: str = "raise",
     workers: int | None = None,
@@ -28,8 +29,8 @@ def differences(
 
     Parameters
     ----------
-    *samples, groups, columns, serial, workers
-        As for `rank_test`, but not a batch.
+    *samples, groups, columns, clusters, serial, workers
+        As for `rank_test`, but not a batch. A cluster may have rows in any of the groups.
     confidence : float
         The coverage of each interval on its own.
     adjust : {"holm", "bonferroni", "bh", "none"}
@@ -49,6 +50,9 @@ def differences(
     confidence = checks.probability("confidence", confidence)
     checks.choice("adjust", adjust, ADJUSTMENTS)
     checks.choice("nan_policy", nan_policy, ("raise", "omit"))
-    worker_count(workers)
-    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    make_run(None, 0, workers, None, False, serial=serial)
+    if serial and clusters is not None:
+        both = Mention(serial=True), " or ", Mention(clusters=...)
+        raise InputError("Give ", both, ", not both. Rows of a cluster may depend in any way.")
+    rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
     return find_differences(rows, serial, confidence, adjust, nan_policy)

@@ -10,12 +10,14 @@ from .._statistics.differences import estimates
 from .._statistics.differences.comparison import Comparison
 from .._statistics.differences.units import Units, stretches
 from .._util import limits
-from .._util.errors import DataWarning, InputError, warn
+from .._util.errors import CalibrationWarning, DataWarning, InputError, warn
 from .._util.multiplicity import adjust_pvalues
 from .._util.text import count, listing
 from .._util.typing import Array
+from .neighbours import doubt_neighbours
 
-_LEAST_ROWS = 5
+_LEAST_ROWS, _LEAST_CLUSTERS = 5, 2
+_MOST_SHARED = 30_000_000
 
 
 def find_differences(
@@ -28,11 +30,21 @@ def find_differences(
     values = [rows.excerpt(i, int(sizes.max())) for i in kept]
     if not all(np.isfinite(own).all() for own in values):
         rows.explain_nonfinite(nan_policy)
-    units = Units(sizes, stretches(sizes) if serial else None)
+    codes = groups.clusters and [groups.clusters[i] for i in kept]
+    units = Units(sizes, stretches(sizes) if serial else codes)
+    if codes:
+        _check_clusters(groups, kept, units)
+    elif not serial:
+        middles = np.array(
+            [np.sort(own[:1000], axis=0)[min(len(own), 1000) // 2] for own in values]
+        )
+        warn(*doubt_neighbours(rows.select(np.array(kept)), middles))
 
     logs, ranked = estimates.log_spreads(values, units, rows.workers)
     del values
     _doubt_constant_columns(groups, kept, np.isnan(logs.values[:k]))
+    if serial:
+        _doubt_short_series(logs, units)
     spreads = Comparison(logs, units)
     ratios, ratio_intervals = map(np.exp, spreads.against_pooled(confidence))
 
@@ -116,6 +128,36 @@ def _large_enough(groups: Groups) -> list[int]:
             raise InputError(f"{found}, and fewer than two groups remain.", group=labels[0])
         warn(DataWarning(f"{found}.", group=labels[0]))
     return np.flatnonzero(~small).tolist()
+
+
+def _check_clusters(groups: Groups, kept: list[int], units: Units) -> None:
+    m = len(kept)
+    for i, codes in zip(kept, units.codes, strict=True):
+        if (found := len(np.unique(codes))) < _LEAST_CLUSTERS:
+            raise InputError(
+                f"Intervals need at least {_LEAST_CLUSTERS} clusters in a group, but "
+                f"{name_group(groups, i)} has {found}. Leave out such groups.",
+                group=groups.labels[i],
+            )
+    if units.shared and max((m * groups.k) ** 2, m * units.widths[0]) > _MOST_SHARED:
+        raise InputError(
+            f"With clusters that span groups, {m:,} groups of {groups.k:,} columns are past the "
+            f"limit of {_MOST_SHARED:,} for (groups × columns)² and for groups × clusters. "
+            "Compare fewer groups at a time."
+        )
+
+
+def _doubt_short_series(logs: estimates.Estimates, units: Units) -> None:
+    """Stretches of b rows miss about 1/(2b) of a variance for each time that dependence adds it."""
+    raised = logs.covariances.sum(axis=1) / np.maximum(logs.if_independent.sum(axis=1), 1e-300)
+    length = int((units.sizes // units.widths).min())
+    if (factor := float(np.median(raised))) > max(length / 5, 3):
+        found = (
+            f"Dependence between rows makes the variances about {factor:.0f} times as large, and "
+            f"these series allow stretches of only {length:,} rows to measure it. The intervals "
+            "can be too narrow and the p-values too small. Longer series would help."
+        )
+        warn(CalibrationWarning(found))
 
 
 def _doubt_constant_columns(groups: Groups, kept: list[int], constant: Array) -> None:

@@ -120,14 +120,19 @@ def _effects(result: Figures) -> Facts:
         return []
     facts, ratios = [], effects.spread_ratios(result)
     if ratios is not None:
-        facts.append(("Scale", f"overall spread, over the pooled one: {_spreads(result, ratios)}."))
+        facts.append(
+            (
+                "Scale",
+                f"each group's overall spread, as a multiple of the pooled one: {_spreads(result, ratios)}.",
+            )
+        )
     elif result.scale is not None:
         facts.append(("Scale", "a group's overall spread."))
     meaning = "the correlations"
     if result.hypothesis != "correlation":
         meaning += ", and the ratios between the columns' spreads"
     if gap := effects.shape_gap(result, ratios):
-        found, chance = (f"{100 * x:.{int(x < 0.095) + int(x < 0.0095)}f}%" for x in gap[:2])
+        found, chance = (f"{100 * x:.{int(x < 0.03) + int(x < 0.003)}f}%" for x in gap[:2])
         meaning += f". A group's axes are about {found} longer or shorter than the pooled shape's"
         meaning += f"; chance alone gives about {chance}"
         if gap.column is not None and result.pvalue <= _LEVEL:
@@ -167,7 +172,7 @@ def _law(result: Figures) -> str:
 
 def _method(result: Figures) -> str:
     text = _distinct(result.method)
-    if text == "asymptotic":
+    if text == "asymptotic" and result.df:
         return f"asymptotic ({_law(result)})"
     blocks = result.blocks if isinstance(result.blocks, tuple) else (result.blocks,)
     if all(own and own.closed_form for own in blocks):
@@ -188,7 +193,7 @@ def _blocks(result: Figures) -> Facts:
     cut = _BLOCKS[found[0].kind].format(_span([own.size for own in found]))
     text = f"{_span([own.counts.sum() for own in found])} {cut}"
     text += f" ({_span([own.counts for own in found])} a group)"
-    if any(left := [own.left_over.sum() for own in found]):
+    if any(left := [int(own.left_over.sum()) for own in found]):
         text += f"; {_span(left)} row{'s' * (max(left) > 1)} left over"
     if not np.ndim(result.statistic):
         text += (

@@ -56,10 +56,10 @@ def distances(
             "Pass the same groups, columns and nan_policy as to the test."
         )
     locations = dict(zip(result.labels, result.fit.locations, strict=True))
-    lengths = [
-        fs.signs_and_distances(rows, locations[label], result.fit.shape)[1]
-        for rows, label in zip(data.rows, data.labels, strict=True)
+    residuals = [
+        rows - locations[label] for rows, label in zip(data.rows, data.labels, strict=True)
     ]
+    lengths = _lengths(residuals, result.fit.shape)
     unit = np.median(np.concatenate(lengths)) or 1.0
     shown = np.arange(len(lengths))
     if len(shown) > _MAX_GROUPS:
@@ -91,7 +91,15 @@ def distances(
     return ax
 
 
+def _lengths(residuals: list[np.ndarray], shape: np.ndarray | None) -> list[np.ndarray]:
+    """Where the test fits no shape, each column counts in units of its typical residual."""
+    if shape is not None:
+        return [fs.signs_and_distances(own, np.zeros(len(shape)), shape)[1] for own in residuals]
+    units = np.quantile(np.abs(np.concatenate(residuals)), 0.75, axis=0)
+    return [np.hypot.reduce(abs(own) / np.where(units > 0, units, np.inf), 1) for own in residuals]
+
+
 def _is_test_of(result: fs.TestResult, data: fs.Split) -> bool:
     ours = data.labels, data.sizes.tolist(), data.rows[0].shape[1], data.columns or result.columns
     columns = result.columns or data.columns
-    return ours == (result.labels, result.sizes.tolist(), len(result.fit.shape), columns)
+    return ours == (result.labels, result.sizes.tolist(), len(result.fit.locations.T), columns)

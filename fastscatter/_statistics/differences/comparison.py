@@ -1,4 +1,4 @@
-"""Intervals and p-values for figures that each group estimates, on a scale where they are normal."""
+"""Intervals and p-values for figures that each group estimates, on a near-normal scale."""
 
 import numpy as np
 from scipy import special
@@ -56,9 +56,8 @@ class Comparison:
         mean = df = np.maximum(groups - 1.0, 1.0)
         if self.links is not None:
             along = np.sqrt(shares)
-            centring = (np.eye(len(along.T)) - along[:, :, None] * along[:, None, :]) * self.known[
-                :, None
-            ]
+            centring = np.eye(len(along.T)) - along[:, :, None] * along[:, None, :]
+            centring *= self.known[:, None]
             centred = centring @ self.links @ centring
             mean = np.maximum(np.trace(centred, axis1=1, axis2=2), 1e-9)
             df = np.clip(mean**2 / np.maximum((centred**2).sum(axis=(1, 2)), 1e-18), 1.0, df)

@@ -3,7 +3,7 @@
 Each figure reads its own columns and nothing else, so a difference elsewhere cannot move it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ _PER_PAIR = 15.0  # the work of one row in one pair of columns, in the units of 
 class Estimates(NamedTuple):
     values: Array  # (figures, m). NaN where a column is constant in the group
     covariances: Array  # as from `Units.covariances`
+    if_independent: Any = None  # (figures, m): the variances that independent rows would give
 
 
 class Ranked(NamedTuple):
@@ -53,11 +54,14 @@ def log_spreads(
     logs = np.log(np.where(spreads > 0, spreads, np.nan))
     usable = (spreads > 0).all(axis=1)
     overall = logs[usable].mean(axis=0) if usable.any() else np.full(m, np.nan)
-    sums = []
+    sums, squares = [], []
     for i, own in enumerate(pulls):
         mean = own.sum(axis=0, where=usable[:, None]) / max(usable.sum(), 1)
         sums.append(np.array([units.add_up(i, each) for each in (*own, mean)]))
-    return Estimates(np.vstack([logs, overall]), units.covariances(sums)), ranked
+        squares.append([np.einsum("i,i", each, each) for each in (*own, mean)])
+    return Estimates(
+        np.vstack([logs, overall]), units.covariances(sums), np.array(squares).T
+    ), ranked
 
 
 def _sort(column: Array) -> tuple[Array, Array]:
@@ -78,12 +82,12 @@ def _sort(column: Array) -> tuple[Array, Array]:
 
 
 def taus(ranked: list[Ranked], pairs: Array, units: Units, workers: int | None) -> Estimates:
-    def run(_: None, part: Array) -> Estimates:
+    def run(_: None, part: Array) -> tuple[Array, Array]:
         values = np.empty((len(ranked), len(part)))
         sums = [np.zeros((len(part), width)) for width in units.widths]
         for i, own in enumerate(ranked):
             concordances(*own, part, units.codes[i], values[i], sums[i])
-        return Estimates(values.T, units.covariances(sums))
+        return values.T, units.covariances(sums)
 
     work = _PER_PAIR * units.sizes.sum() + sum(units.widths)
     each = max(int(5 * costs.TASK / work), min(len(ranked) // 100, 8), 1)
