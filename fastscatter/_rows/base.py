@@ -38,6 +38,10 @@ class Distances(ABC):
     def typical(self) -> Array:
         """(sets, m): a robust size of each group's distances. Call it before `scored_sums`."""
 
+    @abstractmethod
+    def separate(self) -> None:
+        """From now on, order the distances group by group: see `within`."""
+
     def find_medians(self, reports: Array) -> None:
         """Give each report the median as its SCALE."""
         middle = self.order_statistics(np.array([(self.n - 1) // 2, self.n // 2]))

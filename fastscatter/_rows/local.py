@@ -26,6 +26,7 @@ from .cut import Cut
 from .ranking import score_in_place
 from .segments import counting, describe, divide, runs, thin
 from .selection import order_statistics
+from .within import separated
 
 _NO_VALUES = np.empty(0)
 _NEVER = np.zeros(1, np.int64)
@@ -201,6 +202,10 @@ class LocalDistances(Distances):
 
     def typical(self) -> Array:
         return typical_distances(self.values, self.rows.sizes, self.rows.sets)
+
+    def separate(self) -> None:
+        m, sets, own = len(self.rows.sizes), self.rows.sets, self.values[: self.rows.sets * self.n]
+        own[:] = separated(own, np.tile(np.arange(m), sets), np.tile(self.rows.sizes, sets), m)
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         self._score(scorers, reports)

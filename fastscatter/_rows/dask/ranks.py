@@ -20,6 +20,7 @@ from ..base import Distances, Scorer
 from ..buckets import Buckets, sample_size, scattered
 from ..ranking import rank_jobs, settle
 from ..segments import runs
+from ..within import separated
 from .graph import Scheduler, Task, received, task
 from .selection import order_statistics, sorted_keys
 from .shards import COUNT, GROUP
@@ -44,11 +45,15 @@ class DaskDistances(Distances):
         scheduler: Scheduler,
         add_scored: Callable[[list[Task]], Array],
     ) -> None:
-        self.shares, sizes = shares, np.array([own[:, COUNT].sum() for own in shares])
-        self.values, self.sizes, self.n = scheduler.keep(tasks), sizes, int(sizes.sum())
-        self.scheduler, self.add_scored = scheduler, add_scored
-        counts = np.ceil(sizes * (sample_size(self.n) / self.n)).astype(int).tolist()
-        self.samples = scheduler.fetch(
+        self.shares, self.scheduler, self.add_scored = shares, scheduler, add_scored
+        self.sizes = np.array([own[:, COUNT].sum() for own in shares])
+        self.n = int(self.sizes.sum())
+        self._keep(tasks)
+
+    def _keep(self, tasks: list[Task]) -> None:
+        self.values = self.scheduler.keep(tasks)
+        counts = np.ceil(self.sizes * (sample_size(self.n) / self.n)).astype(int).tolist()
+        self.samples = self.scheduler.fetch(
             [task(_sample, [own], count=c) for own, c in zip(self.values, counts, strict=True)]
         )
 
@@ -64,6 +69,15 @@ class DaskDistances(Distances):
         weights, logs = shares[:, COUNT] * (found > 0), np.log(np.where(found > 0, found, 1.0))
         rows, sums = (np.bincount(shares[:, GROUP], own) for own in (weights, weights * logs))
         return (np.exp(sums / np.maximum(rows, 1)) * (rows > 0))[None]
+
+    def separate(self) -> None:
+        m = max(int(own[:, GROUP].max()) for own in self.shares) + 1
+        self._keep(
+            [
+                task(separated, [values], groups=own[:, GROUP], sizes=own[:, COUNT], m=m)
+                for values, own in zip(self.values, self.shares, strict=True)
+            ]
+        )
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         scheduler, n, tie = self.scheduler, self.n, float(reports[0, TIE])
