@@ -171,7 +171,7 @@ def _doubt_constant_columns(groups: Groups, kept: list[int], constant: Array) ->
         DataWarning(
             f"All values of {name_columns(groups, columns)} are equal within {where}. There the "
             "spread is 0, and the intervals and correlations are NaN. The p-values compare the "
-            "other groups, and the overall spread uses the other columns.",
+            "other groups, and the average spread uses the other columns.",
             group=groups.labels[first],
             columns=column_labels(groups, columns),
         )

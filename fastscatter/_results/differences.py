@@ -132,7 +132,9 @@ class Differences:
                 title = [f"correlation of {names[a]}", f"  and {names[b]}"]
             rows += self._rows(title, *own, layout.pvalue(pvalues[a, b], 2), a == b)
         if k > 1:
-            rows += self._rows(["overall spread"], self.scale, self.scale_interval, "", True)
+            rows += self._rows(
+                ["average spread", "  over the columns"], self.scale, self.scale_interval, "", True
+            )
         notes = [
             "A spread is a ratio of lengths, the group's over the pooled one. The p-values have "
             f"{ADJUSTMENTS[self.adjust]} adjustment; the intervals have none."

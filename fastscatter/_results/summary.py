@@ -120,12 +120,8 @@ def _effects(result: Figures) -> Facts:
         return []
     facts, ratios = [], effects.spread_ratios(result)
     if ratios is not None:
-        facts.append(
-            (
-                "Scale",
-                f"each group's overall spread, as a multiple of the pooled one: {_spreads(result, ratios)}.",
-            )
-        )
+        meaning = "each group's overall spread, as a multiple of the pooled one"
+        facts.append(("Scale", f"{meaning}: {_spreads(result, ratios)}."))
     elif result.scale is not None:
         facts.append(("Scale", "a group's overall spread."))
     meaning = "the correlations"
@@ -148,7 +144,7 @@ def _spreads(result: Figures, ratios: Any) -> str:
     shown = range(m) if m <= _MOST_NAMES else [ratios.argmin(), ratios.argmax()]
     decimals = 2 + int(np.ptp(ratios) < 0.05)
     entries = [
-        f"{name}{': ' if name[-1:].isdigit() else ' '}{layout.ratio(ratios[i], decimals)}"
+        f"{layout.ratio(ratios[i], decimals)} in {'' if name[:1].isalpha() else 'group '}{name}"
         for name, i in zip(names([result.labels[i] for i in shown]), shown, strict=True)
     ]
     entries = [entry.replace(" ", layout.GLUE) for entry in entries]

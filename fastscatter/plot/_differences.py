@@ -48,7 +48,7 @@ def differences(result: Any, *, ax: Any = None) -> Any:
     pairs = [(a, b) for a, b in order if a != b][:_MAX_FIGURES]
     groups = _outstanding(result, columns, pairs)
     rows = max(len(columns) + (k > 1), len(pairs))
-    panels = _panels(ax, 1 + (k > 1), 1.8 + rows * max(0.5, 0.14 * (len(groups) + 1)))
+    panels = _panels(ax, 1 + (k > 1), 1.8 + rows * max(0.5, 0.11 * (len(groups) + 1)))
     names = result.columns or [f"column {j}" for j in range(k)]
     used = {*columns, *(j for pair in pairs for j in pair)}
     letters = Lettering([*(result.labels[i] for i in groups), *(names[j] for j in used)])
@@ -58,11 +58,12 @@ def differences(result: Any, *, ax: Any = None) -> Any:
         offsets = (np.arange(len(groups)) - (len(groups) - 1) / 2) / (len(groups) + 1.5)
         for y, (_, values, ends, pvalue) in enumerate(figures):
             panel.axhspan(y - 0.5, y + 0.5, color="0.5", alpha=0.08 * (y % 2 == 0), linewidth=0)
+            mark = "D" if pvalue is None else "o"
             for i, offset, colour in zip(groups, offsets, colours, strict=True):
-                face = colour if pvalue is not None and pvalue <= 0.05 else "white"
+                face = colour if pvalue is None or pvalue <= 0.05 else "white"
                 if not np.isnan(ends[i, 0]):
                     panel.plot(ends[i], [y + offset] * 2, color=colour, linewidth=1.6)
-                    panel.plot(values[i], y + offset, "o", color=colour, ms=5, mfc=face)
+                    panel.plot(values[i], y + offset, mark, color=colour, ms=5, mfc=face)
         panel.set_yticks(range(len(figures)), [own[0] for own in figures], **letters.style)
         panel.set_ylim(len(figures) - 0.5, -0.5)
         side = panel.secondary_yaxis("right")
@@ -75,7 +76,7 @@ def differences(result: Any, *, ax: Any = None) -> Any:
         (letters(names[j]), result.spread[:, j], result.spread_interval[:, j], p)
         for j, p in zip(columns, result.spread_pvalue[columns], strict=True)
     ]
-    draw(panels[0], spreads + [("overall", result.scale, result.scale_interval, None)] * (k > 1), k)
+    draw(panels[0], spreads + [("average", result.scale, result.scale_interval, None)] * (k > 1), k)
     coverage = f"with {100 * result.confidence:g}% intervals"
     _as_ratios(panels[0], f"spread over the pooled one, {coverage}")
     if k > 1:
@@ -96,7 +97,7 @@ def differences(result: Any, *, ax: Any = None) -> Any:
     ]
     entries.append((Line2D([], [], color="0.3", marker="o", ms=5, mfc="white"), "p > 0.05"))
     title = f"{len(groups)} of {m:,} groups" if len(groups) < m else None
-    add_legend(panels[-1], entries, letters.style, title, inside=ax is not None)
+    add_legend(panels[-1], entries, letters.style, title, may_widen=ax is None)
     return panels if k > 1 else panels[0]
 
 
@@ -113,7 +114,7 @@ def _outstanding(result: fs.Differences, columns: list[int], pairs: list[Any]) -
 
 def _panels(ax: Any, count: int, height: float) -> np.ndarray:
     if ax is None:
-        size = (1.5 + 5.5 * count, height)
+        size = (0.5 + 5.2 * count, height)
         return plt.subplots(1, count, squeeze=False, figsize=size, layout="constrained")[1][0]
     panels = np.array(ax, dtype=object).ravel()
     if len(panels) != count or not all(isinstance(panel, Axes) for panel in panels):

@@ -106,7 +106,7 @@ def ellipses(
     ]
     entries.append((Line2D([], [], **_POOLED), "pooled"))
     title = f"Ellipses hold {'about ' * (k > 2)}{100 * coverage:g}%\nof a group's rows"
-    add_legend(grid[0, -1], entries, letters.style, title, inside=k > 2 or ax is not None)
+    add_legend(grid[0, -1], entries, letters.style, title, may_widen=ax is None)
     return grid if k > 2 else grid[0, 0]
 
 
@@ -119,7 +119,7 @@ def _grid(ax: Any, side: int) -> np.ndarray:
             sharex="col",
             sharey="row",
             squeeze=False,
-            figsize=((1.15 if side > 1 else 1.5) * inches, inches),
+            figsize=(1.15 * inches, inches),
             layout="constrained",
         )[1]
     grid = np.array(ax, dtype=object, ndmin=2)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 _MOST_HEIGHT = 0.3  # of a panel, above its data
@@ -14,11 +15,14 @@ def add_legend(
     entries: list[tuple[Any, str]],
     style: dict[str, Any],
     title: str | None = None,
-    inside: bool = True,
+    may_widen: bool = False,
 ) -> None:
-    """In the axes if they are empty, else in room made above the data, or failing that beside."""
-    box = ax.get_window_extent()
-    for columns in (1, 2, 3, 4) if inside else ():
+    """In the axes if they are empty, else beside them or in room made above their data.
+
+    Beside them is the last resort, unless the figure is ours to widen.
+    """
+    box, figure = ax.get_window_extent(), ax.figure
+    for columns in () if may_widen and ax.axison else (1, 2, 3, 4):
         size = _draw(ax, entries, style, title, loc="upper right", ncols=columns)
         share = (box.y1 - size.y0) / box.height + 0.03
         if size.width < 0.95 * box.width and share < (_MOST_HEIGHT if ax.axison else 1):
@@ -26,11 +30,13 @@ def add_legend(
                 low, high = ax.get_ylim()
                 ax.set_ylim(low, low + (high - low) / (1 - share))
             return
-    # Clear of any labels on the right.
-    edge = max([box.x1] + [side.get_tightbbox().x1 for side in ax.child_axes]) - box.x1
-    shift = ScaledTranslation(edge / ax.figure.dpi, 0, ax.figure.dpi_scale_trans)
-    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "bbox_transform": ax.transAxes + shift}
-    _draw(ax, entries, style, title, **beside, ncols=-(-len(entries) // _MOST_ROWS))
+    sides: list[Any] = [side.get_tightbbox() for side in ax.child_axes]  # labels on the right
+    edge = max(own.x1 for own in (box, *sides)) - box.x1
+    shifted = ax.transAxes + ScaledTranslation(edge / figure.dpi, 0, figure.dpi_scale_trans)
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "bbox_transform": shifted}
+    size = _draw(ax, entries, style, title, **beside, ncols=-(-len(entries) // _MOST_ROWS))
+    if may_widen and isinstance(figure, Figure):
+        figure.set_figwidth(figure.get_figwidth() + size.width / figure.dpi)
 
 
 def _draw(

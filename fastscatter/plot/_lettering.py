@@ -18,7 +18,8 @@ class Lettering:
         families = list(mpl.rcParams["font.family"])
         missing = {char for label in labels for char in _cut(label) if char.isprintable()}
         for family in families:
-            missing -= _found(font_manager.findfont(font_manager.FontProperties([family])), missing)
+            usual = font_manager.FontProperties(family=[family])
+            missing -= _found(font_manager.findfont(usual), missing)
         for family, path in _other_fonts() if missing else ():
             if found := _found(path, missing):
                 families.append(family)

@@ -44,8 +44,10 @@ def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     if len(draws):
         bins = int(np.clip(np.sqrt(len(draws)), 10, 60))
         weights = np.full(len(draws), bins / (high - low) / len(draws))
-        bars: Any = ax.hist(draws, bins, (low, high), weights=weights, color="C0", alpha=0.45)[2]
-        entries.append((bars[0], f"{result.method}, {len(result.null_distribution):,} resamples"))
+        bars: Any = ax.hist(draws, bins, range=(low, high), weights=weights, color="C0", alpha=0.45)
+        entries.append(
+            (bars[2][0], f"{result.method}, {len(result.null_distribution):,} resamples")
+        )
     if law:
         # With one degree of freedom the density has a pole at 0.
         x = np.linspace(max(low, high / 200), high, 400)

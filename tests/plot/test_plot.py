@@ -1,5 +1,6 @@
 """The plots draw the right figures, and keep users' text as it is."""
 
+import dataclasses
 import io
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from datasets import load, path_of
 
 matplotlib.use("agg")
 import matplotlib.pyplot as plt
+from matplotlib import font_manager
 
 ASYMPTOTIC = {"method": "asymptotic"}
 
@@ -70,6 +72,89 @@ def test_the_grid_pairs_the_named_columns():
     assert not grid[0, 2].axison
 
 
+def test_a_column_has_one_extent_in_every_panel():
+    values, labels = load("iris")
+    grid = fs.plot.ellipses(values, groups=labels)
+    for group in range(3):
+        panels = (grid[0, 0], 1), (grid[1, 1], 0), (grid[2, 1], 0)  # those with sepal width
+        spans = [outlines(ax, "-")[group].vertices[:, axis] for ax, axis in panels]
+        ends = [(span.min(), span.max()) for span in spans]
+        np.testing.assert_allclose(ends, [ends[0]] * 3, rtol=1e-4)
+    setosa = values[:50]
+    held = [
+        outlines(grid[i, j], "-")[0].contains_points(setosa[:, [j, i + 1]]).mean()
+        for i, j in zip(*np.tril_indices(3), strict=True)
+    ]
+    assert np.mean(held) == pytest.approx(0.68, abs=0.03)
+    assert "68%" in grid[0, 2].get_legend().get_title().get_text()
+
+
+@pytest.mark.parametrize(
+    ("m", "k", "own"), [(3, 2, True), (3, 2, False), (20, 2, False), (20, 3, True)]
+)
+def test_the_legend_covers_no_data(m, k, own):
+    x = np.random.default_rng(0).uniform(size=(100 * m, k))
+    labels = np.array([f"a long name, {i}" for i in range(m)]).repeat(100)
+    given = None if own else plt.subplots()[1]
+    panels = np.ravel(fs.plot.ellipses(x, groups=labels, ax=given))
+    panels[0].figure.canvas.draw()
+    (legend,) = (ax.get_legend().get_window_extent() for ax in panels if ax.get_legend())
+    for ax in panels:
+        for points in [c.get_offsets() for c in ax.collections] + [
+            c.get_xydata() for c in ax.lines
+        ]:
+            assert not legend.count_contains(ax.transData.transform(points))
+
+
+def test_differences_draw_each_interval():
+    a, b = two_groups()
+    found = fs.differences(a, b, confidence=0.9)
+    spreads, correlations = fs.plot.differences(found)
+    first = found.largest()[0][0]
+    assert spreads.get_yticklabels()[0].get_text() == f"column {first}"
+    np.testing.assert_allclose(spreads.lines[2].get_xdata(), found.spread_interval[1, first])
+    np.testing.assert_allclose(
+        correlations.lines[0].get_xdata(), found.correlation_interval[0, 0, 1]
+    )
+    assert "90% intervals" in spreads.get_xlabel()
+    ax = plt.subplots()[1]
+    assert fs.plot.differences(fs.differences(a[:, 0], b[:, 0]), ax=ax) is ax
+
+
+def test_another_font_supplies_the_characters_or_one_warning_says_so(monkeypatch, recwarn):
+    def draw(label):
+        fs.plot.ellipses({label: a, "b": b}).figure.savefig(io.BytesIO())
+
+    a, b = two_groups()
+    bundled = [f for f in font_manager.fontManager.ttflist if matplotlib.get_data_path() in f.fname]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", bundled)
+    monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    draw("\N{MATHEMATICAL SCRIPT CAPITAL A}")  # in STIX, but not in the default font
+    assert not recwarn
+    draw("対照群")
+    (warning,) = recwarn
+    assert "Install one" in str(warning.message)
+
+
+def test_the_null_distribution_of_blocks_marks_the_block_statistic():
+    a = two_groups(800)[0]
+    result = fs.rank_test(a[:400], a[400:], method="block-permutation")
+    ax = fs.plot.null_distribution(result)
+    assert [line.get_xdata()[0] for line in ax.lines] == [result.blocks.statistic]
+
+
+def test_a_result_with_no_shape_and_no_degrees_of_freedom():
+    a, b = two_groups()
+    result = fs.rank_test(a, b, method="permutation", n_resamples=99)
+    fit = dataclasses.replace(result.fit, shape=None)
+    result = dataclasses.replace(result, df=None, fit=fit)
+    assert len(fs.plot.null_distribution(result).lines) == 1
+    first, second = (
+        line.get_xdata()[0] for line in fs.plot.distances(a, b, result=result).lines[:2]
+    )
+    assert second > 2 * first
+
+
 def test_a_group_too_small_for_an_ellipse_is_named():
     a, b = two_groups()
     with pytest.warns(fs.DataWarning, match="such as 2"):
@@ -121,6 +206,7 @@ def test_users_text_stays_text():
         fs.plot.ellipses(frame, groups="g"),
         fs.plot.distances(frame, groups="g", result=result),
         fs.plot.contributions(result),
+        fs.plot.differences(fs.differences(frame, groups="g"))[0],
     ):
         image = io.StringIO()
         with plt.rc_context({"svg.fonttype": "none"}):

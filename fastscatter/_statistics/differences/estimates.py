@@ -15,7 +15,7 @@ from ..._parallel.schedule import run_tasks
 from ..._util.typing import Array
 from .units import Units
 
-_TRIM = 0.1
+_TRIM = 0.075  # at each end
 _PER_PAIR = 15.0  # the work of one row in one pair of columns, in the units of `costs`
 
 

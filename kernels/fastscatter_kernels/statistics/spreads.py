@@ -4,32 +4,37 @@ import math
 
 import numpy as np
 
-from ..runtime.jit import Array, inner, kernel
+from ..runtime.jit import Array, inlined, inner, kernel
 from ..runtime.simd import LANES, fill, fma, load, total
 
 _PROBES = 512
 _MOST_STEPS = 200
 
 
+@inlined
+def _weight(u: float, trim: float) -> float:
+    return max(u * (1 - u) - trim * (1 - trim), 0.0)
+
+
 @inner
 def _trimmed_gini(ordered: Array, trim: float, pulls: Array) -> float:
-    """The gaps between neighbours, each times u(1 - u) - trim(1 - trim) at its quantile u.
+    """The sum of the gaps between neighbours, each times the weight of its quantile.
 
     `pulls` gets how much each value adds to the error in the logarithm of that sum.
     """
-    n = len(ordered)
+    n, step = len(ordered), 1 / len(ordered)
     spread = pull = mean = pulls[0] = 0.0
     for i in range(1, n):
-        u = (i + 0.5) / (n + 1)
-        weight = u * (1 - u) - trim * (1 - trim)
-        if weight > 0:
-            gap = ordered[i] - ordered[i - 1]
-            spread += weight * gap
-            pull += (2 * u - 1) * gap
+        weight = _weight(i * step, trim)
+        gap = ordered[i] - ordered[i - 1] if weight else 0.0  # a trimmed value must not pull
+        spread += weight * gap
+        pull += (_weight((i - 0.5) * step, trim) - _weight((i + 0.5) * step, trim)) * gap
         pulls[i] = pull
-        mean += pull / n
+        mean += pull * step
+    # The squared pulls overstate the variance by about 6/n. Half of that stays, as a margin.
+    unit = spread * math.sqrt(1 + 3 * step)
     for i in range(n):
-        pulls[i] = (pulls[i] - mean) / spread / n if spread else 0.0
+        pulls[i] = (pulls[i] - mean) / unit if spread else 0.0
     return spread
 
 
