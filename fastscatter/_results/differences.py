@@ -30,7 +30,7 @@ class Differences:
         A group's spread in a column over the pooled one, as a ratio of lengths. The pooled spread
         is the geometric mean of the groups' spreads, weighted by their sizes.
     scale, scale_interval : (m,) and (m, 2) arrays
-        A group's overall spread: the geometric mean of its ratios over the columns.
+        A group's overall spread, printed as its average: the geometric mean of its ratios over the columns.
     correlation, correlation_interval : (m, k, k) and (m, k, k, 2) arrays
     spread_pvalue, correlation_pvalue : (k,) and (k, k) arrays
         For the hypothesis that all groups agree there, adjusted over all k(k + 1)/2 of them.
@@ -87,7 +87,7 @@ class Differences:
         ends.append(self.correlation_interval[:, first, second])
         table["estimate"] = np.hstack(values).T.ravel()
         table["low"], table["high"] = np.hstack(ends).T.reshape(2, -1)
-        pvalues = [[np.nan], self.spread_pvalue, self.correlation_pvalue[first, second]]
+        pvalues = [np.full(1, np.nan), self.spread_pvalue, self.correlation_pvalue[first, second]]
         table["pvalue"] = np.concatenate(pvalues).repeat(m)
         return frames.make_frame(table, backend)
 

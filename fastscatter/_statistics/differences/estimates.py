@@ -52,7 +52,7 @@ def log_spreads(
 
     run_tasks(run, None, range(k), workers=workers)
     logs = np.log(np.where(spreads > 0, spreads, np.nan))
-    usable = (spreads > 0).all(axis=1)
+    usable = np.asarray((spreads > 0).all(axis=1))
     overall = logs[usable].mean(axis=0) if usable.any() else np.full(m, np.nan)
     sums, squares = [], []
     for i, own in enumerate(pulls):
