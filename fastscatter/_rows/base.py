@@ -36,6 +36,10 @@ class Distances(ABC):
         """Each data set's distances at the given positions, from 0, in sorted order."""
 
     @abstractmethod
+    def typical(self) -> Array:
+        """(sets, m): a robust size of each group's distances. Call it before `scored_sums`."""
+
+    @abstractmethod
     def separate(self) -> None:
         """From now on, order the distances group by group: see `within`."""
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import StrMethodFormatter
 import fastscatter as fs
 
 from . import _common
-from ._common import AS_TYPED, short
+from ._lettering import Lettering
 
 _MAX_GROUPS = 60
 
@@ -56,10 +56,10 @@ def distances(
             "Pass the same groups, columns and nan_policy as to the test."
         )
     locations = dict(zip(result.labels, result.fit.locations, strict=True))
-    lengths = [
-        fs.signs_and_distances(rows, locations[label], result.fit.shape)[1]
-        for rows, label in zip(data.rows, data.labels, strict=True)
+    residuals = [
+        rows - locations[label] for rows, label in zip(data.rows, data.labels, strict=True)
     ]
+    lengths = _lengths(residuals, result.fit.shape)
     unit = np.median(np.concatenate(lengths)) or 1.0
     shown = np.arange(len(lengths))
     if len(shown) > _MAX_GROUPS:
@@ -81,15 +81,25 @@ def distances(
     if max(lengths[i].max() for i in shown) > 8 * unit:
         ax.set_xscale("symlog", linthresh=1, linscale=0.5)
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        label += " (logarithmic above 1)"
+        label += " (log above 1)"
+    label += "\nEach box holds the middle 50% of its group"
     ax.set(xlabel=label, xlim=(0, None), ylim=(len(shown) - 0.5, -0.5))
-    ax.set_yticks(range(len(shown)), [short(data.labels[i]) for i in shown], **AS_TYPED)
+    letters = Lettering(data.labels[i] for i in shown)
+    ax.set_yticks(range(len(shown)), [letters(data.labels[i]) for i in shown], **letters.style)
     if len(shown) < len(lengths):
         ax.set_title(f"The {len(shown)} most extreme of {len(lengths):,} groups")
     return ax
 
 
+def _lengths(residuals: list[np.ndarray], shape: np.ndarray | None) -> list[np.ndarray]:
+    """Where the test fits no shape, each column counts in units of its typical residual."""
+    if shape is not None:
+        return [fs.signs_and_distances(own, np.zeros(len(shape)), shape)[1] for own in residuals]
+    units = np.quantile(np.abs(np.concatenate(residuals)), 0.75, axis=0)
+    return [np.hypot.reduce(abs(own) / np.where(units > 0, units, np.inf), 1) for own in residuals]
+
+
 def _is_test_of(result: fs.TestResult, data: fs.Split) -> bool:
     ours = data.labels, data.sizes.tolist(), data.rows[0].shape[1], data.columns or result.columns
     columns = result.columns or data.columns
-    return ours == (result.labels, result.sizes.tolist(), len(result.fit.shape), columns)
+    return ours == (result.labels, result.sizes.tolist(), len(result.fit.locations.T), columns)

@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from fastscatter_kernels.layout import TIE
+from fastscatter_kernels.statistics.spreads import typical_distances
 
 from ..._util.typing import Array
 from ..base import Distances, Scorer
@@ -59,6 +60,15 @@ class DaskDistances(Distances):
     def order_statistics(self, wanted: Array) -> Array:
         keys = self.scheduler.keep([task(_distance_keys, [own]) for own in self.values])
         return order_statistics(keys, wanted[None], self.scheduler)
+
+    def typical(self) -> Array:
+        """The geometric mean over each group's shares, which takes one round of tasks."""
+        pairs = zip(self.values, self.shares, strict=True)
+        tasks = [task(_typical, [values], counts=own[:, COUNT].copy()) for values, own in pairs]
+        found, shares = np.concatenate(self.scheduler.fetch(tasks)), np.concatenate(self.shares)
+        weights, logs = shares[:, COUNT] * (found > 0), np.log(np.where(found > 0, found, 1.0))
+        rows, sums = (np.bincount(shares[:, GROUP], own) for own in (weights, weights * logs))
+        return (np.exp(sums / np.maximum(rows, 1)) * (rows > 0))[None]
 
     def separate(self) -> None:
         m = max(int(own[:, GROUP].max()) for own in self.shares) + 1
@@ -109,6 +119,10 @@ class _Range:
 
     def __sizeof__(self) -> int:
         return self.ranks.nbytes
+
+
+def _typical(values: Array, *, counts: Array) -> Array:
+    return typical_distances(received(values), received(counts), 1)[0]
 
 
 def _sample(values: Array | None, *, count: int) -> Array | None:
