@@ -193,7 +193,8 @@ def _test_pair(
 
 def _is_coarse(result: TestResult, wanted: int) -> bool:
     drawn = np.asarray(result.n_resamples)
-    near_floor = result.pvalue * (drawn + 1) < _FEW_EXCEEDANCES + 0.5
+    reached = result.pvalue * (drawn + 1)  # a whole number, unless the p-value is from a curve
+    near_floor = (reached < _FEW_EXCEEDANCES + 0.5) & np.isclose(reached, np.rint(reached), 1e-9, 0)
     return bool(np.any((drawn > 0) & (drawn < wanted) & near_floor))
 
 

@@ -99,9 +99,24 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add("--score", type=_values.score, help=f"rank test: {_values.SCORES} (default: vdw)")
     add(
         "--method",
-        choices=("auto", "asymptotic", "monte-carlo", "permutation", "bootstrap"),
+        choices=(
+            "auto",
+            "asymptotic",
+            "monte-carlo",
+            "permutation",
+            "block-permutation",
+            "bootstrap",
+        ),
         help="how the p-value is found (default: auto for the rank test, else asymptotic)",
     )
+    add("--block-size", type=_values.at_least(2), metavar="N", help="default: chosen for power")
+    add("--serial", action="store_true", default=None, help="each group's rows are in time order")
+    add(
+        "--hypothesis",
+        choices=("equal", "proportional", "correlation"),
+        help="rank test: what the groups share (default: equal)",
+    )
+    add("--combine", choices=("sum", "fisher"), help="rank test: fisher gives scale an equal say")
     add("--location", choices=("group", "pooled"), help="rank test: pooled suits tiny groups")
     add("--kurtosis", choices=("common", "separate", "gaussian"), help="pseudo-gaussian, schott")
     add("--approximation", choices=("chi2", "f"), help="box-m (default: chi2)")

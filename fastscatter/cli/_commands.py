@@ -26,7 +26,16 @@ TESTS: dict[str, tuple[str, dict[str, Any]]] = {
     "box-m": ("box_m_test", {}),
 }
 _SIMULATION = ("score", "n_resamples", "rng", "workers")
-_OPTIONS = (*_SIMULATION, "method", "location", "kurtosis", "approximation", "tol", "max_iter")
+_OPTIONS: tuple = (
+    *_SIMULATION,
+    "method",
+    "location",
+    "kurtosis",
+    "approximation",
+    "tol",
+    "max_iter",
+)
+_OPTIONS += ("block_size", "serial", "hypothesis", "combine")
 
 
 def run_test(args: Namespace) -> None:

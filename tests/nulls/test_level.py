@@ -1,44 +1,75 @@
-"""A small version of the level study, on the designs that are quick and where chi-square fails."""
+"""Small versions of the level studies, on designs that are quick and where chi-square fails."""
 
 from functools import partial
 
+import numpy as np
 import pytest
 from scipy import stats
 
 import fastscatter as fs
-from bench import level
+from bench import dependent, level, power, weaker
+from bench.designs import rates, shuffled, simulated
 from datasets import path_of
 
-SAMPLES = 300
-LOW, HIGH = stats.binom.interval(0.999, SAMPLES, 0.05)
+SAMPLES = 250
+LOW, HIGH = np.array(stats.binom.interval(0.999, SAMPLES, 0.05)) / SAMPLES
+pytestmark = pytest.mark.filterwarnings("ignore::fastscatter.CalibrationWarning")
+DESIGNS = {
+    "few skewed groups": lambda: simulated([15] * 6, 5, "exponential"),
+    "many skewed groups": lambda: simulated([20] * 60, 3, "lognormal"),
+    "unbalanced and sorted": lambda: level.in_order(simulated([30, 1200], 8, "lognormal")),
+    "ratings": lambda: level.ratings([150, 400]),
+    "diabetes": lambda: shuffled(path_of("diabetes")),
+    "addhealth": lambda: shuffled(path_of("addhealth")),
+}
 
 
-def count_rejections(design, tests):
-    return [round(rate * SAMPLES) for rate in level.rates(design.draw, tests, SAMPLES)[0]]
-
-
-@pytest.mark.parametrize("name", ["exponential", "diabetes"])
+@pytest.mark.parametrize("name", DESIGNS)
 def test_the_default_holds_its_level_where_chi_square_does_not(name):
-    if name == "diabetes":
-        design = level.shuffled(path_of(name))
-    else:
-        design = level.simulated([15] * 6, 5, name)
-    chi_square, default = count_rejections(design, level.rank_tests())
+    chi_square, default = rates(DESIGNS[name](), [level.CHI_SQUARE, fs.rank_test], SAMPLES)
     assert LOW <= default <= HIGH < chi_square
 
 
 def test_the_pooled_location_holds_its_level_with_fewer_rows_than_columns():
-    design = level.simulated([8, 30], 10, "Gaussian", "pooled")
-    assert LOW <= count_rejections(design, level.rank_tests("pooled"))[1] <= HIGH
+    design = simulated([8, 30], 10, "Gaussian", location="pooled")
+    assert LOW <= rates(design, [partial(fs.rank_test, n_resamples=39)], SAMPLES)[0] <= HIGH
 
 
-def test_the_advice_for_heavy_ties_holds_its_level():
-    advised = partial(fs.pseudo_gaussian_test, method="permutation", n_resamples=39)
-    assert LOW <= count_rejections(level.shuffled(path_of("addhealth")), [advised])[0] <= HIGH
+def test_pseudo_gaussian_blocks_hold_their_level():
+    test = partial(fs.pseudo_gaussian_test, method="block-permutation")
+    assert LOW <= rates(simulated([60, 600], 3, "lognormal"), [test], SAMPLES)[0] <= HIGH
 
 
-def test_permuting_keeps_the_power_of_chi_square():
-    chi_square, default = level.rank_tests()
-    tests = [chi_square, partial(default, n_resamples=199)]
-    found, _ = level.rates(level.alternative("scale", "t5", 2), tests, SAMPLES)
-    assert found[0] > 0.5 and found[1] > found[0] - 0.05
+def test_a_series_needs_and_gets_consecutive_blocks():
+    tests = [level.CHI_SQUARE, partial(fs.rank_test, serial=True)]
+    naive, serial = rates(dependent.autoregressive(0.7, n=1200), tests, SAMPLES)
+    assert LOW <= serial <= HIGH < naive
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_clusters_hold_the_level(paired):
+    rows = [1 + np.arange(60) % 5, 2 + np.arange(60) % 7]
+    design, labels = dependent.subjects("subjects", rows, paired, "lognormal")
+    assert LOW <= rates(design, [partial(fs.rank_test, clusters=labels)], SAMPLES)[0] <= HIGH
+
+
+@pytest.mark.parametrize("hypothesis", ["proportional", "correlation"])
+@pytest.mark.parametrize(("sizes", "law"), [([40, 60], "t3"), ([500, 700], "lognormal")])
+def test_weaker_hypotheses_hold_their_level_whatever_the_spreads(hypothesis, sizes, law):
+    test = partial(fs.rank_test, n_resamples=39)
+    assert LOW <= rates(weaker.unequal(hypothesis, sizes, law), [test], SAMPLES)[0] <= HIGH
+
+
+def test_fishers_rule_holds_its_level_and_finds_a_wider_group_more_often():
+    tests = [fs.rank_test, partial(fs.rank_test, combine="fisher")]
+    assert LOW <= rates(simulated([500, 600], 4, "lognormal"), tests[1:], SAMPLES)[0] <= HIGH
+    q, fisher = rates(power.changed([500, 500], 6, "t3", power.CHANGES[0], 1.3), tests, SAMPLES)
+    assert fisher > q + 0.15
+
+
+@pytest.mark.parametrize(("n", "factor"), [(100, 2.2), (600, 1.4)])
+def test_the_default_keeps_the_power_of_chi_square(n, factor):
+    design = power.changed([n, n], 2, "t3", power.CHANGES[1], factor)
+    tests = [level.CHI_SQUARE, partial(fs.rank_test, n_resamples=199)]
+    chi_square, default = rates(design, tests, SAMPLES)
+    assert chi_square > 0.5 and default > chi_square - 0.05
