@@ -12,7 +12,7 @@ from .._util.errors import CalibrationWarning, Caution, Mention, Remedy
 from .._util.typing import Array
 
 # Of signs. An AR(1) series has that much at φ = 0.3, where a level of 5% has about doubled.
-_CORRELATION, _Z_SCORE = 0.2, 4.5
+_CORRELATION, _Z_SCORE = 0.2, 3.8
 
 
 def doubt_independence(
