@@ -1,6 +1,7 @@
 """When a pass of a fit may run in float32, at about twice the speed.
 
-Its rounding is then far below the step that it finds, and a fit always ends on a float64 pass.
+Its rounding is then far below the step that it finds, and a fit ends on a float64 pass, unless
+it is for the locations alone and k is so high that their rounding is lost in the statistic.
 """
 
 import math
@@ -37,8 +38,21 @@ def may_be_rough(n: int, settings: Array, whiteners: Array, memos: Array, before
     least_rate = math.sqrt(k * len(memos) / n)
     gaps = np.minimum(state[:, layout.LAST_GAP], 1.0)
     rates = np.clip(gaps / before, least_rate, 1.0)
-    scaled = np.abs(whiteners) * memos[:, None, layout.UNITS, :k]
-    growth = scaled.max(axis=(1, 2)) / scaled.diagonal(axis1=1, axis2=2).min(axis=1)
+    growth = _growth(whiteners, memos)
+    if may_end_rough(n, settings, whiteners, memos):
+        return True
     # Generously: to miss the last pass costs a whole pass, and to expect it early half of one.
     is_last = (gaps * rates**2).max() <= 4 * settings[layout.TOLERANCE]
     return not is_last and bool((growth < np.minimum(1e7 * gaps * rates, _MOST_GROWTH)).all())
+
+
+def may_end_rough(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
+    """Locations off by δ move Q by up to about δ √(nk), and Q is of the order of k²."""
+    k = whiteners.shape[1]
+    wanted = settings[layout.LOCATIONS_ONLY] and k * k > math.sqrt(n * k)
+    return bool(wanted and _growth(whiteners, memos).max() * math.sqrt(n * k) < k * k)
+
+
+def _growth(whiteners: Array, memos: Array) -> Array:
+    scaled = np.abs(whiteners) * memos[:, None, layout.UNITS, : whiteners.shape[1]]
+    return scaled.max(axis=(1, 2)) / scaled.diagonal(axis1=1, axis2=2).min(axis=1)

@@ -19,7 +19,7 @@ from .._rows.base import Rows
 from .._rows.local import Stack
 from .._rows.segments import counting, runs
 from .._util.typing import Array
-from .float32 import may_be_rough
+from .float32 import may_be_rough, may_end_rough
 
 _THINNING = 16
 _NO_SUMS = layout.new_sums(0, 1)
@@ -109,11 +109,11 @@ def _iterate(
 
     active, sums, swept = np.arange(fits), _NO_SUMS, rows
     workers = rows.workers if costs.per_group(k) > 5e4 else 1
-    rough = False
+    provisional = False
     while True:
         before = memos[:, layout.STATE, layout.LAST_GAP].copy()
         run_tasks(step, sums, list(enumerate(active.tolist())), workers=workers)
-        if rough:
+        if provisional:
             status[active[status[active] == layout.CONVERGED]] = RUNNING
         running = np.flatnonzero(status == RUNNING)
         if not len(running) or status.max() > EXHAUSTED:
@@ -121,7 +121,8 @@ def _iterate(
         if len(running) < len(active):
             active, swept = running, rows.select(running)
         used, heads = whiteners[active], memos[active, : layout.UNITS + 1, : max(k, 32)]
-        if rough := may_be_rough(swept.n, settings, used, heads, before[active]):
+        if provisional := may_be_rough(swept.n, settings, used, heads, before[active]):
+            provisional = not may_end_rough(swept.n, settings, used, heads)
             # The fit goes on from the rounded whitener, so that this rounding is no error.
             whiteners[active] = used = used.astype(np.float32)
         sums = swept.sweep(places if fits == 1 else places[active], used)

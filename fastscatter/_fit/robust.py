@@ -69,7 +69,7 @@ class Model(NamedTuple):
             return fitted
         if rule == layout.BY_GROUP:
             own, found = whiteners.repeat(m, 0), reports.repeat(m, 0)
-            solve_apart(rows, True, places, own, settings, found)
+            solve_apart(rows, True, places, own, _for_locations(settings, rows), found)
             pool_groups(found, own, rows.sizes, settings, reports, whiteners, fitted.roots[0])
             del own
         if not fitted.all_failed:
@@ -93,7 +93,14 @@ class Model(NamedTuple):
 @lru_cache(maxsize=64)
 def _settings(*fields: float) -> Array:
     """In the order of the kernels' layout. Shared: do not write."""
-    return np.array(fields, dtype=np.float64)
+    return np.array((*fields, 0), dtype=np.float64)
+
+
+def _for_locations(settings: Array, rows: Rows) -> Array:
+    """The groups' own shapes are dropped, so large fits need not finish them."""
+    if settings[layout.TOLERANCE] < _TOLERANCE_LARGE or rows.stop is not None:
+        return settings
+    return np.append(settings[: layout.LOCATIONS_ONLY], 1.0)
 
 
 def _tolerance(rows: Rows) -> float:

@@ -52,7 +52,8 @@ MAX_PASSES = 1
 LOCATION_RULE = 2
 SHAPE_KNOWN = 3
 STANDARDISED = 4  # the data are whitened residuals, so a fit may start at 0 and I
-SETTING_FIELDS = 5
+LOCATIONS_ONLY = 5  # the shape matters only for what it does to the locations
+SETTING_FIELDS = 6
 BY_GROUP, POOLED, KNOWN = 0, 1, 2
 
 # A report, float64[REPORT_FIELDS], is the outcome of the fit to one data set or resample.

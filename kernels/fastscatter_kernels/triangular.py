@@ -7,6 +7,7 @@ import numpy as np
 from .layout import ANCHOR, OFFSET, SCALE
 from .runtime.jit import Array, inner, kernel
 from .runtime.memory import address_of, view
+from .runtime.simd import LANES, fma, load_double, total
 
 
 @inner
@@ -29,7 +30,13 @@ def copy(source: Array, target: Array) -> None:
 def dot(a: Array, b: Array, count: int) -> float:
     # Four partial sums hide the adder's latency; the order stays fixed.
     s0 = s1 = s2 = s3 = 0.0
-    for i in range(0, count - 3, 4):
+    done = count & -(2 * LANES) if count >= 32 else 0
+    if done:
+        sums = load_double(a, 0) * load_double(b, 0)
+        for i in range(2 * LANES, done, 2 * LANES):
+            sums = fma(load_double(a, i), load_double(b, i), sums)
+        s0 = total(sums)
+    for i in range(done, count - 3, 4):
         s0 += a[i] * b[i]
         s1 += a[i + 1] * b[i + 1]
         s2 += a[i + 2] * b[i + 2]

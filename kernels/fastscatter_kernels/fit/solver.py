@@ -132,13 +132,19 @@ def _safeguard(state: Array, gap: float, far: bool) -> None:
 
 
 @inner
-def _judge(gap: float, correction: float, whitener: Array, settings: Array, memo: Array) -> int:
-    """The status after this step. The error left is about the step times the rate of progress."""
+def _judge(gap: float, correction: float, share: float, settings: Array, fit: Fit) -> int:
+    """The status after this step. The error left is about the step times the rate of progress.
+
+    Only the `share` of it that is in the locations counts, where they alone are wanted.
+    """
+    _, whitener, memo, _ = fit
     state = memo[STATE]
     rate = min(max(2.0 * gap / state[LAST_GAP], 1e-3), 1.0) if state[PASS] > 1.0 else 1.0
     state[LAST_GAP] = gap
     noise = 4 * _EPSILON * (1.0 if settings[SHAPE_KNOWN] else amplification(whitener, memo, 0.0))
     error = max(gap, correction / math.sqrt(len(whitener))) * rate
+    if settings[layout.LOCATIONS_ONLY]:
+        error *= max(share, 1e-2)
     if error <= settings[layout.TOLERANCE] or (gap <= 4 * noise and correction < 1e-3):
         return layout.CONVERGED
     return layout.EXHAUSTED if state[PASS] >= settings[layout.MAX_PASSES] else RUNNING
@@ -165,6 +171,7 @@ def advance(sums: Array, sizes: Array, moving: bool, settings: Array, fit: Fit) 
     # Stretching its steps to match can set up a cycle, so that ends at the first signs of one.
     bold, far = state[SETBACKS] < 4 and state[PASS] < 40, False
     gap = _propose_locations(sums, sizes, places, whitener, bold, memo) if moving else 0.0
+    moved = gap
     size = first = len(sums) * k if moving else 0
     if shaping:
         if 2 * anchored > n:
@@ -175,7 +182,7 @@ def advance(sums: Array, sizes: Array, moving: bool, settings: Array, fit: Fit) 
         for i in range(first, size if bold and not far else 0):
             plain[i] *= (k + 2) / k
     _safeguard(state, gap, far)
-    status = _judge(gap, accelerate(memo, size), whitener, settings, memo)
+    status = _judge(gap, accelerate(memo, size), moved / gap, settings, fit)
 
     for g in range(len(sums) if moving else 0):
         step = memo[layout.TAKEN, g * k :]

@@ -4,16 +4,7 @@ from ..layout import BLOCK, COLUMNS, PITCH, SUM_SCALARS, VECTOR_SUM, WEIGHT
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.simd import fill, fma, lanes, load, store, total
 from .reading import alignment, read_block
-from .tiles import add_products, whiten
-
-
-@inner
-def _is_diagonal(lower: Array) -> bool:
-    for i in range(len(lower)):
-        for j in range(i):
-            if lower[i, j] != 0.0:
-                return False
-    return True
+from .tiles import add_products, is_diagonal, whiten
 
 
 @inner
@@ -50,7 +41,7 @@ def moment_pieces(
     for p in range(len(pieces)):
         i, stop = pieces[p, 0], pieces[p, 2]
         whitener = whiteners[i // (len(segments) // len(whiteners))]
-        diagonal = _is_diagonal(whitener)
+        diagonal = is_diagonal(whitener)
         for first in range(pieces[p, 1], stop, BLOCK):
             rows = min(BLOCK, stop - first)
             ahead = read_block(segments[i], first, rows, places[i], k, block)

@@ -1,4 +1,4 @@
-"""The two matrix products on a transposed block, in register tiles of eight accumulators."""
+"""The two matrix products on a transposed block, in register tiles."""
 
 import numpy as np
 
@@ -9,12 +9,45 @@ from ..runtime.simd import add_totals, fill, fma, lanes, load, load_double, pref
 
 
 @inner
+def is_diagonal(lower: Array) -> bool:
+    for i in range(len(lower)):
+        for j in range(i):
+            if lower[i, j] != 0.0:
+                return False
+    return True
+
+
+@inner
+def _whiten_six(block: Array, rows: int, whitener: Array, i: int) -> None:
+    """Columns i to i + 5, in twelve accumulators: eight leave no slack for a cache miss."""
+    wa, wb, wc = whitener[i], whitener[i + 1], whitener[i + 2]
+    wd, we, wf = whitener[i + 3], whitener[i + 4], whitener[i + 5]
+    for r in range(COLUMNS, COLUMNS + rows, 2 * lanes(block)):
+        x = load_double(block, r)
+        a, b, c, d, e, f = x * wa[0], x * wb[0], x * wc[0], x * wd[0], x * we[0], x * wf[0]
+        for j in range(1, i + 6):
+            x = load_double(block, r + j * PITCH)
+            a, b, c = fma(x, wa[j], a), fma(x, wb[j], b), fma(x, wc[j], c)
+            d, e, f = fma(x, wd[j], d), fma(x, we[j], e), fma(x, wf[j], f)
+        for j, column in enumerate((a, b, c, d, e, f)):
+            store(block, r + (i + j) * PITCH, column)
+
+
+@inner
 def whiten(block: Array, rows: int, whitener: Array, ahead: int) -> None:
     """Multiply the residuals by a lower triangular matrix, in place and so from the bottom up.
 
     Meanwhile about half a block is fetched from the address `ahead`, unless that is 0.
     """
     top = len(whitener)
+    if top > 16 and is_diagonal(whitener):
+        for j in range(top):
+            for r in range(COLUMNS + j * PITCH, COLUMNS + j * PITCH + rows, lanes(block)):
+                store(block, r, load(block, r) * whitener[j, j])
+        return
+    while top > 16:
+        top -= 6
+        _whiten_six(block, rows, whitener, top)
     while top >= 4:
         i = top - 4
         for r in range(COLUMNS, COLUMNS + rows, 2 * lanes(block)):
@@ -51,20 +84,22 @@ def add_products(block: Array, rows: int, k: int, left: int, sums: Array) -> Non
     """Add Σ a b' to the sums' lower triangle: a from the columns at `left`, b from COLUMNS."""
     width = sums.shape[1]
     target = view(address_of(sums), sums.size, np.float64)
-    for j in range(0, k, 4):
-        right = COLUMNS + j * PITCH
-        for i in range(j, k, 2):
+    panel = 64 // block.itemsize  # columns that stay in the first cache while the others pass
+    for first in range(0, k, panel):
+        for i in range(first, k, 2):
             at = left + i * PITCH
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = fill(block, 0.0)
-            for r in range(0, rows, lanes(block)):
-                a, b = load(block, at + r), load(block, at + PITCH + r)
-                x = load(block, right + r)
-                a0, b0 = fma(a, x, a0), fma(b, x, b0)
-                x = load(block, right + PITCH + r)
-                a1, b1 = fma(a, x, a1), fma(b, x, b1)
-                x = load(block, right + 2 * PITCH + r)
-                a2, b2 = fma(a, x, a2), fma(b, x, b2)
-                x = load(block, right + 3 * PITCH + r)
-                a3, b3 = fma(a, x, a3), fma(b, x, b3)
-            add_totals(target, (SUM_ROWS + i) * width + j, a0, a1, a2, a3)
-            add_totals(target, (SUM_ROWS + i + 1) * width + j, b0, b1, b2, b3)
+            for j in range(first, min(first + panel, i + 1), 4):
+                right = COLUMNS + j * PITCH
+                a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = fill(block, 0.0)
+                for r in range(0, rows, lanes(block)):
+                    a, b = load(block, at + r), load(block, at + PITCH + r)
+                    x = load(block, right + r)
+                    a0, b0 = fma(a, x, a0), fma(b, x, b0)
+                    x = load(block, right + PITCH + r)
+                    a1, b1 = fma(a, x, a1), fma(b, x, b1)
+                    x = load(block, right + 2 * PITCH + r)
+                    a2, b2 = fma(a, x, a2), fma(b, x, b2)
+                    x = load(block, right + 3 * PITCH + r)
+                    a3, b3 = fma(a, x, a3), fma(b, x, b3)
+                add_totals(target, (SUM_ROWS + i) * width + j, a0, a1, a2, a3)
+                add_totals(target, (SUM_ROWS + i + 1) * width + j, b0, b1, b2, b3)

@@ -60,9 +60,9 @@ def cut_groups(
                 draw_turns(seed, first + g, n, start, tables, own)
             for r in range(len(own)):
                 if own[r] < used:
-                    j = np.uint64(own[r]) // np.uint64(size)
-                    index[np.uint64(cursors[j])] = start + r
-                    cursors[j] += 1
+                    block = np.uint64(own[r]) // np.uint64(size)
+                    index[np.uint64(cursors[block])] = start + r
+                    cursors[block] += 1
         done += used
 
 

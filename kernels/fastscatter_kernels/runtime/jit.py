@@ -22,6 +22,11 @@ _OPTIONS = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_rewrites": True}
+with contextlib.suppress(ImportError):
+    from .linking import InnerCompiler
+
+    _INNER["pipeline_class"] = InnerCompiler
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -57,7 +62,7 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function, **options: Any) -> Function:
     """A kernel for other kernels only. It cannot allocate, and so counts no references."""
-    compiled = _compile(function, _nrt=False, no_cpython_wrapper=True, no_rewrites=True, **options)
+    compiled = _compile(function, **_INNER, **options)
     # With no wrapper, a call from Python would jump to a null pointer.
     compiled._compile_for_args = _refuse_call  # type: ignore[attr-defined]
     compiled._insert = lambda *arguments: None  # type: ignore[attr-defined]

@@ -274,11 +274,25 @@ def if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return types.unliteral(_first_vector(a, b))(a, b, then, otherwise), generate
 
 
-def _add_neighbours(builder: Any, left: Any, right: Any) -> Any:
-    """Add adjacent lanes of two vectors laid end to end."""
-    count = 2 * left.type.count
-    evens = _shuffle(builder, left, right, range(0, count, 2))
-    return builder.fadd(evens, _shuffle(builder, left, right, range(1, count, 2)))
+def _add_neighbours(builder: Any, left: Any, right: Any, span: int) -> Any:
+    """Add adjacent lanes within each `span` of 128 bits, where shuffles are cheap."""
+    count = left.type.count
+    evens = [
+        side + start + lane
+        for start in range(0, count, span)
+        for side in (0, count)
+        for lane in range(0, span, 2)
+    ]
+    odds = _shuffle(builder, left, right, [lane + 1 for lane in evens])
+    return builder.fadd(_shuffle(builder, left, right, evens), odds)
+
+
+def _fold(builder: Any, value: Any, width: int) -> Any:
+    """Add a vector's halves until it has this many lanes."""
+    while (count := value.type.count) > width:
+        low = _shuffle(builder, value, value, range(count // 2))
+        value = builder.fadd(low, _shuffle(builder, value, value, range(count // 2, count)))
+    return value
 
 
 @intrinsic
@@ -286,11 +300,7 @@ def total(typing: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = values[0]
-        while (count := value.type.count) > 1:
-            low = _shuffle(builder, value, value, range(count // 2))
-            value = builder.fadd(low, _shuffle(builder, value, value, range(count // 2, count)))
-        first = builder.extract_element(value, _INT32(0))
+        first = builder.extract_element(_fold(builder, values[0], 1), _INT32(0))
         return context.cast(builder, first, vector.dtype, types.float64)
 
     return types.float64(vector), generate
@@ -302,11 +312,12 @@ def add_totals(typing: Any, array: Any, at: Any, a: Any, b: Any, c: Any, d: Any)
     result = Vector(array.dtype, 4)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        halves = [_add_neighbours(builder, *values[i : i + 2]) for i in (2, 4)]
-        value = _add_neighbours(builder, *halves)
-        while (count := value.type.count) > 4:
-            evens = _shuffle(builder, value, value, range(0, count, 2))
-            value = builder.fadd(evens, _shuffle(builder, value, value, range(1, count, 2)))
+        span = 128 // a.dtype.bitwidth
+        ab, cd = (_add_neighbours(builder, *values[i : i + 2], span) for i in (2, 4))
+        if span == 4:
+            value = _fold(builder, _add_neighbours(builder, ab, cd, span), 4)
+        else:
+            value = _shuffle(builder, _fold(builder, ab, 2), _fold(builder, cd, 2), range(4))
         value = _as_vector(context, builder, value, Vector(a.dtype, 4), result)
         pointer = _pointer(context, builder, array, values[0], values[1], 4)
         pointer = builder.bitcast(pointer, value.type.as_pointer())
