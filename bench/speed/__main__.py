@@ -9,6 +9,8 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
+from threadpoolctl import threadpool_info
+
 from fastscatter._parallel.schedule import worker_count
 from fastscatter_kernels.runtime.simd import LANES
 
@@ -23,10 +25,12 @@ def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     packages = ("NumPy", "SciPy", "Numba", "statsmodels", "pyRiemann", "pingouin")
+    blas = next(own for own in threadpool_info() if own["user_api"] == "blas")
     return (
         f"{worker_count(None)} cores of an {model[1] if model else platform.machine()} processor, "
         f"with {64 * LANES}-bit vectors and Python {platform.python_version()},\n"
         + ", ".join(f"{name} {version(name)}" for name in packages)
+        + f",\nand {blas['internal_api']} on its {blas.get('architecture', 'default')} kernel"
     )
 
 

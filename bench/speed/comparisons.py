@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pingouin
+import polars as pl
 from pyriemann.geometry.covariance import covariance_mest
 from scipy.linalg import eigvalsh
 from statsmodels.robust.covariance import cov_tyler
@@ -26,7 +27,6 @@ class Comparison(NamedTuple):
     name: str
     prepare: Callable[[], Sides]
     """The calls: "ours" and the baselines, of which the fastest counts."""
-    target: str = ""
     shares: tuple[float, float] = (1, 1)
     """The times of ours and of the baselines are multiplied by these."""
     gap: Callable[[Any, Any], float] | None = None
@@ -92,13 +92,15 @@ def against_covariances() -> Sides:
     return {"ours": lambda: fs.box_m_test(*groups), "numpy": lambda: [np.cov(x.T) for x in groups]}
 
 
-def against_pingouin(test: Callable[..., Any]) -> Sides:
-    columns = [f"x{j}" for j in range(10)]
+def against_pingouin(test: Callable[..., Any], form: str) -> Sides:
+    columns, labels = [f"x{j}" for j in range(10)], np.arange(10**6) // 500_000
     frame = pd.DataFrame(correlated_t3(10**6, 10), columns=columns)
-    frame["group"] = np.arange(10**6) // 500_000
+    text = np.array(["control", "treated"])[np.random.default_rng(1).permutation(labels)]
+    frame["group"] = labels if form == "sorted" else text
+    ours = pl.from_pandas(frame) if form == "polars" else frame
     box_m = np.errstate(all="ignore")(pingouin.box_m)  # its determinants overflow at this n
     return {
-        "ours": lambda: test(frame, groups="group"),
+        "ours": lambda: test(ours, groups="group"),
         "pingouin": lambda: box_m(frame, columns, "group"),
     }
 
@@ -139,14 +141,36 @@ def against_one_worker(test: Callable[..., Any], n: int, k: int) -> Sides:
     return {"ours": lambda: test(*groups, workers=2), "one": lambda: test(*groups, workers=1)}
 
 
-def _by_shape(table: str, prepare: Any, targets: list[float], gap: Any) -> list[Comparison]:
-    return [
-        Comparison(table, name_of(*shape), partial(prepare, *shape), f"{target}×", gap=gap)
-        for shape, target in zip(SHAPES, targets, strict=True)
-    ]
+def against_one_product(n: int, k: int) -> Sides:
+    x = correlated_t3(n, k)
+    return {"ours": lambda: rank_test(*np.split(x, 2)), "product": lambda: x.T @ x}
 
 
-_PER_RESAMPLE = (1 / 9999, 1 / 100)
+def default_call(n: int, k: int, m: int, factor: float = 1.0, sets: tuple[int, ...] = ()) -> Sides:
+    x = correlated_t3(n * int(np.prod(sets)), k).reshape(*sets, n, k)
+    groups = np.split(x, m, axis=-2)
+    groups[0] *= factor
+    return {"ours": lambda: fs.rank_test(*groups), "chi-square": lambda: rank_test(*groups)}
+
+
+def _by_shape(table: str, prepare: Any, gap: Any) -> list[Comparison]:
+    return [Comparison(table, name_of(*own), partial(prepare, *own), gap=gap) for own in SHAPES]
+
+
+def _many(name: str, prepare: Callable[[], Sides], ours: int, theirs: int) -> Comparison:
+    return Comparison("many", name, prepare, (1 / ours, 1 / theirs))
+
+
+_DEFAULTS = {
+    "1,000,000 × 10, two groups": (10**6, 10, 2),
+    "The same, one group twice as wide": (10**6, 10, 2, 2.0),
+    "The same in 100 groups": (10**6, 10, 100),
+    "The same in 1,000 groups": (10**6, 10, 1000),
+    "50,000 × 200": (50_000, 200, 2),
+    "20,000 × 768": (20_000, 768, 2),
+    "1,000 data sets of 500 + 500 × 4": (1000, 4, 2, 1.0, (1000,)),
+    "The same, one group wider by half": (1000, 4, 2, 1.5, (1000,)),
+}
 _HARDER = (
     "First call at a new n",
     "Skewed (lognormal)",
@@ -154,46 +178,38 @@ _HARDER = (
     "Fortran order",
     "1,000 groups",
     "1,000 groups, shuffled labels",
+    "Ten times the rows",
 )
+_FRAMES = {
+    "`box_m_test`, pandas, sorted integer labels": (fs.box_m_test, "sorted"),
+    "`rank_test`, pandas, sorted integer labels": (rank_test, "sorted"),
+    "`rank_test`, pandas, shuffled text labels": (rank_test, "pandas"),
+    "`rank_test`, Polars, shuffled text labels": (rank_test, "polars"),
+}
+_THREADED = {
+    "`rank_test`, 1,000,000 × 10": (rank_test, 10**6, 10),
+    "`rank_test`, 50,000 × 200": (rank_test, 50_000, 200),
+    "Permutation, 200 × 2": (partial(fs.rank_test, method="permutation"), 200, 2),
+}
 COMPARISONS = [
-    *_by_shape("rank", against_reference, [50, 60, 50, 15, 6], statistic_gap),
-    *_by_shape("tyler", against_tyler_peers, [20, 40, 25, 8, 3.5], shape_gap),
-    Comparison("many", "A batch of 10,000 tests of 200 × 2", batch, "200×", (1e-4, 1e-2)),
-    Comparison(
-        "many",
-        "Permutation, 200 × 2",
-        lambda: permutation(two_groups(200, 2)),
-        "150×",
-        _PER_RESAMPLE,
+    *_by_shape("rank", against_reference, statistic_gap),
+    *(Comparison("default", name, partial(default_call, *own)) for name, own in _DEFAULTS.items()),
+    *(
+        Comparison("wide", name_of(*shape), partial(against_one_product, *shape))
+        for shape in [(50_000, 200), (20_000, 384), (20_000, 768)]
     ),
-    Comparison("many", "Permutation, iris", lambda: permutation(iris()), "150×", _PER_RESAMPLE),
-    Comparison(
-        "many",
-        "`null_distribution`, 200 × 2",
-        partial(null, (100, 100), 2, 50_000),
-        "15×",
-        (2e-5, 2e-5),
-    ),
-    Comparison(
-        "many",
-        "`null_distribution`, 1,000 × 10",
-        partial(null, (500, 500), 10, 2_000),
-        "8×",
-        (5e-4, 5e-4),
-    ),
-    Comparison("box", "`box_m_test`; `numpy.cov` on each group", against_covariances, "4×"),
-    Comparison("box", "`box_m_test`; pingouin's", partial(against_pingouin, fs.box_m_test)),
-    Comparison("box", "`rank_test`; pingouin's Box's M", partial(against_pingouin, rank_test)),
+    *_by_shape("tyler", against_tyler_peers, shape_gap),
+    _many("A batch of 10,000 tests of 200 × 2", batch, 10_000, 100),
+    _many("Permutation, 200 × 2", lambda: permutation(two_groups(200, 2)), 9999, 100),
+    _many("Permutation, iris", lambda: permutation(iris()), 9999, 100),
+    _many("`null_distribution`, 200 × 2", partial(null, (100, 100), 2, 50_000), 50_000, 50_000),
+    _many("`null_distribution`, 1,000 × 10", partial(null, (500, 500), 10, 2000), 2000, 2000),
+    Comparison("box", "`box_m_test` on arrays, against `numpy.cov`", against_covariances),
+    *(Comparison("box", name, partial(against_pingouin, *own)) for name, own in _FRAMES.items()),
     *(Comparison("harder", case, partial(against_easy, case)) for case in _HARDER),
-    Comparison("harder", "Ten times the rows", partial(against_easy, "Ten times the rows"), "13×"),
     Comparison("harder", "First call at a new n, 200 × 2", against_a_seen_n),
     *(
-        Comparison("workers", name, partial(against_one_worker, test, *shape), target)
-        for name, test, shape, target in [
-            ("`rank_test`, 1,000,000 × 10", rank_test, (10**6, 10), ""),
-            ("`rank_test`, 200,000 × 50", rank_test, (200_000, 50), "1.6×"),
-            ("`rank_test`, 50,000 × 200", rank_test, (50_000, 200), "1.6×"),
-            ("Permutation, 200 × 2", partial(fs.rank_test, method="permutation"), (200, 2), "1.6×"),
-        ]
+        Comparison("workers", name, partial(against_one_worker, *own))
+        for name, own in _THREADED.items()
     ),
 ]

@@ -14,12 +14,14 @@ from .comparisons import COMPARISONS
 from .workload import ROOT
 
 _TITLES = {
-    "rank": ("n × k", "`fs.rank_test`", "`fs.reference`"),
-    "tyler": ("n × k", "`fs.tyler`", "The faster peer"),
-    "many": ("Time for each", "Ours", "NumPy"),
-    "box": ("Ours; theirs", "Ours", "Theirs"),
-    "harder": ("Case", "This case", "The easy case"),
-    "workers": ("Work", "Two workers", "One"),
+    "rank": ("n × k", "`fs.rank_test`", "`fs.reference`", "Times faster"),
+    "default": ("Data", "Time over the chi-square p-value's"),
+    "wide": ("n × k", "Time over one `X.T @ X`"),
+    "tyler": ("n × k", "`fs.tyler`", "The faster peer", "Times faster"),
+    "many": ("Time for each", "Ours", "NumPy", "Times faster"),
+    "box": ("Our call", "Times faster"),
+    "harder": ("Case", "Time over the easy case's"),
+    "workers": ("Work", "Two workers' speed over one's"),
 }
 TABLES = tuple(_TITLES)
 
@@ -66,17 +68,9 @@ def ratio_tables(tables: list[str], turns: int) -> dict[str, str]:
             for side, share in zip(("ours", "baseline"), case.shares, strict=True)
         )
         pairs = zip(ours, theirs, strict=True)
-        ratios = [a / b if case.table == "harder" else b / a for a, b in pairs]
-        rows[case.table].append(
-            [
-                case.name,
-                duration(median(ours)),
-                duration(median(theirs)),
-                f"**{_format(median(ratios))}×**",
-                f"{_format(min(ratios))} to {_format(max(ratios))}",
-                case.target,
-            ]
-        )
-    return {
-        name: table([*_TITLES[name], "Ratio", "Range", "Target"], rows[name]) for name in tables
-    }
+        ratios = [a / b if "Time over" in _TITLES[case.table][-1] else b / a for a, b in pairs]
+        times_of = [duration(median(ours)), duration(median(theirs))]
+        shown = times_of if len(_TITLES[case.table]) > 2 else []
+        span = f"{_format(min(ratios))} to {_format(max(ratios))}"
+        rows[case.table].append([case.name, *shown, f"**{_format(median(ratios))}×**", span])
+    return {name: table([*_TITLES[name], "Range"], rows[name]) for name in tables}

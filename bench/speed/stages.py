@@ -67,7 +67,6 @@ def stage_tables() -> dict[str, str]:
         stages.append(
             [
                 name_of(n, k),
-                duration(total),
                 f"{len(passes)} ({single})",
                 *(f"{share:.0%}" for share in (*shares, 1 - sum(shares))),
                 f"{traced(rank_test, *groups)[1] / 1e6:.0f} MB",
@@ -87,7 +86,7 @@ def stage_tables() -> dict[str, str]:
             ]
         )
         time.sleep(0.2)  # BLAS threads spin for a while after their work
-    titles = ["n × k", "Time", "Full passes (float32)", *_COLUMNS, "The rest", "Peak memory"]
+    titles = ["n × k", "Full passes (float32)", *_COLUMNS, "The rest", "Peak memory"]
     return {
         "stages": table(titles, stages),
         "limits": table(["n × k", "A pass", "Reading", "Arithmetic", "Share of the limit"], limits),

@@ -15,30 +15,29 @@ fs.rank_test(*np.split(x, 3), method="asymptotic")
 """
 
 
-def _run(code: str, cache: str) -> float:
-    return timed_python("-c", code, NUMBA_CACHE_DIR=cache)[0]
+_COMMAND = ("-m", "fastscatter", "test", str(IRIS), "--group", "species")
+
+
+def _run(cache: str, *arguments: str) -> float:
+    return timed_python(*arguments, NUMBA_CACHE_DIR=cache)[0]
 
 
 def startup_table() -> str:
+    timed_python(*_COMMAND)  # leaves the bytecode that pip writes on install
     with tempfile.TemporaryDirectory() as cache:
-        _run(_TEST, cache)  # leaves the bytecode that pip writes on install
-    with tempfile.TemporaryDirectory() as cache:
-        cold = _run(_TEST, cache)
-        turns = [(_run(_IMPORTS, cache), _run(_TEST, cache)) for _ in range(11)]
-    with tempfile.TemporaryDirectory() as cache:
-        everything = _run("import fastscatter as fs; fs.precompile()", cache)
-    imports, warm = map(median, zip(*turns, strict=True))
-    ratio = median(ours / theirs for theirs, ours in turns)
+        cold = _run(cache, *_COMMAND)
+        calls = ("-c", _IMPORTS), ("-c", _TEST), _COMMAND, ("-m", "fastscatter", "--help")
+        turns = [[_run(cache, *call) for call in calls] for _ in range(7)]
+        rest = _run(cache, "-m", "fastscatter", "compile")
+    imports, library, command, usage = map(median, zip(*turns, strict=True))
     return table(
-        ["A new process", "Time", "Target"],
+        ["A new process", "Time"],
         [
-            [f"`{_IMPORTS}`", duration(imports), ""],
-            [
-                "Import and test iris, full cache",
-                f"{duration(warm)}, or **{ratio:.2f}×** that",
-                "1.8×",
-            ],
-            ["Import and test iris, empty cache", duration(cold), "15 s"],
-            ["`fs.precompile()`, empty cache", duration(everything), ""],
+            ["`fastscatter --help`", duration(usage)],
+            [f"`{_IMPORTS}`", duration(imports)],
+            ["Import and test iris, full cache", duration(library)],
+            ["The README's first command, full cache", duration(command)],
+            ["The same, empty cache", f"{duration(cold)}, or **{cold / command:.0f}×** that"],
+            ["`fastscatter compile`, after that", duration(rest)],
         ],
     )

@@ -106,7 +106,9 @@ def _for_locations(settings: Array, rows: Rows) -> Array:
 def _tolerance(rows: Rows) -> float:
     if rows.stop is not None or costs.per_pass(rows.n, len(rows.sizes), rows.k) < _LARGEST_WHOLE:
         return _TOLERANCE_SMALL
-    return _TOLERANCE_ESTIMATE if len(rows.sizes) == 1 and rows.n >= 20_000 else _TOLERANCE_LARGE
+    if len(rows.sizes) == 1 and rows.n >= 20_000:
+        return _TOLERANCE_ESTIMATE
+    return _TOLERANCE_LARGE * max(rows.k**0.5 / 3, 1)  # distances err by 1/√k of the shape's error
 
 
 def make_model(m: int, k: int, location: Any, shape: Any, tol: Any, max_iter: Any) -> Model:

@@ -21,6 +21,7 @@ from ..buckets import Buckets, sample_size, scattered
 from ..ranking import rank_jobs, settle
 from ..segments import runs
 from ..within import separated
+from .exchange import Mail, exchange, in_order
 from .graph import Scheduler, Task, received, task
 from .selection import order_statistics, sorted_keys
 from .shards import COUNT, GROUP
@@ -31,7 +32,7 @@ _Tally = tuple[Array, Array, Array]
 
 
 def bundle_count(n: int, threads: int) -> int:
-    """More bundles share the sorting, but an exchange among b of them takes 2b² tasks."""
+    """More bundles share the sorting, but their exchange takes more tasks."""
     return max(min(math.ceil((n / 1e5) ** (1 / 3)), threads), math.ceil(n / BUNDLE_ROWS))
 
 
@@ -90,15 +91,19 @@ class DaskDistances(Distances):
         sizes, tied, found = scheduler.reduce(_merge, [task(_tally, [own]) for own in bundles])
         below, moving = sizes.cumsum() - sizes, np.where(tied, 0, sizes)
         spans = [span for span in runs(moving, max(moving.sum() / count, 1)) if moving[span].any()]
-        sent = [([task(_send, [own], span=s) for own in bundles], below[s]) for s in spans]
-        ranges = scheduler.keep([task(_rank, own, below=at, n=n, tie=tie) for own, at in sent])
+        outboxes = [task(_send, [own], sender=b, spans=spans) for b, own in enumerate(bundles)]
+        arrived = zip(exchange(outboxes, len(spans)), spans, strict=True)
+        ranges = scheduler.keep(
+            [task(_rank, [x], below=below[s], n=n, tie=tie) for x, s in arrived]
+        )
         outcomes = scheduler.fetch([task(_outcome, [ranked]) for ranked in ranges])
         for span, own in zip(spans, outcomes, strict=True):
             found[span] = np.where(tied[span, None], found[span], own)
         ends, scores = settle(found, sizes, reports[0]), []
-        for b, (bundle, own) in enumerate(zip(bundles, members, strict=True)):
-            back = [task(_send_back, [ranked], bundle=b) for ranked in ranges]
-            whole = task(_score, [bundle, *back], ends=ends, scorer=scorers[0])
+        outboxes = [task(_send_back, [own], sender=r) for r, own in enumerate(ranges)]
+        back = exchange(outboxes or [task(dict, [])], len(bundles))
+        for bundle, mail, own in zip(bundles, back, members, strict=True):
+            whole = task(_score, [bundle, mail], ends=ends, scorer=scorers[0])
             edges = pairwise([0, *self.sizes[own].cumsum().tolist()])
             scores += [task(_part, [whole], rows=slice(*rows)) for rows in edges]
         return self.add_scored(scores)
@@ -153,13 +158,18 @@ def _merge(*parts: _Tally) -> _Tally:
     return sizes.sum(axis=0), tied[0], merged
 
 
-def _send(bundle: _Bundle, *, span: slice) -> tuple[Array, Array]:
-    """The bundle's values in a range of buckets, and how many each bucket has."""
+def _send(bundle: _Bundle, *, sender: int, spans: list[slice]) -> Mail:
+    """The bundle's values in each range of buckets, and how many each bucket has."""
     counts = np.where(bundle.tied, 0, bundle.sizes)
-    return bundle.dealt[counts[: span.start].sum() : counts[: span.stop].sum()], counts[span]
+    edges = np.concatenate([[0], counts.cumsum()])
+    return {
+        (sender, r): (bundle.dealt[edges[span.start] : edges[span.stop]], counts[span])
+        for r, span in enumerate(spans)
+    }
 
 
-def _rank(*sent: tuple[Array, Array], below: Array, n: int, tie: float) -> _Range:
+def _rank(mail: Mail, *, below: Array, n: int, tie: float) -> _Range:
+    sent = in_order(mail)
     pieces = [np.split(values, counts.cumsum()[:-1]) for values, counts in sent]
     dealt = np.concatenate([piece for bucket in zip(*pieces, strict=True) for piece in bucket])
     counts = np.column_stack([own for _, own in sent])
@@ -172,14 +182,14 @@ def _outcome(ranked: _Range) -> Array:
     return ranked.found
 
 
-def _send_back(ranked: _Range, *, bundle: int) -> Array:
+def _send_back(ranked: _Range, *, sender: int) -> Mail:
     counts = ranked.counts
-    stops = counts.cumsum().reshape(counts.shape)[:, bundle]
-    spans = zip((stops - counts[:, bundle]).tolist(), stops.tolist(), strict=True)
-    return np.concatenate([ranked.ranks[start:stop] for start, stop in spans])
+    pieces, bundles = np.split(ranked.ranks, counts.cumsum()[:-1]), counts.shape[1]
+    return {(sender, b): np.concatenate(pieces[b::bundles]) for b in range(bundles)}
 
 
-def _score(bundle: _Bundle, *back: Array, ends: Array, scorer: Scorer) -> Array:
+def _score(bundle: _Bundle, mail: Mail, *, ends: Array, scorer: Scorer) -> Array:
+    back = in_order(mail)
     ranks = np.concatenate([*back, bundle.dealt[sum(map(len, back)) :]])
     scores = np.empty(len(ranks))
     bundle.score(ranks, received(ends), scorer, scores, 1)

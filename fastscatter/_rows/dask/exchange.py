@@ -1,0 +1,43 @@
+"""Messages from every task to every other, in a number of tasks that is nearly linear.
+
+Sending each message on its own takes b² tasks among b parties. Here a message travels in a few
+hops, each of which settles one digit of its address, together with all that go the same way.
+"""
+
+import math
+from typing import Any
+
+from .graph import Task, task
+
+RADIX = 12  # up to this many parties, one hop does
+Mail = dict[tuple[int, int], Any]  # by sender and receiver
+
+
+def exchange(outboxes: list[Task], receivers: int) -> list[Task]:
+    """From each sender's mail to each receiver's."""
+    parties = max(len(outboxes), receivers)
+    hops = max(math.ceil(math.log(parties, RADIX) - 1e-9), 1)
+    radix, holders = math.ceil(parties ** (1 / hops)), dict(enumerate(outboxes))
+    for place in (radix**hop for hop in range(hops)):
+        arriving: dict[int, list[Task]] = {}
+        for holder, mail in holders.items():
+            for digit in range(radix):
+                target = holder + (digit - holder // place % radix) * place
+                if target % (place * radix) < receivers:
+                    picked = task(_pick, [mail], place=place, radix=radix, digit=digit)
+                    arriving.setdefault(target, []).append(picked)
+        holders = {target: task(_join, parts) for target, parts in arriving.items()}
+    return [holders[receiver] for receiver in range(receivers)]
+
+
+def in_order(mail: Mail) -> list[Any]:
+    """One receiver's messages, by sender."""
+    return [mail[key] for key in sorted(mail)]
+
+
+def _pick(mail: Mail, *, place: int, radix: int, digit: int) -> Mail:
+    return {key: message for key, message in mail.items() if key[1] // place % radix == digit}
+
+
+def _join(*parts: Mail) -> Mail:
+    return {key: message for part in parts for key, message in part.items()}
