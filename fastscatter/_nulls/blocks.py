@@ -26,7 +26,7 @@ _LARGEST_WHOLE = 1e5  # the cost of a pass up to which one thread beats several
 _MOST_DRAWS = 999_999
 _SOME_BLOCKS = 32  # from here on a curve errs on the safe side, so a p-value has no floor
 _MANY_BLOCKS = 200  # and from here on it is kept within a factor of 1.5 down to 1e-4
-_ENOUGH, _HOPELESS = 50, 1e-8  # draws that reach a value; a tail that no draws would reach
+_ENOUGH, _HOPELESS = 100, 1e-8  # draws that reach a value; a tail that no draws would reach
 _ANCHOR = 10  # draws beyond the point from which a curve takes over
 
 
@@ -89,14 +89,14 @@ class BlockPermutation(Null):
         """Draw ten times as many while a p-value is small, but not hopelessly so."""
         run, paired = self.run, cut.kind == "paired"
         most = min(affordable, _MOST_DRAWS if len(features) >= _MANY_BLOCKS else DEFAULT_RESAMPLES)
-        count = run.n_resamples or min(max(affordable // 1000, 999), DEFAULT_RESAMPLES)
+        count = run.n_resamples or 999
         while True:
             draws = combined(draw(features, cut.counts, paired, run.seed, count, **run.where), laws)
             found = Calibration.from_draws(self.method, draws, observed)
             if run.n_resamples:
                 return found
             curve, reached = Curve.through(draws), reaches(draws, observed).sum(axis=0)
-            hopeless = (curve.tail(observed) < _HOPELESS) & (count >= DEFAULT_RESAMPLES)
+            hopeless = (curve.tail(observed) < _HOPELESS) & (count > DEFAULT_RESAMPLES // 2)
             if count >= most or ((reached >= _ENOUGH) | hopeless).all():
                 break
             count = min(10 * count + 9, most)
