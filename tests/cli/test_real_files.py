@@ -54,6 +54,7 @@ FORMS = {
     "zip": zipped(**{"data/iris.csv": text(ROWS), "__MACOSX/._iris.csv": "x"}),
     "bzip2 -1": bz2.compress(text(ROWS).encode(), 1),
     "json": IRIS.to_json(orient="records", indent=1),
+    "json fenced": "```json\n// exported\n" + IRIS.to_json(orient="records") + "\n```\n",
     "json lines": IRIS.to_json(orient="records", lines=True),
     "comments": text(
         [["# by", " Anderson"], *ROWS[:9], ["# day 2", " 1935"], *ROWS[9:], ["#a"] * 5]

@@ -8,11 +8,12 @@ from .._messages import CommandError
 from .names import tidy
 from .sheet import Sheet, mixed_column
 
-JSON_START = re.compile(r'\s*(\[\s*)*\{\s*"(\\.|[^"\\])*"\s*:|\s*\[\s*\[')
+_REMARK = r"(?:```|//).*"  # a Markdown fence, or a comment
+JSON_START = re.compile(rf'\s*({_REMARK}\n\s*)*((\[\s*)*\{{\s*"(\\.|[^"\\])*"\s*:|\[\s*\[)')
 
 
 def read_records(text: str) -> Sheet:
-    records = _values(text)
+    records = _values(re.sub(rf"(?m)^[ \t]*{_REMARK}", "", text))
     if len(records) == 1 and isinstance(records[0], list):
         records = records[0]
     if len(records) < 2 or not all(isinstance(record, dict) for record in records):
