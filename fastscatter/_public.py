@@ -1,5 +1,6 @@
 """The public names, which the package imports when the first of them is used."""
 
+from ._api.differences import differences
 from ._api.estimators import hettmansperger_randles, signs_and_distances, tyler
 from ._api.gaussian import (
     box_m_test,
@@ -17,6 +18,7 @@ from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
 from ._results.blocks import Blocks
+from ._results.differences import Differences
 from ._results.pairwise import PairwiseResult
 from ._results.records import Fit, Part, ScatterEstimate
 from ._results.single import TestResult
@@ -36,6 +38,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "DegenerateDataError",
+    "Differences",
     "Fit",
     "Gaussian",
     "InputError",
@@ -50,6 +53,7 @@ __all__ = [
     "are",
     "box_m_test",
     "critical_value",
+    "differences",
     "gaussian_test",
     "hettmansperger_randles",
     "likelihood_ratio_test",

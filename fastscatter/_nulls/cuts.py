@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .._fit.diagnosis import too_small
-from .._fit.fitted import Fitted
 from .._input.groups import Groups, name_group
 from .._rows.base import Rows
 from .._rows.cut import Cut
+from .._statistics.base import Measurement
 from .._util.errors import CalibrationWarning, Caution, InputError, Mention
 from .._util.typing import Array
 
@@ -22,7 +22,7 @@ def most_blocks(m: int, k: int) -> int:
     return max(_MOST_FEATURES // (k * (k + 1) // 2 + 32), _ENOUGH_BLOCKS, _ENOUGH_EACH * m)
 
 
-def best_size(sizes: Array, most: int, least: int = 2) -> int:
+def best_size(sizes: Array, most: int) -> int:
     """The block size that loses the least power, where at most `most` blocks can be held.
 
     The shares that are lost: one row in each block, to its location; the rows left over; and, as
@@ -30,8 +30,8 @@ def best_size(sizes: Array, most: int, least: int = 2) -> int:
     """
     distinct, times = np.unique(sizes, return_counts=True)
     m, top = len(sizes), int(distinct[0])
-    some = np.geomspace(least, top, 80).astype(np.int64)
-    b = np.unique(np.maximum(np.concatenate([some, top // (top // some)]), least))
+    some = (2 * (top / 2) ** np.linspace(0, 1, 80)).astype(np.int64)
+    b = np.unique(np.concatenate([some, top // (top // some)]))
     counts = distinct // b[:, None]
     used, blocks = counts * b[:, None] / distinct, counts @ times
     lost = 1 / b + (1 - used) @ (times / distinct) / (times / distinct).sum() + 0.1 / counts[:, 0]
@@ -60,11 +60,11 @@ def random_cut(groups: Groups, size: int | None, seed: int) -> Cut:
     return Cut("random", size, _capped(groups.sizes // size, most), seed)
 
 
-def serial_cut(rows: Rows, fitted: Fitted, size: int | None) -> tuple[Cut, list[Caution]]:
+def serial_cut(rows: Rows, measured: Measurement, size: int | None) -> tuple[Cut, list[Caution]]:
     """Consecutive blocks, long enough that neighbours are all but independent."""
     groups, sizes = rows.groups, rows.sizes
     _check_size(groups, size or 2)
-    most, memory = most_blocks(len(sizes), rows.k), _memory(rows, fitted)
+    most, memory = most_blocks(len(sizes), rows.k), _memory(rows, measured)
     # Dependence between neighbouring blocks widens the statistic by about memory/size, and that
     # counts for more, the more degrees of freedom it has.
     wanted = 3 * memory * math.sqrt((len(sizes) - 1) * rows.k * (rows.k + 1) / 2 + 8)
@@ -85,10 +85,10 @@ def serial_cut(rows: Rows, fitted: Fitted, size: int | None) -> tuple[Cut, list[
     return cut, cautions
 
 
-def _memory(rows: Rows, fitted: Fitted) -> float:
+def _memory(rows: Rows, measured: Measurement) -> float:
     """The mean lag 2 Σ h ρ_h / (1 + 2 Σ ρ_h) of the slowest of a few series of sizes and signs."""
     head = rows.head(max(_SERIES_CELLS // (len(rows.sizes) * rows.k), 64))
-    z = head.residuals(fitted.places, fitted.whiteners)
+    z = head.residuals(measured.fitted.places, measured.frames)
     size = np.abs(z).max(axis=1, keepdims=True)
     z = z / np.where(size > 0, size, 1.0)
     length = np.sqrt((z * z).sum(axis=1, keepdims=True))
@@ -97,8 +97,8 @@ def _memory(rows: Rows, fitted: Fitted) -> float:
     longest = int(head.sizes.max())
     power = np.zeros((longest + 1, series.shape[1]))
     for own in np.split(series, head.sizes.cumsum()[:-1])[:256]:
-        ranks = np.stack([np.sort(x).searchsorted(x) for x in own.T], axis=1) / len(own)
-        power += np.abs(np.fft.rfft(ranks**2 - (ranks**2).mean(axis=0), 2 * longest, axis=0)) ** 2
+        bounded = 1 / (1 + np.minimum(own / (2 * np.median(own, axis=0) + 1e-290), 1e9) ** 2)
+        power += np.abs(np.fft.rfft(bounded - bounded.mean(axis=0), 2 * longest, axis=0)) ** 2
     covariances = np.fft.irfft(power, axis=0)[: longest // 4 + 2]
     memories = [0.0]
     for own in covariances.T[covariances[0] > 0]:

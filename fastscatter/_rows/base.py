@@ -29,10 +29,19 @@ class Distances(ABC):
     """The distance of every row from its group's location. It stays where the rows are."""
 
     n: int
+    places: Array
 
     @abstractmethod
     def order_statistics(self, wanted: Array) -> Array:
         """Each data set's distances at the given positions, from 0, in sorted order."""
+
+    @abstractmethod
+    def typical(self) -> Array:
+        """(sets, m): a robust size of each group's distances. Call it before `scored_sums`."""
+
+    @abstractmethod
+    def separate(self) -> None:
+        """From now on, order the distances group by group: see `within`."""
 
     def find_medians(self, reports: Array) -> None:
         """Give each report the median as its SCALE."""
@@ -119,8 +128,8 @@ class Rows(ABC):
         """The same rows, with the blocks as groups."""
 
     @abstractmethod
-    def centres(self, whiteners: Array, scales: Array) -> Array:
-        """The places of blocks, given a typical distance for each: see the kernels' `centres`."""
+    def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
+        """Of blocks from their own centres, given a typical distance for each."""
 
     @abstractmethod
     def explain_nonfinite(self, nan_policy: str) -> None:
