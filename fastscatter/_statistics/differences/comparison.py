@@ -30,6 +30,11 @@ class Comparison:
         pooled = (self._shares(units.df) * per_row).sum(axis=1, keepdims=True)
         blend = (units.df * per_row + _BORROWED * pooled) / (units.df + _BORROWED)
         self.variances = np.maximum(blend / units.sizes, 1e-24)
+        # Heavy-tailed pulls make a variance less certain than its count of rows would say.
+        worth = 2 / np.maximum(estimates.kurtosis - 1, 2) if units.are_rows else 1.0
+        self.worth = np.ravel(worth)
+        df = worth * np.minimum(units.df + _BORROWED, units.total_df)
+        self.df = np.broadcast_to(np.maximum(df, 1.0), own.shape)
 
     def own(self, confidence: float) -> tuple[Array, Array]:
         """Each group's figure (p, m) and its interval (p, m, 2)."""
@@ -61,7 +66,11 @@ class Comparison:
             centred = centring @ self.links @ centring
             mean = np.maximum(np.trace(centred, axis1=1, axis2=2), 1e-9)
             df = np.clip(mean**2 / np.maximum((centred**2).sum(axis=(1, 2)), 1e-18), 1.0, df)
-        return np.where(groups > 1, special.fdtrc(df, self.units.total_df, between / mean), np.nan)
+        # As in Welch's test, the groups with the least certain variances count most.
+        doubt = (self.known * (1 - shares) ** 2 / self.df).sum(axis=1)
+        second = (groups - 1.0) ** 2 / np.maximum(doubt, 1e-300)
+        second = np.minimum(second, self.worth * self.units.total_df).clip(1)
+        return np.where(groups > 1, special.fdtrc(df, second, between / mean), np.nan)
 
     def _shares(self, weights: Array) -> Array:
         weights = self.known * weights
@@ -73,7 +82,6 @@ class Comparison:
     def _with_interval(
         self, values: Array, variances: Array, confidence: float
     ) -> tuple[Array, Array]:
-        df = np.minimum(self.units.df + _BORROWED, self.units.total_df)
-        margins = -special.stdtrit(df, (1 - confidence) / 2) * np.sqrt(variances)
+        margins = -special.stdtrit(self.df, (1 - confidence) / 2) * np.sqrt(variances)
         values = np.where(self.known, values, np.nan)
         return values, np.stack([values - margins, values + margins], axis=-1)

@@ -23,6 +23,7 @@ class Estimates(NamedTuple):
     values: Array  # (figures, m). NaN where a column is constant in the group
     covariances: Array  # as from `Units.covariances`
     if_independent: Any = None  # (figures, m): the variances that independent rows would give
+    kurtosis: Any = 3.0  # (figures, 1): of the rows' pulls
 
 
 class Ranked(NamedTuple):
@@ -54,13 +55,16 @@ def log_spreads(
     logs = np.log(np.where(spreads > 0, spreads, np.nan))
     usable = np.asarray((spreads > 0).all(axis=1))
     overall = logs[usable].mean(axis=0) if usable.any() else np.full(m, np.nan)
-    sums, squares = [], []
+    sums, powers = [], np.empty((2, k + 1, m))
     for i, own in enumerate(pulls):
-        mean = own.sum(axis=0, where=usable[:, None]) / max(usable.sum(), 1)
-        sums.append(np.array([units.add_up(i, each) for each in (*own, mean)]))
-        squares.append([np.einsum("i,i", each, each) for each in (*own, mean)])
+        each = [*own, own.sum(axis=0, where=usable[:, None]) / max(usable.sum(), 1)]
+        sums.append(np.array([units.add_up(i, figure) for figure in each]))
+        for j, squares in enumerate(map(np.square, each)):
+            powers[:, j, i] = squares.sum(), np.einsum("i,i", squares, squares)
+    by_group = units.sizes * powers[1] / np.maximum(powers[0] ** 2, 1e-300)
+    kurtosis = np.average(by_group, axis=1, weights=units.sizes, keepdims=True)
     return Estimates(
-        np.vstack([logs, overall]), units.covariances(sums), np.array(squares).T
+        np.vstack([logs, overall]), units.covariances(sums), powers[0], kurtosis
     ), ranked
 
 

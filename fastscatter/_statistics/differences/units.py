@@ -26,7 +26,7 @@ class Units:
     """
 
     def __init__(self, sizes: Array, codes: list[Array] | None = None) -> None:
-        self.sizes, self.shared = sizes, False
+        self.sizes, self.shared, self.are_rows = sizes, False, codes is None
         self.codes, self.widths = [_EACH_ROW] * len(sizes), [1] * len(sizes)
         self._factors: list[Array | float] = [1.0] * len(sizes)
         self.df = sizes - 1.0

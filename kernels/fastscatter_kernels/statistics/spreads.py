@@ -31,10 +31,9 @@ def _trimmed_gini(ordered: Array, trim: float, pulls: Array) -> float:
         pull += (_weight((i - 0.5) * step, trim) - _weight((i + 0.5) * step, trim)) * gap
         pulls[i] = pull
         mean += pull * step
-    # The squared pulls overstate the variance by about 6/n. Half of that stays, as a margin.
-    unit = spread * math.sqrt(1 + 3 * step)
+    # The squared pulls overstate the variance by about 6/n, which small skewed groups need.
     for i in range(n):
-        pulls[i] = (pulls[i] - mean) / unit if spread else 0.0
+        pulls[i] = (pulls[i] - mean) / spread if spread else 0.0
     return spread
 
 
