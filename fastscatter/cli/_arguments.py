@@ -124,6 +124,8 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add("--max-iter", type=_values.at_least(1), metavar="N", help="rank test: the fit's most steps")
     _add_resampling(group)
     add("--pairwise", action="store_true", help="also test each pair of groups")
+    add("--differences", action="store_true", help="also show which columns differ, and how much")
+    add("--confidence", type=float, help="of the intervals of --differences (default: 0.95)")
     adjustments = ("holm", "bonferroni", "bh", "none")
     add("--adjust", type=str.lower, choices=adjustments, help="default: holm")  # R writes BH
 

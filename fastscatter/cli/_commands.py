@@ -42,8 +42,11 @@ def run_test(args: Namespace) -> None:
     from ._reader import Request, read_table
 
     test, options = _chosen_test(args)
-    if args.adjust and not args.pairwise:
-        raise CommandError("--adjust applies only with --pairwise.")
+    args.differences |= args.plot_kind == "differences"
+    if args.adjust and not (args.pairwise or args.differences):
+        raise CommandError("--adjust applies only with --pairwise or --differences.")
+    if args.confidence is not None and not args.differences:
+        raise CommandError("--confidence applies only with --differences.")
     if args.header_line and args.no_header:
         raise CommandError("give --header-line or --no-header, not both.")
     if args.plot is not None:
@@ -69,17 +72,23 @@ def _test_table(
     if table.clusters:
         options["clusters"] = table.clusters
     result = test(table.cells, **options)
-    pairs = None
+    more: dict[str, Any] = {}
     if args.pairwise:
-        pairs = fs.pairwise_test(table.cells, test=test, **options, **_given(args, "adjust"))
+        adjust = _given(args, "adjust")
+        more["pairwise"] = fs.pairwise_test(table.cells, test=test, **options, **adjust)
+    if args.differences:
+        names = options.keys() & inspect.signature(fs.differences).parameters.keys()
+        shared = {name: options[name] for name in names} | _given(args, "adjust", "confidence")
+        more["differences"] = fs.differences(table.cells, **shared)
 
     if args.json:
-        _print_json(result.to_dict() | ({"pairwise": pairs.to_dict()} if pairs else {}))
+        _print_json(result.to_dict() | {name: own.to_dict() for name, own in more.items()})
     else:
-        print(f"{result}\n\n{pairs}" if pairs else result)
+        print(result, *more.values(), sep="\n\n")
     # Last, so that a plot that cannot be drawn does not cost the result.
     if args.plot is not None:
-        _figure.save(args.plot, args.plot_kind, result, table.cells, data)
+        shown = more["differences"] if args.plot_kind == "differences" else result
+        _figure.save(args.plot, args.plot_kind, shown, table.cells, data)
 
 
 def run_critical_value(args: Namespace) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ._messages import CommandError
 
-KINDS = ("ellipses", "distances", "contributions", "null-distribution")
+KINDS = ("ellipses", "distances", "contributions", "null-distribution", "differences")
 _FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 
 
@@ -42,6 +42,8 @@ def save(out: str, kind: str | None, result: Any, table: Any, data: dict[str, An
         plot.distances(table, **data, result=result)
     elif kind == "contributions":
         plot.contributions(result)
+    elif kind == "differences":
+        plot.differences(result)
     else:
         plot.null_distribution(result)
     # Drawn in memory first, so that a failure leaves an earlier file as it was.
