@@ -148,7 +148,11 @@ class Differences:
             )
         if self.n_dropped:
             notes.append(f"{count(self.n_dropped, 'incomplete row')} dropped.")
-        return [_answer(differing), Table(rows, left=2), " ".join(notes)]
+        answer = _answer(differing)
+        if len(constant := np.flatnonzero((self.spread == 0).any(axis=0))):
+            which = layout.joined([names[j] for j in constant[:_MOST_FIGURES]], len(constant))
+            answer += f" Not tested where a group's values are all equal: {which}."
+        return [answer, Table(rows, left=2), " ".join(notes)]
 
     def _rows(
         self, title: list[str], values: Array, ends: Array, pvalue: str, ratios: bool
@@ -167,7 +171,8 @@ class Differences:
                 for x in (values[i], *ends[i])
             )
             name = title[line] if line < len(title) else ""
-            rows.append([name, labels[line], value, f"{low} to {high}", "" if line else pvalue])
+            cells = [value, f"{low} to {high}", "" if line else pvalue]
+            rows.append([name, labels[line], *("-" if "nan" in cell else cell for cell in cells)])
         return rows
 
 

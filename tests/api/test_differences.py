@@ -168,7 +168,7 @@ def test_a_constant_column_and_a_tiny_group_are_named():
         found = fs.differences(a, b, c, adjust="none")
     assert found.spread[2, 1] == 0 and np.isnan(found.correlation[2, 0, 1])
     assert_allclose(found.spread[:2, 1], fs.differences(a, b).spread[:, 1])
-    assert np.isfinite(found.scale_interval).all() and "spread of" in words(found)
+    assert np.isfinite(found.scale_interval).all() and "all equal: column 1." in words(found)
     json.dumps(found.to_dict(), allow_nan=False)
     with pytest.warns(fs.DataWarning, match="leaves out 1, with 3"):
         assert fs.differences(a, b[:3], b).labels == (0, 2)
