@@ -9,12 +9,15 @@ from fastscatter_kernels import layout
 from .._input.groups import Groups, column_labels, name_columns, name_group
 from .._rows.base import Rows
 from .._util.errors import Caution, ConvergenceWarning, DegenerateDataError, Mention, Remedy
+from .._util.limits import MAX_WIDE_CELLS, check_dimensions
 from .._util.typing import Array
 from .fitted import Fitted
 from .robust import Model
 
 _POOLED = (" Or pass ", Remedy(location="pooled"), ", which fits the locations under one shape.")
 TRANSPOSED = " If the data are transposed: rows are observations, columns variables."
+_WIDE = (" Or use ", Remedy("wide_test"), ", which takes any number of columns.")
+ALL_CONSTANT = "Every column is constant within every group, so there is no scatter to compare."
 _MOST_NAMED = 5
 
 
@@ -26,10 +29,21 @@ def too_small(groups: Groups, least: int, need: str, *remedy: Any) -> Degenerate
     return DegenerateDataError(f"{need}, but {named}. ", remedy, group=groups.labels[small[0]])
 
 
+def check_matrices(groups: Groups) -> None:
+    m = len(groups.sizes)
+    if groups.k > 100 or groups.batch or m > 1000:  # else no limit is near
+        check_dimensions(m * (groups.batch or 1), groups.k, _WIDE * (m > 1 and fits_wide(groups)))
+
+
+def fits_wide(groups: Groups) -> bool:
+    return int(groups.sizes.sum()) * groups.k <= MAX_WIDE_CELLS
+
+
 def check_sizes(groups: Groups, model: Model) -> None:
     """Refuse groups that are too small for the model's fits."""
     sizes, k, rule = groups.sizes.tolist(), groups.k, model.rule
     m, n = len(sizes), sum(sizes)
+    check_matrices(groups)
     if model.whitener is not None:
         return
     if rule == layout.BY_GROUP and min(sizes) <= k + 1:

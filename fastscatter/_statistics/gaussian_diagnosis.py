@@ -3,7 +3,7 @@
 from fastscatter_kernels import layout
 from fastscatter_kernels.statistics import gaussian
 
-from .._fit.diagnosis import TRANSPOSED, explain_flat, too_small
+from .._fit.diagnosis import TRANSPOSED, check_matrices, explain_flat, too_small
 from .._input.groups import Groups, name_group
 from .._rows.base import Rows
 from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Remedy
@@ -18,6 +18,7 @@ _COMMON = ("Pass ", Remedy(kurtosis="common"), ".")
 
 
 def check_sizes(groups: Groups, form: int) -> None:
+    check_matrices(groups)
     sizes, k = groups.sizes.tolist(), groups.k
     m, n = len(sizes), sum(sizes)
     if form == gaussian.LIKELIHOOD and min(sizes) <= k:

@@ -3,24 +3,41 @@
 from .errors import InputError, Mention, Remedy
 
 MAX_COLUMNS = 5_000
+MAX_WIDE_COLUMNS = 2_000_000
+MAX_WIDE_CELLS = 500_000_000
+MAX_WIDE_DEALT_ROWS = 3_000
 MAX_MATRIX_CELLS = 500_000_000
 MAX_RESAMPLES = 100_000_000
 MAX_SIMULATED_ROWS = 100_000_000
 MAX_GATHERED_CELLS = 30_000_000
 
 
-def check_dimensions(m: int, k: int) -> None:
-    """Refuse `m` matrices of k × k where that is past a limit."""
-    if k > MAX_COLUMNS:
-        raise ValueError(
-            f"k = {k:,} columns is past the limit of {MAX_COLUMNS:,}. Rows are observations and "
+def check_columns(k: int, most: int = MAX_WIDE_COLUMNS, remedy: tuple = ()) -> None:
+    if k > most:
+        raise InputError(
+            f"k = {k:,} columns is past the limit of {most:,}. Rows are observations and "
             "columns are variables: transpose the data if they are the other way round, or "
-            "reduce the dimension first."
+            "reduce the dimension first.",
+            remedy,
         )
+
+
+def check_dimensions(m: int, k: int, remedy: tuple = ()) -> None:
+    """Refuse `m` matrices of k × k where that is past a limit."""
+    check_columns(k, MAX_COLUMNS, remedy)
     if m * k * k > MAX_MATRIX_CELLS:
-        raise ValueError(
+        raise InputError(
             f"m × k² = {m:,} × {k:,}² is past the limit of {MAX_MATRIX_CELLS:,} matrix cells. "
-            "Test fewer groups, columns or data sets in one call."
+            "Test fewer groups, columns or data sets in one call.",
+            remedy,
+        )
+
+
+def check_wide(n: int, k: int) -> None:
+    if n * k > MAX_WIDE_CELLS:
+        raise InputError(
+            f"The wide test copies the data into one process, and n × k = {n:,} × {k:,} is past "
+            f"the limit of {MAX_WIDE_CELLS:,} values. Test a random sample of the rows."
         )
 
 

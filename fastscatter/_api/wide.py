@@ -1,0 +1,57 @@
+"""The test for any number of columns."""
+
+from typing import Any
+
+from .._nulls.wide import WideAuto, WideBlocks, WideRefit
+from .._results.single import TestResult
+from .._statistics.wide import WideStatistic
+from .._util.typing import Seed
+from .opening import make_null, open_groups, run_test
+
+NULLS: dict = {null.method: null for null in (WideAuto, WideRefit, WideBlocks)}
+
+
+def wide_test(
+    *samples: Any,
+    groups: Any = None,
+    columns: Any = None,
+    method: str = "auto",
+    n_resamples: int | None = None,
+    block_size: int | None = None,
+    rng: Seed = 0,
+    nan_policy: str = "raise",
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool = False,
+) -> TestResult:
+    """Test that the groups share one scatter matrix, with any number k of columns, also k > n.
+
+    The test inverts no matrix and needs no moments. It is invariant to each column's units and to
+    each group's location, but not to mixing the columns. Constant, sparse and dependent columns
+    are ordinary input. The result has no k × k matrices.
+
+    Parameters
+    ----------
+    *samples, groups, columns, rng, nan_policy, workers, executor, progress
+        As in `rank_test`.
+    method : {"auto", "permutation", "block-permutation"}
+        "permutation" permutes the residuals and centres them again. "block-permutation" is exact,
+        and has less power in small groups. "auto" takes the former for a few small groups without
+        heavy ties, and else the latter.
+    n_resamples : int, optional
+        Draw exactly this many. By default it draws up to 9999, and stops once the answer is clear.
+    block_size : int, optional
+        Rows in a block. By default it is chosen for power.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Student(3), 60, 500, rng=0).reshape(2, 30, 500)
+    >>> b = b + 0.5 * b[:, ::-1]
+    >>> result = fs.wide_test(a, b)
+    >>> result.method, result.shape.pvalue < 0.01
+    ('permutation', True)
+    """
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress, block_size)
+    rows = open_groups(samples, groups, columns, nan_policy, workers)
+    return run_test(WideStatistic(), null, rows, nan_policy)
