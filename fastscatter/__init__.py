@@ -18,6 +18,7 @@ from ._api.pairwise import pairwise_test
 from ._api.precompile import precompile
 from ._api.rank import rank_test
 from ._api.splitting import Split, split
+from ._api.wide import wide_test
 from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
@@ -73,6 +74,7 @@ __all__ = [
     "simulate_power",
     "split",
     "tyler",
+    "wide_test",
 ]
 
 # Pickles name public paths, so that private files are free to move. Release 0.1's name these.

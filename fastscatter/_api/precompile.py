@@ -9,6 +9,7 @@ from .estimators import signs_and_distances, tyler
 from .gaussian import box_m_test, pseudo_gaussian_test
 from .null_distribution import null_distribution
 from .rank import rank_test
+from .wide import wide_test
 
 
 def precompile() -> None:
@@ -30,4 +31,5 @@ def precompile() -> None:
             tyler(x)
         tyler(rng.standard_normal((10_000, 150)))  # large enough for passes in float32
         signs_and_distances(x[:9], [0, 0], np.eye(2))
+        wide_test(x[:9], x[9:18], n_resamples=1)
         null_distribution((20, 20), 2, n_resamples=1)

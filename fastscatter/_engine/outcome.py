@@ -7,7 +7,6 @@ import numpy as np
 
 from fastscatter_kernels import layout
 
-from .._fit.fitted import Fitted
 from .._input.groups import Groups
 from .._nulls.base import Calibration
 from .._results.records import Fit, GroupMatrices, Part
@@ -33,7 +32,7 @@ class Outcome:
     def blank(cls, statistic: Statistic, groups: Groups, sets: int) -> "Outcome":
         """NaN for every figure."""
         m = len(groups.sizes)
-        measured = statistic.blank(Fitted.zeros(sets, m, groups.k), m)
+        measured = statistic.blank(statistic.no_fit(sets, m, groups.k), m)
         for array in _leaves(measured):
             if isinstance(array, np.ndarray):
                 array.fill(np.nan)
@@ -78,6 +77,7 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
     passes, converged = int(passes) if single else passes.astype(int), status == layout.CONVERGED
     weights = None if measured.weights is None else measured.weights[which]
     matrices = measured.matrices[which], fitted.roots[which], weights, statistic.of_signs
+    common = fitted.shapes[which] if fitted.shapes.size else None
     figures = {
         **dict(zip(_PART, whole, strict=True)),
         "test": statistic.title,
@@ -88,7 +88,7 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
         "sizes": groups.sizes,
         "columns": groups.columns,
         "n_dropped": outcome.n_dropped,
-        "fit": Fit(fitted.locations[which], fitted.shapes[which], size, passes, converged),
+        "fit": Fit(fitted.locations[which], common, size, passes, converged),
         "_matrices": GroupMatrices(*matrices),
         "df_denominator": statistic.df_denominator(groups.sizes, groups.k),
         "errors": outcome.errors or {},

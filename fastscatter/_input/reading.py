@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._util.checks import choice
-from .._util.limits import check_dimensions
+from .._util.limits import check_columns
 from .._util.text import count, listing, show
 from .arrays import column_list, is_ready
 from .clusters import add_clusters, clusters_by_sample
@@ -61,9 +61,7 @@ def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Group
             return None
         k = width
         lengths.append(n)
-    if sum(lengths) < k:
-        return None
-    check_dimensions(len(samples), k)
+    check_columns(k)
     sizes = np.array(lengths, np.int64)
     blocks = [Block(x, None, sizes[i : i + 1]) for i, x in enumerate(samples)]
     return Groups(blocks, sizes, k, labels)
@@ -92,7 +90,7 @@ def _read_separate(
 def _from_tables(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
     check_tables(tables)
     *batch, _, k = tables[0].shape
-    check_dimensions(len(tables) * (batch[0] if batch else 1), k)
+    check_columns(k)
     sizes = np.array([table.shape[-2] for table in tables], dtype=np.int64)
     blocks = [Block(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)]
     return Groups(blocks, sizes, k, labels, column_names(tables), 0, batch[0] if batch else None)
@@ -161,7 +159,7 @@ def check_labelled(
 ) -> None:
     """`found` rows have these labels. `unlabelled` is a row without one, if that is an error."""
     check_filled(table)
-    *batch, n, k = table.shape
+    n, k = table.shape[-2:]
     if found != n:
         hint = "Give one label per row" + (
             ", or the name of one column." if table.is_frame else "."
@@ -172,14 +170,13 @@ def check_labelled(
             f"groups has {count(found, 'label')}, but the data have {count(n, 'row')} "
             f"(shape {table.shape}). {hint}"
         )
-    check_dimensions(1, k)
+    check_columns(k)
     if unlabelled is not None:
         refuse_unlabelled("groups", groups, unlabelled)
     if len(labels) < 2:
         name = name_argument("groups", groups)
         held = f"only the label {show(labels[0])}" if labels else "only missing labels"
         raise ValueError(f"A test needs at least two groups, but {name} holds {held}.")
-    check_dimensions(len(labels) * (batch[0] if batch else 1), k)
 
 
 def check_filled(table: Table) -> None:
@@ -226,12 +223,6 @@ def _check_shapes(tables: Sequence[Table]) -> None:
                 f"Every group needs the same number of columns, but {both}: k = {k} and "
                 f"k = {table.shape[-1]}. {hint}"
             )
-    if same_rows and len(tables) > 1 and n * len(tables) < k:
-        raise ValueError(
-            f"The data look transposed: each group has {count(n, 'row')} and k = {k:,} columns, "
-            f"and a test needs more rows in all than columns. {_TRANSPOSE}: transpose each "
-            "group, or reduce the dimension first."
-        )
 
 
 def column_names(tables: Sequence[Table]) -> tuple[Hashable, ...] | None:

@@ -28,17 +28,17 @@ class Fit:
     Attributes
     ----------
     locations : (m, k) array
-    shape : (k, k) array with determinant 1
+    shape : (k, k) array with determinant 1, or None for the wide test
     scale : float
         Rank test: the median distance under `shape`. Gaussian family: ``det(S)**(1/2k)``
-        of the pooled covariance S.
+        of the pooled covariance S. Wide test: the geometric mean of the columns' spreads.
     n_iter : int
         Passes over the data: those of the slowest group fit plus those of the pooled fit.
     converged : bool
     """
 
     locations: Array
-    shape: Array
+    shape: Any
     scale: Any
     n_iter: Any
     converged: Any
@@ -68,7 +68,9 @@ class GroupMatrices:
     weights: Array | None  # (2, m): a and b. None for the likelihood ratio tests
     of_signs: bool  # rank-score matrices, not covariances
 
-    def for_user(self) -> Array:
+    def for_user(self) -> Array | None:
+        if not self.whitened.size:
+            return None
         frame = self.root
         if self.of_signs:
             # The polar factor turns signs under the Cholesky root into those under the symmetric.

@@ -58,8 +58,8 @@ class TestResult(Figures):
     __test__ = False  # pytest collects classes named Test*
 
     @property
-    def scatter_matrices(self) -> Array:
-        """The paper's S_i, (m, k, k).
+    def scatter_matrices(self) -> Array | None:
+        """The paper's S_i, (m, k, k). None for the wide test.
 
         Rank test: the group means of K(R/(n+1)) U U', with signs under the symmetric root of
         ``fit.shape``. Gaussian family: the group covariances, with the test's divisor.

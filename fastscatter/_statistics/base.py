@@ -42,6 +42,10 @@ class Statistic(ABC):
     of_signs = False
     """The matrices are rank-score matrices, not covariances."""
 
+    def no_fit(self, sets: int, m: int, k: int) -> Fitted:
+        """A fit of zeros, for `blank`."""
+        return Fitted.zeros(sets, m, k)
+
     def is_slow(self, cost: float) -> bool:
         """Whether one compiled call of this usual cost can outlast a user's patience."""
         return False
@@ -86,9 +90,9 @@ class Statistic(ABC):
     def blank(self, fitted: Fitted, m: int) -> Measurement:
         """A measurement of zeros, with every field that a real one has."""
 
-    @abstractmethod
     def for_residuals(self, measured: Measurement) -> "Statistic":
         """The statistic to compute on resamples of this data set's whitened residuals."""
+        raise NotImplementedError(f"{self.title} has no whitened residuals.")
 
     @abstractmethod
     def cost(self, sizes: Array, k: int) -> float:

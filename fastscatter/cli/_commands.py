@@ -15,6 +15,7 @@ from ._messages import CommandError
 
 TESTS: dict[str, tuple[str, dict[str, Any]]] = {
     "rank": ("rank_test", {}),
+    "wide": ("wide_test", {}),
     "gaussian": ("gaussian_test", {}),
     "pseudo-gaussian": ("pseudo_gaussian_test", {}),
     "schott": ("schott_test", {}),

@@ -6,7 +6,16 @@ baseline.
 
 from ._blocks import block_test
 from ._rank import Estimate, Result, hettmansperger_randles, rank_test, tyler
+from ._wide import wide_test
 
-__all__ = ["Estimate", "Result", "block_test", "hettmansperger_randles", "rank_test", "tyler"]
+__all__ = [
+    "Estimate",
+    "Result",
+    "block_test",
+    "hettmansperger_randles",
+    "rank_test",
+    "tyler",
+    "wide_test",
+]
 
 Estimate.__module__ = Result.__module__ = __name__  # for pickles

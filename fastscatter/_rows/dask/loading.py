@@ -15,7 +15,7 @@ from ..._input.groups import Groups
 from ..._input.labels import merge_parts
 from ..._input.missing import after_omission
 from ..._util.checks import choice
-from ..._util.limits import check_dimensions
+from ..._util.limits import check_columns
 from ..._util.text import show
 from ..._util.typing import Array
 from ..segments import runs
@@ -128,7 +128,7 @@ def _check_width(table: Table, m: int) -> None:
             f"Beside Dask input, {table.owner} must have shape (n,) or (n, k), but it has shape "
             f"{table.shape}. To spread a batch over a cluster, use NumPy and executor=client."
         )
-    check_dimensions(m, table.shape[1])
+    check_columns(table.shape[1])
 
 
 def _load_separate(
