@@ -6,13 +6,16 @@ baseline.
 
 from ._blocks import block_test
 from ._rank import Estimate, Result, hettmansperger_randles, rank_test, tyler
+from ._weaker import correlation_test, proportionality_test
 from ._wide import wide_test
 
 __all__ = [
     "Estimate",
     "Result",
     "block_test",
+    "correlation_test",
     "hettmansperger_randles",
+    "proportionality_test",
     "rank_test",
     "tyler",
     "wide_test",
