@@ -23,7 +23,7 @@ from .._util.limits import MAX_MATRIX_CELLS, MAX_WIDE_DEALT_ROWS
 from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
 from .cuts import random_cut
-from .moments import FEWEST_BLOCKS, Curve, permutation_curve
+from .moments import FEWEST_BLOCKS, Curve, permutation_curves
 
 _BUDGET = 3e9  # in the units of `costs`
 _FEWEST_ROWS = 3  # in a group that is refitted: two rows are each other's mirror image
@@ -120,7 +120,7 @@ def _check_blocks(total: int, k: int) -> None:
 def _shape_curve(features: Array, counts: Array) -> Curve:
     """It only sets the shape part on a known scale. The p-value rests on the permutations."""
     if len(features) >= FEWEST_BLOCKS:
-        return permutation_curve(features[None, :, 1:], counts)
+        return Curve(*(own[0, 2] for own in permutation_curves(features[None], counts)))
     return Curve.through(draw(features, counts, False, 0, 200)[:, 2:])
 
 
