@@ -1,4 +1,4 @@
-"""The level, power and speed of the wide test: ``python -m bench.wide {level,hard,power,speed}``."""
+"""Studies of the wide test: ``python -m bench.wide {level,hard,power,speed}``."""
 
 import argparse
 import time
@@ -17,6 +17,7 @@ HARD = (
     ((4, 4, 6), 50, "Gaussian"),
     ((4, 4, 6), 50, "lognormal"),
     ((3, 30), 50, "t3"),
+    ((5, 40), 50, "t3"),
     ((10, 30), 3, "lognormal"),
     ((8,) * 20, 30, "lognormal"),
     ((8,) * 50, 30, "lognormal"),

@@ -10,23 +10,43 @@ from .._input.groups import Groups, column_labels, name_columns, name_group
 from .._rows.base import Rows
 from .._util.errors import Caution, ConvergenceWarning, DegenerateDataError, Mention, Remedy
 from .._util.limits import MAX_WIDE_CELLS, check_dimensions
+from .._util.text import count
 from .._util.typing import Array
+from .dependence import Dependence, Excerpt
 from .fitted import Fitted
 from .robust import Model
 
-_POOLED = (" Or pass ", Remedy(location="pooled"), ", which fits the locations under one shape.")
 TRANSPOSED = " If the data are transposed: rows are observations, columns variables."
 _WIDE = (" Or use ", Remedy("wide_test"), ", which takes any number of columns.")
 ALL_CONSTANT = "Every column is constant within every group, so there is no scatter to compare."
 _MOST_NAMED = 5
 
 
+def name_sizes(groups: Groups, positions: Array) -> str:
+    shown = positions[:_MOST_NAMED].tolist()
+    named = ", ".join(f"{name_group(groups, i)} has {groups.sizes[i]:,}" for i in shown)
+    more = len(positions) - len(shown)
+    return f"{named}, and there are {more:,} more such groups" if more else named
+
+
 def too_small(groups: Groups, least: int, need: str, *remedy: Any) -> DegenerateDataError:
-    small = np.flatnonzero(groups.sizes < least).tolist()
-    named = ", ".join(f"{name_group(groups, i)} has {groups.sizes[i]}" for i in small[:_MOST_NAMED])
-    if len(small) > _MOST_NAMED:
-        named += f", and {len(small) - _MOST_NAMED:,} more groups have too few"
-    return DegenerateDataError(f"{need}, but {named}. ", remedy, group=groups.labels[small[0]])
+    small = np.flatnonzero(groups.sizes < least)
+    found = f"{need}, but {name_sizes(groups, small)}.{' ' * bool(remedy)}"
+    return DegenerateDataError(found, remedy, group=groups.labels[small[0]])
+
+
+def too_few_in_all(groups: Groups, spent: bool) -> DegenerateDataError:
+    n, m = int(groups.sizes.sum()), len(groups.sizes)
+    return DegenerateDataError(
+        f"The {n:,} rows{f', less one for each of the {m:,} locations,' * spent} are too few for a "
+        f"shape in k = {groups.k:,} dimensions: {name_sizes(groups, np.arange(m))}.{TRANSPOSED}"
+    )
+
+
+def check_lone_rows(groups: Groups) -> None:
+    """A test leaves such groups out, unless they are so in only some data sets of a batch."""
+    if len(groups.sizes) > 1 and 1 in groups.sizes.tolist():
+        raise too_small(groups, 2, "A group's spread needs at least 2 rows")
 
 
 def check_matrices(groups: Groups) -> None:
@@ -44,19 +64,15 @@ def check_sizes(groups: Groups, model: Model) -> None:
     sizes, k, rule = groups.sizes.tolist(), groups.k, model.rule
     m, n = len(sizes), sum(sizes)
     check_matrices(groups)
+    if rule != layout.KNOWN and min(sizes) == 1:
+        check_lone_rows(groups)
     if model.whitener is not None:
         return
     if rule == layout.BY_GROUP and min(sizes) <= k + 1:
         need = f"Fitting a location and a shape in k = {k} dimensions needs more than k + 1 = "
-        remedy = "Use fewer columns.", _POOLED * (m > 1), TRANSPOSED * (n <= k)
-        raise too_small(groups, k + 2, f"{need}{k + 1} rows", remedy)
-    free = n if rule == layout.KNOWN else n - m
-    if free < k + (rule == layout.KNOWN and k > 1):
-        spent = "" if rule == layout.KNOWN else f", less one for each of the {m:,} locations,"
-        raise DegenerateDataError(
-            f"The {n:,} rows{spent} are too few to fit a shape in k = {k} dimensions. Use fewer "
-            f"columns.{TRANSPOSED}"
-        )
+        raise too_small(groups, k + 2, f"{need}{k + 1} rows", *[TRANSPOSED.lstrip()] * (n <= k))
+    if (n if rule == layout.KNOWN else n - m) < k + (rule == layout.KNOWN and k > 1):
+        raise too_few_in_all(groups, rule != layout.KNOWN)
 
 
 def doubt_convergence(reports: Array, groups: Groups, model: Model) -> list[Caution]:
@@ -83,8 +99,7 @@ def explain_fit(rows: Rows, model: Model, fitted: Fitted) -> DegenerateDataError
             "The differences between values overflow float64. Divide the data by a constant."
         )
     culprit = culprit if m > 1 else 0
-    remedy = _POOLED if culprit >= 0 and m > 1 else ()
-    if flat := explain_flat(rows, culprit if m > 1 else -1, remedy, model.locations):
+    if flat := explain_flat(rows, culprit if m > 1 else -1, model.locations):
         return flat
     where = name_group(groups, culprit) if culprit >= 0 else "the pooled residuals"
     cause, columns = "more than half of the rows lie on one point, the location", np.empty(0, int)
@@ -99,68 +114,59 @@ def explain_fit(rows: Rows, model: Model, fitted: Fitted) -> DegenerateDataError
         where += _most_crowded(rows)
     return DegenerateDataError(
         f"Tyler's estimator of shape does not exist for {where}: {cause}. A subspace of dimension "
-        "q must hold less than q/k of the rows. Drop columns that mostly repeat one value, or use ",
-        (Remedy("pseudo_gaussian_test"), ".", remedy),
+        "q must hold less than q/k of the rows.",
         group=groups.labels[culprit] if culprit >= 0 else None,
         columns=column_labels(groups, columns),
     )
 
 
 def explain_flat(
-    rows: Rows, culprit: int, remedy: tuple, known: Array | None = None
+    rows: Rows, culprit: int, known: Array | None = None
 ) -> DegenerateDataError | None:
     """Constant or dependent columns: in all groups, or else in `culprit` if that is not -1."""
-    m, k, groups = len(rows.sizes), rows.k, rows.groups
-    limit = max(4 * k, 2_000_000 // (m * k), 2)
-    excerpts = [rows.excerpt(i, limit) for i in range(m)]
-    # Differences from a row, or from a known location, satisfy any relation that the rows do.
-    origins = [_central_row(x) for x in excerpts] if known is None else list(known)
-    cases: list[tuple] = [(range(m), " within every group" if m > 1 else "", (), None)]
+    groups, everywhere = rows.groups, Excerpt(rows, known)
+    cases: list[tuple] = [(everywhere, None, None)]
     if culprit >= 0:
-        where = f" in {name_group(groups, culprit)}"
-        cases.append(([culprit], where, remedy, groups.labels[culprit]))
-    for chosen, where, other, label in cases:
-        with np.errstate(over="ignore"):
-            centred = np.concatenate([excerpts[i] - origins[i] for i in chosen])
-        offsets = np.abs([origins[i] for i in chosen]).max(axis=0)
-        nearly = "" if len(centred) == rows.sizes[chosen].sum() else ", or nearly so"
-        if len(columns := np.flatnonzero(~centred.any(axis=0))):
-            verb, them = ("is", "it") if len(columns) == 1 else ("are", "them")
-            found = f"{verb} constant{where}{nearly}. Drop {them}."
-        elif len(columns := _dependent(centred, offsets)) == 1:
-            found = f"is constant but for rounding{where}. Drop it."
-        elif len(columns):
-            found = (
-                f"are linearly dependent{where}{nearly}: one is a copy or a combination of the "
-                "others, as with shares that sum to 1. Drop one of them."
+        own = Excerpt(rows, known, [culprit])
+        cases.append((own, f" in {name_group(groups, culprit)}", groups.labels[culprit]))
+    for excerpt, where, label in cases:
+        if len(out := (found := excerpt.exact()).left_out):
+            text = describe_dependence(groups, found, where, not excerpt.is_whole)
+            advice = f" Drop {name_columns(groups, out)}." * (
+                len(rows.sizes) == 1 and len(out) < rows.k
             )
-        else:
-            continue
-        found = f"C{name_columns(groups, columns)[1:]} {found}"
-        return DegenerateDataError(
-            found, other, group=label, columns=column_labels(groups, columns)
-        )
+            return DegenerateDataError(
+                text, advice, group=label, columns=column_labels(groups, out)
+            )
+    if len((found := everywhere.near()).surplus):
+        columns = column_labels(groups, found.surplus)
+        return DegenerateDataError(describe_near(groups, found), columns=columns)
     return None
 
 
-def _central_row(x: Array) -> Array:
-    return x[np.abs(x / 4 - np.median(x / 4, axis=0)).max(axis=1).argmin()]
+def describe_dependence(
+    groups: Groups, found: Dependence, where: str | None = None, nearly: bool = False
+) -> str:
+    where = (where or " within every group" * (len(groups.sizes) > 1)) + ", or nearly so" * nearly
+    sentences = []
+    if len(found.constant):
+        verb = "is" if len(found.constant) == 1 else "are"
+        sentences.append(f"{name_columns(groups, found.constant)} {verb} constant{where}.")
+    if len(found.surplus):
+        sentences.append(
+            f"{name_columns(groups, found.involved)} are linearly dependent{where}, as copies, "
+            "totals and shares are."
+        )
+    return " ".join(f"C{sentence[1:]}" for sentence in sentences)
 
 
-def _dependent(centred: Array, offsets: Array) -> Array:
-    """The columns in a linear relation that all rows satisfy, to within their rounding."""
-    sizes = np.abs(np.clip(centred, -1e308, 1e308))
-    units = np.array([np.quantile(column[column > 0], 0.5, method="lower") for column in sizes.T])
-    with np.errstate(over="ignore"):
-        scaled = np.clip(centred / units, -1e300, 1e300)
-        rounding = 1e-14 * offsets / units
-    if (rounding > 0.1).any():
-        return np.flatnonzero(rounding > 0.1)[:1]
-    scaled /= np.maximum(np.abs(scaled).max(axis=1, keepdims=True), 1.0)  # tame the outliers
-    padding = np.zeros((max(len(units) - len(scaled), 0), len(units)))
-    _, values, vectors = np.linalg.svd(np.vstack([scaled, padding]), full_matrices=False)
-    null = vectors[values < values[0] * min(max(3e-8, rounding.max()), 1e-4)]
-    return np.flatnonzero((np.abs(null) > 1e-3 / len(units)).any(axis=0))
+def describe_near(groups: Groups, found: Dependence) -> str:
+    number = len(found.surplus)
+    return (
+        f"C{name_columns(groups, found.involved)[1:]} are dependent up to rounding or a trace: in "
+        f"{count(number, 'direction')}, a weighted sum of them is nearly constant, as with rounded "
+        f"shares or aligned landmarks. Drop {name_columns(groups, found.surplus)}."
+    )
 
 
 def _thinnest(whitener: Array, place: Array) -> Array:

@@ -28,6 +28,7 @@ from .moments import FEWEST_BLOCKS, Curve, permutation_curves
 _BUDGET = 3e9  # in the units of `costs`
 _FEWEST_ROWS = 3  # in a group that is refitted: two rows are each other's mirror image
 _FEW_ROWS, _MOST_ROWS, _MOST_GROUPS = 256, 1000, 20
+_ENOUGH_TO_CUT = 24  # rows
 _SPARSE = 0.4  # of the values on their median
 _WIDEST_CUT = 90  # columns; more take no more memory for a block, so they need no fewer blocks
 
@@ -142,4 +143,6 @@ class WideAuto(WideBlocks):
     def _may_refit(self, groups: Groups) -> bool:
         sizes = groups.sizes
         few = len(sizes) <= _MOST_GROUPS and sizes.sum() <= np.clip(groups.k, _FEW_ROWS, _MOST_ROWS)
-        return few and sizes.min() >= _FEWEST_ROWS and not self.asks_for_blocks(groups)
+        # A group of three rows is better one exact block, if the others give enough to permute.
+        least = _FEWEST_ROWS + (sizes.sum() >= _ENOUGH_TO_CUT)
+        return few and sizes.min() >= least and not self.asks_for_blocks(groups)

@@ -7,7 +7,7 @@ import numpy as np
 from fastscatter_kernels import layout
 
 from .._fit.columnwise import standardise
-from .._fit.diagnosis import ALL_CONSTANT
+from .._fit.diagnosis import ALL_CONSTANT, check_lone_rows
 from .._fit.fitted import Fitted
 from .._input.groups import Groups
 from .._rows.base import Rows
@@ -28,11 +28,16 @@ class WideStatistic(Statistic):
     title = "Wide test of scatter homogeneity"
     combine = "tippett"
 
+    @property
+    def fits_shape(self) -> bool:
+        return False
+
     def degrees(self, m: int, k: int) -> tuple[int, int, int]:
         """The whole and the shape part are each -2 log of a tail probability."""
         return (2, m - 1, 2) if k > 1 else (m - 1, m - 1, 0)
 
     def check(self, groups: Groups) -> None:
+        check_lone_rows(groups)
         check_wide(int(groups.sizes.sum()), groups.k)
 
     def no_fit(self, sets: int, m: int, k: int) -> Fitted:

@@ -149,7 +149,7 @@ def _to_signs(z: Array) -> Array:
 
 def _by_rows(signs: Array) -> Array:
     """tr(S_a S_b) for all blocks a and b, as sums of squared cosines."""
-    count, size, k = signs.shape
+    count, _, k = signs.shape
     flat = signs.reshape(-1, k)
     return np.array([((flat @ own.T) ** 2).reshape(count, -1).sum(axis=1) for own in signs])
 

@@ -1,0 +1,77 @@
+"""After a refusal: the statistic's own fallback, or else remedies that were tried and work."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fastscatter_kernels import layout
+from fastscatter_kernels.statistics.gaussian import COMMON_KURTOSIS
+
+from .._fit.robust import MAX_ITER, make_model
+from .._nulls.base import Null
+from .._rows.base import Rows
+from .._rows.parts import some_columns
+from .._statistics.base import Statistic
+from .._statistics.gaussian import GaussianStatistic
+from .._statistics.rank import RankStatistic
+from .._statistics.scores.functions import resolve_score
+from .._util.errors import DegenerateDataError, InputError, Remedy
+from .doubts import offer_wide, other_columns, takes_columns
+from .outcome import Outcome
+from .single import test_one
+
+
+def or_fallback(
+    refusal: DegenerateDataError, statistic: Statistic, null: Null, rows: Rows, nan_policy: str
+) -> Outcome:
+    if other := statistic.fallback():
+        try:
+            return test_one(other, null, rows, nan_policy)
+        except DegenerateDataError as error:
+            refusal = error.within()
+    raise advised(refusal, statistic, null, rows) from None
+
+
+def advised(
+    refusal: DegenerateDataError, statistic: Statistic, null: Null, rows: Rows
+) -> DegenerateDataError:
+    """The refusal with its ways out, unless it has some already."""
+    if refusal.remedies or not statistic.fits_shape or rows.sizes.min() < 2:
+        return refusal
+    found = [way for way, *case in _candidates(refusal, statistic, null, rows) if _works(*case)]
+    found += offer_wide(statistic, null, rows)
+    parts = [part for way in found for part in (", or ", way)][1:]
+    advice = (" On these data you can use ", *parts, ".") if found else ()
+    return DegenerateDataError(refusal.parts, advice, group=refusal.group, columns=refusal.columns)
+
+
+def _candidates(
+    refusal: DegenerateDataError, statistic: Statistic, null: Null, rows: Rows
+) -> Iterator[tuple[Remedy, Statistic, Rows]]:
+    kept, names = other_columns(rows.groups, refusal.columns)
+    if len(kept) < rows.k and takes_columns(statistic, kept):
+        yield Remedy(columns=names), statistic.on_columns(kept), some_columns(rows, kept)
+    if not isinstance(statistic, RankStatistic):
+        model = make_model(len(rows.sizes), rows.k, "auto", None, None, MAX_ITER)
+        yield Remedy("rank_test"), RankStatistic(resolve_score("vdw"), model), rows
+    elif statistic.model.rule == layout.BY_GROUP and not statistic.model.may_pool:
+        lenient = replace(statistic, model=statistic.model._replace(may_pool=True))
+        if pooled := lenient.fallback():
+            yield Remedy(location="pooled"), pooled, rows
+    if statistic.hypothesis == "equal":
+        method = "block-permutation" if null.asks_for_blocks(rows.groups) else "permutation"
+        other = GaussianStatistic("", COMMON_KURTOSIS, False)
+        yield Remedy("pseudo_gaussian_test", method=method), other, rows
+
+
+def _works(statistic: Statistic | None, rows: Rows) -> bool:
+    while statistic is not None:
+        try:
+            statistic.check(rows.groups)
+            if np.all(statistic.measure(rows).fitted.reports[:, layout.STATUS] == layout.CONVERGED):
+                return True
+        except InputError:
+            pass
+        statistic = statistic.fallback()
+    return False

@@ -1,0 +1,70 @@
+"""Warnings for a shape that was fitted, but on too few rows or on nearly dependent columns."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from .._fit.dependence import Excerpt, looks_thin
+from .._fit.diagnosis import describe_near, explain_flat, fits_wide, name_sizes
+from .._fit.fitted import Fitted
+from .._input.groups import Groups, column_labels
+from .._nulls.base import Null
+from .._rows.base import Rows
+from .._statistics.base import Statistic
+from .._util.errors import Caution, DataWarning, Remedy
+from .._util.typing import Array
+
+
+def other_columns(groups: Groups, labels: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
+    """The positions and the labels of all columns but these."""
+    unwanted, every = set(labels), column_labels(groups, range(groups.k))
+    kept = [j for j, label in enumerate(every) if label not in unwanted]
+    return np.array(kept, np.int64), [every[j] for j in kept]
+
+
+def takes_columns(statistic: Statistic, kept: Array) -> bool:
+    """Whether the same call can be made with only these columns."""
+    return statistic.known_locations is None and len(kept) > (statistic.hypothesis != "equal")
+
+
+def offer_wide(statistic: Statistic, null: Null, rows: Rows) -> list[Remedy]:
+    """The wide test, if it answers the same question on these rows."""
+    independent = rows.groups.clusters is None and not null.run.serial
+    suits = independent and statistic.hypothesis == "equal" and rows.sizes.min() > 1
+    return [Remedy("wide_test")] * int(suits and fits_wide(rows.groups))
+
+
+def doubt_power(statistic: Statistic, null: Null, rows: Rows) -> list[Caution]:
+    """With under 2k free rows, a linear map can all but match any two groups' spreads."""
+    groups, k = rows.groups, rows.k
+    if k == 1 or rows.n - len(rows.sizes) >= 2 * k or not statistic.fits_shape:
+        return []
+    found = (
+        f"{rows.n:,} rows are too few for a shape in k = {k:,} dimensions to leave this test much "
+        f"power: {name_sizes(groups, np.arange(len(rows.sizes)))}. A large p-value says little."
+    )
+    return [DataWarning(found, *((" Use ", way, ".") for way in offer_wide(statistic, null, rows)))]
+
+
+def doubt_dependence(statistic: Statistic, rows: Rows, fitted: Fitted) -> list[Caution]:
+    """For one data set. Raises if the fit got past an exact relation on rounding errors."""
+    thin = looks_thin(fitted, rows.n)
+    if thin is None or not thin[0] or not statistic.fits_shape:
+        return []
+    known = statistic.known_locations
+    excerpt = Excerpt(rows, known)
+    if len(excerpt.exact_in_all_rows().left_out) and (flat := explain_flat(rows, -1, known)):
+        raise flat
+    if not len((found := excerpt.near()).surplus):
+        return []
+    labels = column_labels(rows.groups, found.surplus)
+    kept, names = other_columns(rows.groups, labels)
+    return [
+        DataWarning(
+            describe_near(rows.groups, found),
+            " The test weighs that trace like any other direction, so it can reject for rounding "
+            "alone.",
+            (" Pass ", Remedy(columns=names), ".") * takes_columns(statistic, kept),
+            columns=labels,
+        )
+    ]

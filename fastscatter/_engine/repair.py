@@ -1,0 +1,123 @@
+"""Testing what can be tested: without groups of one row, and without redundant columns.
+
+Clean data pay nothing for the columns, which are looked at only once a fit has failed.
+"""
+
+import numpy as np
+
+from .._fit.dependence import Dependence, Excerpt
+from .._fit.diagnosis import ALL_CONSTANT, describe_dependence, name_sizes
+from .._input.groups import Groups, column_labels, name_columns
+from .._input.missing import batch_item
+from .._nulls.base import Null
+from .._rows.base import Rows
+from .._rows.local import LocalRows
+from .._rows.parts import some_columns, some_groups
+from .._statistics.base import Statistic
+from .._util.errors import DataWarning, DegenerateDataError, InputError
+from .._util.text import count
+from .advice import advised, or_fallback
+from .batch import test_batch
+from .outcome import Outcome
+from .single import test_one
+
+_LONG_BATCH = 100  # data sets, beside which a look at the first costs nothing
+
+
+def test_repaired(
+    statistic: Statistic, null: Null, rows: Rows, nan_policy: str
+) -> tuple[Statistic, Groups, Outcome]:
+    """The outcome, with the statistic and the data that it belongs to."""
+    if 1 in rows.sizes.tolist() and statistic.known_locations is None:
+        rows, caution = without_lone_rows(rows, nan_policy)
+        found = test_repaired(statistic, null, rows, nan_policy)
+        found[2].cautions.insert(0, caution)
+        return found
+    if rows.groups.batch is not None:
+        return _test_batch(statistic, null, rows, nan_policy)
+    try:
+        return statistic, rows.groups, test_one(statistic, null, rows, nan_policy)
+    except DegenerateDataError as error:
+        refusal = error.within()
+    if redundant := _redundant(statistic, rows):
+        return _test_without(redundant, statistic, null, rows, nan_policy)
+    return statistic, rows.groups, or_fallback(refusal, statistic, null, rows, nan_policy)
+
+
+def without_lone_rows(rows: Rows, nan_policy: str) -> tuple[Rows, DataWarning]:
+    groups, lone = rows.groups, np.flatnonzero(rows.sizes == 1)
+    if groups.batch is None:
+        rows.explain_nonfinite(nan_policy)
+    if len(groups.sizes) - len(lone) < 2:
+        raise DegenerateDataError(
+            "A test needs two groups of at least 2 rows, since one row has no spread. But "
+            f"{name_sizes(groups, np.argsort(-rows.sizes, kind='stable'))}.",
+            group=groups.labels[lone[0]],
+        )
+    rows = some_groups(rows, np.flatnonzero(rows.sizes > 1).tolist())
+    rows.groups.groups_left_out = tuple(groups.labels[i] for i in lone)
+    found = f"Left out {count(len(lone), 'group')}, since one row has no spread: "
+    return rows, DataWarning(f"{found}{name_sizes(groups, lone)}.", group=groups.labels[lone[0]])
+
+
+def _test_batch(
+    statistic: Statistic, null: Null, rows: Rows, nan_policy: str
+) -> tuple[Statistic, Groups, Outcome]:
+    """Only columns that every data set can spare are left out, so that all have the same."""
+    assert isinstance(rows, LocalRows)
+    is_long = len(rows.segments) >= _LONG_BATCH
+    if is_long and (redundant := _redundant_in_batch(statistic, rows, nan_policy)):
+        return _test_without(redundant, statistic, null, rows, nan_policy)
+    try:
+        outcome = test_batch(statistic, null, rows, nan_policy)
+    except DegenerateDataError as refusal:  # of the design, and so of any one data set
+        if redundant := _redundant_in_batch(statistic, rows, nan_policy):
+            return _test_without(redundant, statistic, null, rows, nan_policy)
+        if other := statistic.fallback():
+            return _test_batch(other, null, rows, nan_policy)
+        first = LocalRows(batch_item(rows.groups, 0, "propagate"), rows.workers)
+        raise advised(refusal, statistic, null, first) from None
+    if outcome.errors and (redundant := _redundant_in_batch(statistic, rows, nan_policy)):
+        return _test_without(redundant, statistic, null, rows, nan_policy)
+    return statistic, rows.groups, outcome
+
+
+def _redundant(statistic: Statistic, rows: Rows) -> Dependence | None:
+    if not statistic.fits_shape:
+        return None
+    found = Excerpt(rows, statistic.known_locations).exact_in_all_rows()
+    return found if len(found.left_out) else None
+
+
+def _redundant_in_batch(statistic: Statistic, rows: Rows, nan_policy: str) -> Dependence | None:
+    """That of the data set which has least, if each has some. Unreadable ones have no say."""
+    least = None
+    for b in range(rows.groups.batch or 0):
+        try:
+            item = LocalRows(batch_item(rows.groups, b, nan_policy), 1)
+            item.explain_nonfinite("raise")
+        except InputError:
+            continue
+        if (found := _redundant(statistic, item)) is None:
+            return None
+        if least is None or len(found.left_out) < len(least.left_out):
+            least = found
+    return least
+
+
+def _test_without(
+    redundant: Dependence, statistic: Statistic, null: Null, rows: Rows, nan_policy: str
+) -> tuple[Statistic, Groups, Outcome]:
+    groups, out = rows.groups, redundant.left_out
+    if not len(kept := np.setdiff1d(np.arange(rows.k), out)):
+        raise DegenerateDataError(ALL_CONSTANT, columns=column_labels(groups, out))
+    why, labels = describe_dependence(groups, redundant), column_labels(groups, out)
+    rows = some_columns(rows, kept)
+    rows.groups.columns_left_out += labels
+    try:
+        found = test_repaired(statistic.on_columns(kept), null, rows, nan_policy)
+    except DegenerateDataError as error:
+        raise error.within(f"Without the redundant {name_columns(groups, out)}: ") from None
+    what = f" Left out {name_columns(groups, out)}, and tested the other {len(kept):,}."
+    found[2].cautions.insert(0, DataWarning(why, what, columns=labels))
+    return found

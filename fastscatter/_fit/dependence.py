@@ -1,0 +1,149 @@
+"""Columns that are constant, dependent or nearly dependent, and which of them to leave out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fastscatter_kernels import layout
+from fastscatter_kernels.fit.inflation import largest_inflation
+
+from .._rows.base import Rows
+from .._util.typing import Array
+from .fitted import Fitted
+
+# A direction is thin if its eigenvalue in the correlation matrix is small, and far below the next.
+# Measurements that share one strong factor have such a gap too, so there it must be smaller still.
+_THIN, _THIN_BESIDE_ONE, _GAP = 5e-3, 1e-4, 100.0
+_SPARE_ROWS = 6  # beyond k. With fewer, chance alone makes such gaps
+_NONE = np.empty(0, np.int64)
+
+
+class Dependence(NamedTuple):
+    constant: Array  # positions of columns
+    involved: Array  # the others that take part in a relation
+    surplus: Array  # some of those: without them there is no relation
+
+    @property
+    def left_out(self) -> Array:
+        return np.union1d(self.constant, self.surplus)
+
+
+INDEPENDENT = Dependence(_NONE, _NONE, _NONE)
+
+
+class Excerpt:
+    """Some rows of the chosen groups, as differences from a row or from a `known` location.
+
+    Such differences satisfy any linear relation that holds within each group.
+    """
+
+    def __init__(self, rows: Rows, known: Array | None, chosen: Sequence[int] | None = None):
+        m, k = len(rows.sizes), rows.k
+        chosen = range(m) if chosen is None else chosen
+        parts = [rows.excerpt(i, max(4 * k, 500_000 // (m * k), 2)) for i in chosen]
+        self.rows, self.is_finite = rows, all(np.isfinite(x).all() for x in parts)
+        self.is_whole = sum(map(len, parts)) == rows.sizes[chosen].sum()
+        self.free = sum(map(len, parts)) - len(parts) * (known is None)
+        self.ends = np.cumsum([len(x) for x in parts[:-1]], dtype=np.int64)
+        if not self.is_finite:
+            return
+        self.origins = np.array([*map(_central_row, parts)] if known is None else known[chosen])
+        x = np.concatenate([own / 2 - at / 2 for own, at in zip(parts, self.origins, strict=True)])
+        offsets, lengths = np.abs(self.origins).max(axis=0), np.sort(np.abs(x), axis=0)
+        middles = np.minimum((np.count_nonzero(x == 0, axis=0) + len(x)) // 2, len(x) - 1)
+        units = lengths[middles, np.arange(k)]
+        self.varies = lengths[-1] > 1e-15 * offsets  # by more than rounding
+        self.units = np.where(self.varies, units, np.where(offsets > 1e-290, offsets, 1.0))
+        with np.errstate(over="ignore"):
+            x = np.clip(x / self.units, -1e300, 1e300)[:, self.varies]
+            self.rounding = (5e-15 * offsets / self.units)[self.varies].max(initial=0.0)
+        x /= np.abs(x / 4).max(axis=1, keepdims=True, initial=1.0)  # tames the outliers
+        self.scaled = _unit_columns(x)
+
+    def exact(self) -> Dependence:
+        """Relations that hold to within rounding, and not just because the rows are few."""
+        if not self.is_finite:
+            return INDEPENDENT
+        null = np.empty((0, self.scaled.shape[1]))
+        if 1 < self.scaled.shape[1] <= self.free:
+            values, vectors = _spectrum(self.scaled)
+            null = vectors[values < values[0] * np.clip(self.rounding, 3e-8, 1e-4)]
+        return Dependence(np.flatnonzero(~self.varies), *self._columns(null, 1e-4))
+
+    def exact_in_all_rows(self) -> Dependence:
+        """The same, where a pass confirms it: the excerpt may have missed a rare value."""
+        found = self.exact()
+        if self.is_whole or not len(out := found.left_out):
+            return found
+        k, kept = self.rows.k, np.setdiff1d(np.arange(self.rows.k), out)
+        places = layout.new_places(len(self.origins), k)
+        places[:, layout.ANCHOR, :k] = self.origins
+        sums = self.rows.moments(places, np.diag(1 / self.units)[None]).sum(axis=0)
+        products = np.tril(sums[layout.SUM_ROWS :][:k, :k])
+        if not np.isfinite(products).all():
+            return INDEPENDENT
+        products += np.tril(products, -1).T
+        squares, across = products.diagonal(), products[np.ix_(kept, found.surplus)]
+        slopes = np.linalg.lstsq(products[np.ix_(kept, kept)], across, rcond=None)[0]
+        unexplained = squares[found.surplus] - (slopes * across).sum(axis=0)
+        holds = unexplained <= (1e-11 + min(self.rounding, 1e-4) ** 2) * squares[found.surplus]
+        constant = found.constant[squares[found.constant] <= 1e-29 * self.rows.n]
+        return Dependence(constant, found.involved, found.surplus[holds])
+
+    def near(self) -> Dependence:
+        """Relations that hold but for a trace, such as the rounding of shares."""
+        if not self.is_finite or not 1 < self.scaled.shape[1] <= self.free - _SPARE_ROWS:
+            return INDEPENDENT
+        x = np.concatenate([own - own.mean(axis=0) for own in np.split(self.scaled, self.ends)])
+        values, vectors = _spectrum(_unit_columns(x))
+        thin = int(_count_thin(values[::-1] ** 2))
+        return Dependence(_NONE, *self._columns(vectors[len(values) - thin :], 0.05))
+
+    def _columns(self, null: Array, least: float) -> tuple[Array, Array]:
+        """Those in the relations, and one to drop for each: the last that weighs enough in it."""
+        positions, weights = np.flatnonzero(self.varies), np.sqrt((null * null).sum(axis=0))
+        involved, surplus = positions[weights > least * weights.max(initial=0.0)], []
+        for _ in range(len(null)):
+            weights = np.sqrt((null * null).sum(axis=0))
+            surplus.append(j := np.flatnonzero(weights >= 0.3 * weights.max())[-1])
+            null = null - np.outer(null[:, j], null[:, j] @ null) / weights[j] ** 2
+        return np.union1d(involved, positions[surplus]), np.sort(positions[surplus])
+
+
+def _unit_columns(x: Array) -> Array:
+    return x / np.maximum(np.sqrt((x * x).sum(axis=0)), 1e-100)
+
+
+def _spectrum(x: Array) -> tuple[Array, Array]:
+    return np.linalg.svd(np.linalg.qr(x, mode="r"))[1:]
+
+
+def _central_row(x: Array) -> Array:
+    return x[np.abs(x / 4 - np.median(x / 4, axis=0)).max(axis=1).argmin()]
+
+
+def _count_thin(eigenvalues: Array) -> Array:
+    """Of those of correlation matrices, rising along the last axis."""
+    k = eigenvalues.shape[-1]
+    limits = np.append(np.full(k - 2, _THIN), _THIN_BESIDE_ONE)
+    below, above = eigenvalues[..., :-1], eigenvalues[..., 1:]
+    return (((below < limits) & (_GAP * below < above)) * np.arange(1, k)).max(axis=-1)
+
+
+def looks_thin(fitted: Fitted, n: int) -> Array | None:
+    """For each data set, whether its fitted shape calls for a look at the rows. None if none does.
+
+    It errs on the side of looking: a robust shape differs a little from the rows' correlations.
+    """
+    k = fitted.roots.shape[1]
+    by_chance = k * k / max(n - k, 1)  # the inflation of n rows of unrelated columns
+    least = 0.5 / (_THIN if k > 2 else _THIN_BESIDE_ONE) + by_chance
+    if largest_inflation(fitted.roots, fitted.whiteners) < least:
+        return None
+    with np.errstate(all="ignore"):
+        roots = fitted.roots / np.abs(fitted.roots).max(axis=2, keepdims=True)
+        roots = np.nan_to_num(roots / np.sqrt((roots * roots).sum(axis=2, keepdims=True)))
+    values = np.linalg.eigvalsh(roots @ roots.swapaxes(1, 2))
+    below, above = values[:, :-1], values[:, 1:]
+    return ((below < 2 * _THIN) & (_GAP / 2 * below < above)).any(axis=1)

@@ -1,0 +1,33 @@
+"""Some groups or some columns of the user's data, as data in their own right."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._input.groups import column_labels, select_groups, take_columns
+from .._util.typing import Array
+from .base import Rows
+from .local import LocalRows
+
+
+def some_groups(rows: Rows, positions: list[int]) -> Rows:
+    """No data is copied."""
+    groups = select_groups(rows.groups, positions)
+    if isinstance(rows, LocalRows):
+        return LocalRows(groups, rows.workers)
+    chosen = rows.select(np.array(positions))
+    chosen.groups = groups
+    return chosen
+
+
+def some_columns(rows: Rows, kept: Array) -> Rows:
+    """The data are copied, where they are, unless the columns are evenly spaced."""
+    blocks = take_columns(rows.groups.blocks, kept)
+    labels = column_labels(rows.groups, kept)
+    groups = replace(rows.groups, blocks=blocks, k=len(kept), columns=labels)
+    if isinstance(rows, LocalRows):
+        return LocalRows(groups, rows.workers)
+    from .dask.rows import DaskRows
+
+    assert isinstance(rows, DaskRows)
+    return rows.with_columns(groups, kept)
