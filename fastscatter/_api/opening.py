@@ -3,9 +3,8 @@
 import sys
 from typing import Any
 
-from .._engine.batch import test_batch
 from .._engine.outcome import build_result
-from .._engine.single import test_one
+from .._engine.repair import test_repaired
 from .._input.labels import holds_dask, is_dask
 from .._input.reading import read_groups, read_sample
 from .._nulls.base import Null, Run
@@ -15,7 +14,7 @@ from .._rows.base import Rows
 from .._rows.local import LocalRows
 from .._statistics.base import Statistic
 from .._util import checks
-from .._util.errors import warn
+from .._util.errors import DataWarning, warn
 
 
 def make_run(
@@ -69,7 +68,10 @@ def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
 
 
 def run_test(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> TestResult:
-    test: Any = test_one if rows.groups.batch is None else test_batch
-    outcome = test(statistic, null, rows, nan_policy)
-    warn(*outcome.cautions)
-    return build_result(statistic, null.method, rows.groups, outcome)
+    statistic, groups, outcome = test_repaired(statistic, null, rows, nan_policy)
+    for caution in outcome.cautions:
+        if groups.findings is not None and isinstance(caution, DataWarning):
+            groups.findings.append(caution)
+        else:
+            warn(caution)
+    return build_result(statistic, null.method, groups, outcome)

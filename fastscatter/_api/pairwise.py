@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._input.groups import Groups, group_values, select_groups
+from .._engine.doubts import other_columns
+from .._engine.repair import without_lone_rows
+from .._input.groups import column_labels, group_values
 from .._parallel.job import progress_bar
 from .._results.pairwise import PairwiseResult
 from .._results.records import Part
 from .._results.single import TestResult
 from .._rows.base import Rows
 from .._rows.local import LocalRows
+from .._rows.parts import some_groups
 from .._util.checks import choice, finite_array
-from .._util.errors import CalibrationWarning, DegenerateDataError, Remedy, warn
+from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Remedy, warn
 from .._util.multiplicity import ADJUSTMENTS, adjust_pvalues
 from .._util.text import count, show
 from .._util.typing import Array
@@ -80,6 +83,9 @@ def pairwise_test(
         raise TypeError("With clusters=, test must be one of this package's tests that takes them.")
     workers = options.get("workers", getattr(test, "keywords", {}).get("workers"))
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
+    if 1 in rows.sizes and isinstance(options.get("location"), str | None):
+        rows, caution = without_lone_rows(rows, nan_policy)
+        warn(caution)
     data = rows.groups
     m = len(data.labels)
     n_pairs = m * (m - 1) // 2
@@ -94,19 +100,28 @@ def pairwise_test(
     family = 1 if adjust == "none" else n_pairs
 
     pairs = list(itertools.combinations(range(m), 2))
-    figures = []
+    figures, findings = [], {}
+    left_out = column_labels(data, range(data.k))
     for pair in progress_bar(pairs, unit="pair", leave=False) if progress else pairs:
-        result = _test_pair(test, rows, list(pair), nan_policy, options, family)
+        own = some_groups(rows, list(pair))
+        own.groups.findings = findings[own.groups.labels] = []
+        result = _test_pair(test, own, list(pair), nan_policy, options, family)
         figures.append(_figures(result))
+        left_out = tuple(name for name in left_out if name in result.columns_left_out)
+    warn(*_summed_up(findings))
 
     def stacked(name: str) -> Any:
         return np.stack([row[name] for row in figures], axis=-1)
 
     def part(name: str) -> Part | None:
-        if (last := getattr(result, name)) is None:
+        if not all(name in row for row in figures):
             return None
         statistic, pvalue, asymptotic = stacked(name)
-        return Part(statistic, last.df, pvalue, asymptotic)
+        return Part(statistic, degrees(name), pvalue, asymptotic)
+
+    def degrees(name: str) -> Any:
+        each = stacked(f"{name} df")
+        return int(each[0]) if (each == each[0]).all() else each
 
     statistic, pvalue, pvalue_asymptotic = stacked("overall")
     outcome = PairwiseResult(
@@ -114,7 +129,7 @@ def pairwise_test(
         adjust=adjust,
         pairs=tuple((data.labels[i], data.labels[j]) for i, j in pairs),
         statistic=statistic,
-        df=result.df,
+        df=degrees("overall"),
         pvalue=pvalue,
         pvalue_adjusted=adjust_pvalues(pvalue, adjust),
         pvalue_asymptotic=pvalue_asymptotic,
@@ -123,7 +138,9 @@ def pairwise_test(
         scale=part("scale"),
         shape=part("shape"),
         labels=data.labels,
-        columns=data.columns,
+        columns=tuple(other_columns(data, left_out)[1]) if left_out else data.columns,
+        groups_left_out=data.groups_left_out,
+        columns_left_out=left_out,
         n_dropped=data.n_dropped,
     )
     if held_back := int((outcome.at_floor & (outcome.pvalue_adjusted > 0.05)).sum()):
@@ -144,16 +161,6 @@ def is_ours(test: Callable[..., Any]) -> bool:
     return ours and test is not pairwise_test
 
 
-def _select(rows: Rows, positions: list[int]) -> Groups | Rows:
-    """Some of the groups, in place, in a form that our tests take for all that the user gave."""
-    groups = select_groups(rows.groups, positions)
-    if isinstance(rows, LocalRows):
-        return groups
-    chosen = rows.select(np.array(positions))
-    chosen.groups = groups
-    return chosen
-
-
 def _values(rows: Rows, i: int) -> Array:
     if isinstance(rows, LocalRows):
         return group_values(rows.groups, i)
@@ -172,9 +179,9 @@ def _test_pair(
         options = options | {"location": options["location"][pair]}
     # Our own tests take the rows in place, with their labels. Other functions get arrays.
     if ours := is_ours(test):
-        run = functools.partial(test, _select(rows, pair), nan_policy=nan_policy, **options)
+        run = functools.partial(test, rows, nan_policy=nan_policy, **options)
     else:
-        run = functools.partial(test, *(_values(rows, i) for i in pair), **options)
+        run = functools.partial(test, *(_values(rows, i) for i in (0, 1)), **options)
     try:
         result = run()
         if not isinstance(result, TestResult):
@@ -186,9 +193,18 @@ def _test_pair(
             # Valid: the new p-value is valid itself, and an old one stays only above a fixed bound.
             result = run(n_resamples=wanted)
     except DegenerateDataError as error:
-        first, second = (show(rows.groups.labels[i]) for i in pair)
+        first, second = map(show, rows.groups.labels)
         raise error.within(f"In the pair {first} and {second}: ") from None
     return result
+
+
+def _summed_up(findings: dict[tuple, list[Caution]]) -> list[Caution]:
+    """The data warnings of the first pair that drew any, and how many pairs did."""
+    if not (pairs := [pair for pair, own in findings.items() if own]):
+        return []
+    first, second = map(show, pairs[0])
+    head = f"{len(pairs):,} of {len(findings):,} pairs drew a warning. In {first} and {second}: "
+    return [own.within(head) for own in {str(own): own for own in findings[pairs[0]]}.values()]
 
 
 def _is_coarse(result: TestResult, wanted: int) -> bool:
@@ -201,11 +217,16 @@ def _figures(result: TestResult) -> dict[str, Any]:
     """What is kept of one pair: its matrices and resamples would add up over many pairs."""
     shape = np.shape(result.statistic)
     parts: dict[str, Any] = {"overall": result, "scale": result.scale, "shape": result.shape}
-    return {
-        name: np.array([part.statistic, part.pvalue, part.pvalue_asymptotic])
-        for name, part in parts.items()
-        if part is not None
-    } | {
-        "method": np.broadcast_to(np.array(result.method, dtype=object), shape),
-        "n_resamples": np.broadcast_to(result.n_resamples, shape),
-    }
+    degrees = {f"{name} df": part.df for name, part in parts.items() if part is not None}
+    return (
+        degrees
+        | {
+            name: np.array([part.statistic, part.pvalue, part.pvalue_asymptotic])
+            for name, part in parts.items()
+            if part is not None
+        }
+        | {
+            "method": np.broadcast_to(np.array(result.method, dtype=object), shape),
+            "n_resamples": np.broadcast_to(result.n_resamples, shape),
+        }
+    )

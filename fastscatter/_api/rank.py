@@ -41,7 +41,7 @@ def rank_test(
     clusters: Any = None,
     serial: bool = False,
     rng: Seed = 0,
-    location: str | ArrayLike = "group",
+    location: str | ArrayLike = "auto",
     shape: ArrayLike | None = None,
     nan_policy: str = "raise",
     tol: float | None = None,
@@ -89,9 +89,10 @@ def rank_test(
         Each group's rows are in time order, and may be autocorrelated.
     rng : int, numpy.random.Generator or None
         The default makes a call repeatable.
-    location : "group", "pooled" or (m, k) array
+    location : "auto", "group", "pooled" or (m, k) array
         "group" fits each group's Hettmansperger-Randles location, and needs n_i > k + 1. "pooled"
-        fits all locations under one common shape. An array gives known locations.
+        fits all locations under one common shape. "auto" is "group" where that exists, and else
+        "pooled"; the result's ``location`` says which. An array gives known locations.
     shape : (k, k) array, optional
         A known common shape, up to a factor. Locations are then spatial medians under it.
     nan_policy : {"raise", "omit", "propagate"}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fit.dependence import looks_thin
 from .._input.missing import batch_item
 from .._nulls.asymptotic import Asymptotic
 from .._nulls.base import Calibration, Null
@@ -16,8 +17,10 @@ from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
 from .._rows.local import LocalRows, Stack
 from .._statistics.base import Statistic
-from .._util.errors import Caution, DataWarning, InputError
+from .._util.errors import Caution, DataWarning, DegenerateDataError, InputError
 from .._util.typing import Array
+from .advice import or_fallback
+from .doubts import doubt_power
 from .neighbours import doubt_independence
 from .outcome import Outcome
 from .single import test_one
@@ -71,9 +74,14 @@ def _fill_by_stacks(
     for task, part in zip(
         tasks, run_tasks(_test_stack, batch, tasks, cancel=cancel, **where), strict=True
     ):
-        failed.append(part.measured.fitted.failed)
+        fitted = part.measured.fitted
+        thin = looks_thin(
+            fitted, int(batch.rows.groups.sizes.sum())
+        )  # those are tested alone too, which looks at their rows
+        failed.append(fitted.failed if thin is None else fitted.failed | thin)
         whole.absorb(part, task.start, ~failed[-1])
         whole.cautions += part.cautions
+    whole.cautions += doubt_power(batch.statistic, batch.null, batch.rows)
     method = "asymptotic" if part.calibration is None else part.calibration.methods[0]
     whole.cautions += batch.statistic.cautions(
         whole.measured.fitted.reports, batch.rows.groups, method
@@ -96,7 +104,11 @@ def _test_stack(batch: _Batch, sets: range) -> Outcome:
 def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:
     try:
         rows = LocalRows(batch_item(batch.rows.groups, b, batch.nan_policy), batch.null.run.workers)
-        return test_one(batch.statistic, batch.null, rows, batch.nan_policy)
+        case = batch.statistic, batch.null, rows, batch.nan_policy
+        try:
+            return test_one(*case)
+        except DegenerateDataError as refusal:
+            return or_fallback(refusal, *case)
     except InputError as error:
         return error.within()  # a copy, without the traceback's data
 

@@ -87,6 +87,8 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
         "labels": groups.labels,
         "sizes": groups.sizes,
         "columns": groups.columns,
+        "groups_left_out": groups.groups_left_out,
+        "columns_left_out": groups.columns_left_out,
         "n_dropped": outcome.n_dropped,
         "fit": Fit(fitted.locations[which], common, size, passes, converged),
         "_matrices": GroupMatrices(*matrices),

@@ -4,6 +4,7 @@ from .._fit.fitted import is_missing
 from .._nulls.base import Null
 from .._rows.base import Rows
 from .._statistics.base import Statistic
+from .doubts import doubt_dependence, doubt_power
 from .neighbours import doubt_independence
 from .outcome import Outcome
 
@@ -20,9 +21,11 @@ def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> O
         if is_missing(rows, nan_policy):
             return Outcome.blank(statistic, groups, 1)
         raise statistic.explain(rows, measured.fitted)
+    cautions = doubt_dependence(statistic, rows, measured.fitted)
     found = null.calibrate(statistic, rows, measured)
     method = "asymptotic" if found is None else found.methods[0]
-    cautions = statistic.cautions(measured.fitted.reports, groups, method)
+    cautions += doubt_power(statistic, null, rows)
+    cautions += statistic.cautions(measured.fitted.reports, groups, method)
     cautions += doubt_independence(statistic, null, rows, measured.fitted)
     tails = statistic.tails(measured.values, groups.sizes, groups.k)
     return Outcome(

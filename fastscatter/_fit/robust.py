@@ -17,7 +17,7 @@ from .fitted import Fitted
 from .iteration import solve_apart, solve_together
 
 MAX_ITER = 1000
-_RULES = {"group": layout.BY_GROUP, "pooled": layout.POOLED}
+_RULES = {"auto": layout.BY_GROUP, "group": layout.BY_GROUP, "pooled": layout.POOLED}
 _LARGEST_WHOLE = 1e5  # the cost of a pass up to which one thread beats several
 # Small fits go far enough for symmetric rows to tie. Large ones stop once Q is good to 1e-7.
 _TOLERANCE_SMALL, _TOLERANCE_LARGE, _TOLERANCE_RESAMPLE = 1e-12, 1e-9, 1e-7
@@ -34,6 +34,8 @@ class Model(NamedTuple):
     locations: Array | None = None
     whitener: Array | None = None
     standardised: bool = False
+    may_pool: bool = False
+    """Where the groups' own fits do not exist, pooled locations may stand in."""
 
     def suit(self, rows: Rows) -> Rows:
         """The rows in the form that is fastest for this fit, and still lets Ctrl-C through."""
@@ -110,11 +112,13 @@ def make_model(m: int, k: int, location: Any, shape: Any, tol: Any, max_iter: An
     elif location not in _RULES:
         raise InputError(
             Mention(location=location),
-            f" is not valid. Use 'group', 'pooled', or an array of shape ({m}, {k}) with the known "
-            "locations.",
+            f" is not valid. Use 'auto', 'group', 'pooled', or an array of shape ({m}, {k}) with "
+            "the known locations.",
         )
     rule = _RULES[location] if locations is None else layout.KNOWN
-    return Model(rule, max_iter, tol, locations, None if shape is None else whitener_of(shape, k))
+    whitener = None if shape is None else whitener_of(shape, k)
+    may_pool = locations is None and location == "auto"
+    return Model(rule, max_iter, tol, locations, whitener, False, may_pool)
 
 
 def whitener_of(shape: Any, k: int) -> Array:

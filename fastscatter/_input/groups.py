@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._util.errors import Caution
 from .._util.text import listing, show
 from .._util.typing import Array
 
@@ -42,6 +43,10 @@ class Groups:
 
     A code means the same cluster in every group. Some codes may be unused.
     """
+    groups_left_out: tuple[Hashable, ...] = ()
+    columns_left_out: tuple[Hashable, ...] = ()
+    findings: list[Caution] | None = None
+    """Of a pair: where its data warnings go, to be summed up with the other pairs'."""
 
 
 def _group_block(groups: Groups, i: int) -> tuple[Block, int]:
@@ -69,6 +74,14 @@ def select_groups(groups: Groups, positions: Iterable[int]) -> Groups:
         first_rows=tuple(first for _, first in parts),
         clusters=groups.clusters and [groups.clusters[i] for i in chosen],
     )
+
+
+def take_columns(blocks: list[Block], kept: Array) -> list[Block]:
+    steps = set(np.diff(kept).tolist()) or {1}
+    which = slice(kept[0], kept[-1] + 1, steps.pop()) if len(steps) == 1 else kept
+    arrays = {id(block.values): block.values for block in blocks}  # groups may share one
+    taken = {key: values[..., which] for key, values in arrays.items()}
+    return [block._replace(values=taken[id(block.values)]) for block in blocks]
 
 
 def group_values(groups: Groups, i: int, limit: int | None = None) -> Array:

@@ -20,7 +20,7 @@ from .._rows.base import Rows
 from .._rows.local import Stack
 from .._rows.segments import describe
 from .._statistics.base import Measurement, Statistic
-from .._util.errors import Caution, ConvergenceWarning, Mention
+from .._util.errors import Caution, ConvergenceWarning, Mention, Remedy
 from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
 
@@ -47,7 +47,11 @@ class Refit(Null):
         pool = _standardised(statistic.pool(rows, measured))
         draws = self._resample(statistic.for_residuals(measured), pool, rows.sizes, observed)
         found = Calibration.from_draws(self.method, draws[:, :3], observed)
-        found.counts[0, 1], found.cautions = np.count_nonzero(draws[:, 3]), _doubt(draws[:, 3])
+        may_pool = statistic.fallback() is not None
+        found.counts[0, 1], found.cautions = (
+            np.count_nonzero(draws[:, 3]),
+            _doubt(draws[:, 3], may_pool),
+        )
         return found
 
     def _resample(self, statistic: Statistic, pool: Array, sizes: Array, observed: Array) -> Array:
@@ -89,7 +93,7 @@ def _play(shared: tuple, resamples: range) -> Array:
     return np.column_stack([measured.values, measured.fitted.reports[:, layout.STATUS]])
 
 
-def _doubt(status: Array) -> list[Caution]:
+def _doubt(status: Array, may_pool: bool) -> list[Caution]:
     unconverged, failed = int((status > 0).sum()), int((status > layout.EXHAUSTED).sum())
     found = f"The fit did not converge on {unconverged:,} of {len(status):,} resamples."
     if failed:
@@ -98,4 +102,6 @@ def _doubt(status: Array) -> list[Caution]:
             "raises the p-value. Ties, or groups of fewer than 2k rows, cause this."
         )
     remedy = " Where passes ran out, the last iterate was used: raise ", Mention(max_iter=...), "."
-    return [ConvergenceWarning(found, remedy * (unconverged > failed))] if unconverged else []
+    pooled = (" For more power, pass ", Remedy(location="pooled"), ".") * (may_pool and failed > 0)
+    advice = pooled, remedy * (unconverged > failed)
+    return [ConvergenceWarning(found, advice)] if unconverged else []

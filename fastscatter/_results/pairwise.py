@@ -13,7 +13,7 @@ from .._util.text import count, printable
 from .._util.typing import Array
 from .json import json_label, json_value
 from .records import Part
-from .summary import _escape, _html_table, _names, _pvalue, _statistic, _text_table, _wrap
+from .summary import _escape, _html_table, _names, _pvalue, _span, _statistic, _text_table, _wrap
 
 _MOST_ROWS = 30
 _FRAMES = ("pandas", "polars", "pyarrow")
@@ -30,21 +30,21 @@ class PairwiseResult:
     test, adjust : str
     pairs : tuple of (label, label)
     statistic, pvalue, pvalue_adjusted, pvalue_asymptotic : array
-    df : int
-        The same for every pair.
+    df : int or (pairs,) array
+        An array only where pairs left out different numbers of redundant columns.
     method, n_resamples : array
         How each p-value was found.
     scale, shape : Part or None
         The parts of each pair's test, as arrays. Their p-values are not adjusted.
-    labels, columns, n_dropped
-        As in a single test's result.
+    labels, columns, n_dropped, groups_left_out, columns_left_out
+        As in a single test's result. A column counts as left out if every pair left it out.
     """
 
     test: str
     adjust: str
     pairs: tuple[tuple[Hashable, Hashable], ...]
     statistic: Array
-    df: int
+    df: Any
     pvalue: Array
     pvalue_adjusted: Array
     pvalue_asymptotic: Array
@@ -55,6 +55,8 @@ class PairwiseResult:
     labels: tuple[Hashable, ...]
     columns: tuple[Hashable, ...] | None
     n_dropped: int
+    groups_left_out: tuple[Hashable, ...] = ()
+    columns_left_out: tuple[Hashable, ...] = ()
 
     @property
     def at_floor(self) -> Array:
@@ -66,6 +68,8 @@ class PairwiseResult:
         return json_value(self) | {
             "pairs": [[json_label(label) for label in pair] for pair in self.pairs],
             "labels": [json_label(label) for label in self.labels],
+            "groups_left_out": [json_label(label) for label in self.groups_left_out],
+            "columns_left_out": [json_label(name) for name in self.columns_left_out],
             "columns": self.columns and [json_label(name) for name in self.columns],
         }
 
@@ -95,7 +99,7 @@ class PairwiseResult:
         for side, name in enumerate(("group1", "group2")):
             table[name] = [str(p[side]) if as_text else p[side] for p in self.pairs] * repeats
         table["statistic"] = self.statistic.ravel()
-        table["df"] = np.full(self.statistic.size, self.df)
+        table["df"] = np.broadcast_to(self.df, self.statistic.shape).flatten()
         table["pvalue"] = self.pvalue.ravel()
         table["pvalue_adjusted"] = self.pvalue_adjusted.ravel()
         for name, part in self._parts():
@@ -122,7 +126,7 @@ class PairwiseResult:
     def _summary(self) -> tuple[str, list[list[str]], list[str]]:
         title = f"{printable(self.test, 80)}, by pairs"
         methods = ", ".join(name for name in dict.fromkeys(self.method.flat) if name)
-        notes = [f"Method: {methods}; {self.df} df; {ADJUSTMENTS[self.adjust]} adjustment."]
+        notes = [f"Method: {methods}; {_span(self.df)} df; {ADJUSTMENTS[self.adjust]} adjustment."]
         if self.statistic.ndim > 1:
             rejected = (self.pvalue_adjusted <= 0.05).sum(axis=0)
             order = np.argsort(-rejected, kind="stable")

@@ -111,3 +111,6 @@ class Figures:
     blocks: Any = None
     hypothesis: str = "equal"
     combine: str = "sum"
+    location: Any = None
+    groups_left_out: tuple[Hashable, ...] = ()
+    columns_left_out: tuple[Hashable, ...] = ()

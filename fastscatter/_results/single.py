@@ -30,12 +30,17 @@ class TestResult(Figures):
     labels, sizes
         The groups, in the order of every per-group output.
     columns : tuple or None
-        The column names, where the input had any.
+        The tested columns: their names, or their positions if some were chosen or left out.
+    groups_left_out, columns_left_out : tuple
+        Groups of one row, and columns that were constant or dependent in all groups.
     n_dropped : int
         Rows left out by ``nan_policy="omit"``.
     fit : Fit
     score : str or None
         The rank test's score; after ``score="adaptive"``, the one chosen.
+    location : str or None
+        How the rank test found its locations: "group", "pooled" or "known". In a batch, a tuple
+        where data sets differ.
     kurtosis : float, (m,) array or None
         The estimate of κ, where the test uses one.
     df_denominator : float or None
@@ -97,7 +102,7 @@ class TestResult(Figures):
             name: getattr(self, name)
             for name in (*names, "group_contributions", "scatter_matrices")
         }
-        for name in ("labels", "columns"):
+        for name in ("labels", "columns", "groups_left_out", "columns_left_out"):
             if values[name] is not None:
                 values[name] = [json_label(label) for label in values[name]]
         return json_value(values)

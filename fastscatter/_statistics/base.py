@@ -48,6 +48,23 @@ class Statistic(ABC):
     of_signs = False
     """The matrices are rank-score matrices, not covariances."""
 
+    @property
+    def fits_shape(self) -> bool:
+        """Whether it estimates a k × k matrix, and inverts it."""
+        return True
+
+    @property
+    def known_locations(self) -> Array | None:
+        return None
+
+    def fallback(self) -> "Statistic | None":
+        """What to use, unasked, where this statistic's fit does not exist."""
+        return None
+
+    def on_columns(self, kept: Array) -> "Statistic":
+        """The same statistic for some of the columns."""
+        return self
+
     def no_fit(self, sets: int, m: int, k: int) -> Fitted:
         """A fit of zeros, for `blank`."""
         return Fitted.zeros(sets, m, k)

@@ -14,7 +14,7 @@ from .._input.groups import Groups
 from .._parallel import costs
 from .._results.tally import combined
 from .._rows.base import Distances, Rows
-from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Remedy
+from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Mention, Remedy
 from .._util.typing import Array
 from .base import Measurement, Statistic
 from .features import features_of, matrices_of
@@ -23,6 +23,7 @@ from .scores.functions import Score
 from .scores.tables import Scorer
 
 HEAVY_TIES = 0.25  # of the rows
+_LOCATIONS = {layout.BY_GROUP: "group", layout.POOLED: "pooled", layout.KNOWN: "known"}
 
 
 @dataclass
@@ -35,6 +36,27 @@ class RankStatistic(Statistic):
     title = "Rank test of scatter homogeneity"
     of_signs = takes_blocks = True
 
+    @property
+    def fits_shape(self) -> bool:
+        return self.model.whitener is None
+
+    @property
+    def known_locations(self) -> Array | None:
+        return self.model.locations
+
+    def fallback(self) -> "RankStatistic | None":
+        if not self.model.may_pool or self.hypothesis == "correlation":  # it needs own shapes
+            return None
+        return replace(self, model=self.model._replace(rule=layout.POOLED, may_pool=False))
+
+    def on_columns(self, kept: Array) -> "RankStatistic":
+        if len(kept) == 1 and self.hypothesis != "equal":
+            found = " needs two columns, and one is left. Pass ", Remedy(hypothesis="equal"), "."
+            raise DegenerateDataError(Mention(hypothesis=self.hypothesis), found)
+        known = self.model.locations
+        model = self.model._replace(locations=None if known is None else known[:, kept])
+        return replace(self, model=model, combine=self.combine if len(kept) > 1 else "sum")
+
     def is_slow(self, cost: float) -> bool:
         return cost * self.model.max_iter / 12 >= costs.PATIENCE
 
@@ -44,7 +66,10 @@ class RankStatistic(Statistic):
     def blank(self, fitted: Fitted, m: int) -> Measurement:
         sets, k, _ = fitted.whiteners.shape
         arrays = np.zeros((sets, 3)), np.zeros((sets, m, k, k)), np.zeros((sets, 2, m))
-        return Measurement(fitted, *arrays, {"score": [self.score and self.score.name] * sets})
+        score, location = self.score and self.score.name, _LOCATIONS[self.model.rule]
+        return Measurement(
+            fitted, *arrays, {"score": [score] * sets, "location": [location] * sets}
+        )
 
     def measure(self, rows: Rows) -> Measurement:
         rows = self.model.suit(rows)

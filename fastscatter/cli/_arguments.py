@@ -101,7 +101,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
         choices=("auto", "asymptotic", "monte-carlo", "permutation", "bootstrap"),
         help="how the p-value is found (default: auto for the rank test, else asymptotic)",
     )
-    add("--location", choices=("group", "pooled"), help="rank test: pooled suits tiny groups")
+    add("--location", choices=("auto", "group", "pooled"), help="rank test (default: auto)")
     add("--kurtosis", choices=("common", "separate", "gaussian"), help="pseudo-gaussian, schott")
     add("--approximation", choices=("chi2", "f"), help="box-m (default: chi2)")
     add("--tol", type=float, help="rank test: the tolerance of the fit")

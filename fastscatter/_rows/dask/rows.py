@@ -73,6 +73,10 @@ class DaskRows(Rows):
         shares = select_shares(self.shares, chosen, len(self.sizes))
         return replace(self, sizes=self.sizes[chosen], shares=shares)
 
+    def with_columns(self, groups: Groups, kept: Array) -> "DaskRows":
+        tasks = [task(Shard.with_columns, [shard], kept=kept) for shard in self.shards]
+        return replace(self, groups=groups, shards=self.scheduler.keep(tasks))
+
     def thinned(self, steps: Array) -> Rows:
         shares = thin_shares(self.shares, self.sizes, steps)
         rows = replace(self, sizes=self.sizes // steps, shares=shares)

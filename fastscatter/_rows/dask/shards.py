@@ -12,7 +12,7 @@ import numpy as np
 from fastscatter_kernels import layout
 
 from ..._input.arrays import as_floats
-from ..._input.groups import Block, Groups, select_groups
+from ..._input.groups import Block, Groups, select_groups, take_columns
 from ..._input.labels import rows_by_group
 from ..._input.missing import complete_rows, explain_nonfinite
 from ..._util.errors import InputError
@@ -94,6 +94,10 @@ class Shard:
             taken[own] = values[at if index is None else index[at]]
             first += len(sizes)
         return taken
+
+    def with_columns(self, *, kept: Array) -> "Shard":
+        stored = [part._replace(block=take_columns([part.block], kept)[0]) for part in self.stored]
+        return Shard(stored, self.tally, self.clusters)
 
     def first_column(self) -> dict[int, Array]:
         """A float64 copy for each group."""
