@@ -13,8 +13,9 @@ from .._util.typing import Array
 from .fitted import Fitted
 
 # A direction is thin if its eigenvalue in the correlation matrix is small, and far below the next.
-# Measurements that share one strong factor have such a gap too, so there it must be smaller still.
-_THIN, _THIN_BESIDE_ONE, _GAP = 5e-3, 1e-4, 100.0
+# Measurements that share one strong factor have such a gap too, and so has a highly correlated
+# pair among others. There the eigenvalue must be smaller still.
+_THIN, _THIN_BESIDE_ONE, _GAP = 5e-3, 1e-4, 70.0
 _SPARE_ROWS = 6  # beyond k. With fewer, chance alone makes such gaps
 _NONE = np.empty(0, np.int64)
 
@@ -98,7 +99,9 @@ class Excerpt:
         x = np.concatenate([own - own.mean(axis=0) for own in np.split(self.scaled, self.ends)])
         values, vectors = _spectrum(_unit_columns(x))
         thin = int(_count_thin(values[::-1] ** 2))
-        return Dependence(_NONE, *self._columns(vectors[len(values) - thin :], 0.05))
+        found = Dependence(_NONE, *self._columns(vectors[len(values) - thin :], 0.1))
+        in_pairs = len(found.involved) <= 2 * thin
+        return INDEPENDENT if in_pairs and values[-1] ** 2 > _THIN_BESIDE_ONE else found
 
     def _columns(self, null: Array, least: float) -> tuple[Array, Array]:
         """Those in the relations, and one to drop for each: the last that weighs enough in it."""
@@ -106,7 +109,7 @@ class Excerpt:
         involved, surplus = positions[weights > least * weights.max(initial=0.0)], []
         for _ in range(len(null)):
             weights = np.sqrt((null * null).sum(axis=0))
-            surplus.append(j := np.flatnonzero(weights >= 0.3 * weights.max())[-1])
+            surplus.append(j := np.flatnonzero(weights >= 0.8 * weights.max())[-1])
             null = null - np.outer(null[:, j], null[:, j] @ null) / weights[j] ** 2
         return np.union1d(involved, positions[surplus]), np.sort(positions[surplus])
 
@@ -146,4 +149,4 @@ def looks_thin(fitted: Fitted, n: int) -> Array | None:
         roots = np.nan_to_num(roots / np.sqrt((roots * roots).sum(axis=2, keepdims=True)))
     values = np.linalg.eigvalsh(roots @ roots.swapaxes(1, 2))
     below, above = values[:, :-1], values[:, 1:]
-    return ((below < 2 * _THIN) & (_GAP / 2 * below < above)).any(axis=1)
+    return ((below < 2 * _THIN) & (_GAP / 3 * below < above)).any(axis=1)
