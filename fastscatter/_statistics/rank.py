@@ -66,10 +66,9 @@ class RankStatistic(Statistic):
     def blank(self, fitted: Fitted, m: int) -> Measurement:
         sets, k, _ = fitted.whiteners.shape
         arrays = np.zeros((sets, 3)), np.zeros((sets, m, k, k)), np.zeros((sets, 2, m))
-        score, location = self.score and self.score.name, _LOCATIONS[self.model.rule]
-        return Measurement(
-            fitted, *arrays, {"score": [score] * sets, "location": [location] * sets}
-        )
+        details = {"score": [self.score and self.score.name] * sets}
+        details["location"] = [_LOCATIONS[self.model.rule]] * sets
+        return Measurement(fitted, *arrays, details, np.zeros((sets, m)))
 
     def measure(self, rows: Rows) -> Measurement:
         rows = self.model.suit(rows)
@@ -79,9 +78,11 @@ class RankStatistic(Statistic):
         if fitted.all_failed:
             return self.blank(fitted, len(rows.sizes))
         scores = [self.score] if self.score else self._choose_scores(distances, rows)
+        measured = self.blank(fitted, len(rows.sizes))
+        if not self.model.standardised:  # nobody reads those of a resample
+            measured.spreads = distances.typical()
         scorers = [Scorer(score, rows.k, rows.n) for score in scores]
         sums = distances.scored_sums(scorers, fitted.reports)
-        measured = self.blank(fitted, len(rows.sizes))
         if self.score is None:
             measured.details["score"] = [score.name for score in scores]
         self.aggregate(sums, rows, [score.weights(rows.k) for score in scores], measured)
