@@ -1,6 +1,7 @@
 """Awkward data sets by the thousand: ``python -m bench.fuzz``.
 
 Each must give a finite answer that survives an affine map, or one of the package's own errors.
+Each remedy that a refusal or a data warning names must give an answer.
 """
 
 import argparse
@@ -28,12 +29,14 @@ FLAWS = (
 )
 DTYPES = ("float64", "float32", "int32", ">f8")
 TESTS = {
-    "rank": lambda *x: fs.rank_test(*x, method="asymptotic"),
-    "rank, pooled": lambda *x: fs.rank_test(*x, method="asymptotic", location="pooled"),
-    "rank, adaptive": lambda *x: fs.rank_test(*x, method="asymptotic", score="adaptive"),
-    "rank, permuted": lambda *x: fs.rank_test(*x, method="permutation", n_resamples=5),
-    "pseudo-Gaussian": lambda *x: fs.pseudo_gaussian_test(*x),
-    "Box's M": lambda *x: fs.box_m_test(*x),
+    "rank": ("rank_test", {"method": "asymptotic"}),
+    "rank, by group": ("rank_test", {"method": "asymptotic", "location": "group"}),
+    "rank, pooled": ("rank_test", {"method": "asymptotic", "location": "pooled"}),
+    "rank, adaptive": ("rank_test", {"method": "asymptotic", "score": "adaptive"}),
+    "rank, permuted": ("rank_test", {"method": "permutation", "n_resamples": 5}),
+    "pseudo-Gaussian": ("pseudo_gaussian_test", {}),
+    "Box's M": ("box_m_test", {}),
+    "wide": ("wide_test", {"n_resamples": 5}),
 }
 
 
@@ -96,21 +99,40 @@ def transform(groups: list[np.ndarray], recipe: Recipe) -> list[np.ndarray]:
     return [rng.permutation(x).astype(float) @ mixing for x in reversed(groups)]
 
 
-def attempt(recipe: Recipe, groups: list[np.ndarray]) -> fs.TestResult | None:
-    """The result, or None for one of the package's errors. Any other outcome raises."""
-    with warnings.catch_warnings():
+def run(name: str, groups: list[np.ndarray], options: dict) -> tuple[fs.TestResult | None, list]:
+    """The result, or None after a refusal; and the remedies of that, or of the data warnings."""
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
+        warnings.simplefilter("always", fs.DataWarning)
         for category in (fs.ConvergenceWarning, fs.CalibrationWarning):
             warnings.simplefilter("ignore", category)
         try:
-            result = TESTS[recipe.test](*groups)
-        except ValueError as error:
-            if isinstance(error, fs.DegenerateDataError) or "look transposed" in str(error):
-                return None
-            raise
-    figures = [result.statistic, result.pvalue, *result.fit.locations.flat, *result.fit.shape.flat]
-    assert np.isfinite(figures).all() and result.statistic >= 0 and 0 <= result.pvalue <= 1, recipe
-    return result
+            result = getattr(fs, name)(*groups, **options)
+        except fs.DegenerateDataError as error:
+            return None, list(error.remedies)
+    figures = [result.statistic, result.pvalue, *result.fit.locations.flat]
+    figures += [] if result.fit.shape is None else list(result.fit.shape.flat)
+    assert np.isfinite(figures).all() and result.statistic >= 0 and 0 <= result.pvalue <= 1
+    return result, [remedy for warning in caught for remedy in warning.message.remedies]
+
+
+def attempt(recipe: Recipe, groups: list[np.ndarray]) -> fs.TestResult | None:
+    """The result, or None for one of the package's errors. Any other outcome raises."""
+    name, options = TESTS[recipe.test]
+    return run(name, groups, options)[0]
+
+
+def follow_advice(recipe: Recipe) -> tuple[bool, list[bool]]:
+    """Whether the data were answered, and whether each remedy that they drew gives an answer."""
+    (name, options), groups = TESTS[recipe.test], make(recipe)
+    result, remedies = run(name, groups, options)
+    calls = [
+        (remedy.test, remedy.options | {"n_resamples": 5})
+        if remedy.test
+        else (name, options | remedy.options)
+        for remedy in remedies
+    ]
+    return result is not None, [run(test, groups, own)[0] is not None for test, own in calls]
 
 
 def outcome(recipe: Recipe) -> str:
@@ -120,6 +142,10 @@ def outcome(recipe: Recipe) -> str:
         return "unconverged, with a warning"
     if first is None or second is None:
         return "refused" if first is second else "refused in one frame only"
+    if first.fit.shape is None:
+        return "answered by the wide test"  # which is invariant to less
+    if (first.df, first.location) != (second.df, second.location):
+        return "repaired in one frame only"
     # Rounding in the input is magnified by the scatter's condition number.
     spread = np.sqrt(np.diag(first.fit.shape))
     least = np.linalg.eigvalsh(first.fit.shape / np.outer(spread, spread))[0]
@@ -145,11 +171,13 @@ def main() -> None:
     args = parser.parse_args()
     fs.precompile()
     counts: collections.Counter[str] = collections.Counter()
+    advice: collections.Counter[bool] = collections.Counter()
     slowest = 0.0
     for seed in range(args.sets):
         recipe, began = random_recipe(seed), time.perf_counter()
         try:
             found = outcome(recipe)
+            advice.update(follow_advice(recipe)[1])
         except Exception as error:
             found = "foreign exception, or NaN"
             print(recipe, repr(error))
@@ -161,7 +189,8 @@ def main() -> None:
     print("| Outcome | Data sets | Share |\n|---|--:|--:|")
     for found, count in counts.most_common():
         print(f"| {found} | {count:,} | {count / args.sets:.2%} |")
-    print(f"\nThe slowest pair of calls took {slowest:.1f} s.")
+    print(f"\nOf {advice.total():,} remedies that were followed, {advice[False]:,} failed.")
+    print(f"The slowest data set took {slowest:.1f} s.")
 
 
 if __name__ == "__main__":

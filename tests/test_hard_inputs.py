@@ -12,7 +12,7 @@ from bench.memory import traced
 from datasets import load, load_groups
 from public_tests import asymptotic, every_test, ignore_calibration
 
-pytestmark = ignore_calibration
+pytestmark = [ignore_calibration, pytest.mark.filterwarnings("ignore:.*up to rounding")]
 rank_test = asymptotic("rank_test")
 both_sizes = pytest.mark.parametrize("n", [60, 12_000])
 every_estimator = pytest.mark.parametrize("estimator", [fs.tyler, fs.hettmansperger_randles])
@@ -179,9 +179,11 @@ def test_small_groups_need_the_pooled_location():
     groups = [x[:n] for x, n in zip(draw(5, k=8, m=3), (4, 5, 5), strict=True)]
     message = r'k = 8.*group 0 has 4, group 1 has 5, group 2 has 5.*location="pooled"'
     with pytest.raises(ValueError, match=message):
-        fs.rank_test(*groups)
+        fs.rank_test(*groups, location="group")
     for method in ("asymptotic", "monte-carlo"):
-        assert fs.rank_test(*groups, location="pooled", method=method).fit.converged
+        with pytest.warns(fs.DataWarning, match="too few for a shape.*wide_test"):
+            result = fs.rank_test(*groups, method=method)
+        assert result.fit.converged and result.location == "pooled"
 
 
 @pytest.mark.parametrize("method", ["auto", "asymptotic", "monte-carlo", "permutation"])
@@ -196,33 +198,16 @@ def test_a_column_constant_in_one_group(n):
     groups = draw(n, m=3)
     groups[1][:, 2] = 0.1
     with pytest.raises(ValueError, match=r'olumn 2 is constant in group 1.*location="pooled"'):
-        rank_test(*groups)
-    assert rank_test(*groups, location="pooled").pvalue < 1e-4
-
-
-FLAT = {
-    "constant": (lambda x: 0.1, "olumn 3 is constant"),
-    "duplicate": (lambda x: x[:, 1], "olumns 1, 3 are linearly dependent"),
-    "shares": (lambda x: 1 - x[:, 0] - x[:, 2], "olumns 0, 2, 3 are linearly dependent"),
-}
-
-
-@every_test
-@both_sizes
-@pytest.mark.parametrize("kind", FLAT)
-def test_flat_columns_are_named(test, n, kind):
-    groups, (column, message) = draw(n, k=4), FLAT[kind]
-    for x in groups:
-        x[:, 3] = column(x)
-    with pytest.raises(fs.DegenerateDataError, match=message):
-        test(*groups)
+        rank_test(*groups, location="group")
+    result = rank_test(*groups)
+    assert result.location == "pooled" and result.pvalue < 1e-4
 
 
 @every_estimator
 def test_estimators_name_dependent_columns(estimator):
     x = draw(80, k=4)[0]
     x[:, 3] = x[:, 0] - 2 * x[:, 1]
-    with pytest.raises(fs.DegenerateDataError, match="olumns 0, 1, 3"):
+    with pytest.raises(fs.DegenerateDataError, match=r"olumns 0, 1, 3 .* Drop column \d"):
         estimator(x)
 
 
@@ -232,7 +217,7 @@ def test_crowded_subspaces_are_diagnosed_within_a_few_passes(n, columns, share):
     a, b = draw(n)
     b[: int(share * len(b)), :columns] = 0
     with pytest.raises(fs.DegenerateDataError, match=r"does not exist for group 1.*point"):
-        rank_test(a, b, max_iter=200)
+        rank_test(a, b, location="group", max_iter=200)
 
 
 @both_sizes
@@ -283,9 +268,15 @@ def test_a_group_on_a_line_is_located_at_the_middle_of_its_medians(n):
     assert moved.statistic == pytest.approx(result.statistic, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [4469, 18708])
-def test_a_location_that_only_just_holds_on_a_row(seed):
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        ((30, 15, 18), 2, "uniform", "ratings", "float32", -500, "rank", 4469),
+        ((5, 4, 4, 6, 8), 2, "gaussian", "ratings", ">f8", 0, "rank, permuted", 18708),
+    ],
+)
+def test_a_location_that_only_just_holds_on_a_row(recipe):
     """Small lattices from the long run of generated data, whose rows there must still tie."""
-    groups, rng = fuzz.make(fuzz.random_recipe(seed)), np.random.default_rng(0)
+    groups, rng = fuzz.make(fuzz.Recipe(*recipe)), np.random.default_rng(0)
     found = [rank_test(*map(rng.permutation, groups)).statistic for _ in range(20)]
     assert found == pytest.approx([found[0]] * 20, rel=1e-8)

@@ -1,5 +1,6 @@
-"""Whatever the data: a finite, affine-invariant answer, or one of our own errors."""
+"""Whatever the data: a finite, affine-invariant answer, or a refusal whose advice works."""
 
+import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -43,4 +44,15 @@ def test_any_data_give_a_finite_answer_or_our_own_error(recipe):
 def test_answers_are_affine_invariant(recipe):
     # In smaller groups the Hettmansperger-Randles equations can have several solutions.
     outcome = fuzz.outcome(recipe)
-    assert outcome == "invariant" if is_ordinary(recipe) else outcome != "not invariant"
+    if is_ordinary(recipe) and recipe.test != "wide":
+        assert outcome == "invariant"
+    assert outcome != "not invariant"
+
+
+@settings(seeded, max_examples=250)
+@given(recipes())
+def test_every_remedy_works_on_the_data_that_drew_it(recipe):
+    answered, remedies = fuzz.follow_advice(recipe)
+    assert all(remedies)
+    varying = [np.ptp(x.astype(float), axis=0).any() for x in fuzz.make(recipe) if len(x) > 1]
+    assert answered or remedies or len(varying) < 2 or not any(varying)

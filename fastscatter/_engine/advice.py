@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastscatter_kernels import layout
-from fastscatter_kernels.statistics.gaussian import COMMON_KURTOSIS
+from fastscatter_kernels.statistics.gaussian import COMMON_KURTOSIS, SEPARATE_KURTOSIS
 
 from .._fit.robust import MAX_ITER, make_model
 from .._nulls.base import Null
@@ -52,6 +52,8 @@ def _candidates(
     kept, names = other_columns(rows.groups, refusal.columns)
     if len(kept) < rows.k and takes_columns(statistic, kept):
         yield Remedy(columns=names), statistic.on_columns(kept), some_columns(rows, kept)
+    if isinstance(statistic, GaussianStatistic) and statistic.form == SEPARATE_KURTOSIS:
+        yield Remedy(kurtosis="common"), replace(statistic, form=COMMON_KURTOSIS), rows
     if not isinstance(statistic, RankStatistic):
         model = make_model(len(rows.sizes), rows.k, "auto", None, None, MAX_ITER)
         yield Remedy("rank_test"), RankStatistic(resolve_score("vdw"), model), rows

@@ -5,14 +5,16 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from .._fit.dependence import Excerpt, looks_thin
-from .._fit.diagnosis import describe_near, explain_flat, fits_wide, name_sizes
+from .._fit.diagnosis import describe_dependence, describe_near, fits_wide, name_sizes
 from .._fit.fitted import Fitted
 from .._input.groups import Groups, column_labels
 from .._nulls.base import Null
 from .._rows.base import Rows
 from .._statistics.base import Statistic
-from .._util.errors import Caution, DataWarning, Remedy
+from .._util.errors import Caution, DataWarning, DegenerateDataError, Remedy
 from .._util.typing import Array
+
+_ROUNDING = 1e-14  # a thicker direction that the fit could resolve is kept
 
 
 def other_columns(groups: Groups, labels: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
@@ -49,19 +51,23 @@ def doubt_power(statistic: Statistic, null: Null, rows: Rows) -> list[Caution]:
 def doubt_dependence(statistic: Statistic, rows: Rows, fitted: Fitted) -> list[Caution]:
     """For one data set. Raises if the fit got past an exact relation on rounding errors."""
     thin = looks_thin(fitted, rows.n)
-    if thin is None or not thin[0] or not statistic.fits_shape:
+    # Exact relations seldom come alone, so data that had some get a look in any case.
+    suspect = (thin is not None and thin[0]) or rows.groups.columns_left_out
+    if not (suspect and statistic.fits_shape):
         return []
     known = statistic.known_locations
     excerpt = Excerpt(rows, known)
-    if len(excerpt.exact_in_all_rows().left_out) and (flat := explain_flat(rows, -1, known)):
-        raise flat
-    if not len((found := excerpt.near()).surplus):
+    exact = excerpt.exact_in_all_rows(_ROUNDING)
+    if len(out := exact.left_out):
+        found = describe_dependence(rows.groups, exact)
+        raise DegenerateDataError(found, columns=column_labels(rows.groups, out))
+    if not len((near := excerpt.near()).surplus):
         return []
-    labels = column_labels(rows.groups, found.surplus)
+    labels = column_labels(rows.groups, near.surplus)
     kept, names = other_columns(rows.groups, labels)
     return [
         DataWarning(
-            describe_near(rows.groups, found),
+            describe_near(rows.groups, near),
             " The test weighs that trace like any other direction, so it can reject for rounding "
             "alone.",
             (" Pass ", Remedy(columns=names), ".") * takes_columns(statistic, kept),

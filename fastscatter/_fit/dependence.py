@@ -17,6 +17,7 @@ from .fitted import Fitted
 # pair among others. There the eigenvalue must be smaller still.
 _THIN, _THIN_BESIDE_ONE, _GAP = 5e-3, 1e-4, 70.0
 _SPARE_ROWS = 6  # beyond k. With fewer, chance alone makes such gaps
+_SOME_GROUPS, _TURNED = 10, 0.1
 _NONE = np.empty(0, np.int64)
 
 
@@ -62,19 +63,19 @@ class Excerpt:
         x /= np.abs(x / 4).max(axis=1, keepdims=True, initial=1.0)  # tames the outliers
         self.scaled = _unit_columns(x)
 
-    def exact(self) -> Dependence:
+    def exact(self, tolerance: float = 3e-8) -> Dependence:
         """Relations that hold to within rounding, and not just because the rows are few."""
         if not self.is_finite:
             return INDEPENDENT
         null = np.empty((0, self.scaled.shape[1]))
         if 1 < self.scaled.shape[1] <= self.free:
             values, vectors = _spectrum(self.scaled)
-            null = vectors[values < values[0] * np.clip(self.rounding, 3e-8, 1e-4)]
+            null = vectors[values < values[0] * np.clip(self.rounding, tolerance, 1e-4)]
         return Dependence(np.flatnonzero(~self.varies), *self._columns(null, 1e-4))
 
-    def exact_in_all_rows(self) -> Dependence:
+    def exact_in_all_rows(self, tolerance: float = 3e-8) -> Dependence:
         """The same, where a pass confirms it: the excerpt may have missed a rare value."""
-        found = self.exact()
+        found = self.exact(tolerance)
         if self.is_whole or not len(out := found.left_out):
             return found
         k, kept = self.rows.k, np.setdiff1d(np.arange(self.rows.k), out)
@@ -96,9 +97,15 @@ class Excerpt:
         """Relations that hold but for a trace, such as the rounding of shares."""
         if not self.is_finite or not 1 < self.scaled.shape[1] <= self.free - _SPARE_ROWS:
             return INDEPENDENT
-        x = np.concatenate([own - own.mean(axis=0) for own in np.split(self.scaled, self.ends)])
-        values, vectors = _spectrum(_unit_columns(x))
+        parts = [own - own.mean(axis=0) for own in np.split(self.scaled, self.ends)]
+        values, vectors = _spectrum(_unit_columns(np.concatenate(parts)))
         thin = int(_count_thin(values[::-1] ** 2))
+        if min(map(len, parts)) > len(values) + _SPARE_ROWS:
+            # Rows on a curved surface, as landmarks are, are thin in a direction that turns a
+            # little from group to group, and so are thicker when pooled.
+            each = (_spectrum(_unit_columns(own))[0][::-1] ** 2 for own in parts[:_SOME_GROUPS])
+            shared = min(int(_count_thin(own)) for own in each)
+            thin = max(thin, shared if values[-shared] ** 2 < _TURNED else 0)
         found = Dependence(_NONE, *self._columns(vectors[len(values) - thin :], 0.1))
         in_pairs = len(found.involved) <= 2 * thin
         return INDEPENDENT if in_pairs and values[-1] ** 2 > _THIN_BESIDE_ONE else found

@@ -33,6 +33,13 @@ def check_dimensions(m: int, k: int, remedy: tuple = ()) -> None:
         )
 
 
+def check_readable(m: int, n: int, k: int) -> None:
+    """Refuse, before a conversion copies them, data that no test can take."""
+    if n * k > MAX_WIDE_CELLS:
+        check_dimensions(m, k)
+    check_columns(k)
+
+
 def check_wide(n: int, k: int) -> None:
     if n * k > MAX_WIDE_CELLS:
         raise InputError(
