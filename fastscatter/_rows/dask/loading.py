@@ -124,7 +124,7 @@ def _load(
     return loaded
 
 
-def _check_width(table: Table, m: int) -> None:
+def _check_width(table: Table) -> None:
     if len(table.shape) != 2:
         raise ValueError(
             f"Beside Dask input, {table.owner} must have shape (n,) or (n, k), but it has shape "
@@ -151,7 +151,7 @@ def _load_separate(
         opened[0][2]["clusters"] = clusters  # for the rows of all groups
     tables = [table for table, _, _ in opened]
     for table in tables:
-        _check_width(table, len(tables))
+        _check_width(table)
     reading.match_columns(tables)
     loaded = _load(opened, scheduler)
     values = [roles["values"] for roles in loaded]
@@ -177,7 +177,7 @@ def _load_labelled(
     scheduler: Scheduler,
 ) -> tuple[Groups, list[_Piece]]:
     opened = open_lazy(x, "the table", columns, labelling, scheduler)
-    _check_width(opened[0], 1)
+    _check_width(opened[0])
     (loaded,) = _load([opened], scheduler)
     table, codes = loaded["values"].counted(opened[0]), loaded["groups"]
     labels, numbers = merge_parts([part.found["groups"] for part in codes.parts])

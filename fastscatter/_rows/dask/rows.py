@@ -187,15 +187,17 @@ class DaskRows(Rows):
 
     def _middle_values(self) -> Array:
         """For k = 1: (m, 2)."""
-        keys = self.scheduler.keep([task(_column_keys, [shard]) for shard in self.shards])
+        keys = self.scheduler.keep(self._tasks(_column_keys))
         wanted = np.column_stack([(self.sizes - 1) // 2, self.sizes // 2])
         return order_statistics(keys, wanted, self.scheduler)
 
 
-def _column_keys(shard: Shard) -> dict[int, Array]:
-    # The next pass reports NaN and infinity.
-    columns = shard.first_column().items()
-    return {i: sorted_keys(np.nan_to_num(x, copy=False, posinf=0, neginf=0)) for i, x in columns}
+def _column_keys(shard: Shard, *, shares: Array) -> dict[int, Array]:
+    column = shard.take(shares=shares, counts=shares[:, COUNT], rows=None)[:, 0]
+    np.nan_to_num(column, copy=False, posinf=0, neginf=0)  # the next pass reports those
+    groups, firsts = np.unique(shares[:, GROUP], return_index=True)
+    parts = np.split(column, shares[:, COUNT].cumsum()[firsts[1:] - 1])
+    return {i: sorted_keys(own) for i, own in zip(groups.tolist(), parts, strict=True)}
 
 
 def _own(whiteners: Array, shares: Array) -> Array:

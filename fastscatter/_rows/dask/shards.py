@@ -99,15 +99,6 @@ class Shard:
         stored = [part._replace(block=take_columns([part.block], kept)[0]) for part in self.stored]
         return Shard(stored, self.tally, self.clusters)
 
-    def first_column(self) -> dict[int, Array]:
-        """A float64 copy for each group."""
-        found: dict[int, list[Array]] = {}
-        for _, _, (values, index, sizes), members, _ in self.stored:
-            column = values[:, 0] if index is None else values[index, 0]
-            for group, share in zip(members, np.split(column, sizes.cumsum()[:-1]), strict=True):
-                found.setdefault(int(group), []).append(share)
-        return {group: np.concatenate(parts, dtype=np.float64) for group, parts in found.items()}
-
     def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, InputError] | None:
         """The first partition for which `explain_nonfinite` raises, and the error."""
         wanted = set(groups.labels)  # a pair has only two of those stored
