@@ -204,6 +204,11 @@ def _facts(result: Figures) -> Facts:
     facts = [] if result.score is None else [("Score", _distinct(result.score))]
     if result.combine == "fisher":
         facts.append(("Overall", "Fisher's combination of the two parts' p-values"))
+    if result.combine == "tippett" and result.shape:
+        facts.append(("Overall", "the stronger part, with a tenth of the level for scale"))
+    if "pooled" in np.atleast_1d(result.location).tolist():
+        where = "" if result.location == "pooled" else ", in the data sets that need it"
+        facts.append(("Locations", f"pooled: fitted under the common shape{where}"))
     facts += [("Method", _method(result)), *_blocks(result)]
     data = f"{_span(sizes.sum(axis=-1))} rows in {m:,} groups, {count(k, 'column')}"
     if dropped := int(np.sum(result.n_dropped)):
@@ -217,6 +222,9 @@ def _facts(result: Figures) -> Facts:
     facts.append(("Groups", groups))
     if result.columns is not None:
         facts.append(("Columns", joined(names(result.columns[:_MOST_NAMES]), k)))
+    for kind, out in (("groups", result.groups_left_out), ("columns", result.columns_left_out)):
+        if out:
+            facts.append(("Left out", f"{kind} {joined(names(out[:_MOST_NAMES]), len(out))}"))
     return facts
 
 

@@ -50,7 +50,8 @@ def distances(
             warnings.simplefilter("ignore", fs.CalibrationWarning)  # no p-value is shown
             labels = np.fromiter(data.labels, object).repeat([len(rows) for rows in data.rows])
             result = fs.rank_test(np.vstack(data.rows), groups=labels, method="asymptotic")
-    elif not _is_test_of(_common.single(result), data):
+        data = _tested_part(data._replace(columns=None), result)
+    elif not _is_test_of(_common.single(result), data := _tested_part(data, result)):
         raise ValueError(
             "result is not a test of these data: its groups, sizes or columns differ. "
             "Pass the same groups, columns and nan_policy as to the test."
@@ -97,6 +98,15 @@ def _lengths(residuals: list[np.ndarray], shape: np.ndarray | None) -> list[np.n
         return [fs.signs_and_distances(own, np.zeros(len(shape)), shape)[1] for own in residuals]
     units = np.quantile(np.abs(np.concatenate(residuals)), 0.75, axis=0)
     return [np.hypot.reduce(abs(own) / np.where(units > 0, units, np.inf), 1) for own in residuals]
+
+
+def _tested_part(data: fs.Split, result: fs.TestResult) -> fs.Split:
+    """Without the groups and the columns that the test left out."""
+    names = data.columns or range(data.rows[0].shape[1])
+    kept = [j for j, name in enumerate(names) if name not in result.columns_left_out]
+    used = [i for i, label in enumerate(data.labels) if label not in result.groups_left_out]
+    rows, labels = [data.rows[i][:, kept] for i in used], tuple(data.labels[i] for i in used)
+    return fs.Split(rows, labels, data.sizes[used], data.columns and tuple(names[j] for j in kept))
 
 
 def _is_test_of(result: fs.TestResult, data: fs.Split) -> bool:
