@@ -8,7 +8,7 @@ import numpy as np
 
 from .._util.checks import choice
 from .._util.errors import warn
-from .._util.limits import check_columns
+from .._util.limits import check_readable
 from .._util.text import count, listing, show
 from .arrays import column_list, is_ready
 from .clusters import add_clusters, clusters_by_sample
@@ -64,7 +64,7 @@ def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Group
             return None
         k = width
         lengths.append(n)
-    check_columns(k)
+    check_readable(len(samples), sum(lengths), k)
     sizes = np.array(lengths, np.int64)
     blocks = [Block(x, None, sizes[i : i + 1]) for i, x in enumerate(samples)]
     groups = Groups(blocks, sizes, k, labels)
@@ -95,7 +95,7 @@ def _read_separate(
 def _from_tables(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
     check_tables(tables)
     *batch, _, k = tables[0].shape
-    check_columns(k)
+    check_readable(len(tables), sum(table.shape[-2] for table in tables), k)
     sizes = np.array([table.shape[-2] for table in tables], dtype=np.int64)
     blocks = [Block(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)]
     groups = Groups(blocks, sizes, k, labels, column_names(tables), 0, batch[0] if batch else None)
@@ -184,7 +184,7 @@ def check_labelled(
             f"groups has {count(found, 'label')}, but the data have {count(n, 'row')} "
             f"(shape {table.shape}). {hint}"
         )
-    check_columns(k)
+    check_readable(len(labels), n, k)
     if unlabelled is not None:
         refuse_unlabelled("groups", groups, unlabelled)
     if len(labels) < 2:

@@ -184,11 +184,11 @@ def test_flat_columns_are_named(test, n):
         "Columns 1, 4 are linearly dependent": lambda x: np.c_[x, x[:, 1]],
         "Columns 0, 2, 4 are linearly dependent": lambda x: np.c_[x, x[:, 0] / 3 + x[:, 2]] + 1e9,
         "Columns 0, 1, 2, 3 are linearly": lambda x: x**2 / (x**2).sum(axis=1, keepdims=True),
-        "Column 4 is constant but for rounding": lambda x: np.c_[x, x[:, 0] * 0.1 / x[:, 0]],
+        "Column 4 is constant": lambda x: np.c_[x, x[:, 0] * 0.1 / x[:, 0]],
     }
     for message, change in changes.items():
-        with pytest.raises(fs.DegenerateDataError, match=message):
-            test(*map(change, three(n)))
+        with pytest.warns(fs.DataWarning, match=message):
+            assert len(test(*map(change, three(n))).columns_left_out) == 1
 
 
 @both_paths

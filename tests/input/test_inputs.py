@@ -218,7 +218,7 @@ REFUSALS = {
     "emptied": ((A, B * np.nan), {"nan_policy": "omit"}, ValueError, "leaves group 1 empty"),
     "different k": ((A, B[:, :2]), {}, ValueError, "k = 3 and k = 2"),
     "transposed": ((A.T, B.T), {}, ValueError, "look transposed"),
-    "transposed alike": ((A.T, B[:40].T), {}, ValueError, "look transposed.*3 rows and k = 40"),
+    "transposed alike": ((A.T, B[:40].T), {}, ValueError, "k = 40.*has 3.*transposed"),
     "transposed table": ((X.T,), {"groups": CODES}, ValueError, "150 labels.*3 rows.*transposed"),
     "labels as a sample": ((X, CODES), {}, ValueError, "pass it as groups="),
     "short labels": ((X,), {"groups": CODES[1:]}, ValueError, "149 labels.*150 rows"),
@@ -241,7 +241,12 @@ REFUSALS = {
     "uneven batch": ((np.stack([A, A]), B[None]), {}, ValueError, "same batch"),
     "k limit": ((WIDE, WIDE), {}, ValueError, "limit of 5,000"),
     "cell limit": ((WIDE[:, :4000],) * 40, {}, ValueError, "limit of 500,000,000"),
-    "labelled limit": ((WIDE[:150, :4000],), {"groups": range(150)}, ValueError, "limit of 500,"),
+    "labelled limit": (
+        (WIDE[:150, :4000],),
+        {"groups": np.arange(150) // 2},
+        ValueError,
+        "limit of 500,",
+    ),
 }
 
 
