@@ -27,21 +27,21 @@ class PairwiseResult:
     test, adjust : str
     pairs : tuple of (label, label)
     statistic, pvalue, pvalue_adjusted, pvalue_asymptotic : array
-    df : int
-        The same for every pair.
+    df : int or (pairs,) array
+        An array only where pairs left out different numbers of redundant columns.
     method, n_resamples : array
         How each p-value was found.
     scale, shape : Part or None
         The parts of each pair's test, as arrays. Their p-values are not adjusted.
-    labels, columns, n_dropped
-        As in a single test's result.
+    labels, columns, n_dropped, groups_left_out, columns_left_out
+        As in a single test's result. A column counts as left out if every pair left it out.
     """
 
     test: str
     adjust: str
     pairs: tuple[tuple[Hashable, Hashable], ...]
     statistic: Array
-    df: int
+    df: Any
     pvalue: Array
     pvalue_adjusted: Array
     pvalue_asymptotic: Array
@@ -52,6 +52,8 @@ class PairwiseResult:
     labels: tuple[Hashable, ...]
     columns: tuple[Hashable, ...] | None
     n_dropped: int
+    groups_left_out: tuple[Hashable, ...] = ()
+    columns_left_out: tuple[Hashable, ...] = ()
 
     @property
     def at_floor(self) -> Array:
@@ -63,6 +65,8 @@ class PairwiseResult:
         return json_value(self) | {
             "pairs": [[json_label(label) for label in pair] for pair in self.pairs],
             "labels": [json_label(label) for label in self.labels],
+            "groups_left_out": [json_label(label) for label in self.groups_left_out],
+            "columns_left_out": [json_label(name) for name in self.columns_left_out],
             "columns": self.columns and [json_label(name) for name in self.columns],
         }
 
@@ -83,7 +87,7 @@ class PairwiseResult:
         for side, name in enumerate(("group1", "group2")):
             table[name] = [stored[pair[side]] for pair in self.pairs] * repeats
         table["statistic"] = self.statistic.ravel()
-        table["df"] = np.full(self.statistic.size, self.df)
+        table["df"] = np.broadcast_to(self.df, self.statistic.shape).flatten()
         table["pvalue"] = self.pvalue.ravel()
         table["pvalue_adjusted"] = self.pvalue_adjusted.ravel()
         for name, part in self._parts():
@@ -106,7 +110,8 @@ class PairwiseResult:
     def _summary(self) -> tuple[str, list[layout.Section]]:
         title = f"{printable(self.test, 80)}, by pairs"
         methods = ", ".join(name for name in dict.fromkeys(self.method.flat) if name)
-        df = f"{self.df} df; " if self.df else ""
+        degrees = " to ".join(map(str, dict.fromkeys((np.min(self.df), np.max(self.df)))))
+        df = f"{degrees} df; " if np.any(self.df) else ""
         notes = [f"Method: {methods}; {df}{ADJUSTMENTS[self.adjust]} adjustment."]
         if self.statistic.ndim > 1:
             rejected = (self.pvalue_adjusted <= 0.05).sum(axis=0)

@@ -28,17 +28,17 @@ class Fit:
     Attributes
     ----------
     locations : (m, k) array
-    shape : (k, k) array with determinant 1
+    shape : (k, k) array with determinant 1, or None for the wide test
     scale : float
         Rank test: the median distance under `shape`. Gaussian family: ``det(S)**(1/2k)``
-        of the pooled covariance S.
+        of the pooled covariance S. Wide test: the geometric mean of the columns' spreads.
     n_iter : int
         Passes over the data: those of the slowest group fit plus those of the pooled fit.
     converged : bool
     """
 
     locations: Array
-    shape: Array
+    shape: Any
     scale: Any
     n_iter: Any
     converged: Any
@@ -69,7 +69,9 @@ class GroupMatrices:
     of_signs: bool  # rank-score matrices, not covariances
     spreads: Array | None = None  # (m,): typical distances, which rank scores do not keep
 
-    def for_user(self) -> Array:
+    def for_user(self) -> Array | None:
+        if not self.whitened.size:
+            return None
         frame = self.root
         if self.of_signs:
             # The polar factor turns signs under the Cholesky root into those under the symmetric.
@@ -110,3 +112,6 @@ class Figures:
     blocks: Any = None
     hypothesis: str = "equal"
     combine: str = "sum"
+    location: Any = None
+    groups_left_out: tuple[Hashable, ...] = ()
+    columns_left_out: tuple[Hashable, ...] = ()

@@ -49,6 +49,27 @@ class Statistic(ABC):
     of_signs = False
     """The matrices are rank-score matrices, not covariances."""
 
+    @property
+    def fits_shape(self) -> bool:
+        """Whether it estimates a k × k matrix, and inverts it."""
+        return True
+
+    @property
+    def known_locations(self) -> Array | None:
+        return None
+
+    def fallback(self) -> "Statistic | None":
+        """What to use, unasked, where this statistic's fit does not exist."""
+        return None
+
+    def on_columns(self, kept: Array) -> "Statistic":
+        """The same statistic for some of the columns."""
+        return self
+
+    def no_fit(self, sets: int, m: int, k: int) -> Fitted:
+        """A fit of zeros, for `blank`."""
+        return Fitted.zeros(sets, m, k)
+
     def is_slow(self, cost: float) -> bool:
         """Whether one compiled call of this usual cost can outlast a user's patience."""
         return False
@@ -93,9 +114,9 @@ class Statistic(ABC):
     def blank(self, fitted: Fitted, m: int) -> Measurement:
         """A measurement of zeros, with every field that a real one has."""
 
-    @abstractmethod
     def for_residuals(self, measured: Measurement) -> "Statistic":
         """The statistic to compute on resamples of this data set's whitened residuals."""
+        raise NotImplementedError(f"{self.title} has no whitened residuals.")
 
     @abstractmethod
     def cost(self, sizes: Array, k: int) -> float:

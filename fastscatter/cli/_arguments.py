@@ -117,7 +117,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
         help="rank test: what the groups share (default: equal)",
     )
     add("--combine", choices=("sum", "fisher"), help="rank test: fisher gives scale an equal say")
-    add("--location", choices=("group", "pooled"), help="rank test: pooled suits tiny groups")
+    add("--location", choices=("auto", "group", "pooled"), help="rank test (default: auto)")
     add("--kurtosis", choices=("common", "separate", "gaussian"), help="pseudo-gaussian, schott")
     add("--approximation", choices=("chi2", "f"), help="box-m (default: chi2)")
     add("--tol", type=float, help="rank test: the tolerance of the fit")

@@ -12,7 +12,7 @@ import numpy as np
 from fastscatter_kernels import layout
 
 from ..._input.arrays import as_floats
-from ..._input.groups import Block, Groups, select_groups
+from ..._input.groups import Block, Groups, select_groups, take_columns
 from ..._input.labels import rows_by_group
 from ..._input.missing import complete_rows, explain_nonfinite
 from ..._util.errors import InputError
@@ -95,14 +95,9 @@ class Shard:
             first += len(sizes)
         return taken
 
-    def first_column(self) -> dict[int, Array]:
-        """A float64 copy for each group."""
-        found: dict[int, list[Array]] = {}
-        for _, _, (values, index, sizes), members, _ in self.stored:
-            column = values[:, 0] if index is None else values[index, 0]
-            for group, share in zip(members, np.split(column, sizes.cumsum()[:-1]), strict=True):
-                found.setdefault(int(group), []).append(share)
-        return {group: np.concatenate(parts, dtype=np.float64) for group, parts in found.items()}
+    def with_columns(self, *, kept: Array) -> "Shard":
+        stored = [part._replace(block=take_columns([part.block], kept)[0]) for part in self.stored]
+        return Shard(stored, self.tally, self.clusters)
 
     def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, InputError] | None:
         """The first partition for which `explain_nonfinite` raises, and the error."""
