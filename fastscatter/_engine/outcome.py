@@ -70,7 +70,7 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
     which: Any = 0 if single else slice(None)
     values, tails = _columns(measured.values, single), _columns(outcome.tails, single)
     pvalues = _columns(found.pvalues if found else outcome.tails, single)
-    intervals = _columns(found.intervals, single) if found else _NONE
+    intervals: list[Any] = _columns(found.intervals, single) if found else _NONE
     intervals = [*map(tuple, intervals)] if found and single else intervals
     whole, scale, shape = zip(values, degrees, pvalues, tails, intervals, strict=True)
     status, _, passes, size, *_ = _columns(fitted.reports, single)

@@ -72,9 +72,10 @@ class BlockPermutation(Null):
         found.methods = [self.method] * len(values)
         found.counts[:, 0] = count = min(affordable, DEFAULT_RESAMPLES)
         shared = cut.kind, cut.size, counts, sizes - counts * cut.size
-        for b, (own, is_closed) in enumerate(zip(values.tolist(), closed.tolist(), strict=True)):
+        for b, (whole, scale, shape) in enumerate(values.tolist()):
+            is_closed = bool(closed[b])
             recipe = (features[b], run.seed, count, laws[b]) if is_closed else None
-            found.blocks[b] = Blocks(*shared, *own, is_closed, recipe)
+            found.blocks[b] = Blocks(*shared, whole, scale, shape, is_closed, recipe)
             if not is_closed:
                 drawn = self._permute(features[b], cut, values[b], laws[b], affordable)
                 found.pvalues[b], found.intervals[b] = drawn.pvalues[0], drawn.intervals[0]

@@ -72,7 +72,8 @@ def serial_cut(rows: Rows, measured: Measurement, size: int | None) -> tuple[Cut
         least = best_size(sizes, most)
         count = max(int(sizes.min() // max(4 * wanted, least)), _FEWEST_IN_SERIES)
         size = max(int(sizes.min()) // count, least)
-    cut, cautions = Cut("consecutive", size, _capped(sizes // size, most), 0), []
+    cautions: list[Caution] = []
+    cut = Cut("consecutive", size, _capped(sizes // size, most), 0)
     if size < wanted:
         i = int(sizes.argmin())
         found = (

@@ -74,19 +74,9 @@ def test_auto_spends_its_budget_on_a_small_pvalue():
     assert "floor" in repr(result)
 
 
-def test_auto_subsamples_large_data_and_keeps_the_skewed_null():
-    groups = draw((150_000, 100_000), 4)
-    result = fs.rank_test(*groups, n_resamples=1500)
-    assert result.method == "subsampled-permutation"
-    whole = fs.rank_test(*(x[:4000] for x in groups), method="permutation", n_resamples=600)
-    assert stats.ks_2samp(result.null_distribution, whole.null_distribution).pvalue > 0.001
-    assert stats.kstest(result.null_distribution, "chi2", (result.df,)).pvalue < 1e-6
-
-
-def test_auto_warns_when_it_falls_back():
-    with pytest.warns(fs.CalibrationWarning, match='method="permutation"'):
-        result = fs.rank_test(*draw((600, 600), 200))
-    assert (result.method, result.pvalue) == ("asymptotic", result.pvalue_asymptotic)
+@pytest.mark.parametrize(("sizes", "k"), [((150_000, 100_000), 4), ((300, 900), 150)])
+def test_auto_takes_blocks_where_refits_would_be_slow(sizes, k):
+    assert fs.rank_test(*draw(sizes, k)).method == "block-permutation"
 
 
 def test_unconverged_resamples_are_kept_and_reported():

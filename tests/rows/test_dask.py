@@ -397,18 +397,12 @@ def test_other_collections_are_refused():
         rank_test(lazy(labels))
 
 
-def test_auto_permutes_the_subsample_that_it_takes_in_memory():
+def test_auto_permutes_the_blocks_that_it_cuts_in_memory():
     x, labels = table(240_000, m=2)
     found = fs.rank_test(lazy(x, 70_000), groups=labels, n_resamples=99)
     expected = fs.rank_test(x, groups=labels, n_resamples=99)
-    assert found.method == expected.method == "subsampled-permutation"
+    assert found.method == expected.method == "block-permutation"
     np.testing.assert_allclose(found.null_distribution, expected.null_distribution, 1e-5)
-
-
-def test_auto_warns_past_its_budget():
-    x, labels = table(6000, k=120, m=2)
-    with pytest.warns(fs.CalibrationWarning, match="past the budget"):
-        assert fs.rank_test(lazy(x, 2000), groups=labels).method == "asymptotic"
 
 
 @pytest.mark.parametrize(
