@@ -27,17 +27,17 @@ CHI_SQUARE = partial(fs.rank_test, method="asymptotic")
 BLOCKS = partial(fs.rank_test, method="block-permutation")
 FAMILIES = ("Gaussian", "t3", "exponential", "lognormal")
 SMALL = [
-    (simulated([100, 100], 2, "Gaussian"), 4000),
-    (simulated([20] * 10, 10, "Gaussian"), 1500),
-    (simulated([20] * 10, 10, "exponential"), 4000),
-    (simulated([10] * 20, 3, "Cauchy"), 1500),
-    (simulated([40, 40], 30, "Cauchy"), 1500),
-    (simulated([15, 100], 10, "Cauchy"), 1500),
+    (simulated([100, 100], 2, "Gaussian"), 3000),
+    (simulated([20] * 10, 10, "Gaussian"), 600),
+    (simulated([20] * 10, 10, "exponential"), 2000),
+    (simulated([10] * 20, 3, "Cauchy"), 600),
+    (simulated([40, 40], 30, "Cauchy"), 600),
+    (simulated([15, 100], 10, "Cauchy"), 600),
     (simulated([500, 500], 4, "lognormal"), 4000),
-    (simulated([25_000, 25_000], 4, "lognormal"), 2000),
-    (simulated([200_000, 50_000], 4, "lognormal"), 1000),
-    (simulated([20, 60], 30, "Gaussian", location="pooled"), 1500),
-    (simulated([20, 60], 30, "exponential", location="pooled"), 1500),
+    (simulated([25_000, 25_000], 4, "lognormal"), 1500),
+    (simulated([200_000, 50_000], 4, "lognormal"), 600),
+    (simulated([20, 60], 30, "Gaussian", location="pooled"), 600),
+    (simulated([20, 60], 30, "exponential", location="pooled"), 600),
 ]
 LARGE = [
     ([20] * 500, 3, 1500),
@@ -46,7 +46,7 @@ LARGE = [
     ([300, 3000], 100, 600),
     ([100_000, 30], 3, 1500),
     (np.geomspace(5, 500, 200).round().astype(int).tolist(), 3, 1000),
-    ([10_000, 10_000], 384, 60),
+    ([10_000, 10_000], 384, 40),
 ]
 
 
@@ -107,7 +107,7 @@ def drift(effort: float, _: Path | None) -> None:
     """With 19 resamples a test at 5% is as exact as with more."""
     refit = partial(fs.rank_test, method="permutation", n_resamples=19)
     print_header("Groups of 20, k = 3", "Refit, t3", "Refit, lognormal", "Blocks, lognormal")
-    for m, samples in (2, 4000), (5, 4000), (20, 2000), (50, 1000), (200, 400):
+    for m, samples in (2, 3000), (20, 1000), (200, 200):
         found = rates(simulated([20] * m, 3, "t3"), [refit], int(samples * effort))
         found += rates(simulated([20] * m, 3, "lognormal"), [refit, BLOCKS], int(samples * effort))
         print_row(f"{m} ({int(samples * effort):,} samples)", *found)

@@ -10,8 +10,7 @@ import fastscatter as fs
 from .designs import LAWS, Design, name_of, print_header, print_row, rates, run_studies, simulated
 
 FAMILIES = ("Gaussian", "t3", "lognormal")
-SIZES = [([40, 40], 1500), ([40, 80], 1500), ([40] * 30, 1500), ([600, 2000], 3000)]
-SIZES += [([40, 5000], 1500), ([100_000] * 2, 400)]
+SIZES = [([40, 80], 1500), ([40] * 30, 1000), ([600, 2000], 2000), ([100_000] * 2, 300)]
 _MIXING = np.array([[1, 0.7, 0.3], [0, 0.7, -0.4], [0, 0, 0.9]])
 
 
@@ -41,7 +40,7 @@ def fisher(effort: float, _: Path | None) -> None:
     test = partial(fs.rank_test, combine="fisher")
     print_header('`combine="fisher"`', *FAMILIES)
     for sizes in [20, 50], [500, 1500], [30] * 40:
-        found = [rates(simulated(sizes, 3, law), [test], int(2000 * effort)) for law in FAMILIES]
+        found = [rates(simulated(sizes, 3, law), [test], int(1500 * effort)) for law in FAMILIES]
         print_row(name_of(sizes, 3), *(rate for (rate,) in found))
 
 
