@@ -1,7 +1,8 @@
 """How well `differences` holds its word: ``python -m bench.differences [study ...]``.
 
 ``errors`` gives the coverage of the intervals and the family-wise error, on data whose true spreads
-and correlations are known. ``dependent`` does so for clusters and series. ``speed`` times it.
+and correlations are known. ``dependent`` does so for clusters and series. ``speed`` gives its
+processor time on one thread.
 """
 
 import argparse
@@ -107,16 +108,16 @@ def speed() -> None:
     def best(call):
         times = []
         for _ in range(4):
-            start = time.perf_counter()
+            start = time.process_time()
             call()
-            times.append(time.perf_counter() - start)
+            times.append(time.process_time() - start)
         return min(times)
 
     print(markdown.header("Rows × columns", "`differences`", "Rank statistics"))
     for n, k in (1_000, 10), (1_000_000, 10), (2_000, 200), (20_000, 200):
         groups = fs.sample(fs.Student(3), n, k, rng=0).reshape(2, -1, k)
-        own = best(partial(fs.differences, *groups))
-        rank = best(partial(fs.rank_test, *groups, method="asymptotic"))
+        own = best(partial(fs.differences, *groups, workers=1))
+        rank = best(partial(fs.rank_test, *groups, method="asymptotic", workers=1))
         print(markdown.row(f"{n:,} × {k}", markdown.duration(own), f"{own / rank:.1f}"))
 
 
