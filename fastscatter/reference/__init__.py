@@ -7,6 +7,7 @@ baseline.
 from ._blocks import block_test
 from ._rank import Estimate, Result, hettmansperger_randles, rank_test, tyler
 from ._weaker import correlation_test, proportionality_test
+from ._wide import wide_test
 
 __all__ = [
     "Estimate",
@@ -17,6 +18,7 @@ __all__ = [
     "proportionality_test",
     "rank_test",
     "tyler",
+    "wide_test",
 ]
 
 Estimate.__module__ = Result.__module__ = __name__  # for pickles
