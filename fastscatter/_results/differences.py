@@ -120,7 +120,7 @@ class Differences:
 
     def _sections(self) -> list[Section]:
         (m, k), pvalues = self.spread.shape, self._pvalues()
-        names = layout.names(self.columns) if self.columns else [f"column {j}" for j in range(k)]
+        names = layout.column_names(self.columns, k)
         differing = np.triu(pvalues <= 0.05)
         shown = self.largest(int(np.clip(differing.sum(), 3, _MOST_FIGURES)))
         rows = [["", "group", "estimate", f"{100 * self.confidence:g}% interval", "p-value"]]

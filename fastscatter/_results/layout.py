@@ -53,6 +53,12 @@ def names(values: Sequence[Any]) -> list[str]:
     return found
 
 
+def column_names(columns: Sequence[Any] | None, k: int) -> list[str]:
+    """For use in a sentence, where a bare position would read as a figure."""
+    pairs = zip(columns or range(k), names(columns or range(k)), strict=True)
+    return [name if isinstance(column, str) else f"column {name}" for column, name in pairs]
+
+
 def joined(shown: list[str], total: int) -> str:
     return ", ".join(shown) + (f" and {total - len(shown):,} more" if total > len(shown) else "")
 

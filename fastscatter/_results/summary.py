@@ -132,7 +132,7 @@ def _effects(result: Figures) -> Facts:
         meaning += f". A group's axes are about {found} longer or shorter than the pooled shape's"
         meaning += f"; chance alone gives about {chance}"
         if gap.column is not None and result.pvalue <= _LEVEL:
-            name = names(result.columns)[gap.column] if result.columns else f"column {gap.column}"
+            name = layout.column_names(result.columns, len(result.fit.shape))[gap.column]
             meaning += f". The spread of {name} seems to differ most"
     if gap or result.shape is not None:
         facts.append(("Shape", f"{meaning}."))

@@ -143,7 +143,7 @@ def test_a_wild_row_counts_like_any_far_one(n):
 
 
 def test_one_column_more_columns_than_rows_and_copies():
-    a, b = groups_of(30, 30, k=50)
+    a, b = groups_of(30, 30, k=70)
     assert np.isfinite(fs.differences(a, b).correlation_interval).all()
     one = fs.differences(a[:, 0], 9 * b[:, 0])
     assert one.spread_pvalue[0] < 1e-6 and "1 of 1 spread." in words(one)

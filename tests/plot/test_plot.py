@@ -1,6 +1,5 @@
 """The plots draw the right figures, and keep users' text as it is."""
 
-import dataclasses
 import io
 import subprocess
 import sys
@@ -145,9 +144,7 @@ def test_the_null_distribution_of_blocks_marks_the_block_statistic():
 
 def test_a_result_with_no_shape_and_no_degrees_of_freedom():
     a, b = two_groups()
-    result = fs.rank_test(a, b, method="permutation", n_resamples=99)
-    fit = dataclasses.replace(result.fit, shape=None)
-    result = dataclasses.replace(result, df=None, fit=fit)
+    result = fs.wide_test(a, b)
     assert len(fs.plot.null_distribution(result).lines) == 1
     first, second = (
         line.get_xdata()[0] for line in fs.plot.distances(a, b, result=result).lines[:2]

@@ -84,6 +84,12 @@ def test_the_question_follows_the_hypothesis():
         assert asked in found and "Scale:" not in found
 
 
+def test_the_wide_test_has_an_answer_but_no_matrices():
+    a, b = pair(20, 100)
+    found = words(fs.wide_test(a, 3 * b))
+    assert "No: at the 5% level they differ" in found and "None" not in found
+
+
 def test_blocks_are_described_without_drawing_permutations():
     a, b = pair(1_005, 2)
     result = fs.rank_test(a, b, method="block-permutation", block_size=10)
