@@ -30,7 +30,7 @@ class Differences:
         A group's spread in a column over the pooled one, as a ratio of lengths. The pooled spread
         is the geometric mean of the groups' spreads, weighted by their sizes.
     scale, scale_interval : (m,) and (m, 2) arrays
-        A group's overall spread, printed as its average: the geometric mean of its ratios over the columns.
+        Overall spreads: the geometric mean of each group's ratios over the columns.
     correlation, correlation_interval : (m, k, k) and (m, k, k, 2) arrays
     spread_pvalue, correlation_pvalue : (k,) and (k, k) arrays
         For the hypothesis that all groups agree there, adjusted over all k(k + 1)/2 of them.
