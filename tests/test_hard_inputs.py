@@ -127,7 +127,7 @@ def test_a_row_at_the_location():
 
 def test_heavy_ties_converge_and_warn():
     values, labels = load("addhealth")
-    with pytest.warns(fs.CalibrationWarning, match=r"\d+% of the rows.*pseudo_gaussian_test"):
+    with pytest.warns(fs.CalibrationWarning, match=r"\d+% of the rows.*block-permutation"):
         result = rank_test(values, groups=labels)
     moved = rank_test(values[::-1] @ MIXING + 0.3, groups=labels[::-1])
     assert result.fit.converged and moved.statistic == pytest.approx(result.statistic, rel=1e-6)

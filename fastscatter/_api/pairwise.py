@@ -100,7 +100,8 @@ def pairwise_test(
     family = 1 if adjust == "none" else n_pairs
 
     pairs = list(itertools.combinations(range(m), 2))
-    figures, findings = [], {}
+    figures = []
+    findings: dict[tuple, list[Caution]] = {}
     left_out = column_labels(data, range(data.k))
     for pair in progress_bar(pairs, unit="pair", leave=False) if progress else pairs:
         own = some_groups(rows, list(pair))

@@ -39,7 +39,8 @@ def advised(
     """The refusal with its ways out, unless it has some already."""
     if refusal.remedies or not statistic.fits_shape or rows.sizes.min() < 2:
         return refusal
-    found = [way for way, *case in _candidates(refusal, statistic, null, rows) if _works(*case)]
+    candidates = _candidates(refusal, statistic, null, rows)
+    found = [way for way, other, own in candidates if _works(other, own)]
     found += offer_wide(statistic, null, rows)
     parts = [part for way in found for part in (", or ", way)][1:]
     advice = (" On these data you can use ", *parts, ".") if found else ()

@@ -156,4 +156,4 @@ def looks_thin(fitted: Fitted, n: int) -> Array | None:
         roots = np.nan_to_num(roots / np.sqrt((roots * roots).sum(axis=2, keepdims=True)))
     values = np.linalg.eigvalsh(roots @ roots.swapaxes(1, 2))
     below, above = values[:, :-1], values[:, 1:]
-    return ((below < 2 * _THIN) & (_GAP / 3 * below < above)).any(axis=1)
+    return np.count_nonzero((below < 2 * _THIN) & (_GAP / 3 * below < above), axis=1) > 0

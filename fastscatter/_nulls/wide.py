@@ -101,11 +101,11 @@ class WideBlocks(Null):
         observed = measured.values[0]
         count = run.n_resamples or _affordable(work_of_a_draw(features, counts))
         enough = Enough(None if run.n_resamples else observed)
-        test = enough.test and (lambda sums: enough.test(values(sums)))
+        test = None if (stop := enough.test) is None else lambda sums: stop(values(sums))
         draws = values(draw(features, counts, False, run.seed, count, enough=test, **run.where))
         found = Calibration.from_draws(self.method, enough.trim(draws), observed)
-        layout = cut.kind, cut.size, counts, sizes - counts * cut.size
-        found.blocks = [Blocks(*layout, *observed.tolist(), closed_form=False)]
+        (whole, scale, shape), left_over = observed.tolist(), sizes - counts * cut.size
+        found.blocks = [Blocks(cut.kind, cut.size, counts, left_over, whole, scale, shape, False)]
         return found
 
 
