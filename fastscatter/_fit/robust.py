@@ -71,7 +71,7 @@ class Model(NamedTuple):
             return fitted
         if rule == layout.BY_GROUP:
             own, found = whiteners.repeat(m, 0), reports.repeat(m, 0)
-            solve_apart(rows, True, places, own, settings, found)
+            solve_apart(rows, True, places, own, _for_locations(settings, rows), found)
             pool_groups(found, own, rows.sizes, settings, reports, whiteners, fitted.roots[0])
             del own
         if not fitted.all_failed:
@@ -95,13 +95,22 @@ class Model(NamedTuple):
 @lru_cache(maxsize=64)
 def _settings(*fields: float) -> Array:
     """In the order of the kernels' layout. Shared: do not write."""
-    return np.array(fields, dtype=np.float64)
+    return np.array((*fields, 0), dtype=np.float64)
+
+
+def _for_locations(settings: Array, rows: Rows) -> Array:
+    """The groups' own shapes are dropped, so large fits need not finish them."""
+    if settings[layout.TOLERANCE] < _TOLERANCE_LARGE or rows.stop is not None:
+        return settings
+    return np.append(settings[: layout.LOCATIONS_ONLY], 1.0)
 
 
 def _tolerance(rows: Rows) -> float:
     if rows.stop is not None or costs.per_pass(rows.n, len(rows.sizes), rows.k) < _LARGEST_WHOLE:
         return _TOLERANCE_SMALL
-    return _TOLERANCE_ESTIMATE if len(rows.sizes) == 1 and rows.n >= 20_000 else _TOLERANCE_LARGE
+    if len(rows.sizes) == 1 and rows.n >= 20_000:
+        return _TOLERANCE_ESTIMATE
+    return _TOLERANCE_LARGE * max(rows.k**0.5 / 3, 1)  # distances err by 1/√k of the shape's error
 
 
 def make_model(m: int, k: int, location: Any, shape: Any, tol: Any, max_iter: Any) -> Model:
