@@ -63,7 +63,9 @@ class Pool:
 
     @classmethod
     def of(cls, z: Array, sizes: Array) -> "Pool":
-        n, products = len(z), z @ z.T
+        n, products = len(z), np.zeros((len(z), len(z)))
+        for strip in np.array_split(z, -(-z.size // _STRIP), axis=1):  # lets Ctrl-C through
+            products += strip @ strip.T
         lengths = products.diagonal().copy()
         unit = np.median(lengths[lengths > 0])
         products /= unit
