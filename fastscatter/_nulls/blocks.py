@@ -80,7 +80,7 @@ class BlockPermutation(Null):
                 drawn = self._permute(features[b], cut, values[b], laws[b], affordable)
                 found.pvalues[b], found.intervals[b] = drawn.pvalues[0], drawn.intervals[0]
                 found.draws[b], found.counts[b] = drawn.draws[0], drawn.counts[0]
-        np.maximum(found.pvalues, _least_pvalue(cut), out=found.pvalues)
+        np.maximum(found.pvalues, least_pvalue(cut), out=found.pvalues)
         found.intervals[..., 1] = np.maximum(found.intervals[..., 1], found.pvalues)
         return found
 
@@ -152,7 +152,7 @@ def _brown(fisher: Array, curves: Curve) -> Array:
     return special.chdtrc(4 / factor, fisher / factor)
 
 
-def _least_pvalue(cut: Cut) -> float:
+def least_pvalue(cut: Cut) -> float:
     """The share of all permutations that only move blocks within groups, or swap equal groups."""
     counts, log_factorial = cut.counts, lambda n: special.gammaln(n + 1.0)
     if cut.kind == "paired":
