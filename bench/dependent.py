@@ -44,7 +44,7 @@ def series(effort: float, _: Path | None) -> None:
     print_header("Two series of 5,000 rows", "As if independent", "`serial=True`")
     for design in designs:
         tests = [partial(fs.rank_test, method="asymptotic"), partial(fs.rank_test, serial=True)]
-        print_row(design.name, *rates(design, tests, int(2000 * effort)))
+        print_row(design.name, *rates(design, tests, int(1500 * effort)))
 
 
 def subjects(name: str, rows: list[np.ndarray], paired: bool, law: str) -> tuple[Design, list]:
@@ -86,7 +86,7 @@ def clusters(effort: float, _: Path | None) -> None:
                 partial(fs.rank_test, method="asymptotic"),
                 partial(fs.rank_test, clusters=labels),
             ]
-            print_row(design.name, *rates(design, tests, int(3000 * effort)))
+            print_row(design.name, *rates(design, tests, int(2000 * effort)))
 
 
 if __name__ == "__main__":
