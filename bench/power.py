@@ -48,7 +48,7 @@ def rules(effort: float, _: Path | None) -> None:
         (100, 10, "t3", (1.3, 2.5, 1.75)),
         (2000, 4, "Gaussian", (1.08, 1.15, 1.1)),
     ]:
-        null = pvalues(simulated([n, n], k, law), tests, int(10_000 * effort))[0]
+        null = pvalues(simulated([n, n], k, law), tests, int(6000 * effort))[0]
         limits, cells = np.quantile(null, 0.05, axis=1, keepdims=True), []
         for change, factor in zip(CHANGES, factors, strict=True):
             found = pvalues(changed([n, n], k, law, change, factor), tests, int(3000 * effort))[0]
@@ -59,21 +59,21 @@ def rules(effort: float, _: Path | None) -> None:
 def blocks(effort: float, _: Path | None) -> None:
     """The refit's power with unlimited resamples is that of Q past its own simulated 5% point."""
     chi_square = partial(fs.rank_test, method="asymptotic")
-    print_header("Alternative", "Refit", "Default", "Blocks")
+    print_header("Alternative", "Refit", "Blocks")
     for sizes, k, law, change, factor, samples in [
         ([100, 100], 2, "t3", CHANGES[1], 2.0, 2000),
         ([400, 400], 4, "t3", CHANGES[1], 1.4, 2000),
-        ([500, 500], 4, "Gaussian", CHANGES[2], 1.22, 4000),
-        ([500, 500], 4, "t3", CHANGES[0], 1.35, 4000),
-        ([500, 500], 30, "t3", CHANGES[1], 2.0, 1500),
-        ([500, 5000], 4, "lognormal", CHANGES[1], 1.3, 2000),
-        ([2000, 2000], 4, "t3", CHANGES[1], 1.17, 3000),
-        ([400] * 30, 3, "t3", CHANGES[1], 1.16, 2000),
+        ([500, 500], 4, "Gaussian", CHANGES[2], 1.22, 3000),
+        ([500, 500], 4, "t3", CHANGES[0], 1.35, 3000),
+        ([500, 500], 30, "t3", CHANGES[1], 2.0, 1000),
+        ([500, 5000], 4, "lognormal", CHANGES[1], 1.3, 1500),
+        ([2000, 2000], 4, "t3", CHANGES[1], 1.17, 2000),
+        ([400] * 30, 3, "t3", CHANGES[1], 1.16, 1500),
     ]:
         design, count = changed(sizes, k, law, change, factor), int(samples * effort)
         null = pvalues(simulated(sizes, k, law), [chi_square], 2 * count)[0]
-        found = pvalues(design, [chi_square, fs.rank_test, BLOCKS], count)[0]
-        print_row(design.name, *(found <= [[np.quantile(null, 0.05)], [0.05], [0.05]]).mean(1))
+        found = pvalues(design, [chi_square, BLOCKS], count)[0]
+        print_row(design.name, *(found <= [[np.quantile(null, 0.05)], [0.05]]).mean(1))
 
 
 def seeds(effort: float, _: Path | None) -> None:

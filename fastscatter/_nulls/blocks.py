@@ -138,7 +138,7 @@ def _prepared(features: Array, cut: Cut) -> Array:
 def _is_regular(features: Array, counts: Array, curves: Curve) -> Array:
     """Whether three moments give the tail: there are enough blocks, and none stands out."""
     n, squares = features.shape[1], np.einsum("snj,snj->sn", features, features)
-    share, leverage = (0.05, 0.6) if n >= _MANY_BLOCKS else (0.25, 1.0)
+    share, leverage = (0.025, 0.6) if n >= _MANY_BLOCKS else (0.25, 1.0)
     excess = (squares.max(axis=1) - squares.mean(axis=1)) / counts.min()
     modest = squares.max(axis=1) <= share * squares.sum(axis=1)
     return modest & (excess <= leverage * curves.deviation[:, 0]) & (n >= _SOME_BLOCKS)

@@ -61,7 +61,7 @@ def test_the_moments_are_those_of_all_permutations(counts):
     assert_allclose(np.array(permutation_curves(f[None], counts))[:, 0], exact, rtol=1e-8)
 
 
-@pytest.mark.parametrize("sizes", [(20,) * 60, (150, 6000)], ids=["closed form", "drawn"])
+@pytest.mark.parametrize("sizes", [(20,) * 150, (150, 6000)], ids=["closed form", "drawn"])
 def test_a_small_pvalue_is_that_of_plain_permutations_and_has_no_floor(sizes):
     groups = groups_of(sizes, 3)
     for factor in np.linspace(1, 2, 101):
