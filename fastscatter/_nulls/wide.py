@@ -18,17 +18,18 @@ from .._statistics.base import Measurement, Statistic
 from .._statistics.rank import HEAVY_TIES
 from .._statistics.wide import Standardised
 from .._statistics.wide_parts import Pool, block_features, scale_part, three_values
-from .._util.errors import InputError, Mention, Remedy
+from .._util.errors import DataWarning, InputError, Mention, Remedy
 from .._util.limits import MAX_MATRIX_CELLS, MAX_WIDE_DEALT_ROWS
 from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
+from .blocks import least_pvalue
 from .cuts import random_cut
 from .moments import FEWEST_BLOCKS, Curve, permutation_curves
 
 _BUDGET = 3e9  # in the units of `costs`
 _FEWEST_ROWS = 3  # in a group that is refitted: two rows are each other's mirror image
 _FEW_ROWS, _MOST_ROWS, _MOST_GROUPS = 256, 1000, 20
-_ENOUGH_TO_CUT = 24  # rows
+_ENOUGH_TO_CUT = 120  # rows
 _SPARSE = 0.4  # of the values on their median
 _WIDEST_CUT = 90  # columns; more take no more memory for a block, so they need no fewer blocks
 
@@ -106,6 +107,17 @@ class WideBlocks(Null):
         found = Calibration.from_draws(self.method, enough.trim(draws), observed)
         (whole, scale, shape), left_over = observed.tolist(), sizes - counts * cut.size
         found.blocks = [Blocks(cut.kind, cut.size, counts, left_over, whole, scale, shape, False)]
+        if (least := least_pvalue(cut)) > 0.05:
+            few = (
+                f"With only {total} blocks of {cut.size} rows, no p-value can be below {least:.2g}."
+            )
+            refits = sizes.min() >= _FEWEST_ROWS and not run.block_size
+            other = (
+                " For some power at a less exact level, pass ",
+                Remedy(method="permutation"),
+                ".",
+            )
+            found.cautions.append(DataWarning(few, other * int(refits)))
         return found
 
 

@@ -110,7 +110,7 @@ def test_block_features_have_the_inner_products_of_the_sign_matrices(shape, monk
 @pytest.mark.parametrize(("n", "k"), [(10, 120_000), (40_000, 6)])
 def test_the_larger_square_is_never_held(n, k):
     groups = draw((n, n), k, "Gaussian")
-    wide_test(*draw((9, 9), 3)), wide_test(*draw((9, 9), 3), block_size=3)  # compiles
+    wide_test(*draw((9, 9), 3)), wide_test(*draw((30, 30), 3), block_size=3)  # compiles
     result, peak = traced(wide_test, 1.1 * groups[0], groups[1])
     assert result.scale.pvalue == 0.01 and peak < 8 * 8 * 2 * n * k
 
@@ -150,6 +150,14 @@ def test_the_result_has_no_matrices():
     assert wide_test(*draw((9, 9), 1)).shape is None
 
 
+def test_too_few_blocks_draw_a_warning_whose_remedy_has_power():
+    a, b = draw((7, 7), 400, "sparse")
+    with pytest.warns(fs.DataWarning, match="no p-value can be below") as caught:
+        assert fs.wide_test(a, 100 * b).pvalue > 0.05
+    assert fs.wide_test(a, 100 * b, **caught[0].message.remedies[0].options).pvalue < 0.05
+
+
+@pytest.mark.filterwarnings("ignore:With only")
 def test_refusals():
     with pytest.raises(fs.DegenerateDataError, match="Every column is constant"):
         wide_test(np.ones((5, 9)), np.zeros((5, 9)))
