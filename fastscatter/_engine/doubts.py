@@ -37,9 +37,11 @@ def offer_wide(statistic: Statistic, null: Null, rows: Rows) -> list[Remedy]:
 
 
 def doubt_power(statistic: Statistic, null: Null, rows: Rows) -> list[Caution]:
-    """With under 2k free rows, a linear map can all but match any two groups' spreads."""
-    groups, k = rows.groups, rows.k
-    if k == 1 or rows.n - len(rows.sizes) >= 2 * k or not statistic.fits_shape:
+    """With few rows beside k, a linear map can all but match any two groups' spreads."""
+    groups, k, free = rows.groups, rows.k, rows.n - len(rows.sizes)
+    if k == 1 or free > 3 * k or not statistic.fits_shape:
+        return []
+    if free >= 2 * k and rows.sizes.max() > k + 2:
         return []
     found = (
         f"{rows.n:,} rows are too few for a shape in k = {k:,} dimensions to leave this test much "

@@ -170,7 +170,9 @@ def test_each_remedy_of_a_refusal_works(name, cause):
             assert test(table(name), groups="group", n_resamples=99, **remedy.options).pvalue > 0.01
 
 
-@pytest.mark.filterwarnings("ignore::fastscatter.ConvergenceWarning")
+@pytest.mark.filterwarnings(
+    "ignore::fastscatter.ConvergenceWarning", "ignore:.*too few for a shape"
+)
 def test_auto_is_the_papers_fit_where_that_exists_and_else_pooled():
     x = np.random.default_rng(0).normal(size=(2, 30, 6, 4))
     batch = rank_test(*x)
@@ -183,7 +185,9 @@ def test_auto_is_the_papers_fit_where_that_exists_and_else_pooled():
                 rank_test(*x[:, b], location="group")
 
 
-def test_the_level_on_six_rows():
+def test_six_rows_hold_the_level_and_warn_of_their_power():
+    with pytest.warns(fs.DataWarning, match="too few for a shape.*wide_test"):
+        rank_test(*draw(6, 6, k=4), location="pooled")
     refused, pooled, level, _ = small_groups.rates("Gaussian", (6, 6), 4, 150)
     assert refused == 0 and pooled > 0.5 and level < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 150)
 
