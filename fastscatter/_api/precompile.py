@@ -4,6 +4,8 @@ import warnings
 
 import numpy as np
 
+from fastscatter_kernels.fit.centres import step_centres
+
 from .._util.errors import CalibrationWarning
 from .differences import differences
 from .estimators import signs_and_distances, tyler
@@ -19,7 +21,8 @@ def precompile() -> None:
     Run it, or ``fastscatter compile``, when building a container image. The cache is specific to
     the processor model: on another, kernels compile again on first use.
     """
-    rng = np.random.default_rng(0)
+    rng, nothing = np.random.default_rng(0), np.empty((0, 1, 1))
+    step_centres(nothing, 1, np.empty(0), nothing, nothing, np.empty(0, bool))  # only Dask calls it
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CalibrationWarning)
         # One size for the single compiled call, and two for the threaded passes and ranking.

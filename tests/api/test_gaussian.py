@@ -36,6 +36,7 @@ def three(n):
     return draw((n, n // 2, n + 7), 4)
 
 
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")  # those of neurocog.csv are alike
 @pytest.mark.parametrize("name", ["iris", "penguins", "skulls", "diabetes", "neurocog", "mockjury"])
 def test_outside_values(name):
     (values, labels), expected = datasets.load(name), datasets.expected(name)

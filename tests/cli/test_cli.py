@@ -138,7 +138,7 @@ def test_warnings_and_progress_stay_off_standard_output(run, tmp_path):
 
 def test_the_librarys_advice_is_given_in_flags(run, tmp_path):
     path = save(tmp_path, text(rows_of("iris")[:105]))
-    message = run("test", path, *QUICK).error
+    message = run("test", path, *QUICK, "--location", "group").error
     assert "'virginica'" in message and "--location pooled" in message
     assert run("test", path, "-g", "species", "--location", "pooled").status == 0
     assert "--max-iter" in run("test", IRIS, *QUICK, "--max-iter", "1").err

@@ -18,7 +18,7 @@ DESIGNS = {
     "few skewed groups": lambda: simulated([15] * 6, 5, "exponential"),
     "many skewed groups": lambda: simulated([20] * 60, 3, "lognormal"),
     "unbalanced and sorted": lambda: level.in_order(simulated([30, 1200], 8, "lognormal")),
-    "ratings": lambda: level.ratings([150, 400]),
+    "ratings": lambda: level.ratings([500, 2000]),
     "diabetes": lambda: shuffled(path_of("diabetes")),
     "addhealth": lambda: shuffled(path_of("addhealth")),
 }
@@ -67,9 +67,9 @@ def test_fishers_rule_holds_its_level_and_finds_a_wider_group_more_often():
     assert fisher > q + 0.15
 
 
-@pytest.mark.parametrize(("n", "factor"), [(100, 2.2), (600, 1.4)])
-def test_the_default_keeps_the_power_of_chi_square(n, factor):
+@pytest.mark.parametrize(("n", "factor", "resamples"), [(100, 2.2, 99), (600, 1.4, None)])
+def test_the_default_keeps_the_power_of_chi_square(n, factor, resamples):
     design = power.changed([n, n], 2, "t3", power.CHANGES[1], factor)
-    tests = [level.CHI_SQUARE, partial(fs.rank_test, n_resamples=199)]
-    chi_square, default = rates(design, tests, SAMPLES)
+    tests = [level.CHI_SQUARE, partial(fs.rank_test, n_resamples=resamples)]
+    chi_square, default = rates(design, tests, 1000)
     assert chi_square > 0.5 and default > chi_square - 0.05

@@ -61,7 +61,7 @@ def test_pvalues_intervals_and_seeds(method):
 
 
 def test_auto_stops_early_and_not_by_the_clock():
-    groups = draw((100, 100), 2)
+    groups = fs.sample(fs.Student(3), 200, 2, rng=0).reshape(2, 100, 2)
     first, second = (fs.rank_test(*groups, workers=workers) for workers in (1, 3))
     assert first.method == "permutation" and first.n_resamples < 9999
     assert np.array_equal(first.null_distribution, second.null_distribution)

@@ -26,7 +26,7 @@ def figures(result):
 
 def with_a_bad_data_set(**where):
     first, second = BATCH.copy()
-    first[77, :, 1] = 0
+    first[77, 3, 1] = np.inf
     with pytest.warns(fs.DataWarning, match="Data set 77"):
         result = fs.rank_test(first, second, method="asymptotic", **where)
     return [*figures(result), result.errors[77]]

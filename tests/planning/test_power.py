@@ -81,7 +81,11 @@ def test_sample_size_can_be_fitted():
         (partial(fs.simulate_power, "rank", SCALE, 10), TypeError, "test must be a function"),
         (partial(fs.simulate_power, lambda a, b: 0.5, SCALE, 10), TypeError, r"\.pvalue"),
         (partial(fs.simulate_power, fs.rank_test, SCALE, 10**10), ValueError, "past the limit"),
-        (partial(fs.simulate_power, fs.rank_test, SCALE, 2), ValueError, "location="),
+        (
+            partial(fs.simulate_power, fs.rank_test, SCALE, 2, location="group"),
+            ValueError,
+            "location=",
+        ),
     ],
 )
 def test_bad_input_is_refused(call, error, message):

@@ -344,7 +344,7 @@ def spoil(fault):
         case "label count":
             labels = labels[:-1]
         case "constant":
-            x[:, 1] = 7
+            x[:] = 7
         case "dependent in a group":
             x[labels == 1, 2] = x[labels == 1, 0]
         case "small group":
@@ -369,6 +369,8 @@ def spoil(fault):
 )
 def test_errors_are_those_of_memory(test, fault):
     x, labels, options = spoil(fault)
+    if test is rank_test:
+        options["location"] = "group"  # which has no way round a flat or a small group
     with pytest.raises(ValueError) as expected:
         test(x, groups=labels, **options)
     with pytest.raises(expected.type, match=f"^{re.escape(str(expected.value))}$"):
