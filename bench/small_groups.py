@@ -9,7 +9,7 @@ import fastscatter as fs
 from bench.markdown import header, row
 from bench.wide import draw
 
-DESIGNS = (((6, 6), 4), ((5, 5, 5), 4), ((5, 30), 4), ((4, 5, 5), 8))
+DESIGNS = (((6, 6), 4), ((5, 5, 5), 4), ((5, 30), 4))
 
 
 def rates(kind: str, sizes: tuple, k: int, samples: int, spread: float = 1.0) -> list[float]:

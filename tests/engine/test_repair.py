@@ -174,6 +174,7 @@ def test_each_remedy_of_a_refusal_works(name, cause):
     "ignore::fastscatter.ConvergenceWarning", "ignore:.*too few for a shape"
 )
 def test_auto_is_the_papers_fit_where_that_exists_and_else_pooled():
+    warnings.filterwarnings("ignore", ".*too few for a shape")
     x = np.random.default_rng(0).normal(size=(2, 30, 6, 4))
     batch = rank_test(*x)
     assert set(batch.location) == {"group", "pooled"}
