@@ -34,7 +34,13 @@ TESTS = {
     "rank, pooled": ("rank_test", {"method": "asymptotic", "location": "pooled"}),
     "rank, adaptive": ("rank_test", {"method": "asymptotic", "score": "adaptive"}),
     "rank, permuted": ("rank_test", {"method": "permutation", "n_resamples": 5}),
+    "rank, default": ("rank_test", {"n_resamples": 5}),
+    "rank, blocks": ("rank_test", {"method": "block-permutation"}),
+    "rank, serial": ("rank_test", {"serial": True, "combine": "fisher"}),
+    "proportional": ("rank_test", {"hypothesis": "proportional", "method": "block-permutation"}),
+    "correlation": ("rank_test", {"hypothesis": "correlation", "method": "block-permutation"}),
     "pseudo-Gaussian": ("pseudo_gaussian_test", {}),
+    "pseudo-Gaussian, blocks": ("pseudo_gaussian_test", {"method": "block-permutation"}),
     "Box's M": ("box_m_test", {}),
     "wide": ("wide_test", {"n_resamples": 5}),
 }
@@ -94,7 +100,8 @@ def transform(groups: list[np.ndarray], recipe: Recipe) -> list[np.ndarray]:
     rounding, mix the columns too."""
     rng, k = np.random.default_rng(recipe.seed + 1), recipe.k
     mixing = rng.permutation(np.diag(rng.choice([-1, 1], k) * 2.0 ** rng.integers(-20, 20, k)))
-    if recipe.flaw in ("none", "repeated rows", "mirrored") and recipe.tail != "t0.5":
+    bears = recipe.flaw in ("none", "repeated rows", "mirrored") and recipe.tail != "t0.5"
+    if bears and recipe.test != "correlation":
         mixing = np.linalg.qr(rng.normal(size=(k, k)))[0] @ mixing
     return [rng.permutation(x).astype(float) @ mixing for x in reversed(groups)]
 
@@ -116,15 +123,22 @@ def run(name: str, groups: list[np.ndarray], options: dict) -> tuple[fs.TestResu
     return result, [remedy for warning in caught for remedy in warning.message.remedies]
 
 
+def call_of(recipe: Recipe) -> tuple[str, dict]:
+    name, options = TESTS[recipe.test]
+    if recipe.k == 1 and "hypothesis" in options:  # one column has no weaker one
+        options = options | {"hypothesis": "equal"}
+    return name, options
+
+
 def attempt(recipe: Recipe, groups: list[np.ndarray]) -> fs.TestResult | None:
     """The result, or None for one of the package's errors. Any other outcome raises."""
-    name, options = TESTS[recipe.test]
+    name, options = call_of(recipe)
     return run(name, groups, options)[0]
 
 
 def follow_advice(recipe: Recipe) -> tuple[bool, list[bool]]:
     """Whether the data were answered, and whether each remedy that they drew gives an answer."""
-    (name, options), groups = TESTS[recipe.test], make(recipe)
+    (name, options), groups = call_of(recipe), make(recipe)
     result, remedies = run(name, groups, options)
     calls = [
         (remedy.test, remedy.options | {"n_resamples": 5})

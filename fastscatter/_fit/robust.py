@@ -49,6 +49,7 @@ class Model(NamedTuple):
         fitted, own = Fitted.zeros(sets, m, k), Fitted.zeros(sets * m, 1, k)
         rows.start(settings, own.places)
         solve_apart(rows, True, own.places, own.whiteners, settings, own.reports)
+        own.reports[:, layout.SCALE] = 1.0  # becomes the size of the group's working unit
         own.describe()
         fitted.places, pooled = own.places, (fitted.reports, fitted.whiteners, fitted.roots[0])
         pool_groups(own.reports, own.whiteners, rows.sizes, settings, *pooled)

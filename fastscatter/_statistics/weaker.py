@@ -104,7 +104,8 @@ class CorrelationStatistic(ProportionalStatistic):
         fitted.whiteners[:] = np.tril(np.linalg.inv(np.linalg.cholesky(pooled + 1e-14 * np.eye(k))))
         fitted.reports[:, layout.TIE] = min(1e-10, 1e-3 / rows.n)
         measured = self.blank(fitted, m)
-        measured.own_frames /= spreads.reshape(-1, 1, k)
+        units = np.where(fitted.failed.repeat(m), 1.0, own.reports[:, layout.SCALE])
+        measured.own_frames /= spreads.reshape(-1, 1, k) * units[:, None, None]
         return measured
 
     def aggregate(self, sums: Array, rows: Rows, per_row: list, measured: Measurement) -> None:

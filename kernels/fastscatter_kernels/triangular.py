@@ -93,7 +93,13 @@ def cholesky(matrix: Array, k: int, floor: float) -> float:
 def solve_lower(factor: Array, lower: Array) -> None:
     """lower = factor⁻¹ @ lower."""
     for i in range(len(lower)):
-        for j in range(i):
+        fours, row = i & -4 if i >= 32 else 0, lower[i]
+        for j in range(0, fours, 4):  # the upper triangle is zero, so four rows can go at once
+            a, b, c, d = factor[i, j], factor[i, j + 1], factor[i, j + 2], factor[i, j + 3]
+            for at in range(j + 4):
+                some = a * lower[j, at] + b * lower[j + 1, at]
+                row[at] -= some + c * lower[j + 2, at] + d * lower[j + 3, at]
+        for j in range(fours, i):
             weight = factor[i, j]
             for column in range(j + 1):
                 lower[i, column] -= weight * lower[j, column]

@@ -28,7 +28,7 @@ def test_agrees_with_the_twin_whatever_the_spreads_and_the_input_form(hypothesis
     groups, rng = groups_of(sizes, k), np.random.default_rng(1)
     twin, plain = TWINS[hypothesis](*groups), fs.rank_test(*groups, hypothesis=hypothesis)
     width = k if hypothesis == "correlation" else 1
-    spread = [x * 10 ** rng.uniform(-8, 8, width) for x in groups]
+    spread = [x * 10 ** rng.uniform(142, 158, width) for x in groups]
     lazy = [da.from_array(x, chunks=(len(x) // 3, k)) for x in spread]
     for form in (spread, lazy, [x[None] for x in spread]):
         result = fs.rank_test(*form, hypothesis=hypothesis)

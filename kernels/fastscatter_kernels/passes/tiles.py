@@ -7,6 +7,8 @@ from ..runtime.jit import Array, inner
 from ..runtime.memory import address_of, view
 from ..runtime.simd import add_totals, fill, fma, lanes, load, load_double, prefetch, store
 
+_SECOND_CACHE = 200_000  # bytes of it that a strip of rows may take
+
 
 @inner
 def is_diagonal(lower: Array) -> bool:
@@ -18,11 +20,11 @@ def is_diagonal(lower: Array) -> bool:
 
 
 @inner
-def _whiten_six(block: Array, rows: int, whitener: Array, i: int) -> None:
+def _whiten_six(block: Array, start: int, stop: int, whitener: Array, i: int) -> None:
     """Columns i to i + 5, in twelve accumulators: eight leave no slack for a cache miss."""
     wa, wb, wc = whitener[i], whitener[i + 1], whitener[i + 2]
     wd, we, wf = whitener[i + 3], whitener[i + 4], whitener[i + 5]
-    for r in range(COLUMNS, COLUMNS + rows, 2 * lanes(block)):
+    for r in range(COLUMNS + start, COLUMNS + stop, 2 * lanes(block)):
         x = load_double(block, r)
         a, b, c, d, e, f = x * wa[0], x * wb[0], x * wc[0], x * wd[0], x * we[0], x * wf[0]
         for j in range(1, i + 6):
@@ -45,9 +47,12 @@ def whiten(block: Array, rows: int, whitener: Array, ahead: int) -> None:
             for r in range(COLUMNS + j * PITCH, COLUMNS + j * PITCH + rows, lanes(block)):
                 store(block, r, load(block, r) * whitener[j, j])
         return
-    while top > 16:
-        top -= 6
-        _whiten_six(block, rows, whitener, top)
+    if top > 16:
+        strip = max(_SECOND_CACHE // (top * block.itemsize) & -32, 32)
+        for start in range(0, rows, strip):
+            for i in range(top - 6, 10, -6):
+                _whiten_six(block, start, min(start + strip, rows), whitener, i)
+        top = 11 + (top - 11) % 6
     while top >= 4:
         i = top - 4
         for r in range(COLUMNS, COLUMNS + rows, 2 * lanes(block)):

@@ -313,7 +313,7 @@ def add_totals(typing: Any, array: Any, at: Any, a: Any, b: Any, c: Any, d: Any)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         span = 128 // a.dtype.bitwidth
-        ab, cd = (_add_neighbours(builder, *values[i : i + 2], span) for i in (2, 4))
+        ab, cd = (_add_neighbours(builder, values[i], values[i + 1], span) for i in (2, 4))
         if span == 4:
             value = _fold(builder, _add_neighbours(builder, ab, cd, span), 4)
         else:
