@@ -1,7 +1,7 @@
 """Whatever the data: a finite, affine-invariant answer, or a refusal whose advice works."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from bench import fuzz
@@ -43,6 +43,8 @@ def test_any_data_give_a_finite_answer_or_our_own_error(recipe):
 @given(recipes(least=lambda k: 3 * k + 15))
 def test_answers_are_affine_invariant(recipe):
     # In smaller groups the Hettmansperger-Randles equations can have several solutions.
+    # And all correlations among dependent columns turn on rounding, or on the one left out.
+    assume(recipe.test != "correlation" or recipe.flaw not in ("near-singular", "dependent"))
     outcome = fuzz.outcome(recipe)
     if is_ordinary(recipe) and recipe.test != "wide":
         assert outcome == "invariant"

@@ -55,7 +55,7 @@ class Curve(NamedTuple):
     def gamma(self) -> Array:
         """The shape, origin and scale, along a last axis."""
         # A curve skewed to the left would end, and claim a p-value of 0 beyond.
-        root = 2 / np.fmax(self.skewness, 1e-3)
+        root = 2 / np.fmin(np.fmax(self.skewness, 1e-3), 1e3)
         varies = self.deviation > 1e-7 * self.mean + 1e-9
         scale = np.where(varies, self.deviation / root, np.inf)
         return np.stack([root**2, self.mean - root * self.deviation, scale], axis=-1)
