@@ -57,4 +57,6 @@ def test_every_remedy_works_on_the_data_that_drew_it(recipe):
     answered, remedies = fuzz.follow_advice(recipe)
     assert all(remedies)
     varying = [np.ptp(x.astype(float), axis=0).any() for x in fuzz.make(recipe) if len(x) > 1]
-    assert answered or remedies or len(varying) < 2 or not any(varying)
+    # Where rows are too few, the wide test stands in for independent rows and equal scatter alone.
+    if not {"hypothesis", "serial"} & fuzz.TESTS[recipe.test][1].keys():
+        assert answered or remedies or len(varying) < 2 or not any(varying)

@@ -22,7 +22,9 @@ def precompile() -> None:
     the processor model: on another, kernels compile again on first use.
     """
     rng, nothing = np.random.default_rng(0), np.empty((0, 1, 1))
-    step_centres(nothing, 1, np.empty(0), nothing, nothing, np.empty(0, bool))  # only Dask calls it
+    step_centres(
+        nothing, 1, np.empty(0), nothing, nothing, np.empty(0, bool)
+    )  # for Dask and large maps
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CalibrationWarning)
         # One size for the single compiled call, and two for the threaded passes and ranking.

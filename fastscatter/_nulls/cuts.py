@@ -118,7 +118,11 @@ def _memory(rows: Rows, measured: Measurement) -> float:
 def cluster_cut(groups: Groups, size: int | None, seed: int) -> Cut:
     """Blocks of whole clusters. `size` counts clusters here."""
     assert groups.clusters is not None
-    found = [np.unique(own, return_inverse=True, return_counts=True) for own in groups.clusters]
+    # Numbered by first appearance, so that the cut does not depend on what the clusters are called.
+    every = np.concatenate(groups.clusters)
+    _, firsts, codes = np.unique(every, return_index=True, return_inverse=True)
+    numbers = np.split(firsts.argsort().argsort()[codes], groups.sizes.cumsum()[:-1])
+    found = [np.unique(own, return_inverse=True, return_counts=True) for own in numbers]
     members, rows_in = [own[0] for own in found], [own[2] for own in found]
     paired = _is_paired(groups, members)
     if paired:

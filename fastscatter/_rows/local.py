@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,12 +22,14 @@ from .._parallel import costs
 from .._parallel.schedule import run_tasks
 from .._util.typing import Array
 from .base import Distances, Rows, Scorer
+from .centres import centred_by_passes
 from .cut import Cut
 from .ranking import score_in_place
 from .segments import counting, describe, divide, runs, thin
 from .selection import order_statistics
 from .within import separated
 
+STRIPE_CELLS = 1 << 25
 _NO_VALUES = np.empty(0)
 _NEVER = np.zeros(1, np.int64)
 
@@ -101,10 +103,13 @@ class LocalRows(Rows):
         blocks = LocalRows(self.groups, self.workers, segments[0])
         if self.stop is not None:
             blocks = Stack(self.groups, segments, blocks.sizes, self.stop)
+        elif (cells := self.n * self.k) > 8 * STRIPE_CELLS:
+            blocks = Striped(self.groups, self.workers, segments[0])
+            blocks.stripe = max(cut.size * STRIPE_CELLS // cells, 1)
         blocks.index = index
         return blocks
 
-    def centred_distances(self, whiteners: Array, scales: Array) -> "LocalDistances":
+    def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
         places, values = layout.new_places(len(self.segments), self.k), self._room()
         each, size = len(places) // len(whiteners), self.sizes[0]
 
@@ -155,6 +160,36 @@ class LocalRows(Rows):
     @cached_property
     def cuts(self) -> tuple[Array, list[slice]]:
         return divide(self.sizes, self.k)
+
+
+class Striped(LocalRows):
+    """Blocks of data that may be mapped from a file larger than the memory.
+
+    Each block has rows all over its group. So a pass takes a `stripe` of rows from every block
+    before the next, which reads the file in order.
+    """
+
+    stripe: int
+
+    def select(self, chosen: Any) -> "Striped":
+        some = Striped(self.groups, self.workers, self.segments[chosen])
+        some.stripe = self.stripe
+        return some
+
+    def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
+        sums_about = partial(self.run, sweep.CENTRE, whiteners=whiteners, values=_NO_VALUES)
+        return centred_by_passes(self, sums_about, whiteners, scales)
+
+    def _by_pieces(self, run: Callable[[Array, Array], None], matrix: bool = True) -> Array:
+        whole, size = _whole_groups(self.sizes.tobytes(), 1), self.sizes[0]
+        tasks = runs(np.full(len(whole), self.stripe * costs.per_row(self.k)), costs.TASK)
+        sums = layout.new_sums(len(whole), self.k, matrix)
+        for first in range(0, size, self.stripe):
+            own = whole + np.array([0, first, min(first + self.stripe - size, 0), first])
+            part = np.zeros_like(sums)
+            run_tasks(lambda x, t: run(x[0][t], x[1][t]), (own, part), tasks, workers=self.workers)
+            sums += part
+        return sums
 
 
 class Stack(LocalRows):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import fastscatter as fs
-from datasets import expected, load, path_of
+from datasets import DATA, expected, load, path_of
 from fastscatter._util.errors import Remedy
 from fastscatter.cli import main
 from fastscatter.cli._messages import in_flags
@@ -245,3 +245,33 @@ def test_the_module_runs_in_a_pipe_on_an_ascii_console():
     ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
     outcome = python("-m", "fastscatter", "test", "-", *QUICK, input=content, env=ascii_only)
     assert outcome.status == 0 and "113.314" in outcome.out and r"s\xe9tosa" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "options"),
+    [
+        ("ar1_series", "--serial", {"serial": True}),
+        (
+            "long_form",
+            "--clusters subject --block-size 3",
+            {"clusters": "subject", "block_size": 3},
+        ),
+        ("ar1_series", "--serial --combine fisher", {"serial": True, "combine": "fisher"}),
+        (
+            "ar1_series",
+            "--serial --hypothesis correlation",
+            {"serial": True, "hypothesis": "correlation"},
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The dependence between rows")
+def test_blocks_and_hypotheses_have_flags(run, name, flags, options):
+    path = DATA / "failing" / f"{name}.csv"
+    found = run("test", str(path), "-g", "group", "--json", *flags.split()).json
+    expected = fs.rank_test(pd.read_csv(path), groups="group", **options)
+    assert (
+        found["method"] == "block-permutation" and found["blocks"]["size"] == expected.blocks.size
+    )
+    assert [found["statistic"], found["pvalue"]] == pytest.approx(
+        [expected.statistic, expected.pvalue]
+    )

@@ -121,6 +121,15 @@ def test_every_input_form_and_any_workers_give_the_same(test, sizes, k, tmp_path
     assert_allclose(fs.pairwise_test(*groups, test=test).pvalue[0], test(*groups[:2]).pvalue)
 
 
+@both_tests
+@pytest.mark.parametrize("k", [2, 5])
+def test_reading_a_large_map_in_stripes_changes_nothing(test, k, monkeypatch):
+    groups = groups_of((20_000, 30_011), k)
+    expected = figures(test(*groups))
+    monkeypatch.setattr("fastscatter._rows.local.STRIPE_CELLS", 10_000)
+    assert_allclose(figures(test(*groups)), expected, rtol=1e-9)
+
+
 def test_float32_features_at_high_k_agree_with_the_twin():
     groups = groups_of((1600, 1600), 260)
     result = gaussian_blocks(*groups, block_size=100, serial=True)

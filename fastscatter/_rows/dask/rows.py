@@ -8,13 +8,13 @@ import numpy as np
 
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit import start
-from fastscatter_kernels.fit.centres import MOST_STEPS, anchor_blocks, step_centres
 from fastscatter_kernels.passes import sweep
 from fastscatter_kernels.passes.pieces import merge_sums
 
 from ..._input.groups import Block, Groups
 from ..._util.typing import Array
-from ..base import Rows
+from ..base import Distances, Rows
+from ..centres import centred_by_passes
 from ..cut import Cut
 from ..local import LocalRows
 from .cutting import block_task
@@ -121,16 +121,12 @@ class DaskRows(Rows):
         sizes = np.full(cut.counts.sum(), cut.size)
         return replace(self, sizes=sizes, shares=shares, shards=shards)
 
-    def centred_distances(self, whiteners: Array, scales: Array) -> DaskDistances:
-        places, moving = layout.new_places(len(scales), self.k), np.ones(len(scales), bool)
-        first_rows = self.head(1)
-        anchor_blocks(first_rows.segments, self.k, places)
-        for _ in range(MOST_STEPS):
+    def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
+        def sums_about(places: Array) -> Array:
             tasks = self._tasks(_sweep, mode=sweep.CENTRE, places=places, whiteners=whiteners)
-            step_centres(self._add_up(tasks), self.sizes[0], scales, whiteners, places, moving)
-            if not moving.any():
-                break
-        return self.distances(places, whiteners, np.zeros((1, layout.REPORT_FIELDS)))
+            return self._add_up(tasks)
+
+        return centred_by_passes(self, sums_about, whiteners, scales)
 
     def explain_nonfinite(self, nan_policy: str) -> None:
         options = {"groups": self.groups, "nan_policy": nan_policy}
