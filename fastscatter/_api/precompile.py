@@ -6,6 +6,7 @@ import numpy as np
 
 from fastscatter_kernels.fit.centres import step_centres
 
+from .._rows.cut import Cut
 from .._util.errors import CalibrationWarning
 from .differences import differences
 from .estimators import signs_and_distances, tyler
@@ -22,9 +23,9 @@ def precompile() -> None:
     the processor model: on another, kernels compile again on first use.
     """
     rng, nothing = np.random.default_rng(0), np.empty((0, 1, 1))
-    step_centres(
-        nothing, 1, np.empty(0), nothing, nothing, np.empty(0, bool)
-    )  # for Dask and large maps
+    # These two serve Dask and large maps alone.
+    step_centres(nothing, 1, np.empty(0), nothing, nothing, np.empty(0, bool))
+    Cut("random", 2, np.ones(1, int), 0).blocks_of(0, 2, 0, 2)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", CalibrationWarning)
         # One size for the single compiled call, and two for the threaded passes and ranking.
