@@ -22,6 +22,8 @@ from .rank import RankStatistic
 from .scores.functions import Score
 from .scores.tables import ScorerWithin
 
+_SPREAD_STEPS = 2
+
 
 @dataclass
 class ProportionalStatistic(RankStatistic):
@@ -66,16 +68,22 @@ class ProportionalStatistic(RankStatistic):
         return ScorerWithin(self.score, rows.k, tuple(rows.sizes.tolist()))
 
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
-        fitted, owners = measured.fitted, np.tile(counts, blocks.sets)
-        frames, reports = measured.own_frames.repeat(owners, axis=0), fitted.reports.copy()
+        per_row = np.array([(0.0, self.score.weights(blocks.k)[1])])
+        return features_of(self._block_matrices(blocks, counts, measured), blocks, per_row)
+
+    def _block_matrices(
+        self, blocks: Rows, counts: Array, measured: Measurement
+    ) -> Iterable[Array]:
+        frames = measured.own_frames.repeat(np.tile(counts, blocks.sets), axis=0)
+        return self._matrices_under(frames, blocks, counts, measured.fitted)
+
+    def _matrices_under(
+        self, frames: Array, blocks: Rows, counts: Array, fitted: Fitted
+    ) -> Iterable[Array]:
+        reports = fitted.reports.copy()
         distances = self.block_distances(blocks, counts, fitted, frames, np.ones(len(frames)))
         sums = distances.scored_runs([self._rank_within(distances, blocks, reports)], reports)
-        matrices = matrices_of(sums, blocks, distances.places, frames, centre=False)
-        per_row = np.array([(0.0, self.score.weights(blocks.k)[1])])
-        return features_of(self._tested(matrices, fitted), blocks, per_row)
-
-    def _tested(self, matrices: Iterable[Array], fitted: Fitted) -> Iterable[Array]:
-        return matrices
+        return matrices_of(sums, blocks, distances.places, frames, centre=False)
 
 
 @dataclass
@@ -83,7 +91,7 @@ class CorrelationStatistic(ProportionalStatistic):
     """Each group's columns are divided by their spreads under its own shape.
 
     The matrices lose whatever an error in those spreads could explain, as in Jennrich's (1970) test
-    for Gaussian data. That leaves a chi-square law, and blocks that hardly depend on their group.
+    for Gaussian data. On elliptical data that leaves a chi-square law.
     """
 
     title = "Rank test of equal correlations"
@@ -114,11 +122,31 @@ class CorrelationStatistic(ProportionalStatistic):
         measured.matrices = _without_spreads(measured.matrices, measured.fitted)
         measured.values[:, 2] = by_group(measured.matrices, measured.weights)[:, 1].sum(axis=1)
 
-    def _tested(self, matrices: Iterable[Array], fitted: Fitted) -> Iterable[Array]:
-        for own in matrices:
-            by_set = own.reshape(len(fitted.roots), -1, *own.shape[1:])
-            by_set[fitted.failed] = 0.0
-            yield _without_spreads(by_set, fitted).reshape(own.shape)
+    def _block_matrices(
+        self, blocks: Rows, counts: Array, measured: Measurement
+    ) -> Iterable[Array]:
+        """Each block finds its own spreads: a group's would tie its blocks together on skewed data.
+
+        They start as standard deviations, and the scored signs then make them robust.
+        """
+        fitted, owners, k = measured.fitted, np.tile(counts, blocks.sets), blocks.k
+        root, inverse, by_set = fitted.roots[:, None], fitted.whiteners[:, None], (-1, counts.sum())
+        frames = measured.own_frames.repeat(owners, axis=0).reshape(*by_set, k, k)
+        factors = (root @ frames).diagonal(axis1=2, axis2=3)[..., None, :]
+        scaling = (factors * np.eye(k)).reshape(-1, k, k)
+        places = fitted.places.repeat(owners, axis=0)
+        (found,) = matrices_of([blocks.moments(places, scaling)], blocks, places, scaling, True)
+        variances = k * found.reshape(frames.shape).diagonal(axis1=2, axis2=3)
+        for _ in range(_SPREAD_STEPS):
+            usable = (variances > 1e-12) & (variances < np.inf)
+            factors = factors / np.sqrt(np.where(usable, variances, 1.0))[..., None, :]
+            own = self._matrices_under(
+                (inverse * factors).reshape(-1, k, k), blocks, counts, fitted
+            )
+            matrices = np.concatenate(list(own)).reshape(frames.shape)
+            matrices[fitted.failed] = 0.0
+            variances = ((root @ matrices) * root).sum(axis=3)
+        return [_without_spreads(matrices, fitted).reshape(-1, k, k)]
 
     def pool(self, rows: Rows, measured: Measurement) -> Array:
         """In the columns' own directions again, since those have a meaning here."""
