@@ -243,7 +243,9 @@ class LocalDistances(Distances):
         return order_statistics(self.values, wanted, workers=self.rows.workers)[None]
 
     def typical(self) -> Array:
-        return typical_distances(self.values, self.rows.sizes, self.rows.sets)
+        found = np.empty((self.rows.sets, len(self.rows.sizes)))
+        typical_distances(self.values, self.rows.sizes, found)
+        return found
 
     def separate(self) -> None:
         m, sets, own = len(self.rows.sizes), self.rows.sets, self.values[: self.rows.sets * self.n]

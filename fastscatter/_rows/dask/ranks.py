@@ -127,7 +127,9 @@ class _Range:
 
 
 def _typical(values: Array, *, counts: Array) -> Array:
-    return typical_distances(received(values), received(counts), 1)[0]
+    found = np.empty((1, len(counts)))
+    typical_distances(received(values), received(counts), found)
+    return found[0]
 
 
 def _sample(values: Array | None, *, count: int) -> Array | None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastscatter_kernels.statistics.concordance import concordances
+from fastscatter_kernels.statistics.concordance import concordances, new_tau_scratch
 from fastscatter_kernels.statistics.spreads import column_spread
 
 from ..._parallel import costs
@@ -47,8 +47,8 @@ def log_spreads(
         # Trimming would leave little or nothing of a column that is mostly one value.
         mostly_tied = any(x[len(x) // 4] == x[-1 - len(x) // 4] and x[0] < x[-1] for x in columns)
         for i, (ranks, untied) in enumerate(ranked):
-            trim = 0.0 if mostly_tied else _TRIM
-            spreads[j, i] = column_spread(columns[i], orders[i], trim, pulls[i][j], ranks[j])
+            trim, room = 0.0 if mostly_tied else _TRIM, np.empty(len(orders[i]))
+            spreads[j, i] = column_spread(columns[i], orders[i], trim, pulls[i][j], ranks[j], room)
             untied[j] = len(orders[i]) ** 2 - (ranks[j, 3] - ranks[j, 2]).sum(dtype=np.int64)
 
     run_tasks(run, None, range(k), workers=workers)
@@ -90,7 +90,8 @@ def taus(ranked: list[Ranked], pairs: Array, units: Units, workers: int | None) 
         values = np.empty((len(ranked), len(part)))
         sums = [np.zeros((len(part), width)) for width in units.widths]
         for i, own in enumerate(ranked):
-            concordances(*own, part, units.codes[i], values[i], sums[i])
+            scratch = new_tau_scratch(own[0].shape[2])
+            concordances(*own, part, units.codes[i], values[i], sums[i], scratch)
         return values.T, units.covariances(sums)
 
     work = _PER_PAIR * units.sizes.sum() + sum(units.widths)

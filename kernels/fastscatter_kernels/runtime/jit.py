@@ -16,17 +16,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # "contract" allows fused multiply-adds only. Reassociation would undo the two-part locations,
 # and "nnan" or "ninf" the detection of bad input.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
+    "_nrt": False,  # no kernel allocates, so none counts references
 }
-_INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_rewrites": True}
 with contextlib.suppress(ImportError):
-    from .linking import InnerCompiler
+    from .pipeline import KernelCompiler
 
-    _INNER["pipeline_class"] = InnerCompiler
+    _OPTIONS["pipeline_class"] = KernelCompiler
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -57,12 +58,12 @@ def _disabled(function: Any) -> Any:
 
 def kernel(function: Function) -> Function:
     """A kernel that Python calls."""
-    return _compile(function, _nrt=True)
+    return _compile(function)
 
 
 def inner(function: Function, **options: Any) -> Function:
-    """A kernel for other kernels only. It cannot allocate, and so counts no references."""
-    compiled = _compile(function, **_INNER, **options)
+    """A kernel for other kernels only."""
+    compiled = _compile(function, no_cpython_wrapper=True, **options)
     # With no wrapper, a call from Python would jump to a null pointer.
     compiled._compile_for_args = _refuse_call  # type: ignore[attr-defined]
     compiled._insert = lambda *arguments: None  # type: ignore[attr-defined]

@@ -6,12 +6,12 @@ tree whose nodes hold running totals over their 16 children.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..runtime.counting import TOTALS, add_after, count_ones
 from ..runtime.jit import Array, inlined, kernel
-from ..runtime.memory import address_of
 
 
 @inlined
@@ -51,21 +51,27 @@ def _agreements(x: Array, y: Array, places: Array, bits: Array, tree: Array, out
         start = stop
 
 
+def new_tau_scratch(n: int) -> tuple[Array, Array, Array, Array]:
+    """The bits and the tree of the set, and a place and a count for each of n rows."""
+    words = 1
+    while 64 * words <= n:
+        words *= TOTALS
+    tree = np.empty(2 * words + TOTALS, np.int32)
+    tree = tree[(-tree.ctypes.data & 63) // 4 :]  # a node to a cache line
+    return np.empty(words, np.int64), tree, np.empty(n, np.int32), np.empty(n, np.int32)
+
+
 @kernel
 def concordances(
-    ranks: Array, untied: Array, pairs: Array, units: Array, taus: Array, sums: Array
+    ranks: Array, untied: Array, pairs: Array, units: Array, taus: Array, sums: Array, scratch: Any
 ) -> None:
     """Fill in tau for each of `pairs`, and the sums of the rows' pulls on it in each unit.
 
     `ranks` (k, 4, n) is from `column_spread`, and `untied` counts each column's ordered pairs of
     unequal values. With no `units`, each row is one, and sums[:, 0] gets the root sum of squares.
     """
-    n, words = ranks.shape[2], 1
-    while 64 * words <= n:
-        words *= TOTALS
-    bits, tree = np.empty(words, np.int64), np.empty(2 * words + TOTALS, np.int32)
-    tree = tree[(-address_of(tree) & 63) // 4 :]  # a node to a cache line
-    places, agreements = np.empty(n, np.int32), np.empty(n, np.int32)
+    bits, tree, places, agreements = scratch
+    n, words = len(places), len(bits)
     for p in range(len(pairs)):
         x, y = ranks[pairs[p, 0]], ranks[pairs[p, 1]]
         in_x, in_y = untied[pairs[p, 0]], untied[pairs[p, 1]]

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ..runtime.jit import Array, inlined, inner, kernel
 from ..runtime.simd import LANES, fill, fma, load, total
 
@@ -38,7 +36,9 @@ def _trimmed_gini(ordered: Array, trim: float, pulls: Array) -> float:
 
 
 @kernel
-def column_spread(ordered: Array, order: Array, trim: float, pulls: Array, ranks: Array) -> float:
+def column_spread(
+    ordered: Array, order: Array, trim: float, pulls: Array, ranks: Array, scratch: Array
+) -> float:
     """The spread of a column's `ordered` values, which come from the rows `order`.
 
     Each row gets its pull. `ranks` (4, n) gets what `concordances` reads: the row at each place
@@ -51,10 +51,9 @@ def column_spread(ordered: Array, order: Array, trim: float, pulls: Array, ranks
             for tied in range(start, i + 1):
                 ranks[2, tied], ranks[3, tied] = start, i + 1
             start = i + 1
-    own = np.empty(n)
-    spread = _trimmed_gini(ordered, trim, own)
+    spread = _trimmed_gini(ordered, trim, scratch)
     for i in range(n):
-        pulls[order[i]] = own[i]
+        pulls[order[i]] = scratch[i]
     return spread
 
 
@@ -75,14 +74,13 @@ def _step(distances: Array, stride: int, scale: float) -> float:
 
 
 @kernel
-def typical_distances(distances: Array, sizes: Array, sets: int) -> Array:
-    """(sets, m): for the distances d of each group, the s at which s / (s + d) has the mean 1/2.
+def typical_distances(distances: Array, sizes: Array, found: Array) -> None:
+    """Fill `found` (sets, m) with the s at which s / (s + d) has the mean 1/2 over a group's d.
 
     Like the median it ignores up to half of the rows, but it takes one pass and no sort.
     """
     start, m = 0, len(sizes)
-    found = np.empty((sets, m))
-    for g in range(sets * m):
+    for g in range(found.size):
         own, scale, limit, last = distances[start : start + sizes[g % m]], 0.0, 1.0, 0.0
         start += len(own)
         for distance in own:
@@ -105,4 +103,3 @@ def typical_distances(distances: Array, sizes: Array, sets: int) -> Array:
                     break
                 stride, limit = 1, 1.0
         found[g // m, g % m] = scale
-    return found
