@@ -166,11 +166,17 @@ def advance_covariances(
     `found` the groups' frames, under which the pass was made, their matrices and their powers.
     """
     m, running = len(sizes), False
+    (reports, all_places, whiteners), (all_frames, matrices, powers) = fitted, found
     for b in range(len(stages)):
         stage, own = stages[b], slice(b * m, (b + 1) * m)
         if stage == DONE:
             continue
-        report, places, whitener, frames = fitted[0][b], fitted[1][own], fitted[2][b], found[0][own]
+        report, places, whitener, frames = (
+            reports[b],
+            all_places[own],
+            whiteners[b],
+            all_frames[own],
+        )
         status, culprit, divisor, stages[b] = RUNNING, -1, 0.0, POOLED_COVARIANCE
         if stage == BEGIN:
             scale_columns(places, whitener)
@@ -184,7 +190,7 @@ def advance_covariances(
         if status == CONVERGED and last == DISTANCES != stage:
             status, stages[b] = RUNNING, DISTANCES
         if status == CONVERGED:
-            _keep(sums[own], divisors, squares, found[1][b], found[2][b])
+            _keep(sums[own], divisors, squares, matrices[b], powers[b])
         if last == OWN_COVARIANCES and (status == CONVERGED or stage == last):
             first, stages[b] = stage != last, last
             status, culprit = _settle_groups(first, sums[own], divisors, places, frames, squares)

@@ -21,7 +21,10 @@ from ..runtime.simd import (
     prefetch,
     row_starts,
     store,
+    total,
 )
+
+Ahead = tuple[int, int, int]  # what is left to fetch: an address, and bytes a column and a row
 
 
 @inner
@@ -77,53 +80,71 @@ def _centre_rows(
     return away
 
 
+@inner
+def _any_near(away: Array, rows: int) -> bool:
+    near = fill(away, 0.0)
+    for r in range(0, rows, LANES):
+        near = if_less(load(away, r), 1.0, 1.0, near)
+    return total(near) > 0.0
+
+
 @inlined
 def _centre_columns(
     source: Array, segment: Array, first: int, rows: int, place: Array, k: int, block: Array
-) -> int:
-    """Read whole vectors of C- or Fortran-ordered rows, a column's constants held in registers."""
-    size, ahead = source.itemsize, 0
+) -> Ahead:
+    """Read whole vectors of C- or Fortran-ordered rows, a column's constants held in registers.
+
+    Memory cannot keep up with these loops, so they fetch only half of the next block.
+    """
+    size, near = source.itemsize, True  # until some columns show that no row is on the anchor
     away = view(address_of(block) + layout.LENGTH * block.itemsize, BLOCK, np.float64)
     for r in range(0, rows, LANES):
         store(away, r, fill(away, 0.0))
+    half = BLOCK // 2 * size
     if segment[STEP] * segment[ROW_STRIDE] == 1:
+        ahead, jump = address_of(source) + (first + BLOCK) * size, segment[COLUMN_STRIDE] * size
         for j in range(k):
             column, at = _column(place, j), first + j * segment[COLUMN_STRIDE]
             for r in range(0, rows, LANES):
-                values = load_float64(source, at + r)
-                store(away, r, _centre(values, column, r, load(away, r), block))
+                prefetch(ahead + j * jump + r // 2 * size)
+                added = _centre(load_float64(source, at + r), column, r, load(away, r), block)
+                if near:
+                    store(away, r, added)
+            near = near and _any_near(away, rows)
+        ahead += half
     else:
         starts = row_starts(segment[:0], 0, LANES, 1, k)
-        ahead = address_of(source) + (first + BLOCK) * k * size
-        # Memory cannot keep up with this loop, so `whiten` fetches half of the next block.
-        pace = LANES * size * (1 if k >= 4 else 2)
+        ahead, jump = address_of(source) + (first + BLOCK) * k * size, half
         for j in range(0, k - 1, 2):
             column, next_column = _column(place, j), _column(place, j + 1)
             for r in range(0, rows, LANES):
-                prefetch(ahead)
-                ahead += pace
+                prefetch(ahead + j * half + r * size)
                 left, right = gather_pair(source, starts, (first + r) * k + j)
                 added = _centre(left, column, r, load(away, r), block)
-                store(away, r, _centre(right, next_column, r, added, block))
+                added = _centre(right, next_column, r, added, block)
+                if near:
+                    store(away, r, added)
+            near = near and _any_near(away, rows)
         if k & 1:
             column = _column(place, k - 1)
             for r in range(0, rows, LANES):
-                prefetch(ahead + r * size)
+                prefetch(ahead + (k - 1) * half + r // 2 * size)
                 values = gather(source, starts, (first + r) * k + k - 1)
                 store(away, r, _centre(values, column, r, load(away, r), block))
+        ahead += k * half
     for r in range(0, rows, LANES):
         store(block, LIVE + r, if_less(load(away, r), 1.0, 0.0, 1.0))
-    return ahead
+    return ahead, jump, size // 2
 
 
 @inner
 def _transpose(
     source: Array, segment: Array, first: int, rows: int, place: Array, k: int, block: Array
-) -> int:
+) -> Ahead:
     step, across, size = segment[STEP], segment[COLUMN_STRIDE], source.itemsize
     stride, address = segment[ROW_STRIDE], segment[ADDRESS]
     index = view(segment[INDEX], segment[COUNT] * step if segment[INDEX] else 0, np.int64)
-    numbers, done, ahead = load_float64(block, layout.LANE_NUMBERS), 0, 0
+    numbers, done, ahead = load_float64(block, layout.LANE_NUMBERS), 0, (address, 0, 0)
     if not len(index) and (step * stride == 1 or (step * stride == k and across == 1)):
         done = rows & -LANES
         ahead = _centre_columns(source, segment, first, done, place, k, block)
@@ -140,10 +161,10 @@ def _transpose(
 
 
 @inner
-def read_block(segment: Array, first: int, rows: int, place: Array, k: int, block: Array) -> int:
+def read_block(segment: Array, first: int, rows: int, place: Array, k: int, block: Array) -> Ahead:
     """Put the residuals of `rows` rows in the block's columns, and mark the live ones.
 
-    Returns the address from which to go on fetching the next block, or 0.
+    Returns the part of the next block that `whiten` should fetch.
     """
     for lane in range(LANES):
         block[layout.LANE_NUMBERS + lane] = lane

@@ -6,6 +6,7 @@ from ..layout import COLUMNS, PITCH, SUM_ROWS
 from ..runtime.jit import Array, inner
 from ..runtime.memory import address_of, view
 from ..runtime.simd import add_totals, fill, fma, lanes, load, load_double, prefetch, store
+from .reading import Ahead
 
 _SECOND_CACHE = 200_000  # bytes of it that a strip of rows may take
 
@@ -36,12 +37,12 @@ def _whiten_six(block: Array, start: int, stop: int, whitener: Array, i: int) ->
 
 
 @inner
-def whiten(block: Array, rows: int, whitener: Array, ahead: int) -> None:
+def whiten(block: Array, rows: int, whitener: Array, ahead: Ahead) -> None:
     """Multiply the residuals by a lower triangular matrix, in place and so from the bottom up.
 
-    Meanwhile about half a block is fetched from the address `ahead`, unless that is 0.
+    Meanwhile the rest of the next block is fetched.
     """
-    top = len(whitener)
+    top, (address, jump, pace) = len(whitener), ahead
     if top > 16 and is_diagonal(whitener):
         for j in range(top):
             for r in range(COLUMNS + j * PITCH, COLUMNS + j * PITCH + rows, lanes(block)):
@@ -56,10 +57,12 @@ def whiten(block: Array, rows: int, whitener: Array, ahead: int) -> None:
     while top >= 4:
         i = top - 4
         for r in range(COLUMNS, COLUMNS + rows, 2 * lanes(block)):
-            if ahead:
-                for _ in range(lanes(block) * 5 // 8):
-                    prefetch(ahead)
-                    ahead += 64
+            for half in range(0, 2 * lanes(block), 16):  # the rows in half a line for each column
+                at = address + i * jump + (r - COLUMNS + half) * pace
+                prefetch(at)
+                prefetch(at + jump)
+                prefetch(at + 2 * jump)
+                prefetch(at + 3 * jump)
             x = load_double(block, r)
             a, b = x * whitener[i, 0], x * whitener[i + 1, 0]
             c, d = x * whitener[i + 2, 0], x * whitener[i + 3, 0]
@@ -74,12 +77,15 @@ def whiten(block: Array, rows: int, whitener: Array, ahead: int) -> None:
         top = i
     if top > 0:
         for r in range(COLUMNS, COLUMNS + rows, lanes(block)):
-            u = load(block, r)
+            u, at = load(block, r), address + (r - COLUMNS) * pace
+            prefetch(at)
             store(block, r, u * whitener[0, 0])
             if top > 1:
+                prefetch(at + jump)
                 v = load(block, r + PITCH)
                 store(block, r + PITCH, fma(v, whitener[1, 1], u * whitener[1, 0]))
                 if top > 2:
+                    prefetch(at + 2 * jump)
                     w = fma(v, whitener[2, 1], u * whitener[2, 0])
                     store(block, r + 2 * PITCH, fma(load(block, r + 2 * PITCH), whitener[2, 2], w))
 
