@@ -16,6 +16,8 @@ def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> O
     if groups.has_missing_labels:
         rows.explain_nonfinite(nan_policy)
         return Outcome.blank(statistic, groups, 1)
+    if statistic.of_signs:  # its fit makes many passes
+        rows = rows.packed()
     measured = statistic.measure(rows)
     if measured.fitted.all_failed:
         if is_missing(rows, nan_policy):

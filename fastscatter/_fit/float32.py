@@ -16,43 +16,57 @@ from .._util.typing import Array
 _LEAST_COLUMNS = 8  # with fewer, reading the rows costs more than the arithmetic
 _LEAST_WORK = 1e7  # below this, a second compiled kernel is not worth its wait
 _MOST_GROWTH = 1e3  # of rounding errors under whitening
+_ROUNDING = 3e-8  # of the whitener, and of a gap that rests on few rows for each column
 _MOST_PASSES = 12  # in case rounding holds the steps up
 
 
-def may_be_rough(n: int, settings: Array, whiteners: Array, memos: Array, before: Array) -> bool:
-    """For the fits that are running, whose gaps in the pass before their last were `before`."""
+def may_be_rough(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
+    """For the fits that are running, to n rows in all."""
     k, state = whiteners.shape[1], memos[:, layout.STATE]
-    if (
-        k < _LEAST_COLUMNS
-        or n * costs.per_row(k) < _LEAST_WORK
-        or settings[layout.SHAPE_KNOWN]
-        or state[:, layout.PASS].max() + 1 >= min(_MOST_PASSES, settings[layout.MAX_PASSES])
-    ):
-        return False
-    pivots = whiteners.diagonal(axis1=1, axis2=2)
-    if not 1e-9 < pivots.min() <= np.abs(whiteners).max() < 1e9:
+    is_late = state[:, layout.PASS].max() + 1 >= min(_MOST_PASSES, settings[layout.MAX_PASSES])
+    if settings[layout.SHAPE_KNOWN] or is_late or not _is_suited(n, whiteners):
         return False
     if not whiteners[:, -1, :-1].any(axis=1).all():
         return False  # a diagonal start says nothing of the conditioning
-    # On elliptical data a pass shrinks the gap by about the sampling error.
-    least_rate = math.sqrt(k * len(memos) / n)
-    gaps = np.minimum(state[:, layout.LAST_GAP], 1.0)
-    rates = np.clip(gaps / before, least_rate, 1.0)
-    growth = _growth(whiteners, memos)
     if may_end_rough(n, settings, whiteners, memos):
         return True
+    # On elliptical data a pass shrinks the gap by about the sampling error.
+    sampling, growth = math.sqrt(k * len(memos) / n), _growth(whiteners, memos[:, layout.UNITS])
+    gaps = np.minimum(state[:, layout.LAST_GAP], 1.0)
+    rates = np.where(state[:, layout.PASS] > 1, state[:, layout.RATE], min(sampling, 0.05))
+    coming = gaps * np.minimum(rates, 1.0)
     # Generously: to miss the last pass costs a whole pass, and to expect it early half of one.
-    is_last = (gaps * rates**2).max() <= 4 * settings[layout.TOLERANCE]
-    return not is_last and bool((growth < np.minimum(1e7 * gaps * rates, _MOST_GROWTH)).all())
+    is_last = (coming * rates).max() <= 2 * settings[layout.TOLERANCE]
+    rounding = _ROUNDING * growth * max(1.0, math.sqrt(k) * sampling)
+    return bool(not is_last and growth < _MOST_GROWTH and coming.max() > rounding)
 
 
 def may_end_rough(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
-    """Locations off by δ move Q by up to about δ √(nk), and Q is of the order of k²."""
+    return bool(settings[layout.LOCATIONS_ONLY]) and _is_lost(n, whiteners, memos[:, layout.UNITS])
+
+
+def may_score_rough(n: int, whiteners: Array, places: Array) -> bool:
+    """Whether the pass for the scored sums may. Their traces must then be found apart."""
+    spreads = places[:, layout.SPREAD].max(axis=0, keepdims=True)
+    return _is_suited(n, whiteners) and _is_lost(n, whiteners, spreads)
+
+
+def _is_suited(n: int, whiteners: Array) -> bool:
     k = whiteners.shape[1]
-    wanted = settings[layout.LOCATIONS_ONLY] and k * k > math.sqrt(n * k)
-    return bool(wanted and _growth(whiteners, memos).max() * math.sqrt(n * k) < k * k)
+    if k < _LEAST_COLUMNS or n * costs.per_row(k) < _LEAST_WORK:
+        return False
+    least = whiteners.diagonal(axis1=1, axis2=2).min()
+    return bool(least > 1e-9 and max(whiteners.max(), -whiteners.min()) < 1e9)
 
 
-def _growth(whiteners: Array, memos: Array) -> Array:
-    scaled = np.abs(whiteners) * memos[:, None, layout.UNITS, : whiteners.shape[1]]
-    return scaled.max(axis=(1, 2)) / scaled.diagonal(axis1=1, axis2=2).min(axis=1)
+def _is_lost(n: int, whiteners: Array, units: Array) -> bool:
+    """Residuals off by δ move Q by up to about δ √(nk), and Q is of the order of k²."""
+    k = whiteners.shape[1]
+    return k**3 > n and bool(_growth(whiteners, units) * math.sqrt(n * k) < k * k)
+
+
+def _growth(whiteners: Array, units: Array) -> float:
+    units = units[:, : whiteners.shape[1]]
+    largest = np.maximum(whiteners.max(axis=1), -whiteners.min(axis=1)) * units
+    least = np.maximum((whiteners.diagonal(axis1=1, axis2=2) * units).min(axis=1), 1e-100)
+    return (largest.max(axis=1) / least).max()

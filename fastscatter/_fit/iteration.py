@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastscatter_kernels import layout
+from fastscatter_kernels.fit.lanes import new_lanes, solve_in_lanes
 from fastscatter_kernels.fit.solver import advance_fit, record, solve_fits
 from fastscatter_kernels.layout import EXHAUSTED, MAX_PASSES, RUNNING, STATUS, TOLERANCE
 
@@ -22,6 +23,7 @@ from .._util.typing import Array
 from .float32 import may_be_rough, may_end_rough
 
 _THINNING = 16
+_LANE_COLUMNS, _LANE_CELLS = 8, 2048  # beyond these, the solver's tiles are faster than lanes
 _NO_SUMS = layout.new_sums(0, 1)
 
 
@@ -61,11 +63,29 @@ def solve_together(
     """Fit the groups of each data set under one shape, and add the outcome to its report."""
     if isinstance(rows, Stack):
         fits, segments, stop = counting(len(reports)), rows.segments, rows.stop
+        if settings[layout.STANDARDISED]:
+            fits = _left_by_lanes(rows, moving, places, whiteners, settings, reports)
         solve_fits(fits, segments, moving, places, whiteners, settings, stop, reports, rows.scratch)
         return
     if settings[layout.LOCATION_RULE] != layout.BY_GROUP:  # else the groups' fits gave a start
         _warm_up(rows, moving, places, whiteners, settings, solve_together)
     _iterate(rows, moving, places, whiteners, settings, reports)
+
+
+def _left_by_lanes(
+    rows: Stack, moving: bool, places: Array, whiteners: Array, settings: Array, reports: Array
+) -> Array:
+    """Run the fits to resamples that suit the vectors' lanes. Returns those that are still open."""
+    k, solved = rows.k, np.zeros(len(reports), bool)
+    sizes = rows.segments[:, layout.COUNT].reshape(len(reports), -1)
+    many_places = moving and sizes.shape[1] > 1
+    if 1 < k <= _LANE_COLUMNS and not (settings[layout.SHAPE_KNOWN] or many_places):
+        sizes, sound = sizes.sum(axis=1), reports[:, STATUS] <= EXHAUSTED
+        fits = rows.segments, moving, places, whiteners, settings, reports
+        for n in set(sizes[: len(rows.sizes)].tolist()):
+            if 5 * k <= n <= _LANE_CELLS // k:  # with fewer rows, there may be several solutions
+                solve_in_lanes(np.flatnonzero(sound & (sizes == n)), *fits, new_lanes(n, k), solved)
+    return np.flatnonzero(~solved)
 
 
 def _thinnable(rows: Rows) -> Array:
@@ -111,7 +131,6 @@ def _iterate(
     workers = rows.workers if costs.per_group(k) > 5e4 else 1
     provisional = False
     while True:
-        before = memos[:, layout.STATE, layout.LAST_GAP].copy()
         run_tasks(step, sums, list(enumerate(active.tolist())), workers=workers)
         if provisional:
             status[active[status[active] == layout.CONVERGED]] = RUNNING
@@ -121,7 +140,7 @@ def _iterate(
         if len(running) < len(active):
             active, swept = running, rows.select(running)
         used, heads = whiteners[active], memos[active, : layout.UNITS + 1, : max(k, 32)]
-        if provisional := may_be_rough(swept.n, settings, used, heads, before[active]):
+        if provisional := may_be_rough(swept.n, settings, used, heads):
             provisional = not may_end_rough(swept.n, settings, used, heads)
             # The fit goes on from the rounded whitener, so that this rounding is no error.
             whiteners[active] = used = used.astype(np.float32)

@@ -111,7 +111,11 @@ def _tolerance(rows: Rows) -> float:
         return _TOLERANCE_SMALL
     if len(rows.sizes) == 1 and rows.n >= 20_000:
         return _TOLERANCE_ESTIMATE
-    return _TOLERANCE_LARGE * max(rows.k**0.5 / 3, 1)  # distances err by 1/√k of the shape's error
+    # Fits that are off by δ move Q by a share of up to δ √(nk) / (m k²), on skewed data. They move
+    # distances by δ/√k, which swaps ranks and moves the scale part by about 10 √(δ / (√k n m)).
+    n, m, k = rows.n, len(rows.sizes), rows.k
+    allowed = min(1.5e-7 * m * k * k / (n * k) ** 0.5, 5e-15 * k**0.5 * n * m, 1e-7)
+    return max(_TOLERANCE_LARGE * max(k**0.5 / 3, 1), allowed)
 
 
 def make_model(m: int, k: int, location: Any, shape: Any, tol: Any, max_iter: Any) -> Model:

@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastscatter_kernels.passes.grouping import count_codes, number_rows, place_rows
+from fastscatter_kernels.passes.grouping import count_codes, place_rows
 
 from .._util.text import show
 from .._util.typing import Array
 from .arrays import is_masked, is_missing
+from .hashing import number_array, number_text
 
 KERNEL_ROWS = 50_000
 """Below this NumPy is quick enough, and nothing has to be compiled."""
 
 _CHUNK = 1 << 16
 _SAMPLED_LABELS = 10_000
+_TEXT_TYPES = ("string", "large_string", "string_view")
 
 
 class _Levels(NamedTuple):
@@ -207,29 +209,23 @@ def _read_plain(labels: Any) -> _Levels:
         levels = _read_plain(np.ma.getdata(labels))
         levels.codes[np.ma.getmaskarray(labels)] = -1
         return levels
+    if labels.dtype == object and len(labels) >= KERNEL_ROWS and _repeats_objects(labels):
+        codes, distinct = number_array(labels)
+        levels = _read_objects(distinct)
+        return _Levels(levels.codes.take(codes), levels.values)
     if labels.dtype.kind not in "biufUSMm" or labels.itemsize == 0:
         return _read_objects(labels)
     if len(labels) < KERNEL_ROWS:
         values = np.unique(labels)
         codes = values.searchsorted(labels)
     else:
-        codes, values = _hash_bytes(labels)
+        codes, values = number_array(labels)
     return _Levels(codes, list(values) if values.dtype.kind in "Mm" else values.tolist())
 
 
-def _hash_bytes(labels: Array) -> tuple[Array, Array]:
-    """Codes and distinct values by bit pattern; `factorize` then merges 0.0 with -0.0."""
-    word = np.uint32 if labels.itemsize % 4 == 0 and labels.flags.aligned else np.uint8
-    words = labels[:, None].view(word)
-    words.flags.writeable = False  # one compiled version serves read-only input too
-    codes = np.empty(len(labels), dtype=np.int32)
-    first = np.empty(256, dtype=np.int64)
-    row = found = 0
-    while row < len(labels):
-        first = np.resize(first, 4 * len(first))
-        table = np.full(4 * len(first), -1, dtype=np.int32)
-        row, found = number_rows(words, row, found, table, first, codes)
-    return codes, labels[first[:found]]
+def _repeats_objects(labels: Array) -> bool:
+    sample = labels[:: len(labels) // _SAMPLED_LABELS].tolist()
+    return 4 * len(set(map(id, sample))) < len(sample)
 
 
 def _read_objects(labels: Any) -> _Levels:
@@ -273,6 +269,9 @@ def _read_polars(labels: Any) -> _Levels:
 
     if labels.null_count() < len(labels):
         if labels.dtype == pl.String:
+            if len(labels) >= KERNEL_ROWS:
+                with contextlib.suppress(ImportError):  # of PyArrow, which Polars does not need
+                    return _read_arrow(labels.to_arrow(compat_level=pl.CompatLevel.newest()))
             return _read_coded(_as_enum(labels))
         if labels.dtype in (pl.Categorical, pl.Enum):
             return _read_coded(labels)._replace(ordered=labels.dtype == pl.Enum)
@@ -331,6 +330,11 @@ def _read_arrow(labels: Any) -> _Levels:
 
     if pa.types.is_nested(labels.type) or pa.types.is_null(labels.type):
         return _read_plain(labels.to_pylist())
+    chunks = getattr(labels, "chunks", [labels])
+    if str(labels.type) in _TEXT_TYPES and len(labels) >= max(
+        KERNEL_ROWS, _CHUNK * len(chunks) // 16
+    ):
+        return _joined([number_text(chunk) for chunk in chunks])
     if not pa.types.is_dictionary(labels.type):
         encoded = labels.dictionary_encode()
         if isinstance(encoded, pa.ChunkedArray):
@@ -339,13 +343,21 @@ def _read_arrow(labels: Any) -> _Levels:
     # Chunk by chunk, as Arrow cannot unify dictionaries that hold a null.
     codes, dictionary, first = [np.empty(0, np.int32)], None, 0
     values: list[Any] = []
-    for chunk in getattr(labels, "chunks", [labels]):
+    for chunk in chunks:
         if dictionary is None or not chunk.dictionary.equals(dictionary):
             dictionary, first = chunk.dictionary, len(values)
             values += _arrow_values(dictionary)
         own = _arrow_codes(chunk)
         codes.append(np.where(own < 0, own, own + first) if first else own)
     return _Levels(np.concatenate(codes), values, ordered=True)
+
+
+def _joined(parts: list[tuple[Array, list[str]]]) -> _Levels:
+    if len(parts) == 1:
+        return _Levels(*parts[0])
+    number: dict[str, int] = defaultdict(itertools.count().__next__)
+    codes = [np.array([*map(number.__getitem__, own), -1], np.int32)[at] for at, own in parts]
+    return _Levels(np.concatenate(codes), list(number))
 
 
 def _arrow_codes(encoded: Any) -> Array:

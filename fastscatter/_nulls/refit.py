@@ -5,6 +5,7 @@ centred on their own location, and does not hold the level.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
 
 _MOST_CELLS = 1 << 21  # in one task's resamples and their results
+_TASKS = costs.TASK, 4 * costs.TASK
 
 
 class _Deck(NamedTuple):
@@ -59,8 +61,10 @@ class Refit(Null):
         k, count = pool.shape[1], self.run.n_resamples or DEFAULT_RESAMPLES
         cost = statistic.cost(sizes, k)
         cells = int(sizes.sum()) * (k + 2) + 3 * (len(sizes) + 1) * (k + 6) * k
-        each = max(min(int(costs.TASK / cost), _MOST_CELLS // cells), 1)
-        tasks = [range(first, min(first + each, count)) for first in range(0, count, each)]
+        # Short tasks first, since most tests that stop early do so there.
+        short, long = (max(min(int(t / cost), _MOST_CELLS // cells), 1) for t in _TASKS)
+        edges = [*range(0, min(4 * short, count), short), *range(4 * short, count, long), count]
+        tasks = [range(*pair) for pair in pairwise(edges)]
         stop, cancel = stop_flag(statistic.is_slow(cost))
 
         enough = Enough(observed if self.stops_early else None)

@@ -30,6 +30,8 @@ class Distances(ABC):
 
     n: int
     places: Array
+    rough = False
+    """Whether `scored_sums` may use float32 for all but the traces."""
 
     @abstractmethod
     def order_statistics(self, wanted: Array) -> Array:
@@ -81,6 +83,10 @@ class Rows(ABC):
 
     def whole_below(self, work: float) -> "Rows":
         """The same rows, handled whole on this thread if a pass is less than this work."""
+        return self
+
+    def packed(self) -> "Rows":
+        """The same rows for many passes: a copy, if they lie scattered and it is not too large."""
         return self
 
     def runs_of_groups(self) -> list[slice]:

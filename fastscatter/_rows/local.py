@@ -24,6 +24,7 @@ from .._util.typing import Array
 from .base import Distances, Rows, Scorer
 from .centres import centred_by_passes
 from .cut import Cut
+from .packing import is_worth_packing, pack
 from .ranking import score_in_place
 from .segments import counting, describe, divide, runs, thin
 from .selection import order_statistics
@@ -36,7 +37,7 @@ _NEVER = np.zeros(1, np.int64)
 
 class LocalRows(Rows):
     segments: Array
-    index: Array  # of blocks: their segments point into it
+    owned: Array  # an index or a copy that the segments point into
 
     def __init__(self, groups: Groups, workers: int | None, segments: Array | None = None) -> None:
         self.groups, self.k, self.workers = groups, groups.k, workers
@@ -68,6 +69,14 @@ class LocalRows(Rows):
         if self.stop is None and costs.per_pass(self.n, len(self.sizes), self.k) < work:
             return Stack(self.groups, self.segments, self.sizes, _NEVER)
         return self
+
+    def packed(self) -> Rows:
+        if not is_worth_packing(self.groups, self.segments, self.n):
+            return self
+        segments, values = pack(self.segments, self.k, self.workers)
+        rows = LocalRows(self.groups, self.workers, segments)
+        rows.owned = values
+        return rows
 
     def moments(self, places: Array, whiteners: Array) -> Array:
         def run(own: Array, sums: Array) -> None:
@@ -106,7 +115,7 @@ class LocalRows(Rows):
         elif (cells := self.n * self.k) > 8 * STRIPE_CELLS:
             blocks = Striped(self.groups, self.workers, segments[0])
             blocks.stripe = max(cut.size * STRIPE_CELLS // cells, 1)
-        blocks.index = index
+        blocks.owned = index
         return blocks
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
@@ -253,7 +262,16 @@ class LocalDistances(Distances):
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         self._score(scorers, reports)
-        return self.rows.run(sweep.SCORES, self.places, self.whiteners, self.values)
+        rows, whiteners = self.rows, self.whiteners
+        if not self.rough:
+            return rows.run(sweep.SCORES, self.places, whiteners, self.values)
+        sums = rows.run(sweep.SCORES, self.places, whiteners.astype(np.float32), self.values)
+        # Signs have length 1, so a trace is the sum of the scores that are not on the anchor.
+        traces = np.add.reduceat(self.values, rows.sizes.cumsum() - rows.sizes)
+        traces -= sums[:, layout.SUM_SCALARS, layout.ON_ANCHOR]
+        diagonals = np.einsum("gii->gi", sums[:, layout.SUM_ROWS :])[:, : rows.k]
+        diagonals += (traces - diagonals.sum(axis=1))[:, None] / rows.k
+        return sums
 
     def scored_runs(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
         rows, whiteners = self.rows, self.whiteners

@@ -9,6 +9,7 @@ from fastscatter_kernels.statistics.aggregate import rank_statistics
 
 from .._fit import diagnosis
 from .._fit.fitted import Fitted
+from .._fit.float32 import may_score_rough
 from .._fit.robust import Model
 from .._input.groups import Groups
 from .._parallel import costs
@@ -81,6 +82,8 @@ class RankStatistic(Statistic):
         measured = self.blank(fitted, len(rows.sizes))
         if not self.model.standardised:  # nobody reads those of a resample
             measured.spreads = distances.typical()
+        if rows.stop is None:
+            distances.rough = may_score_rough(rows.n, fitted.whiteners, fitted.places)
         scorers = [Scorer(score, rows.k, rows.n) for score in scores]
         sums = distances.scored_sums(scorers, fitted.reports)
         if self.score is None:

@@ -64,6 +64,7 @@ SCALE = 3
 TIE = 4  # the relative gap below which two distances are tied
 TIED_ROWS = 5
 REPORT_FIELDS = 6
+LEAST_TIE = 1e-10
 
 # Status codes, from best to worst.
 CONVERGED = 0
@@ -93,6 +94,8 @@ REMEMBERED = 1  # passes since the history was last cleared
 LAST_GAP = 2
 SETBACKS = 3
 PAUSE = 4  # plain steps left before acceleration resumes
+EARLIER_GAP = 5  # of the pass before the last
+RATE = 6  # the gap's ratio from pass to pass, of late
 
 # Rows are handled in blocks, transposed so that a vector holds one column of several rows.
 BLOCK = 256

@@ -9,9 +9,8 @@ from scipy import stats
 
 from fastscatter._util.checks import stream_seed
 from fastscatter_kernels.random.dealing import draw_permutations, draw_with_replacement
-from fastscatter_kernels.random.normals import WIDTH, normal_pair
+from fastscatter_kernels.random.normals import draw_normals
 from fastscatter_kernels.random.streams import random_below, random_word, stream_key
-from fastscatter_kernels.runtime.simd import store
 from naive_streams import naive_key, naive_normals, naive_words
 
 LEVEL = 1e-4
@@ -31,10 +30,7 @@ def draw(seed, normals, integers, bound):
     half = normals.shape[1] // 2
     for b in range(len(normals)):
         key = stream_key(seed, b)
-        for c in range(0, half, WIDTH):
-            x, y = normal_pair(key, c)
-            store(normals[b], c, x)
-            store(normals[b], half + c, y)
+        draw_normals(key, 0, half, normals[b], 0, half)
         for c in range(integers.shape[1]):
             integers[b, c] = random_below(key, c, bound)
 

@@ -139,8 +139,11 @@ def _judge(gap: float, correction: float, share: float, settings: Array, fit: Fi
     """
     _, whitener, memo, _ = fit
     state = memo[STATE]
-    rate = min(max(2.0 * gap / state[LAST_GAP], 1e-3), 1.0) if state[PASS] > 1.0 else 1.0
-    state[LAST_GAP] = gap
+    rate = gap / state[LAST_GAP] if state[PASS] > 1.0 else 1.0
+    if state[PASS] > 2.0:  # one ratio alone is erratic
+        rate = max(math.sqrt(gap / state[layout.EARLIER_GAP]), rate / 4)
+    state[layout.EARLIER_GAP], state[LAST_GAP], state[layout.RATE] = state[LAST_GAP], gap, rate
+    rate = min(max(2.0 * rate, 1e-3), 1.0)
     noise = 4 * _EPSILON * (1.0 if settings[SHAPE_KNOWN] else amplification(whitener, memo, 0.0))
     error = max(gap, correction / math.sqrt(len(whitener))) * rate
     if settings[layout.LOCATIONS_ONLY]:
@@ -167,7 +170,7 @@ def advance(sums: Array, sizes: Array, moving: bool, settings: Array, fit: Fit) 
             return layout.NON_FINITE
         n += sizes[g]
         anchored += sums[g, layout.SUM_SCALARS, layout.ON_ANCHOR]
-    # Plain iteration contracts by about 1/k for a location and 2/(k + 2) for the shape.
+    # Plain iteration contracts by about 1/k for a location and 2/(k + 2) + k/n for the shape.
     # Stretching its steps to match can set up a cycle, so that ends at the first signs of one.
     bold, far = state[SETBACKS] < 4 and state[PASS] < 40, False
     gap = _propose_locations(sums, sizes, places, whitener, bold, memo) if moving else 0.0
@@ -179,8 +182,9 @@ def advance(sums: Array, sizes: Array, moving: bool, settings: Array, fit: Fit) 
         own = _propose_shape(sums, n, places, whitener, memo, matrix, plain[first:])
         gap, size = max(gap, own), size + k * (k + 1) // 2
         far = own * math.sqrt(k) > _FAR and (own > 2 * _FAR or _factor(plain[first:], _FAR, matrix))
+        stretch = (k + 2) / k / (1.0 - k / n if n >= 8 * k else 1.0)
         for i in range(first, size if bold and not far else 0):
-            plain[i] *= (k + 2) / k
+            plain[i] *= stretch
     _safeguard(state, gap, far)
     status = _judge(gap, accelerate(memo, size), moved / gap, settings, fit)
 
@@ -203,7 +207,7 @@ def record(status: int, n: int, whitener: Array, memo: Array, report: Array) -> 
         report[layout.STATUS], report[layout.CULPRIT] = status, -1
     # Distances this close differ by rounding. Chance gaps are about 1/n.
     rounding = 16 * _EPSILON * amplification(whitener, memo, 1.0)
-    report[layout.TIE] = min(max(1e-10, min(rounding, 1e-8)), 1e-3 / n)
+    report[layout.TIE] = min(max(layout.LEAST_TIE, min(rounding, 1e-8)), 1e-3 / n)
 
 
 @kernel

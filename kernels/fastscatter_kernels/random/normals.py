@@ -11,8 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..runtime.jit import inner
-from ..runtime.simd import LANES, Vector, fma, root
+from ..runtime.jit import Array, inlined, inner
+from ..runtime.simd import LANES, Vector, fma, load, root, store
 from .streams import GOLDEN, emit_mix
 
 WIDTH = 2 * LANES
@@ -61,7 +61,7 @@ def _split(typing: Any, vector: Any) -> Any:
     return _PAIR(_FLOATS), generate
 
 
-@inner
+@inlined
 def on_circle(uniform: Any) -> tuple[Any, Any]:
     """Cosine and sine of 2π(u - 1/2), from the Taylor series of half that angle."""
     x = (uniform - 0.5) * math.pi
@@ -73,7 +73,7 @@ def on_circle(uniform: Any) -> tuple[Any, Any]:
     return (cosine - sine) * (cosine + sine), 2.0 * sine * cosine
 
 
-@inner
+@inlined
 def radius(uniform: Any) -> Any:
     """sqrt(-2 log u), with log m = 2 atanh((m - 1) / (m + 1))."""
     mantissa, exponent = _split(uniform)
@@ -84,9 +84,18 @@ def radius(uniform: Any) -> Any:
 
 
 @inner
-def normal_pair(key: int, counter: int) -> tuple[Any, Any]:
-    """Two vectors of independent normals, from WIDTH consecutive words."""
-    radial, angular = uniform_pair(key, counter)
-    length = radius(radial)
-    cosine, sine = on_circle(angular)
-    return length * cosine, length * sine
+def draw_normals(key: int, counter: int, count: int, out: Array, at: int, gap: int) -> None:
+    """Pairs of normals from `count` consecutive words, in whole vectors at `at` and `at + gap`.
+
+    In three short loops, whose turns overlap in the processor as those of one long loop cannot.
+    """
+    for r in range(0, count, WIDTH):
+        radial, angular = uniform_pair(key, counter + r)
+        store(out, at + r, radial)
+        store(out, at + gap + r, angular)
+    for r in range(at, at + count, WIDTH):
+        store(out, r, radius(load(out, r)))
+    for r in range(at, at + count, WIDTH):
+        length, (cosine, sine) = load(out, r), on_circle(load(out, r + gap))
+        store(out, r, length * cosine)
+        store(out, r + gap, length * sine)

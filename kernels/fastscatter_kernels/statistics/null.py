@@ -9,7 +9,7 @@ import numpy as np
 from ..layout import BLOCK, COLUMNS, FACTOR, PITCH, SUM_ROWS
 from ..passes.reading import alignment
 from ..passes.sweep import add_scored
-from ..random.normals import WIDTH, normal_pair, on_circle, uniform_pair
+from ..random.normals import WIDTH, draw_normals, on_circle, uniform_pair
 from ..random.streams import shuffle, stream_key
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.simd import LANES, fill, fma, load, store, total
@@ -40,7 +40,9 @@ def _add_circle(key: int, first: int, rows: int, block: Array, sums: Array) -> N
     """Add Σ K U U' for k = 2, where a sign is an angle and the sums fit in registers."""
     xx = xy = yy = fill(block, 0.0)
     for r in range(0, rows, WIDTH):
-        x, y = on_circle(uniform_pair(key, first + r)[1])
+        store(block, COLUMNS + r, uniform_pair(key, first + r)[1])
+    for r in range(0, rows, WIDTH):
+        x, y = on_circle(load(block, COLUMNS + r))
         score = load(block, FACTOR + r)
         xx, xy, yy = fma(score * x, x, xx), fma(score * x, y, xy), fma(score * y, y, yy)
     sums[SUM_ROWS, 0] += total(xx)
@@ -55,11 +57,7 @@ def _draw_block(key: int, first: int, rows: int, k: int, stride: int, block: Arr
     Columns 2p and 2p + 1 of row r come from word p × stride + r.
     """
     for j in range(0, k, 2):
-        counter, column = j // 2 * stride + first, COLUMNS + j * PITCH
-        for r in range(0, rows, WIDTH):
-            x, y = normal_pair(key, counter + r)
-            store(block, column + r, x)
-            store(block, column + PITCH + r, y)
+        draw_normals(key, j // 2 * stride + first, rows, block, COLUMNS + j * PITCH, PITCH)
     for r in range(0, rows, WIDTH):
         square = fill(block, 0.0)
         for j in range(k):
