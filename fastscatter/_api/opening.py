@@ -56,7 +56,7 @@ def open_groups(
         from .._rows.dask import load_groups
 
         return load_groups(samples, groups, columns, nan_policy, workers, clusters)
-    return LocalRows(read_groups(samples, groups, columns, nan_policy, clusters), workers)
+    return LocalRows(read_groups(samples, groups, columns, nan_policy, clusters, workers), workers)
 
 
 def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:

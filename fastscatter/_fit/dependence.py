@@ -18,6 +18,7 @@ from .fitted import Fitted
 _THIN, _THIN_BESIDE_ONE, _GAP = 5e-3, 1e-4, 70.0
 _SPARE_ROWS = 6  # beyond k. With fewer, chance alone makes such gaps
 _SOME_GROUPS, _TURNED = 10, 0.1
+_MANY_COLUMNS = 64  # from here on, eigenvalues are slow and wake the threads of BLAS
 _NONE = np.empty(0, np.int64)
 
 
@@ -141,6 +142,16 @@ def _count_thin(eigenvalues: Array) -> Array:
     return (((below < limits) & (_GAP * below < above)) * np.arange(1, k)).max(axis=-1)
 
 
+def _largest_precision(fitted: Fitted) -> float:
+    """A power method's estimate of 1/λ, for the least eigenvalue λ of any fitted correlations."""
+    sizes = np.sqrt(np.einsum("bij,bij->bi", fitted.roots, fitted.roots))
+    factors, x = fitted.whiteners * sizes[:, None], np.cos(np.indices(sizes.shape)[1] ** 2)
+    for _ in range(8):
+        x /= np.sqrt((x * x).sum(axis=1, keepdims=True))
+        x = np.einsum("bij,bi->bj", factors, np.einsum("bij,bj->bi", factors, x))
+    return np.sqrt((x * x).sum(axis=1).max())
+
+
 def looks_thin(fitted: Fitted, n: int) -> Array | None:
     """For each data set, whether its fitted shape calls for a look at the rows. None if none does.
 
@@ -152,6 +163,8 @@ def looks_thin(fitted: Fitted, n: int) -> Array | None:
     if largest_inflation(fitted.roots, fitted.whiteners) < least:
         return None
     with np.errstate(all="ignore"):
+        if k >= _MANY_COLUMNS and _largest_precision(fitted) < 0.1 / _THIN:
+            return None
         roots = fitted.roots / np.abs(fitted.roots).max(axis=2, keepdims=True)
         roots = np.nan_to_num(roots / np.sqrt((roots * roots).sum(axis=2, keepdims=True)))
     values = np.linalg.eigvalsh(roots @ roots.swapaxes(1, 2))

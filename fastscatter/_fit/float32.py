@@ -17,6 +17,7 @@ _LEAST_COLUMNS = 8  # with fewer, reading the rows costs more than the arithmeti
 _LEAST_WORK = 1e7  # below this, a second compiled kernel is not worth its wait
 _MOST_GROWTH = 1e3  # of rounding errors under whitening
 _ROUNDING = 3e-8  # of the whitener, and of a gap that rests on few rows for each column
+_SHRINKAGE = 1e-5
 _MOST_PASSES = 12  # in case rounding holds the steps up
 
 
@@ -26,8 +27,8 @@ def may_be_rough(n: int, settings: Array, whiteners: Array, memos: Array) -> boo
     is_late = state[:, layout.PASS].max() + 1 >= min(_MOST_PASSES, settings[layout.MAX_PASSES])
     if settings[layout.SHAPE_KNOWN] or is_late or not _is_suited(n, whiteners):
         return False
-    if not whiteners[:, -1, :-1].any(axis=1).all():
-        return False  # a diagonal start says nothing of the conditioning
+    if not whiteners[:, -1, :-1].any(axis=1).all():  # the conditioning is unknown: see `temper`
+        return bool(state[:, layout.PASS].max() == 0)
     if may_end_rough(n, settings, whiteners, memos):
         return True
     # On elliptical data a pass shrinks the gap by about the sampling error.
@@ -41,8 +42,16 @@ def may_be_rough(n: int, settings: Array, whiteners: Array, memos: Array) -> boo
     return bool(not is_last and growth < _MOST_GROWTH and coming.max() > rounding)
 
 
+def temper(sums: Array, memos: Array) -> None:
+    """Far from the solution, shrink correlations a little, lest rounding make them singular."""
+    if memos[:, layout.STATE, layout.LAST_GAP].max() > 0.5:
+        sums[:, layout.SUM_ROWS :] *= 1 - _SHRINKAGE
+        np.einsum("gii->gi", sums[:, layout.SUM_ROWS :])[:] /= 1 - _SHRINKAGE
+
+
 def may_end_rough(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
-    return bool(settings[layout.LOCATIONS_ONLY]) and _is_lost(n, whiteners, memos[:, layout.UNITS])
+    wanted = settings[layout.LOCATIONS_ONLY] and memos[:, layout.STATE, layout.PASS].min() > 0
+    return bool(wanted) and _is_lost(n, whiteners, memos[:, layout.UNITS])
 
 
 def may_score_rough(n: int, whiteners: Array, places: Array) -> bool:

@@ -20,7 +20,7 @@ from .._rows.base import Rows
 from .._rows.local import Stack
 from .._rows.segments import counting, runs
 from .._util.typing import Array
-from .float32 import may_be_rough, may_end_rough
+from .float32 import may_be_rough, may_end_rough, temper
 
 _THINNING = 16
 _LANE_COLUMNS, _LANE_CELLS = 8, 2048  # beyond these, the solver's tiles are faster than lanes
@@ -145,5 +145,7 @@ def _iterate(
             # The fit goes on from the rounded whitener, so that this rounding is no error.
             whiteners[active] = used = used.astype(np.float32)
         sums = swept.sweep(places if fits == 1 else places[active], used)
+        if used.dtype == np.float32:
+            temper(sums, heads)
     for i in range(fits):
         record(status[i], rows.n, whiteners[i], memos[i], reports[i])

@@ -114,7 +114,7 @@ def _tolerance(rows: Rows) -> float:
     # Fits that are off by δ move Q by a share of up to δ √(nk) / (m k²), on skewed data. They move
     # distances by δ/√k, which swaps ranks and moves the scale part by about 10 √(δ / (√k n m)).
     n, m, k = rows.n, len(rows.sizes), rows.k
-    allowed = min(1.5e-7 * m * k * k / (n * k) ** 0.5, 5e-15 * k**0.5 * n * m, 1e-7)
+    allowed = min(5e-7 * m * k * k / (n * k) ** 0.5, 5e-15 * k**0.5 * n * m, 3e-7)
     return max(_TOLERANCE_LARGE * max(k**0.5 / 3, 1), allowed)
 
 

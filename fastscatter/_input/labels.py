@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastscatter_kernels.passes.grouping import count_codes, place_rows
+from fastscatter_kernels.passes.grouping import PARTS, count_codes, place_rows
 
 from .._util.text import show
 from .._util.typing import Array
@@ -103,6 +103,8 @@ def factorize(labels: Any) -> tuple[Array, tuple[Hashable, ...]]:
     used = np.zeros(len(values) + 1, dtype=bool)
     for start in range(0, len(codes), _CHUNK):
         used[codes[start : start + _CHUNK]] = True
+        if used[:-1].all():
+            break
     found = {
         code: plain_label(values[code])
         for code in np.flatnonzero(used[:-1]).tolist()
@@ -159,10 +161,11 @@ def rows_by_group(codes: Array, m: int) -> tuple[Array | None, Array]:
     if codes[0] >= 0 and (codes[1:] >= codes[:-1]).all():
         return None, np.diff(codes.searchsorted(np.arange(m + 1, dtype=np.int32))).astype(np.int64)
     if len(codes) >= KERNEL_ROWS:
-        sizes = np.zeros(m, dtype=np.int64)
-        count_codes(codes, sizes)
+        counts = np.zeros((PARTS, m), dtype=np.int64)
+        count_codes(codes, counts)
+        sizes = counts.sum(axis=0)
         index = np.empty(sizes.sum(), dtype=np.int64)
-        place_rows(codes, sizes.cumsum() - sizes, index)
+        place_rows(codes, sizes.cumsum() - sizes + counts.cumsum(axis=0) - counts, index)
         return index, sizes
     counts = np.bincount(codes + 1, minlength=m + 1).astype(np.int64)
     # NumPy's stable sort is a radix sort on 16-bit keys.

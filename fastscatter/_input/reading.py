@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._parallel.schedule import run_tasks
 from .._util.checks import choice
 from .._util.errors import warn
 from .._util.limits import check_readable
@@ -15,7 +16,7 @@ from .clusters import add_clusters, clusters_by_sample
 from .columns import Table, open_table
 from .doubts import doubt_arrays, doubt_labels, doubt_tables
 from .groups import Block, Groups
-from .labels import factorize, name_argument, plain_label, rows_by_group
+from .labels import KERNEL_ROWS, factorize, library, name_argument, plain_label, rows_by_group
 from .missing import omit_rows, refuse_unlabelled
 
 NAN_POLICIES = ("raise", "omit", "propagate")
@@ -23,7 +24,12 @@ _TRANSPOSE = "Rows are observations and columns are variables"
 
 
 def read_groups(
-    samples: tuple[Any, ...], groups: Any, columns: Any, nan_policy: str, clusters: Any = None
+    samples: tuple[Any, ...],
+    groups: Any,
+    columns: Any,
+    nan_policy: str,
+    clusters: Any = None,
+    workers: int | None = 1,
 ) -> Groups:
     """Two or more groups, from any input form that the tests accept."""
     if type(nan_policy) is not str or nan_policy != "raise":
@@ -35,7 +41,7 @@ def read_groups(
     samples, labels = unpack_samples(samples, groups)
     result = None
     if groups is not None:
-        result = _read_labelled(samples[0], groups, columns, nan_policy, clusters)
+        result = _read_labelled(samples[0], groups, columns, nan_policy, clusters, workers)
     elif columns is None and clusters is None:
         result = _read_plain(samples, labels)
     if result is None:
@@ -104,18 +110,31 @@ def _from_tables(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
 
 
 def _read_labelled(
-    x: Any, groups: Any, columns: list[Any] | None, nan_policy: str, clusters: Any
+    x: Any,
+    groups: Any,
+    columns: list[Any] | None,
+    nan_policy: str,
+    clusters: Any,
+    workers: int | None,
 ) -> Groups:
     table, row_labels = open_table(x, "the table", columns, groups=groups, clusters=clusters)
     *batch, n, k = table.shape
-    codes, labels = factorize(row_labels["groups"])
-    refused = nan_policy == "raise" and codes.min(initial=0) < 0
-    check_labelled(table, groups, labels, len(codes), int(codes.argmin()) if refused else None)
-    index, sizes = rows_by_group(codes, len(labels))
-    del codes  # before a conversion or a scan adds to the peak
+
+    def find_groups() -> tuple:
+        codes, labels = factorize(row_labels["groups"])
+        refused = nan_policy == "raise" and codes.min(initial=0) < 0
+        check_labelled(table, groups, labels, len(codes), int(codes.argmin()) if refused else None)
+        return labels, *rows_by_group(codes, len(labels))
+
+    # pandas promises nothing to two threads, and mostly has nothing to copy.
+    apart = n >= KERNEL_ROWS and table.is_frame and library(x) != "pandas"
+    steps: list[Any] = [find_groups, table.to_floats]
+    (labels, index, sizes), values = run_tasks(
+        lambda _, step: step(), None, steps, workers=workers if apart else 1
+    )
     unlabelled = 0 if index is None else n - len(index)
     result = Groups(
-        [Block(table.to_floats(), index, sizes)],
+        [Block(values, index, sizes)],
         sizes,
         k,
         labels,

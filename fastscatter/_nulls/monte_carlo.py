@@ -22,7 +22,7 @@ from .base import DEFAULT_RESAMPLES, Calibration, Null, Run
 # Work is counted in rough nanoseconds. It sets the size of a task, and never the result.
 _SHORT_TASK = 300_000
 _LONG_TASK = 50_000_000
-_TASKS = 64
+_TASKS = 32
 
 
 @dataclass

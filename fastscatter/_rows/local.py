@@ -157,7 +157,7 @@ class LocalRows(Rows):
     def _by_pieces(self, run: Callable[[Array, Array], None], matrix: bool = True) -> Array:
         """The groups' sums, from a function that fills those of some pieces."""
         cuts, tasks = self.cuts
-        parts = layout.new_sums(len(cuts), self.k, matrix)
+        parts = np.empty((len(cuts), *layout.new_sums(0, self.k, matrix).shape[1:]))
         run_tasks(lambda _, task: run(cuts[task], parts[task]), None, tasks, workers=self.workers)
         if len(cuts) == len(self.sizes):
             return parts

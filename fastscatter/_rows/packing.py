@@ -1,6 +1,7 @@
 """Copying rows that are scattered over their array into their groups, once for all passes."""
 
 import mmap
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ from fastscatter_kernels.passes.grouping import pack_rows
 from .._input.groups import Block, Groups
 from .._parallel.schedule import run_tasks
 from .._util.typing import Array
-from .segments import describe
+from .segments import describe, runs
 
 _LEAST_BYTES = 1 << 21  # below this, the rows stay in the cache wherever they lie
 MOST_BYTES = 1 << 29
 _LONG_ROW = 512  # bytes that are as quick to fetch from one place as from another
-_STRIPE_BYTES = 1 << 17
+_STRIPE_BYTES = 1 << 22
 _TASKS = 16
 
 
@@ -42,10 +43,13 @@ def pack(segments: Array, k: int, workers: int | None) -> tuple[Array, Array]:
     sizes = segments[:, COUNT].copy()
     values = np.empty((sizes.sum(), k), f"f{segments[0, ITEM_SIZE]}")
     packed = describe([Block(values, None, sizes)])
-    each = max(min(values.nbytes // _STRIPE_BYTES, len(values) // (8 * len(sizes))) // _TASKS, 1)
+    # Shuffled groups have a stripe in the same part of their array, which is then fetched once.
+    stripes, parts = max(values.nbytes // _STRIPE_BYTES, _TASKS), [slice(None)]
+    if len(sizes) > _TASKS and segments[0, COLUMN_STRIDE] == 1:  # whole rows, which share no lines
+        stripes, parts = 1, runs(sizes, len(values) / _TASKS)
 
-    def run(_: None, task: int) -> None:
-        pack_rows(segments, k, task * each, (task + 1) * each, _TASKS * each, packed)
+    def run(_: None, task: tuple[slice, int]) -> None:
+        pack_rows(segments[task[0]], k, task[1], stripes, packed[task[0]])
 
-    run_tasks(run, None, range(_TASKS), workers=workers)
+    run_tasks(run, None, product(parts, range(stripes)), workers=workers)
     return packed, values

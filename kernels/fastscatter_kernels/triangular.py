@@ -7,7 +7,10 @@ import numpy as np
 from .layout import ANCHOR, OFFSET, SCALE
 from .runtime.jit import Array, inner, kernel
 from .runtime.memory import address_of, view
-from .runtime.simd import LANES, fma, load_double, total
+from .runtime.simd import LANES, fill_double, fma, load_double, store, total
+
+_WIDTH = 2 * LANES
+_TILED = 32  # rows from here on go four at a time, which quarters the traffic from the cache
 
 
 @inner
@@ -71,6 +74,25 @@ def solve(lower: Array, vector: Array) -> None:
 
 
 @inner
+def _eliminate_four(matrix: Array, i: int) -> None:
+    """The Cholesky factor's entries in rows i to i + 3, left of column i."""
+    a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+    for j in range(i):
+        above, whole = matrix[j], j & -_WIDTH
+        va = vb = vc = vd = fill_double(a, 0.0)
+        for at in range(0, whole, _WIDTH):
+            x = load_double(above, at)
+            va, vb = fma(x, load_double(a, at), va), fma(x, load_double(b, at), vb)
+            vc, vd = fma(x, load_double(c, at), vc), fma(x, load_double(d, at), vd)
+        sa, sb, sc, sd = a[j] - total(va), b[j] - total(vb), c[j] - total(vc), d[j] - total(vd)
+        for at in range(np.uint64(whole), np.uint64(j)):
+            y = above[at]
+            sa, sb, sc, sd = sa - y * a[at], sb - y * b[at], sc - y * c[at], sd - y * d[at]
+        y = 1.0 / above[j]
+        a[j], b[j], c[j], d[j] = sa * y, sb * y, sc * y, sd * y
+
+
+@inner
 def cholesky(matrix: Array, k: int, floor: float) -> float:
     """Factor in place. Returns the least pivot, relative to its diagonal entry.
 
@@ -78,8 +100,10 @@ def cholesky(matrix: Array, k: int, floor: float) -> float:
     """
     least = 1.0
     for i in range(k):
-        row = matrix[i]
-        for j in range(i):
+        row, done = matrix[i], i & -4 if _TILED <= i < k & -4 else 0
+        if 0 < done == i:
+            _eliminate_four(matrix, i)
+        for j in range(done, i):
             row[j] = (row[j] - dot(row, matrix[j], j)) / matrix[j, j]
         entry = max(row[i], 1e-200)
         pivot = row[i] - dot(row, row, i)
@@ -89,17 +113,27 @@ def cholesky(matrix: Array, k: int, floor: float) -> float:
     return least
 
 
+@inner
+def _subtract_four(factor: Array, lower: Array, i: int, done: int) -> None:
+    """From rows i to i + 3, take what the rows before `done` add to them."""
+    for at in range(0, done, _WIDTH):
+        a = b = c = d = fill_double(lower[0], 0.0)
+        for j in range(at, done):
+            x = load_double(lower[j], at)
+            a, b = fma(x, factor[i, j], a), fma(x, factor[i + 1, j], b)
+            c, d = fma(x, factor[i + 2, j], c), fma(x, factor[i + 3, j], d)
+        for j, part in enumerate((a, b, c, d)):
+            store(lower[i + j], at, load_double(lower[i + j], at) - part)
+
+
 @kernel
 def solve_lower(factor: Array, lower: Array) -> None:
-    """lower = factor⁻¹ @ lower."""
+    """lower = factor⁻¹ @ lower, whose upper triangle is zero."""
     for i in range(len(lower)):
-        fours, row = i & -4 if i >= 32 else 0, lower[i]
-        for j in range(0, fours, 4):  # the upper triangle is zero, so four rows can go at once
-            a, b, c, d = factor[i, j], factor[i, j + 1], factor[i, j + 2], factor[i, j + 3]
-            for at in range(j + 4):
-                some = a * lower[j, at] + b * lower[j + 1, at]
-                row[at] -= some + c * lower[j + 2, at] + d * lower[j + 3, at]
-        for j in range(fours, i):
+        done = i & -_WIDTH if _TILED <= i < len(lower) & -4 else 0
+        if done and i % 4 == 0:
+            _subtract_four(factor, lower, i, done)
+        for j in range(done, i):
             weight = factor[i, j]
             for column in range(j + 1):
                 lower[i, column] -= weight * lower[j, column]

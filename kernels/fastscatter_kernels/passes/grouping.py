@@ -4,7 +4,8 @@ import numpy as np
 
 from ..layout import ADDRESS, COLUMN_STRIDE, COUNT, EXTENT, INDEX, ITEM_SIZE, ROW_STRIDE
 from ..runtime.jit import Array, inlined, inner, kernel
-from ..runtime.memory import view
+from ..runtime.memory import address_of, view
+from ..runtime.simd import prefetch
 
 # Cells (layout, address, stride, extra) say where the bytes of each row's label lie.
 FIXED = 0  # `extra` bytes for each
@@ -12,6 +13,8 @@ OFFSETS = 1  # Arrow's: offsets of `stride` bytes into the text at `extra`
 VIEWS = 2  # Arrow's: short text in place, or else in one of the buffers listed at `extra`
 Cells = tuple[int, int, int, int]
 
+PARTS = 4
+_AHEAD = 24  # rows
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -42,6 +45,40 @@ def _word(address: int, length: int) -> np.uint64:
     return (low | high << np.uint64(1)) << np.uint64(64 - 8 * length)
 
 
+@inlined
+def _slot(head: np.uint64, address: int, length: int, table: Array) -> int:
+    digest, done = (head ^ head >> np.uint64(32)) * _GOLDEN, 8
+    while done < length:
+        digest = (digest ^ _word(address + done, length - done)) * _GOLDEN
+        digest, done = (digest ^ digest >> np.uint64(32)) * _GOLDEN, done + 8
+    return np.int64((digest >> np.uint64(32)) * np.uint64(len(table)) >> np.uint64(32))
+
+
+@inlined
+def _tails_agree(one: int, other: int, length: int) -> bool:
+    done = 8
+    while done < length and _word(one + done, length - done) == _word(other + done, length - done):
+        done += 8
+    return done >= length
+
+
+@inlined
+def _number_short(cells: Cells, row: int, table: Array, known: Array, codes: Array) -> int:
+    """A shortcut, while labels of one word are found at the first try. Returns the next row."""
+    while row < len(codes):
+        address, length = _locate(cells, row)
+        if not 0 < length <= 8:
+            break
+        head = _word(address, length)
+        code = table[np.uint64(_slot(head, 0, 0, table))]
+        old = view(address_of(known) + 32 * code, 4, np.int64)
+        if code < 0 or old[2] != length or old[3] != np.int64(head):
+            break
+        codes[np.uint64(row)] = code
+        row += 1
+    return row
+
+
 @kernel
 def number_rows(
     cells: Cells, start: int, found: int, table: Array, known: Array, codes: Array
@@ -53,79 +90,84 @@ def number_rows(
     that of `known`. Stops when `known` is full, and returns the next row and the new `found`.
     """
     before, found = found, 0
-    for step in range(-before, len(codes) - start):
+    while start < len(codes):
         # The known rows go first, which enters them in the fresh table under their old numbers.
-        row = known[before + step, 0] if step < 0 else start + step
+        if found < before:
+            row = known[found, 0]
+        else:
+            row = min(_number_short(cells, start, table, known, codes), len(codes) - 1)
+            start = row + 1
         address, length = _locate(cells, row)
         head = _word(address, length) if length else np.uint64(0)
-        digest = (head ^ head >> np.uint64(32)) * _GOLDEN
-        for j in range(8, length, 8):
-            digest = (digest ^ _word(address + j, length - j)) * _GOLDEN
-            digest = (digest ^ digest >> np.uint64(32)) * _GOLDEN
-        slot = np.int64(((digest >> np.uint64(32)) * np.uint64(len(table))) >> np.uint64(32))
-        code = np.int64(table[np.uint64(slot)])
-        while code >= 0:
-            other = known[np.uint64(code)]
-            same = other[2] == length and other[3] == np.int64(head)
-            for j in range(8, length if same else 0, 8):
-                same &= _word(address + j, length - j) == _word(other[1] + j, length - j)
-            if same:
+        slot = _slot(head, address, length, table)
+        while True:
+            code = np.int64(table[np.uint64(slot)])
+            if code < 0:
+                if found == len(known):
+                    return row, found
+                code = table[slot] = found
+                new = known[found]
+                new[0], new[1], new[2], new[3] = row, address, length, np.int64(head)
+                found += 1
+            old = view(address_of(known) + 32 * code, 4, np.int64)
+            same = old[2] == length and old[3] == np.int64(head)
+            if same and _tails_agree(address, old[1], length):
                 break
             slot = (slot + 1) & (len(table) - 1)
-            code = np.int64(table[slot])
-        if code < 0:
-            if found == len(known):
-                return row, found
-            code = table[slot] = found
-            other = known[found]
-            other[0], other[1], other[2], other[3] = row, address, length, np.int64(head)
-            found += 1
         codes[np.uint64(row)] = code
-    return len(codes), found
+    return start, found
 
 
 @kernel
 def count_codes(codes: Array, sizes: Array) -> None:
-    """Add to `sizes` (m,) the rows of each group. Negative `codes` (n,) belong to none."""
-    for code in codes:
-        if code >= 0:
-            sizes[code] += 1
+    """Add to `sizes` (PARTS, m) the rows of each group in each part. Negative codes have none.
+
+    Parts go side by side, since a count would otherwise wait for its own last change.
+    """
+    each = -(-len(codes) // PARTS)
+    for first in range(each):
+        for part in range(PARTS):
+            row = first + part * each
+            code = codes[np.uint64(row)] if row < len(codes) else -1
+            if code >= 0:
+                sizes[part, np.uint64(code)] += 1
 
 
 @kernel
 def place_rows(codes: Array, starts: Array, index: Array) -> None:
-    """Write each group's row numbers into `index` from `starts` (m,), which is used up."""
-    for row in range(len(codes)):
-        code = codes[row]
-        if code >= 0:
-            index[starts[code]] = row
-            starts[code] += 1
+    """Write each group's row numbers into `index` from `starts` (PARTS, m), which is used up."""
+    each = -(-len(codes) // PARTS)
+    for first in range(each):
+        for part in range(PARTS):
+            row = first + part * each
+            code = codes[np.uint64(row)] if row < len(codes) else -1
+            if code >= 0:
+                at = starts[part, np.uint64(code)]
+                starts[part, np.uint64(code)], index[np.uint64(at)] = at + 1, row
 
 
 @inner
 def _copy_rows(values: Array, segment: Array, start: int, stop: int, k: int, to: Array) -> None:
-    index = view(segment[INDEX], segment[COUNT], np.int64)
+    index, size = view(segment[INDEX], segment[COUNT], np.int64), values.itemsize
     down, across = segment[ROW_STRIDE], segment[COLUMN_STRIDE]
     for r in range(start, stop):
+        ahead = address_of(values) + index[np.uint64(min(r + _AHEAD, stop - 1))] * down * size
+        prefetch(ahead)
+        prefetch(ahead + (k - 1) * across * size)
         row = index[np.uint64(r)] * down
         for j in range(k):
             to[np.uint64(r * k + j)] = values[np.uint64(row + j * across)]
 
 
 @kernel
-def pack_rows(segments: Array, k: int, first: int, last: int, stripes: int, packed: Array) -> None:
-    """Copy indexed groups to the consecutive rows of the `packed` segments, from stripe `first` on.
-
-    A stripe is an equal share of every group. Shuffled groups have it in the same part of their
-    array, which is then fetched from memory once.
-    """
-    for stripe in range(first, last):
-        for g in range(len(segments)):
-            own, to, n = segments[g], packed[g, ADDRESS], segments[g, COUNT]
-            start, stop = n * stripe // stripes, n * (stripe + 1) // stripes
-            if own[ITEM_SIZE] == 8:
-                doubles = view(own[ADDRESS], own[EXTENT], np.float64)
-                _copy_rows(doubles, own, start, stop, k, view(to, n * k, np.float64))
-            else:
-                singles = view(own[ADDRESS], own[EXTENT], np.float32)
-                _copy_rows(singles, own, start, stop, k, view(to, n * k, np.float32))
+def pack_rows(segments: Array, k: int, stripe: int, stripes: int, packed: Array) -> None:
+    """Copy one of some equal shares of each indexed group to the `packed` segments, in C order."""
+    for g in range(len(segments)):
+        own, to, n = segments[g], packed[g, ADDRESS], segments[g, COUNT]
+        start, stop = n * stripe // stripes, n * (stripe + 1) // stripes
+        if own[ITEM_SIZE] == 8:
+            doubles = view(own[ADDRESS], own[EXTENT], np.float64)
+            _copy_rows(doubles, own, start, stop, k, view(to, n * k, np.float64))
+        else:
+            singles = view(own[ADDRESS], own[EXTENT], np.float32)
+            _copy_rows(singles, own, start, stop, k, view(to, n * k, np.float32))

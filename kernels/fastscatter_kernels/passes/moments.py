@@ -3,6 +3,7 @@
 from ..layout import BLOCK, COLUMNS, PITCH, SUM_SCALARS, VECTOR_SUM, WEIGHT
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.simd import fill, fma, lanes, load, store, total
+from ..triangular import clear
 from .reading import alignment, read_block
 from .tiles import add_products, is_diagonal, whiten
 
@@ -36,12 +37,13 @@ def _fourth_powers(block: Array, rows: int, k: int) -> float:
 def moment_pieces(
     pieces: Array, segments: Array, places: Array, whiteners: Array, sums: Array, block: Array
 ) -> None:
-    """As `sweep_pieces`, into sums of zeros, with z the whitened residual. NaN propagates."""
+    """As `sweep_pieces`, with z the whitened residual. NaN propagates."""
     k, block = whiteners.shape[1], block[alignment(block) :]
     for p in range(len(pieces)):
         i, stop = pieces[p, 0], pieces[p, 2]
         whitener = whiteners[i // (len(segments) // len(whiteners))]
         diagonal = is_diagonal(whitener)
+        clear(sums[p])
         for first in range(pieces[p, 1], stop, BLOCK):
             rows = min(BLOCK, stop - first)
             ahead = read_block(segments[i], first, rows, places[i], k, block)

@@ -16,7 +16,7 @@ def _merge(part: Array, whole: Array) -> None:
     closer = nearest < whole[SUM_SCALARS, NEAREST]
     for i in range(len(part)):
         if i != NEAREST_ROW:
-            for j in range(part.shape[1]):
+            for j in range(part.shape[1] if i < layout.SUM_ROWS else i - layout.SUM_ROWS + 1):
                 whole[i, j] += part[i, j]
         elif closer:
             for j in range(part.shape[1]):

@@ -148,8 +148,8 @@ def _transpose(
     if not len(index) and (step * stride == 1 or (step * stride == k and across == 1)):
         done = rows & -LANES
         ahead = _centre_columns(source, segment, first, done, place, k, block)
-    # Any rows, in whole pairs of vectors, so that a float32 block is filled to a vector's end too.
-    for r in range(done, rows + (-rows & (8 * LANES // block.itemsize - 1)), LANES):
+    # Any rows, up to the end of a pair of the block's vectors.
+    for r in range(done, rows + (-rows & (16 * LANES // block.itemsize - 1)), LANES):
         if across == 1 and first + r + BLOCK < segment[COUNT]:
             for start in row_starts(index, first + r + BLOCK, segment[COUNT] - 1, step, stride):
                 for line in range(0, k * size + 56, 64):

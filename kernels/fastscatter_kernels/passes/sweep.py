@@ -5,7 +5,20 @@ import math
 from .. import layout
 from ..layout import COLUMNS, FACTOR, LENGTH, LIVE, NEAREST_ROW, ON_ANCHOR, PITCH, SUM_SCALARS
 from ..runtime.jit import Array, inner
-from ..runtime.simd import LANES, fill, fma, if_less, lanes, load, load_float64, root, store, total
+from ..runtime.simd import (
+    LANES,
+    fill,
+    fill_double,
+    fma,
+    if_less,
+    lanes,
+    load,
+    load_double,
+    load_float64,
+    root,
+    store,
+    total,
+)
 from ..triangular import clear, multiply
 from .reading import alignment, read_block, read_value
 from .tiles import add_products, whiten
@@ -22,13 +35,16 @@ LONGEST = 1e140  # a longer row, or one shorter than its inverse, is rescaled be
 @inner
 def _measure(block: Array, rows: int, k: int, limit: float) -> bool:
     """Store the rows' lengths. Returns whether all lie safely between 1/limit and limit."""
-    unsafe = fill(block, 0.0)
-    for r in range(0, rows, lanes(block)):
-        square = fill(block, 0.0)
+    unsafe = fill_double(block, 0.0)
+    for r in range(0, rows, 2 * lanes(block)):
+        square = fill_double(block, 0.0)
         for j in range(k):
-            z = load(block, COLUMNS + j * PITCH + r)
+            z = load_double(block, COLUMNS + j * PITCH + r)
             square = fma(z, z, square)
-        length = root(if_less(load(block, LIVE + r), 0.5, square * 0.0 + 1.0, square))
+        store(block, LENGTH + r, square)
+    for r in range(0, rows, 2 * lanes(block)):  # apart, so that no root waits for its square
+        square = load_double(block, LENGTH + r)
+        length = root(if_less(load_double(block, LIVE + r), 0.5, square * 0.0 + 1.0, square))
         store(block, LENGTH + r, length)
         unsafe = if_less(1.0 / limit, length, if_less(length, limit, unsafe, 1.0), 1.0)
     return total(unsafe) == 0.0
@@ -49,7 +65,7 @@ def _remeasure(
     Returns whether all residuals were finite.
     """
     k, finite = len(whitener), True
-    for r in range(rows + (-rows & (lanes(block) - 1))):
+    for r in range(rows + (-rows & (2 * lanes(block) - 1))):
         if 1.0 / limit < block[LENGTH + r] < limit:
             continue
         at, largest = COLUMNS + r, 1e-300
@@ -78,17 +94,17 @@ def _remeasure(
 @inner
 def _normalise(block: Array, rows: int, k: int, reach: float, sums: Array) -> bool:
     """Turn the live rows into signs and the rest into zeros. Returns whether any is in reach."""
-    weight = live = near = fill(block, 0.0)
-    for r in range(0, rows, lanes(block)):
-        counts, length = load(block, LIVE + r), load(block, LENGTH + r)
+    weight = live = near = fill_double(block, 0.0)
+    for r in range(0, rows, 2 * lanes(block)):
+        counts, length = load_double(block, LIVE + r), load_double(block, LENGTH + r)
         factor = counts / length
         store(block, FACTOR + r, factor)
         weight, live = weight + factor, live + counts
         near = near + if_less(length, reach, counts, 0.0)
     for j in range(k):
-        column, signs = COLUMNS + j * PITCH, fill(block, 0.0)
-        for r in range(0, rows, lanes(block)):
-            sign = load(block, column + r) * load(block, FACTOR + r)
+        column, signs = COLUMNS + j * PITCH, fill_double(block, 0.0)
+        for r in range(0, rows, 2 * lanes(block)):
+            sign = load_double(block, column + r) * load_double(block, FACTOR + r)
             store(block, column + r, sign)
             signs = signs + sign
         sums[layout.VECTOR_SUM, j] += total(signs)
@@ -143,9 +159,9 @@ def add_scored(block: Array, rows: int, k: int, sums: Array) -> None:
     """Add Σ f z z', with f from the block's FACTOR row, which may be negative."""
     weighted = COLUMNS + sums.shape[1] * PITCH
     for j in range(k):
-        for r in range(0, rows, lanes(block)):
-            z = load(block, COLUMNS + j * PITCH + r)
-            store(block, weighted + j * PITCH + r, z * load(block, FACTOR + r))
+        for r in range(0, rows, 2 * lanes(block)):
+            z = load_double(block, COLUMNS + j * PITCH + r)
+            store(block, weighted + j * PITCH + r, z * load_double(block, FACTOR + r))
     add_products(block, rows, k, weighted, sums)
 
 

@@ -66,11 +66,16 @@ def whiten(block: Array, rows: int, whitener: Array, ahead: Ahead) -> None:
             x = load_double(block, r)
             a, b = x * whitener[i, 0], x * whitener[i + 1, 0]
             c, d = x * whitener[i + 2, 0], x * whitener[i + 3, 0]
-            for j in range(1, top):
+            for j in range(1, i + 1):
                 x = load_double(block, r + j * PITCH)
                 a, b = fma(x, whitener[i, j], a), fma(x, whitener[i + 1, j], b)
                 c, d = fma(x, whitener[i + 2, j], c), fma(x, whitener[i + 3, j], d)
             store(block, r + i * PITCH, a)
+            x, y = load_double(block, r + (i + 1) * PITCH), load_double(block, r + (i + 2) * PITCH)
+            b, c = fma(x, whitener[i + 1, i + 1], b), fma(x, whitener[i + 2, i + 1], c)
+            c, d = fma(y, whitener[i + 2, i + 2], c), fma(x, whitener[i + 3, i + 1], d)
+            x, d = load_double(block, r + (i + 3) * PITCH), fma(y, whitener[i + 3, i + 2], d)
+            d = fma(x, whitener[i + 3, i + 3], d)
             store(block, r + (i + 1) * PITCH, b)
             store(block, r + (i + 2) * PITCH, c)
             store(block, r + (i + 3) * PITCH, d)

@@ -27,6 +27,6 @@ def draw_with_replacement(seed: int, first: int, n: int, orders: Array) -> None:
 def gather_rows(pool: Array, orders: Array, hands: Array) -> None:
     """Fill `hands`, (resamples, k, n), from the (rows, k) pool."""
     for b in range(len(hands)):
-        for r in range(hands.shape[2]):
-            for j in range(hands.shape[1]):
+        for j in range(hands.shape[1]):
+            for r in range(hands.shape[2]):
                 hands[b, j, r] = pool[np.uint64(orders[b, r]), j]

@@ -16,36 +16,41 @@ from ..runtime.simd import LANES, Vector, fma, load, root, store
 from .streams import GOLDEN, emit_mix
 
 WIDTH = 2 * LANES
+_BATCH = 32  # words that are hashed side by side, to hide the multiplier's latency
 _FLOATS = Vector(types.float32, WIDTH)
 _PAIR = types.UniTuple(_FLOATS, 2)
-_WORDS, _HALVES = (ir.VectorType(ir.IntType(bits), WIDTH) for bits in (64, 32))
-_REALS = ir.VectorType(ir.FloatType(), WIDTH)
-_ROOT_HALF = 0x3F3504F3  # the bits of sqrt(1/2)
+_ONE, _ROOT_HALF = 0x3F800000, 0x3F3504F3  # the bits of 1 and of sqrt(1/2)
 
 
-def _all(kind: Any, value: float) -> Any:
-    return kind([value] * WIDTH)
+def _all(like: Any, value: float) -> Any:
+    return like.type([value] * like.type.count)
 
 
 @intrinsic
-def uniform_pair(typing: Any, key: Any, counter: Any) -> Any:
-    """Two vectors uniform on (0, 1), from WIDTH consecutive words."""
+def _uniform_pair(typing: Any, state: Any) -> Any:
+    """Two vectors uniform on (0, 1), from the _BATCH words that follow a state of a stream."""
+    words, bits, reals = (
+        ir.VectorType(element, count * _BATCH)
+        for element, count in ((ir.IntType(64), 1), (ir.IntType(32), 2), (ir.FloatType(), 1))
+    )
+    picks, result = ir.VectorType(ir.IntType(32), _BATCH), Vector(types.float32, _BATCH)
+    # With even and odd words in different registers, no half has far to move.
+    order = sorted(range(_BATCH), key=lambda c: (c // WIDTH, c % 2))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        key, counter = values
-        state = builder.add(key, builder.mul(counter, key.type(GOLDEN)))
-        first = builder.insert_element(_WORDS(ir.Undefined), state, ir.IntType(32)(0))
-        states = builder.shuffle_vector(first, first, _all(_HALVES, 0))
-        steps = _WORDS([lane * GOLDEN % 2**64 for lane in range(WIDTH)])
-        words = emit_mix(builder, builder.add(states, steps))
-        uniforms = []
-        for half in (builder.lshr(words, _all(_WORDS, 32)), words):
-            top = builder.lshr(builder.trunc(half, _HALVES), _all(_HALVES, 8))
-            odd = builder.sitofp(builder.or_(top, _all(_HALVES, 1)), _REALS)
-            uniforms.append(builder.fmul(odd, _all(_REALS, 2.0**-24)))
-        return context.make_tuple(builder, _PAIR, uniforms)
+        first = builder.insert_element(words(ir.Undefined), values[0], ir.IntType(32)(0))
+        states = builder.shuffle_vector(first, first, picks([0] * _BATCH))
+        states = builder.add(states, words([c * GOLDEN % 2**64 for c in order]))
+        halves, uniforms = builder.bitcast(emit_mix(builder, states), bits), []
+        for upper in (1, 0):
+            lanes = picks([2 * order.index(c) + upper for c in range(_BATCH)])
+            half = builder.shuffle_vector(halves, halves, lanes)
+            above_one = builder.or_(builder.lshr(half, _all(half, 9)), _all(half, _ONE))
+            above_one = builder.bitcast(above_one, reals)
+            uniforms.append(builder.fsub(above_one, _all(above_one, 1 - 2.0**-24)))
+        return context.make_tuple(builder, signature.return_type, uniforms)
 
-    return _PAIR(types.int64, types.int64), generate
+    return types.UniTuple(result, 2)(types.int64), generate
 
 
 @intrinsic
@@ -53,24 +58,25 @@ def _split(typing: Any, vector: Any) -> Any:
     """(m, e) such that the value is m 2^e, with m between sqrt(1/2) and sqrt(2)."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits, shift = builder.bitcast(values[0], _HALVES), _all(_HALVES, 23)
-        exponent = builder.ashr(builder.sub(bits, _all(_HALVES, _ROOT_HALF)), shift)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _REALS)
-        return context.make_tuple(builder, _PAIR, [mantissa, builder.sitofp(exponent, _REALS)])
+        bits = builder.bitcast(values[0], ir.VectorType(ir.IntType(32), WIDTH))
+        reals, shift = values[0].type, _all(bits, 23)
+        exponent = builder.ashr(builder.sub(bits, _all(bits, _ROOT_HALF)), shift)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), reals)
+        return context.make_tuple(builder, _PAIR, [mantissa, builder.sitofp(exponent, reals)])
 
     return _PAIR(_FLOATS), generate
 
 
 @inlined
-def on_circle(uniform: Any) -> tuple[Any, Any]:
-    """Cosine and sine of 2π(u - 1/2), from the Taylor series of half that angle."""
-    x = (uniform - 0.5) * math.pi
+def on_circle(uniform: Any, length: Any) -> tuple[Any, Any]:
+    """The point at the angle 2π(u - 1/2). The polynomials fit half that angle to 5e-8."""
+    x = uniform - 0.5
     y = x * x
-    sine = fma(fma(fma(y, -1 / 39916800, 1 / 362880), y, -1 / 5040), y, 1 / 120)
-    sine = x * fma(fma(sine, y, -1 / 6), y, 1.0)
-    cosine = fma(fma(fma(y, 1 / 479001600, -1 / 3628800), y, 1 / 40320), y, -1 / 720)
-    cosine = fma(fma(fma(cosine, y, 1 / 24), y, -1 / 2), y, 1.0)
-    return (cosine - sine) * (cosine + sine), 2.0 * sine * cosine
+    sine = fma(fma(fma(y, 0.0772173088, -0.598043655), y, 2.55003111), y, -5.16770686)
+    sine = x * fma(sine, y, 3.14159258)
+    cosine = fma(fma(fma(y, 0.219685855, -1.33187492), y, 4.05841113), y, -4.93479282)
+    chord = (length + length) * sine
+    return fma(0.0 - chord, sine, length), chord * fma(cosine, y, 0.999999953)
 
 
 @inlined
@@ -83,19 +89,28 @@ def radius(uniform: Any) -> Any:
     return root(fma(series, z, exponent * (-2 * math.log(2))))
 
 
+@inlined
+def draw_uniforms(key: int, counter: int, count: int, out: Array, at: int, gap: int) -> None:
+    """Pairs of uniforms from `count` consecutive words, in whole batches. A gap of 0 keeps one."""
+    state = key + counter * GOLDEN
+    for r in range(at, at + count, _BATCH):
+        radial, angular = _uniform_pair(state)
+        if gap:
+            store(out, r, radial)
+        store(out, r + gap, angular)
+        state += _BATCH * GOLDEN
+
+
 @inner
 def draw_normals(key: int, counter: int, count: int, out: Array, at: int, gap: int) -> None:
-    """Pairs of normals from `count` consecutive words, in whole vectors at `at` and `at + gap`.
+    """Pairs of normals from `count` consecutive words, at `at` and at `at + gap`.
 
     In three short loops, whose turns overlap in the processor as those of one long loop cannot.
     """
-    for r in range(0, count, WIDTH):
-        radial, angular = uniform_pair(key, counter + r)
-        store(out, at + r, radial)
-        store(out, at + gap + r, angular)
+    draw_uniforms(key, counter, count, out, at, gap)
     for r in range(at, at + count, WIDTH):
         store(out, r, radius(load(out, r)))
     for r in range(at, at + count, WIDTH):
-        length, (cosine, sine) = load(out, r), on_circle(load(out, r + gap))
-        store(out, r, length * cosine)
-        store(out, r + gap, length * sine)
+        x, y = on_circle(load(out, r + gap), load(out, r))
+        store(out, r, x)
+        store(out, r + gap, y)

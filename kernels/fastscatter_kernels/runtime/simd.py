@@ -140,6 +140,11 @@ def fill(typing: Any, array: Any, value: Any) -> Any:
 
 
 @intrinsic
+def fill_double(typing: Any, array: Any, value: Any) -> Any:
+    return _vector_of(array, 2)(array, value), _generate_fill
+
+
+@intrinsic
 def store(typing: Any, array: Any, at: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         value = _as_vector(context, builder, values[2], vector, Vector(array.dtype, vector.width))

@@ -9,18 +9,18 @@ import numpy as np
 from ..layout import BLOCK, COLUMNS, FACTOR, PITCH, SUM_ROWS
 from ..passes.reading import alignment
 from ..passes.sweep import add_scored
-from ..random.normals import WIDTH, draw_normals, on_circle, uniform_pair
+from ..random.normals import WIDTH, draw_normals, draw_uniforms, on_circle
 from ..random.streams import shuffle, stream_key
 from ..runtime.jit import Array, inner, kernel
-from ..runtime.simd import LANES, fill, fma, load, store, total
+from ..runtime.simd import LANES, fill, fill_double, fma, load, load_double, store, total
 from ..triangular import clear, copy
 
 
 @inner
 def _sum(values: Array, start: int, stop: int) -> float:
-    whole, sums = start + ((stop - start) & -LANES), fill(values, 0.0)
-    for i in range(start, whole, LANES):
-        sums = sums + load(values, i)
+    whole, sums = start + ((stop - start) & -WIDTH), fill_double(values, 0.0)
+    for i in range(start, whole, WIDTH):
+        sums = sums + load_double(values, i)
     result = total(sums)
     for i in range(whole, stop):
         result += values[np.uint64(i)]
@@ -39,10 +39,9 @@ def _read_scores(dealt: Array, first: int, rows: int, block: Array) -> None:
 def _add_circle(key: int, first: int, rows: int, block: Array, sums: Array) -> None:
     """Add Σ K U U' for k = 2, where a sign is an angle and the sums fit in registers."""
     xx = xy = yy = fill(block, 0.0)
+    draw_uniforms(key, first, rows, block, COLUMNS, 0)
     for r in range(0, rows, WIDTH):
-        store(block, COLUMNS + r, uniform_pair(key, first + r)[1])
-    for r in range(0, rows, WIDTH):
-        x, y = on_circle(load(block, COLUMNS + r))
+        x, y = on_circle(load(block, COLUMNS + r), 1.0)
         score = load(block, FACTOR + r)
         xx, xy, yy = fma(score * x, x, xx), fma(score * x, y, xy), fma(score * y, y, yy)
     sums[SUM_ROWS, 0] += total(xx)
@@ -58,12 +57,12 @@ def _draw_block(key: int, first: int, rows: int, k: int, stride: int, block: Arr
     """
     for j in range(0, k, 2):
         draw_normals(key, j // 2 * stride + first, rows, block, COLUMNS + j * PITCH, PITCH)
-    for r in range(0, rows, WIDTH):
-        square = fill(block, 0.0)
+    for r in range(0, rows, 2 * WIDTH):
+        square = fill_double(block, 0.0)
         for j in range(k):
-            z = load(block, COLUMNS + j * PITCH + r)
+            z = load_double(block, COLUMNS + j * PITCH + r)
             square = fma(z, z, square)
-        store(block, FACTOR + r, load(block, FACTOR + r) / square)
+        store(block, FACTOR + r, load_double(block, FACTOR + r) / square)
 
 
 @inner
