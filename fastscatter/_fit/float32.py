@@ -1,7 +1,8 @@
-"""When a pass of a fit may run in float32, at about twice the speed.
+"""When a pass may run in float32, at about twice the speed.
 
-Its rounding is then far below the step that it finds, and a fit ends on a float64 pass, unless
-it is for the locations alone and k is so high that their rounding is lost in the statistic.
+In a fit, its rounding is then far below the step that it finds, and the last pass is float64. Where
+k is so high that the rounding is lost in the statistic, the last pass for the locations and the
+pass for the scored sums may be float32 too.
 """
 
 import math

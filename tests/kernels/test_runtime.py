@@ -6,11 +6,11 @@ import sys
 
 COUNT = """
 import numpy as np
-from fastscatter_kernels.passes.grouping import count_codes
-sizes = np.zeros(2, np.int64)
+from fastscatter_kernels.passes.grouping import PARTS, count_codes
+sizes = np.zeros((PARTS, 2), np.int64)
 for dtype in (np.int32, np.int64):
     count_codes(np.array([0, 1, 1], dtype), sizes)
-assert sizes.tolist() == [2, 4]
+assert sizes.sum(axis=0).tolist() == [2, 4]
 """
 
 

@@ -46,7 +46,7 @@ def _word(address: int, length: int) -> np.uint64:
 
 
 @inlined
-def _slot(head: np.uint64, address: int, length: int, table: Array) -> int:
+def _slot(head: np.uint64, address: int, length: int, table: Array) -> np.int64:
     digest, done = (head ^ head >> np.uint64(32)) * _GOLDEN, 8
     while done < length:
         digest = (digest ^ _word(address + done, length - done)) * _GOLDEN
@@ -105,7 +105,7 @@ def number_rows(
             if code < 0:
                 if found == len(known):
                     return row, found
-                code = table[slot] = found
+                code = table[slot] = np.int64(found)
                 new = known[found]
                 new[0], new[1], new[2], new[3] = row, address, length, np.int64(head)
                 found += 1
