@@ -70,8 +70,9 @@ import numba, fastscatter as fs, fastscatter_kernels
 fs.precompile()
 for found in pkgutil.walk_packages(fastscatter_kernels.__path__, "fastscatter_kernels."):
     for name, value in vars(importlib.import_module(found.name)).items():
-        if isinstance(value, numba.core.dispatcher.Dispatcher) and value.targetoptions["_nrt"]:
-            assert value.stats.cache_hits and not value.stats.cache_misses, name
+        if isinstance(value, numba.core.dispatcher.Dispatcher):
+            is_inner = value.targetoptions.get("no_cpython_wrapper")
+            assert (is_inner or value.stats.cache_hits) and not value.stats.cache_misses, name
 """
 
 

@@ -13,9 +13,11 @@ from fastscatter_kernels import layout
 from fastscatter_kernels.fit.lanes import new_lanes, solve_in_lanes
 from fastscatter_kernels.fit.solver import advance_fit, record, solve_fits
 from fastscatter_kernels.layout import EXHAUSTED, MAX_PASSES, RUNNING, STATUS, TOLERANCE
+from fastscatter_kernels.runtime.jit import around_compiling
 
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
+from .._parallel.second_compiler import second_compiler
 from .._rows.base import Rows
 from .._rows.local import Stack
 from .._rows.segments import counting, runs
@@ -25,6 +27,8 @@ from .float32 import may_be_rough, may_end_rough, temper
 _THINNING = 16
 _LANE_COLUMNS, _LANE_CELLS = 8, 2048  # beyond these, the solver's tiles are faster than lanes
 _NO_SUMS = layout.new_sums(0, 1)
+
+around_compiling(solve_fits, second_compiler())
 
 
 def solve_apart(

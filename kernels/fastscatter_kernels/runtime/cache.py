@@ -60,9 +60,10 @@ class KernelCache:
     """Reads from any of `folders`, and writes to the first that allows it, if any does."""
 
     cache_path = None
+    has_saved = False  # whether this process has found a folder to write to
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, is_inner: bool) -> None:
+        self._name, self._is_inner = name, is_inner
 
     def __getattr__(self, name: str) -> Any:
         """Whatever else Numba asks of a cache, such as `flush`, does nothing."""
@@ -107,7 +108,8 @@ class KernelCache:
         from numba.core import serialize
 
         stamp = _source_stamp()
-        if stamp is None or result.library.has_dynamic_globals:
+        # Inner kernels are not optimised, so they still hold their callees' unused addresses.
+        if stamp is None or (result.library.has_dynamic_globals and not self._is_inner):
             return
         name = self._file_name(signature, result.codegen)
         payload = serialize.dumps(result._reduce())
@@ -117,6 +119,7 @@ class KernelCache:
                 folder.mkdir(parents=True, exist_ok=True)
                 draft.write_bytes(b" ".join((stamp, _digest(payload).encode(), payload)))
                 draft.replace(folder / name)
+                KernelCache.has_saved = True
                 return
             except OSError:
                 with contextlib.suppress(OSError):

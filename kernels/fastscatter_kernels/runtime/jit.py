@@ -34,7 +34,8 @@ def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return _disabled(function)
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    dispatcher._cache = KernelCache(f"{function.__module__}.{function.__name__}")
+    name = f"{function.__module__}.{function.__name__}"
+    dispatcher._cache = KernelCache(name, is_inner="no_cpython_wrapper" in options)
     # Numba would compile a callee once more for each constant passed to it.
     if template := getattr(dispatcher, "get_call_template", None):
         dispatcher.get_call_template = lambda args, kws: template(
@@ -73,6 +74,12 @@ def inner(function: Function, **options: Any) -> Function:
 def inlined(function: Function) -> Function:
     """An inner kernel that stands in a hot loop, where a call would spill the vectors."""
     return inner(function, forceinline=True)
+
+
+def around_compiling(compiled: Any, context: contextlib.ContextDecorator) -> None:
+    """Compile a kernel inside this context. Loading it from the cache does not enter it."""
+    with contextlib.suppress(AttributeError):  # the name is private to Numba
+        compiled._compiler.compile = context(compiled._compiler.compile)
 
 
 def _refuse_call(*arguments: Any) -> None:
