@@ -122,6 +122,16 @@ def test_nearly_dependent_columns(test, name, exact):
     assert test(table(name), groups="group", **near.remedies[0].options).pvalue > 0.05
 
 
+@pytest.mark.parametrize("involved", [2, 80])
+def test_one_nearly_dependent_column_among_many(involved):
+    groups = draw(500, 500, k=81)
+    assert rank_test(*groups).columns_left_out == ()
+    for x in groups:
+        x[:, -1] = x[:, :involved].sum(axis=1) / involved**0.5 + 0.01 * x[:, -1]
+    with pytest.warns(fs.DataWarning, match="in 1 direction"):
+        rank_test(*groups)
+
+
 def test_nearly_dependent_columns_in_a_batch():
     rng = np.random.default_rng(0)
     x = np.array([dependence.shares(rng), rng.normal(size=(2, 40, 5))]).swapaxes(0, 1)

@@ -1,9 +1,12 @@
-"""Fits whose early passes run in float32."""
+"""Passes that run in float32."""
+
+import warnings
 
 import numpy as np
 import pytest
 
 import fastscatter as fs
+from fastscatter._fit.float32 import may_score_rough
 from fastscatter._rows.local import LocalRows
 
 N, K = 70_000, 47  # enough work for float32, with an odd k and a last block that is not full
@@ -56,3 +59,29 @@ def test_a_nan_is_still_named(rows):
     x[N - 2, 3] = np.nan
     with pytest.raises(ValueError, match=r"row 69,?998.*column 3"):
         fs.tyler(x)
+
+
+@pytest.mark.parametrize("kind", ["float32", "lognormal", "correlated", "unequal"])
+def test_at_high_k_the_parts_are_those_of_the_reference(kind, monkeypatch):
+    k, rng, verdicts = 200, np.random.default_rng(0), []
+    x = fs.sample(fs.Student(3), 5501, k, rng=1)
+    if kind == "float32":
+        x = (x + 100).astype(np.float32)
+    elif kind == "lognormal":
+        x = rng.lognormal(size=x.shape)
+    elif kind == "correlated":  # too much so for float32, which the first pass cannot know
+        x = x @ (np.linalg.qr(x[:k])[0] * np.geomspace(1, 1e-4, k)[:, None])
+    else:
+        x[:1500] *= np.linspace(1, 2, k)
+
+    def recorded(*arguments):
+        verdicts.append(may_score_rough(*arguments))
+        return verdicts[-1]
+
+    monkeypatch.setattr("fastscatter._statistics.rank.may_score_rough", recorded)
+    with warnings.catch_warnings(action="ignore"):
+        found = fs.rank_test(x[:1500], x[1500:], method="asymptotic")
+    wanted = fs.reference.rank_test(x[:1500].astype(float), x[1500:].astype(float), tol=1e-9)
+    assert verdicts == [kind != "correlated"]
+    assert found.statistic == pytest.approx(wanted.statistic, rel=1e-6)
+    assert found.scale.statistic == pytest.approx(wanted.scale_statistic, rel=1e-6)

@@ -1,0 +1,23 @@
+"""The cubic steps, on both sides of each edge of their tiles."""
+
+import numpy as np
+import pytest
+
+import fastscatter as fs
+from fastscatter._fit.robust import whitener_of
+
+COLUMNS = [3, 15, 16, 17, 20, 31, 32, 33, 36, 43, 64, 67, 101]
+
+
+@pytest.mark.parametrize("k", COLUMNS)
+def test_a_whitener_is_the_inverse_of_the_factor(k):
+    shape = np.cov(np.random.default_rng(k).normal(size=(k, 2 * k)))
+    wanted = np.linalg.inv(np.linalg.cholesky(shape))
+    assert whitener_of(shape, k) == pytest.approx(wanted, abs=1e-11)
+
+
+@pytest.mark.parametrize("k", COLUMNS)
+def test_a_fit_has_the_statistic_of_the_reference(k):
+    a, b = fs.sample(fs.Student(3), 12 * k, k, scatter=np.eye(k) + 1, rng=k).reshape(2, -1, k)
+    found, wanted = fs.rank_test(a, b, method="asymptotic"), fs.reference.rank_test(a, b)
+    assert found.statistic == pytest.approx(wanted.statistic, rel=1e-6)
