@@ -2,14 +2,14 @@
 
 Run ``python -m bench.dask_cluster``. The cluster is two worker processes of one thread each, on
 loopback; the run in memory has two threads. The data are two equal groups of correlated t3 rows.
-The target is a ratio of at most 4 at 10^7 × 10, with the client's memory flat in n.
 """
 
 import argparse
 import math
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 from unittest import mock
@@ -27,6 +27,13 @@ from .speed.workload import correlated_t3
 
 WORKERS = 2
 test = partial(fs.rank_test, method="asymptotic")
+
+
+@contextmanager
+def loopback_client() -> Iterator[Client]:
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=WORKERS, **options) as cluster, Client(cluster) as client:
+        yield client
 
 
 def persisted_groups(n: int, k: int, partitions: int) -> list[Any]:
@@ -113,8 +120,7 @@ def main() -> None:
     args = parser.parse_args()
 
     k, speeds, costs = args.columns, [], []
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=WORKERS, **options) as cluster, Client(cluster) as client:
+    with loopback_client() as client:
         latency, per_task, per_byte = unit_costs(client)
         for n in args.rows:
             groups = persisted_groups(n, k, args.partitions)

@@ -1,0 +1,42 @@
+"""How the tasks and the time of `rank_test` grow with the partitions of the same rows.
+
+Run ``python -m bench.dask_partitions``. The last column counts, without running them, the tasks
+that would exchange distances and ranks if each partition were large enough to be its own bundle.
+"""
+
+import time
+
+from fastscatter._rows.dask.exchange import exchange
+from fastscatter._rows.dask.graph import task
+
+from .dask_cluster import loopback_client, persisted_groups, test
+from .markdown import table
+
+N, K = 4_000_000, 10
+
+
+def exchange_tasks(bundles: int) -> int:
+    inboxes = exchange([task(dict, []) for _ in range(bundles)], bundles)
+    return 2 * len(task(max, inboxes).dask)  # out and back
+
+
+def main() -> None:
+    rows = []
+    with loopback_client() as client:
+        test(*persisted_groups(N, K, 2))  # the workers load their kernels
+        for partitions in (20, 200, 2000):
+            groups = persisted_groups(N, K, partitions)
+            before, start = client.cluster.scheduler.n_tasks, time.perf_counter()
+            found = test(*groups).statistic
+            seconds, tasks = time.perf_counter() - start, client.cluster.scheduler.n_tasks - before
+            error = abs(found / test(*(group.compute() for group in groups)).statistic - 1)
+            assert error < 1e-6
+            cells = f"{partitions:,}", f"{tasks:,}", f"{seconds:.1f} s", f"{error:.0e}"
+            rows.append([*cells, f"{exchange_tasks(partitions):,}"])
+    print(
+        table(["Partitions", "Tasks", "Time", "Error in Q", "Exchange, were each a bundle"], rows)
+    )
+
+
+if __name__ == "__main__":
+    main()
