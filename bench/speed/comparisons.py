@@ -118,6 +118,7 @@ def against_easy(case: str) -> Sides:
         groups = {
             "Skewed (lognormal)": lambda: np.split(rng.lognormal(size=(n, k)), 2),
             "Fortran order": lambda: map(np.asfortranarray, easy),
+            "float32": lambda: np.split(x.astype(np.float32), 2),
             "1,000 groups": lambda: np.split(x, 1000),
             "Ten times the rows": lambda: two_groups(10 * n, k),
         }[case]()
@@ -176,6 +177,7 @@ _HARDER = (
     "Skewed (lognormal)",
     "Shuffled labels",
     "Fortran order",
+    "float32",
     "1,000 groups",
     "1,000 groups, shuffled labels",
     "Ten times the rows",

@@ -24,12 +24,14 @@ def _run(cache: str, *arguments: str) -> float:
 
 def startup_table() -> str:
     timed_python(*_COMMAND)  # leaves the bytecode that pip writes on install
+    calls = _COMMAND, ("-c", _IMPORTS), ("-c", _TEST), _COMMAND, ("-m", "fastscatter", "--help")
+    turns = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as cache:
+            turns.append([_run(cache, *call) for call in calls])
     with tempfile.TemporaryDirectory() as cache:
-        cold = _run(cache, *_COMMAND)
-        calls = ("-c", _IMPORTS), ("-c", _TEST), _COMMAND, ("-m", "fastscatter", "--help")
-        turns = [[_run(cache, *call) for call in calls] for _ in range(7)]
-        rest = _run(cache, "-m", "fastscatter", "compile")
-    imports, library, command, usage = map(median, zip(*turns, strict=True))
+        everything = _run(cache, "-m", "fastscatter", "compile")
+    cold, imports, library, command, usage = map(median, zip(*turns, strict=True))
     return table(
         ["A new process", "Time"],
         [
@@ -38,6 +40,6 @@ def startup_table() -> str:
             ["Import and test iris, full cache", duration(library)],
             ["The README's first command, full cache", duration(command)],
             ["The same, empty cache", f"{duration(cold)}, or **{cold / command:.0f}×** that"],
-            ["`fastscatter compile`, after that", duration(rest)],
+            ["`fastscatter compile`, empty cache", duration(everything)],
         ],
     )
