@@ -54,7 +54,7 @@ class LocalRows(Rows):
             start.start_places(self.segments[part], self.k, settings, places[part], values)
 
         work = 10.0 * self.sizes if self.k == 1 else np.full(len(self.sizes), 300.0 * self.k)
-        run_tasks(run, None, runs(work, 1e6), workers=self.workers)
+        run_tasks(run, None, runs(work, 4e5), workers=self.workers)
 
     def select(self, chosen: Any) -> "LocalRows":
         return LocalRows(self.groups, self.workers, self.segments[chosen])

@@ -15,9 +15,9 @@ PROBES = 16  # rows that a start looks at
 
 @inner
 def _insert(ordered: Array, count: int, value: float) -> None:
-    while count > 0 and ordered[count - 1] > value:
-        ordered[count] = ordered[count - 1]
-        count -= 1
+    """Without a branch on the data, which would be mispredicted."""
+    for i in range(count):
+        ordered[i], value = min(ordered[i], value), max(value, ordered[i])
     ordered[count] = value
 
 
