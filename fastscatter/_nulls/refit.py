@@ -66,6 +66,9 @@ class Refit(Null):
         edges = [*range(0, min(4 * short, count), short), *range(4 * short, count, long), count]
         tasks = [range(*pair) for pair in pairwise(edges)]
         stop, cancel = stop_flag(statistic.is_slow(cost))
+        # Once glibc has freed a block this large, it keeps as much for reuse. Else every task
+        # faults its pages in again, which is a quarter of the time. The block is never touched.
+        np.empty(_MOST_CELLS)
 
         enough = Enough(observed if self.stops_early else None)
         shared = type(self).draw, self.run.seed, _Deck(statistic, pool, sizes, stop)
