@@ -17,7 +17,7 @@ N, K = 4_000_000, 10
 
 def exchange_tasks(bundles: int) -> int:
     inboxes = exchange([task(dict, []) for _ in range(bundles)], bundles)
-    return 2 * len(task(max, inboxes).dask)  # out and back
+    return 2 * len(task(max, [part for parts in inboxes for part in parts]).dask)  # out and back
 
 
 def main() -> None:

@@ -14,14 +14,14 @@ def write(*, sender, receivers):
 
 def inboxes(senders, receivers):
     outboxes = [task(write, [], sender=s, receivers=receivers) for s in range(senders)]
-    return exchange(outboxes, receivers)
+    return [task(in_order, parts) for parts in exchange(outboxes, receivers)]
 
 
 @pytest.mark.parametrize(("senders", "receivers"), [(1, 1), (3, 12), (13, 2), (2, 14), (27, 25)])
 def test_every_message_arrives_once_and_in_order(senders, receivers):
     found = dask.compute(*inboxes(senders, receivers), scheduler="sync")
     expected = [[f"{s} to {r}" for s in range(senders)] for r in range(receivers)]
-    assert [in_order(mail) for mail in found] == expected
+    assert list(found) == expected
 
 
 def test_far_fewer_tasks_than_messages():

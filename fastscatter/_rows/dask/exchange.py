@@ -13,8 +13,11 @@ RADIX = 12  # up to this many parties, one hop does
 Mail = dict[tuple[int, int], Any]  # by sender and receiver
 
 
-def exchange(outboxes: list[Task], receivers: int) -> list[Task]:
-    """From each sender's mail to each receiver's."""
+def exchange(outboxes: list[Task], receivers: int) -> list[list[Task]]:
+    """From each sender's mail to each receiver's, which comes in a few parts.
+
+    A task to join those could run anywhere, and draw the receiver away from its other inputs.
+    """
     parties = max(len(outboxes), receivers)
     hops = max(math.ceil(math.log(parties, RADIX) - 1e-9), 1)
     radix, holders = math.ceil(parties ** (1 / hops)), dict(enumerate(outboxes))
@@ -27,11 +30,12 @@ def exchange(outboxes: list[Task], receivers: int) -> list[Task]:
                     picked = task(_pick, [mail], place=place, radix=radix, digit=digit)
                     arriving.setdefault(target, []).append(picked)
         holders = {target: task(_join, parts) for target, parts in arriving.items()}
-    return [holders[receiver] for receiver in range(receivers)]
+    return [arriving[receiver] for receiver in range(receivers)]
 
 
-def in_order(mail: Mail) -> list[Any]:
+def in_order(*parts: Mail) -> list[Any]:
     """One receiver's messages, by sender."""
+    mail = _join(*parts)
     return [mail[key] for key in sorted(mail)]
 
 

@@ -94,7 +94,7 @@ class DaskDistances(Distances):
         outboxes = [task(_send, [own], sender=b, spans=spans) for b, own in enumerate(bundles)]
         arrived = zip(exchange(outboxes, len(spans)), spans, strict=True)
         ranges = scheduler.keep(
-            [task(_rank, [x], below=below[s], n=n, tie=tie) for x, s in arrived]
+            [task(_rank, x, below=below[s], n=n, tie=tie) for x, s in arrived]
         )
         outcomes = scheduler.fetch([task(_outcome, [ranked]) for ranked in ranges])
         for span, own in zip(spans, outcomes, strict=True):
@@ -103,7 +103,7 @@ class DaskDistances(Distances):
         outboxes = [task(_send_back, [own], sender=r) for r, own in enumerate(ranges)]
         back = exchange(outboxes or [task(dict, [])], len(bundles))
         for bundle, mail, own in zip(bundles, back, members, strict=True):
-            whole = task(_score, [bundle, mail], ends=ends, scorer=scorers[0])
+            whole = task(_score, [bundle, *mail], ends=ends, scorer=scorers[0])
             edges = pairwise([0, *self.sizes[own].cumsum().tolist()])
             scores += [task(_part, [whole], rows=slice(*rows)) for rows in edges]
         return self.add_scored(scores)
@@ -170,8 +170,8 @@ def _send(bundle: _Bundle, *, sender: int, spans: list[slice]) -> Mail:
     }
 
 
-def _rank(mail: Mail, *, below: Array, n: int, tie: float) -> _Range:
-    sent = in_order(mail)
+def _rank(*mail: Mail, below: Array, n: int, tie: float) -> _Range:
+    sent = in_order(*mail)
     pieces = [np.split(values, counts.cumsum()[:-1]) for values, counts in sent]
     dealt = np.concatenate([piece for bucket in zip(*pieces, strict=True) for piece in bucket])
     counts = np.column_stack([own for _, own in sent])
@@ -190,8 +190,8 @@ def _send_back(ranked: _Range, *, sender: int) -> Mail:
     return {(sender, b): np.concatenate(pieces[b::bundles]) for b in range(bundles)}
 
 
-def _score(bundle: _Bundle, mail: Mail, *, ends: Array, scorer: Scorer) -> Array:
-    back = in_order(mail)
+def _score(bundle: _Bundle, *mail: Mail, ends: Array, scorer: Scorer) -> Array:
+    back = in_order(*mail)
     ranks = np.concatenate([*back, bundle.dealt[sum(map(len, back)) :]])
     scores = np.empty(len(ranks))
     bundle.score(ranks, received(ends), scorer, scores, 1)
