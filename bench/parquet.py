@@ -1,7 +1,7 @@
 """What the command adds to reading a Parquet file and calling the library.
 
 Run ``python -m bench.parquet``. Both sides are fresh processes with a warm kernel cache, so
-both pay for start-up. The target is a ratio of at most 2.
+both pay for start-up.
 """
 
 import argparse
@@ -68,7 +68,7 @@ def main() -> None:
     print(f"{args.rows:,} × {args.columns}, median of {args.repeats}")
     print(f"library  {total:.2f} s (read {read:.2f}, call {call:.2f}, the rest is start-up)")
     print(f"command  {median(command, 'total'):.2f} s")
-    print(f"ratio    {median(command, 'total') / total:.2f} (target: at most 2)")
+    print(f"ratio    {median(command, 'total') / total:.2f}")
 
 
 if __name__ == "__main__":
