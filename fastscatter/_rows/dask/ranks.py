@@ -93,9 +93,7 @@ class DaskDistances(Distances):
         spans = [span for span in runs(moving, max(moving.sum() / count, 1)) if moving[span].any()]
         outboxes = [task(_send, [own], sender=b, spans=spans) for b, own in enumerate(bundles)]
         arrived = zip(exchange(outboxes, len(spans)), spans, strict=True)
-        ranges = scheduler.keep(
-            [task(_rank, x, below=below[s], n=n, tie=tie) for x, s in arrived]
-        )
+        ranges = scheduler.keep([task(_rank, x, below=below[s], n=n, tie=tie) for x, s in arrived])
         outcomes = scheduler.fetch([task(_outcome, [ranked]) for ranked in ranges])
         for span, own in zip(spans, outcomes, strict=True):
             found[span] = np.where(tied[span, None], found[span], own)
