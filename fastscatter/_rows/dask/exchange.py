@@ -20,16 +20,17 @@ def exchange(outboxes: list[Task], receivers: int) -> list[list[Task]]:
     """
     parties = max(len(outboxes), receivers)
     hops = max(math.ceil(math.log(parties, RADIX) - 1e-9), 1)
-    radix, holders = math.ceil(parties ** (1 / hops)), dict(enumerate(outboxes))
+    radix = math.ceil(parties ** (1 / hops))
+    arriving = {sender: [outbox] for sender, outbox in enumerate(outboxes)}
     for place in (radix**hop for hop in range(hops)):
-        arriving: dict[int, list[Task]] = {}
-        for holder, mail in holders.items():
+        held, arriving = arriving, {}
+        for holder, parts in held.items():
+            mail = task(_join, parts) if len(parts) > 1 else parts[0]
             for digit in range(radix):
                 target = holder + (digit - holder // place % radix) * place
                 if target % (place * radix) < receivers:
                     picked = task(_pick, [mail], place=place, radix=radix, digit=digit)
                     arriving.setdefault(target, []).append(picked)
-        holders = {target: task(_join, parts) for target, parts in arriving.items()}
     return [arriving[receiver] for receiver in range(receivers)]
 
 
