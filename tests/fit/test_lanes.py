@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
-from fastscatter._fit import iteration
+from fastscatter._fit import iteration, robust
 
 
 @pytest.fixture
@@ -24,6 +24,13 @@ def null(groups, **options):
     return fs.rank_test(*groups, method="permutation", n_resamples=203, **options).null_distribution
 
 
+def exact_null(monkeypatch, groups, **options):
+    """From the solver alone, run far past a resample's tolerance."""
+    monkeypatch.setattr(iteration, "_LANE_COLUMNS", 0)
+    monkeypatch.setattr(robust, "_TOLERANCE_RESAMPLE", 1e-12)
+    return null(groups, **options)
+
+
 @pytest.mark.parametrize("location", ["group", "pooled"])
 @pytest.mark.parametrize(
     ("sizes", "k"), [((100, 100), 2), ((15, 61, 40), 3), ((50, 50, 50), 4), ((60, 150), 8)]
@@ -35,13 +42,11 @@ def test_lanes_agree_with_the_solver(sizes, k, law, location, shares, monkeypatc
     found = null(groups, location=location)
     if location == "group":
         assert max(shares) > 0.9
-    monkeypatch.setattr(iteration, "_LANE_COLUMNS", 0)
-    assert found == pytest.approx(null(groups, location=location), rel=1e-5)
+    assert found == pytest.approx(exact_null(monkeypatch, groups, location=location), rel=1e-6)
 
 
 def test_fits_that_sit_on_a_row_are_left_to_the_solver(shares, monkeypatch):
     x = np.random.default_rng(0).standard_cauchy((24, 2))
     found = null([x[:12], x[12:]])
     assert 0 < min(shares) < 1
-    monkeypatch.setattr(iteration, "_LANE_COLUMNS", 0)
-    assert found == pytest.approx(null([x[:12], x[12:]]), rel=1e-5)
+    assert found == pytest.approx(exact_null(monkeypatch, [x[:12], x[12:]]), rel=1e-6)

@@ -29,12 +29,12 @@ _OUTCOMES = _CHANGES + _DEPTH
 _ORTHOGONAL = _OUTCOMES + _DEPTH  # copies of those two, which Gram-Schmidt overwrites
 _WHITENED = _ORTHOGONAL + 2 * _DEPTH
 _SCALARS = _WHITENED + 1
-_GAP, _LAST_GAP, _PASS, _FIT, _ZERO = range(0, 5 * WIDTH, WIDTH)
+_GAP, _PASS, _FIT, _ZERO = range(0, 4 * WIDTH, WIDTH)
 
 
 def new_lanes(n: int, k: int) -> tuple[Array, Array]:
     """Room for n rows in every lane, and for the state. Both start on a cache line."""
-    width = max(k * (k + 3) // 2, 5) * WIDTH
+    width = max(k * (k + 3) // 2, 4) * WIDTH
     room = np.zeros(n * k * WIDTH + (_SCALARS + 1) * width + 8)
     room = room[(-room.ctypes.data & 63) // 8 :]
     return room[: n * k * WIDTH], room[n * k * WIDTH :][: (_SCALARS + 1) * width].reshape(-1, width)
@@ -220,7 +220,7 @@ def solve_in_lanes(
                 for at in range(lane, _ORTHOGONAL * state.shape[1], WIDTH):
                     flat[at] = 0.0
                 _enter(segments[own][:each], places[own], whiteners[i], rows[lane:], flat[lane:])
-                scalars[_FIT + lane], scalars[_PASS + lane], scalars[_LAST_GAP + lane] = i, 0, 0
+                scalars[_FIT + lane], scalars[_PASS + lane] = i, 0
                 started += 1
             busy |= scalars[_FIT + lane] >= 0
         if not busy:
@@ -234,10 +234,9 @@ def solve_in_lanes(
         turn += 1
         for lane in range(WIDTH):
             i, gap = int(scalars[_FIT + lane]), math.sqrt(scalars[_GAP + lane])
-            rate = min(max(2.0 * gap / scalars[_LAST_GAP + lane], 0.05), 1.0)
             passes = scalars[_PASS + lane] = scalars[_PASS + lane] + 1
-            scalars[_LAST_GAP + lane] = gap
-            if i >= 0 and gap * rate <= settings[layout.TOLERANCE]:
+            # With no credit for the rate of progress: in small samples it is too erratic.
+            if i >= 0 and gap <= settings[layout.TOLERANCE]:
                 solved[i] = _leave(flat[lane:], moving, places[i * each], whiteners[i])
                 reports[i, layout.PASSES] += passes * solved[i]
                 reports[i, layout.TIE] = layout.LEAST_TIE
