@@ -10,11 +10,34 @@ import pytest
 import fastscatter as fs
 from datasets import DATA, load
 
-STORED = DATA / "stored" / "0.1"
+STORED = DATA / "stored"
+RESAMPLED = [
+    "0.2/closed",
+    "0.2/closed_read",
+    "0.2/fisher",
+    "0.2/drawn",
+    "0.2/paired",
+    "0.2/batch",
+    "0.2/wide_blocks",
+    "0.2/wide_closed",
+    "0.2/wide_permutation",
+]
+TESTS = ["0.1/rank", "0.1/box", "0.1/batch", "0.1/pairs", "0.2/pairs", *RESAMPLED]
 
 
 def stored(name):
     return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+
+
+def stored_figures(name):
+    return json.loads((STORED / f"{name}.json").read_text())
+
+
+def summary_of(draws):
+    if isinstance(draws, tuple):
+        return [summary_of(own) for own in draws]
+    quantiles = np.quantile(draws, [0.05, 0.5, 0.95]).tolist()
+    return {"count": len(draws), "mean": draws.mean(), "quantiles": quantiles}
 
 
 def assert_holds(new, old):
@@ -29,22 +52,39 @@ def assert_holds(new, old):
         assert new == (pytest.approx(old, rel=1e-7, abs=1e-12) if isinstance(old, float) else old)
 
 
-@pytest.mark.parametrize("name", ["rank", "box", "batch", "pairs"])
+@pytest.mark.parametrize("name", TESTS)
 def test_a_stored_result_has_all_its_figures_prints_and_pickles_again(name):
-    result, figures = stored(name), json.loads((STORED / f"{name}.json").read_text())
+    result, figures = stored(name), stored_figures(name)
     for each in (result, pickle.loads(pickle.dumps(result))):
         assert_holds(each.to_dict(), figures)
         assert each.test in str(each) and "<table>" in each._repr_html_()
 
 
+@pytest.mark.parametrize("name", RESAMPLED)
+def test_a_stored_result_gives_the_draws_and_intervals_that_its_release_gave(name):
+    expected = stored_figures("0.2/on_demand")[name.removeprefix("0.2/")]
+    pickled_again_unread = pickle.loads(pickle.dumps(stored(name)))
+    for result in (stored(name), pickled_again_unread):
+        assert_holds(summary_of(result.null_distribution), expected["null_distribution"])
+        intervals = [part.pvalue_interval for part in (result, result.scale, result.shape)]
+        assert_holds(np.array(intervals).tolist(), expected["pvalue_interval"])
+
+
+def test_stored_differences_have_all_their_figures_and_print():
+    found = stored("0.2/differences")
+    for each in (found, pickle.loads(pickle.dumps(found))):
+        assert_holds(each.to_dict(), stored_figures("0.2/differences"))
+        assert "average spread" in str(each) and "<table>" in each._repr_html_()
+
+
 def test_what_json_leaves_out_is_in_the_pickle():
-    result = stored("rank")
+    result = stored("0.1/rank")
     assert result.null_distribution.shape == (19,)
     assert np.triu(result.contributions).sum() == pytest.approx(113.314, abs=1e-3)
 
 
 def test_other_stored_objects():
-    estimate, plain, density, score, error = stored("others")
+    estimate, plain, density, score, error = stored("0.1/others")
     assert isinstance(estimate, fs.ScatterEstimate) and isinstance(plain, fs.reference.Estimate)
     assert (density, score) == (fs.Student(3), fs.PowerScore(2))
     assert isinstance(error, fs.DegenerateDataError) and str(error) == "no fit"
@@ -52,7 +92,7 @@ def test_other_stored_objects():
 
 def test_the_same_call_still_gives_the_stored_figures():
     values, labels = load("iris")
-    old = json.loads((STORED / "rank.json").read_text())
+    old = stored_figures("0.1/rank")
     del old["columns"], old["fit"]["n_iter"]
     assert_holds(fs.rank_test(values, groups=labels, n_resamples=19).to_dict(), old)
 
@@ -60,7 +100,7 @@ def test_the_same_call_still_gives_the_stored_figures():
 def test_a_pickle_names_public_paths_only():
     a, b = fs.sample(fs.Student(3), 2000, 2, rng=0).reshape(2, -1, 2)
     things = [fs.rank_test(a, b), fs.box_m_test(a, b), fs.pairwise_test(a, b), fs.tyler(a)]
-    things += [fs.rank_test(a[None], b[None]), *stored("others"), stored("rank")]
+    things += [fs.rank_test(a[None], b[None]), *stored("0.1/others"), stored("0.1/rank")]
     texts = {text for _, text, _ in pickletools.genops(pickle.dumps(things)) if type(text) is str}
     paths = {text for text in texts if text.startswith("fastscatter")}
     assert paths == {"fastscatter", "fastscatter.reference"}
