@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from . import reference as reference
     from ._public import *  # noqa: F403
 
+__version__ = "0.3.0"
+
 
 def __getattr__(name: str) -> Any:
     if name in ("plot", "reference"):

@@ -26,18 +26,10 @@ class _Numbers(argparse.Action):
         setattr(namespace, self.dest, (getattr(namespace, self.dest) or []) + numbers)
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        from importlib.metadata import version
-
-        print("fastscatter", version("fastscatter"))
-        parser.exit()
-
-
 def build_parser() -> argparse.ArgumentParser:
     # Without abbreviations, a new flag cannot break a script that uses an old one.
     parser = _Parser(prog="fastscatter", description=fs.__doc__, allow_abbrev=False)
-    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    parser.add_argument("--version", action="version", version=f"fastscatter {fs.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, run: Any, text: str, **more: Any) -> argparse.ArgumentParser:
@@ -158,6 +150,7 @@ def _add_file_form(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
     add("--header-line", type=_values.at_least(1), metavar="N", help="the line of column names")
     add("--no-header", action="store_true", help="there are no names: give columns by number")
+    add("--transpose", action="store_true", help="lines are variables, and columns observations")
     add(
         "--skip-lines",
         type=_values.counts,

@@ -6,15 +6,21 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import fastscatter as fs
 
-if TYPE_CHECKING:
-    from ._reader import Table
-
 _TESTS = {"likelihood_ratio_test": "mlrt"}
 _FLAGS = {"rng": "seed"}
+
+
+class FileTerms(Protocol):
+    """How to speak of the tested table in the terms of its file."""
+
+    def locate(self, row: int) -> str: ...
+    def locate_lone(self, label: object) -> str | None: ...
+    def excluding(self, kept: Sequence[str]) -> str: ...
+    def skipping(self, rows: Sequence[int]) -> str: ...
 
 
 class CommandError(ValueError):
@@ -33,7 +39,7 @@ def note(message: str) -> None:
     warnings.warn(message, Note, stacklevel=2)
 
 
-def doubt(message: str) -> None:
+def warn(message: str) -> None:
     warnings.warn(message, fs.DataWarning, stacklevel=2)
 
 
@@ -48,23 +54,28 @@ def listed(names: Sequence[object], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def in_flags(finding: Exception, table: "Table | None" = None) -> str:
+def in_flags(problem: Exception, table: FileTerms | None = None) -> str:
     """The message, with the library's ``location="pooled"`` spelled ``--location pooled``.
 
     Given the table that was tested, it also speaks of the file's lines and not of rows.
     """
-    if not hasattr(finding, "worded"):
-        return str(finding)
-    return finding.worded(partial(_as_flags, table), table.locate if table else None)
+    if not hasattr(problem, "worded"):
+        return str(problem)
+    message = problem.worded(partial(_as_flags, table), table.locate if table else None)
+    # A group of one row is mostly a slip in its label, which the user will want to find.
+    label = getattr(problem, "group", None)
+    if table and (place := table.locate_lone(label)) and place not in message:
+        message += f" The one row of {quoted(label)} is {place}."
+    return message
 
 
-def _as_flags(table: "Table | None", test: str | None, options: dict[str, Any]) -> str:
+def _as_flags(table: FileTerms | None, test: str | None, options: dict[str, Any]) -> str:
     if test is not None:
         options = {"test": _TESTS.get(test, test.removesuffix("_test").replace("_", "-"))} | options
     return " ".join(_flag(table, name, value) for name, value in options.items())
 
 
-def _flag(table: "Table | None", name: str, value: Any) -> str:
+def _flag(table: FileTerms | None, name: str, value: Any) -> str:
     if table and name == "columns" and value is not ...:
         return table.excluding(value)
     if table and name == "drop_rows":
@@ -80,7 +91,7 @@ def say(kind: str, message: str) -> None:
 
 
 @contextmanager
-def warnings_as_lines(quiet: bool, table: "Table | None" = None) -> Iterator[None]:
+def warnings_as_lines(quiet: bool, table: FileTerms | None = None) -> Iterator[None]:
     """Print each distinct warning as one line, without Python's file names and source."""
     seen = set()
 

@@ -215,6 +215,10 @@ def test_critical_value(run):
     assert "two groups" in run("critical-value", "--sizes", "30", "-k", "2").error
 
 
+def test_the_version_is_the_packages(run):
+    assert run("--version") == (0, f"fastscatter {fs.__version__}\n", "")
+
+
 def test_compile_fills_the_cache(run, monkeypatch):
     calls = []
     monkeypatch.setattr(fs, "precompile", lambda: calls.append(1))

@@ -17,7 +17,7 @@ from file_forms import FORMS, rows_of, save, text, workbook
 
 @pytest.fixture
 def read(tmp_path):
-    """Content → its columns by name. What was said on the way is in .doubts and .notes."""
+    """Content → its columns by name. What was said on the way is in .warnings and .notes."""
 
     def read(content, group="g", **flags):
         request = Request([group] if isinstance(group, str) else group, **flags)
@@ -25,7 +25,7 @@ def read(tmp_path):
             warnings.simplefilter("always")
             table = read_table([save(tmp_path, content)], request).cells
         read.notes = "\n".join(str(w.message) for w in caught if w.category is Note)
-        read.doubts = "\n".join(str(w.message) for w in caught if w.category is not Note)
+        read.warnings = "\n".join(str(w.message) for w in caught if w.category is not Note)
         return table.to_pydict()
 
     return read
@@ -41,7 +41,7 @@ def test_each_form_gives_the_clean_table(read, name, form):
     values, labels = load(name)
     np.testing.assert_array_equal(table.dropna().iloc[:, :-1], values)
     np.testing.assert_array_equal(table.dropna()["species"], labels)
-    assert bool(read.doubts) == (form == "cp1252")
+    assert bool(read.warnings) == (form == "cp1252")
 
 
 @pytest.mark.parametrize(
@@ -56,9 +56,9 @@ def test_each_form_gives_the_clean_table(read, name, form):
 def test_code_pages_are_guessed_aloud_or_taken_from_the_flag(read, encoding, labels):
     content = f"x,g\n1,{labels[0]}\n2,{labels[1]}\n".encode(encoding)
     assert read(content)["g"] == labels
-    assert encoding in read.doubts and "--encoding" in read.doubts
+    assert encoding in read.warnings and "--encoding" in read.warnings
     assert read(content, encoding=encoding)["g"] == labels
-    assert not read.doubts
+    assert not read.warnings
 
 
 def test_a_stray_byte_does_not_garble_or_split_labels(read):
@@ -69,7 +69,7 @@ def test_a_stray_byte_does_not_garble_or_split_labels(read):
 def test_labels_stay_text(read):
     labels = ["01", "1", "1.0", "10", "1.5", "15", "None", "-", "+", "true"]
     assert read("x,g\n" + "".join(f"0.5,{label}\n" for label in labels))["g"] == labels
-    assert not read.doubts
+    assert not read.warnings
 
 
 def test_typed_labels_read_as_their_csv_would(read):
@@ -86,13 +86,8 @@ def test_a_label_that_reads_as_missing_never_vanishes_silently(read):
     with pytest.raises(CommandError, match=r"line 3.*'NA'.*--keep-na-labels.*--nan-policy omit"):
         read(content)
     assert read(content, nan_policy="omit")["g"] == ["EU", None, None, "EU"]
-    assert "--keep-na-labels" in read.doubts
+    assert "--keep-na-labels" in read.warnings
     assert read(content, keep_na_labels=True)["g"] == ["EU", "NA", "NA", "EU"]
-
-
-def test_a_label_of_one_row_among_groups_is_located(read):
-    assert read("x,g\n1,low\n2,low\n3,lwo\n4,high\n5,high\n")["g"][2] == "lwo"
-    assert "line 4, column 'g': the label 'lwo' makes a group of one row." in read.doubts
 
 
 def test_composed_and_decomposed_accents_are_one_label(read):
@@ -103,7 +98,7 @@ def test_no_column_is_left_out_silently(read):
     table = read("x,site,mass,code,,g\n1.5,n,5 kg,A,0.1,a\n2.5,s,6 kg,B,0.2,a\n3,s,7 kg,3,0.3,b\n")
     assert list(table) == ["x", "g"]
     assert "'site'" in read.notes
-    assert all(part in read.doubts for part in ("'5 kg'", "'code'", "column 5"))
+    assert all(part in read.warnings for part in ("'5 kg'", "'code'", "column 5"))
 
 
 def test_columns_go_by_name_number_or_loose_name(read):
@@ -121,7 +116,20 @@ def test_unused_columns_may_hold_anything(read):
     table = read('x,y,g\n1,NA,a\n2,"two\nlines",b\n3,inf,b\n', columns=["x"])
     assert table == {"x": [1, 2, 3], "g": ["a", "b", "b"]}
     frame = pd.DataFrame({"x": [1.5], "l": [[1]], "t": pd.Timestamp(0), "b": True, "g": "a"})
-    assert list(read(frame.to_parquet())) == ["x", "g"]
+    assert list(read(frame.to_parquet())) == ["x", "g", "t"]
+
+
+@pytest.mark.parametrize("flags", [{}, {"columns": ["x"]}], ids=["all", "named"])
+def test_dates_reach_the_library_as_timestamps(read, flags):
+    times = [datetime.datetime(2020, 1, 2), None, datetime.datetime(2020, 1, 1, 10, 30)]
+    frame = pd.DataFrame({"t": times, "x": [1.5, 2.5, 3.5], "g": "a", "word": "2020-01"})
+    cells = [["t", "x", "g"], *([time, 1.5, "a"] for time in times)]
+    records = frame.to_json(orient="records", date_format="iso")
+    indexed = frame.set_index("t")
+    for content in (indexed.to_csv(), indexed.to_parquet(), records, workbook(data=cells)):
+        table = read(content, **flags)
+        assert list(table) == ["x", "g", "t"] and table["t"] == times
+        assert list(read(content, exclude=["t"], **flags)) == ["x", "g"]
 
 
 def test_factors_cross(read):
@@ -136,7 +144,7 @@ def test_a_merged_label_covers_its_rows(read):
 
 def test_a_short_line_draws_a_warning(read):
     assert read("g,x,y\na,1,2\nb,3\n", columns=["x"])["x"] == [1, 3]
-    assert "line 3 has fewer fields" in read.doubts
+    assert "line 3 has fewer fields" in read.warnings
 
 
 TWO_SHEETS = workbook(one=[["x", "g"], [1, "a"]], two=[["x", "g"], [2, "a"]])

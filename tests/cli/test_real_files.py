@@ -104,6 +104,14 @@ def test_twin_labels_are_located(run, tmp_path):
     assert "'Setosa' (n = 10)" in run.said and "line 2." in run.said
 
 
+@pytest.mark.parametrize("flags", [[], ["--pairwise"]])
+def test_a_group_of_one_row_is_located_in_one_warning(run, tmp_path, flags):
+    path = save(tmp_path, text([*ROWS[:3], [*ROWS[3][:4], "lwo"], *ROWS[3:]]))
+    assert run(path, *SPECIES, *flags)["statistic"] == CLEAN
+    (line,) = [line for line in run.said.splitlines() if "lwo" in line]
+    assert "warning" in line and "The one row of 'lwo' is line 4." in line
+
+
 def test_a_missing_code_in_float32(run, tmp_path):
     extra = IRIS[:3].assign(**{"Sepal.Width": -999.9})
     frame = pd.concat([IRIS, extra]).astype(dict.fromkeys(IRIS.columns[:4], np.float32))

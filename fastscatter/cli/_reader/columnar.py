@@ -10,6 +10,7 @@ import pyarrow.parquet
 from .._messages import CommandError
 from .names import PADDING, tidy
 from .sheet import Column, Sheet
+from .times import is_time
 
 
 def read_columnar(source: str | bytes) -> Sheet:
@@ -44,6 +45,7 @@ def read_columnar(source: str | bytes) -> Sheet:
         load=load,
         locate=lambda row, _: f"row {row + 1}",
         index_columns=frozenset(j for j, name in enumerate(names) if name in index),
+        may_hold_times=lambda j: is_time(schema.field(j).type),
     )
 
 

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from .._messages import CommandError, doubt, note
+from .._messages import CommandError, note, warn
 from .header import HEAD_ROWS, Header, Row, count_numbers, extent, find_header, report_header
 from .names import PADDING
 from .sheet import Column, Request, Sheet
@@ -172,7 +172,7 @@ def _parse_ragged(
         note(f"lines taken for comments: {len(comments):,}, the first of them line {comments[0]}.")
     if short:
         others = f" (as do {len(short) - 1:,} more)" if len(short) > 1 else ""
-        doubt(
+        warn(
             f"line {short[0]} has fewer fields than the header{others}. "
             "The last cells are taken to be the empty ones."
         )

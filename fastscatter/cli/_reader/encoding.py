@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from .._messages import CommandError, doubt, quoted
+from .._messages import CommandError, quoted, warn
 from .sheet import Request
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -74,7 +74,7 @@ def _guess(data: bytes, request: Request) -> str:
         reading = _code_page(data, request)
         text = data.decode(reading)
     example = re.search(r"[^\W\d]{0,20}[^\0-\x7f]+[^\W\d]{0,20}", text)
-    doubt(
+    warn(
         f"the file is not valid UTF-8 and is read as {reading}. If "
         f"{quoted(example[0] if example else '')} is misspelled, name the encoding with --encoding."
     )

@@ -45,7 +45,8 @@ def find_header(rows: Sequence[Row], request: Request) -> Header:
         raise CommandError("the file is empty.")
     if request.no_header:
         return Header([""] * max(len(row.cells) for row in rows), 0, False)
-    wanted = [name for name in request.group[:1] if not name.isdecimal()]
+    # In a transposed file, the group's name begins a line of data.
+    wanted = [name for name in request.group[:1] if not (name.isdecimal() or request.transpose)]
     named = [i for name in wanted for i, row in enumerate(rows) if matches(name, row.cells)]
     if request.header_line:
         at = next((i for i, row in enumerate(rows) if row.line == request.header_line), None)

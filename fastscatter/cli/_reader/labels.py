@@ -2,13 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from .._messages import CommandError, doubt, quoted
+from .._messages import CommandError, quoted, warn
 from .names import tidy
 from .numbers import NA_WORDS
 from .sheet import Column, Request, Sheet
@@ -29,7 +28,7 @@ def source_labels(column: Column) -> Labels:
     return Labels(coded.dictionary.to_pylist(), coded.indices.to_numpy())
 
 
-def parse_labels(sheet: Sheet, j: int, column: Column, request: Request, groups: bool) -> Labels:
+def parse_labels(sheet: Sheet, j: int, column: Column, request: Request) -> Labels:
     cells = column.cells
     if pa.types.is_nested(cells.type):
         raise CommandError(f"column {quoted(sheet.title(j))} holds {cells.type}, not labels.")
@@ -57,11 +56,9 @@ def parse_labels(sheet: Sheet, j: int, column: Column, request: Request, groups:
         )
         if request.nan_policy == "raise":
             raise CommandError(f"{message} If not, leave such rows out with --nan-policy omit.")
-        doubt(message)
+        warn(message)
 
     levels = sorted(sizes, key=_natural)
-    if groups:
-        _question({label: sizes[label] for label in levels}, place)
     code = {label: i for i, label in enumerate(levels)}
     return Labels(levels, np.array([code.get(s, -1) for s in spelled], dtype=np.int32)[raw])
 
@@ -80,19 +77,8 @@ def _fill_down(
         )
         if request.nan_policy == "raise" or len(np.unique(raw[written])) == labelled:
             raise CommandError(message)
-        doubt(message)
+        warn(message)
     return raw
-
-
-def _question(sizes: dict[str, int], place: Callable[[str], str]) -> None:
-    """Say where a label stands that only one row has."""
-    lone = [label for label, size in sizes.items() if size == 1]
-    if 0 < 2 * len(lone) < len(sizes):
-        more = f", like {len(lone) - 1:,} more" if len(lone) > 1 else ""
-        doubt(
-            f"{place(lone[0])}: the label {quoted(lone[0])} makes a group of one row{more}. "
-            "If it is a slip, correct the file."
-        )
 
 
 def cross(first: Labels, second: Labels) -> Labels:

@@ -154,11 +154,11 @@ def _decimal_mark(sheet: Sheet, texts: dict[int, pa.ChunkedArray]) -> str:
         if lead:
             return "." if lead > 0 else ","
     for j, cells in voters.items():
-        doubtful = pc.match_substring_regex(cells, _EITHER_WAY)
+        ambiguous = pc.match_substring_regex(cells, _EITHER_WAY)
         # Semicolons are the sign of a locale that writes a thousand as 1.000.
         if sheet.delimiter != ";":
-            doubtful = pc.and_(doubtful, pc.match_substring(cells, ","))
-        if (row := pc.index(doubtful, True).as_py()) >= 0:
+            ambiguous = pc.and_(ambiguous, pc.match_substring(cells, ","))
+        if (row := pc.index(ambiguous, True).as_py()) >= 0:
             raise CommandError(
                 f"{sheet.place(row, j)}: {quoted(cells[row])} has either a decimal mark or a "
                 "thousands separator, and no other cell shows which. Name the file's decimal mark "

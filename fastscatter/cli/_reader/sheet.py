@@ -1,7 +1,9 @@
 """What the user asks of the reader, and the form that every file format is brought to."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -32,6 +34,7 @@ class Request:
     header_line: int | None = None
     no_header: bool = False
     skip_lines: Sequence[int] = ()
+    transpose: bool = False
 
     @property
     def label_names(self) -> list[str]:
@@ -77,13 +80,19 @@ class Sheet:
     delimiter: str | None = None
     lines: Sequence[int] | None = None
     """Each row's number for --skip-lines, where that flag can single it out."""
+    may_hold_times: Callable[[int], bool] = lambda column: True
+    """False for a column that need not be loaded in search of dates."""
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        return Counter(self.names)
 
     def title(self, column: int) -> str:
         """The column's name, made unique."""
         name = self.names[column]
         if not name:
             return f"column {column + 1}"
-        return name if self.names.count(name) == 1 else f"{name} (column {column + 1})"
+        return name if self._uses[name] == 1 else f"{name} (column {column + 1})"
 
     def place(self, row: int, column: int) -> str:
         return f"{self.locate(row, column)}, column {self.title(column)!r}"

@@ -16,6 +16,7 @@ from .encoding import decode
 from .records import JSON_START, read_records
 from .sheet import NO_GROUPS, Request, Sheet
 from .stack import stack
+from .transposed import oriented
 
 _COLUMNAR = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
 _ZIP = b"PK\x03\x04"
@@ -55,7 +56,7 @@ def _open(path: str, request: Request, split: bool) -> Sheet:
     with open(path, "rb") as file:
         if split or not (os.path.isfile(path) and file.peek(8).startswith(_COLUMNAR)):
             return _from_bytes(file.read(), request, split)
-    return _from_columnar(path, request)
+    return oriented(_from_columnar(path, request), request)
 
 
 def _from_bytes(data: bytes, request: Request, split: bool) -> Sheet:
@@ -67,6 +68,10 @@ def _from_bytes(data: bytes, request: Request, split: bool) -> Sheet:
         return read_workbook(data, request, split)
     if split:
         raise UsageError(NO_GROUPS)
+    return oriented(_from_single_table(data, request), request)
+
+
+def _from_single_table(data: bytes, request: Request) -> Sheet:
     if data.startswith(_COLUMNAR):
         return _from_columnar(data, request)
     for magic, kind in _LABELLED.items():

@@ -1,5 +1,7 @@
 """Several files or sheets as one table, with a last column that says where each row is from."""
 
+from collections import Counter
+
 import numpy as np
 import pyarrow as pa
 
@@ -10,8 +12,12 @@ from .sheet import Column, Request, Sheet, mixed_column
 
 def column_keys(sheet: Sheet) -> list[tuple[str, int]]:
     """What matches a column in another sheet: its name, and its place among those so named."""
-    names = list(map(loose, sheet.names))
-    return [(name, names[:j].count(name)) for j, name in enumerate(names)]
+    uses: Counter[str] = Counter()
+    keys = []
+    for name in map(loose, sheet.names):
+        keys.append((name, uses[name]))
+        uses[name] += 1
+    return keys
 
 
 def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
@@ -37,12 +43,16 @@ def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
                 f"column {quoted(names[keys[j]] or j + 1)} is not in every {kind}: it is missing "
                 f"from {listed(lacking)}. Rename it, or leave it out with --exclude {j + 1}."
             )
-        return _joined([s.load([own[keys[j]]])[0] for s, own in zip(parts, places, strict=True)])
+        return joined([s.load([own[keys[j]]])[0] for s, own in zip(parts, places, strict=True)])
 
     def locate(row: int, j: int) -> str:
         i = int(firsts.searchsorted(row, side="right")) - 1
         own = places[i].get(keys[j], 0) if 0 <= j < len(keys) else -1
         return f"{parts[i].locate(row - int(firsts[i]), own)} of {kind} {quoted(labels[i])}"
+
+    def may_hold_times(j: int) -> bool:
+        pairs = zip(parts, places, strict=True)
+        return all(keys[j] in own and sheet.may_hold_times(own[keys[j]]) for sheet, own in pairs)
 
     marked = {
         key
@@ -56,10 +66,11 @@ def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
         locate=locate,
         index_columns=frozenset(map(keys.index, marked)),
         delimiter=";" if any(sheet.delimiter == ";" for sheet in parts) else None,
+        may_hold_times=may_hold_times,
     )
 
 
-def _joined(columns: list[Column]) -> Column:
+def joined(columns: list[Column]) -> Column:
     """Columns of different types become text, beside the numbers of those that held numbers."""
     meaning = max(column.meaning for column in columns)
     if len({(column.cells.type, column.stored is None) for column in columns}) > 1:

@@ -10,13 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._messages import CommandError, doubt, listed, note, quoted
+from .._messages import CommandError, listed, note, quoted, warn
 from .labels import cross, parse_labels, source_labels
 from .names import position, positions
 from .numbers import Numbers, parse_numbers
 from .sheet import LABELLED_CODES, Column, Request, Sheet
 from .signs import LIMIT
 from .source import open_files
+from .times import parse_times
 
 # What pandas and readr call a column that had no name when they read it.
 _NO_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
@@ -28,7 +29,10 @@ class Table:
     """What is tested, and how to speak of it in the file's terms."""
 
     cells: pa.Table
-    """The float64 columns, the labels, and any clusters. Missing cells are null or NaN."""
+    """The float64 columns, the labels, any clusters, and any dates as timestamps.
+
+    Missing cells are null or NaN.
+    """
     columns: list[str]
     group: str
     clusters: str | None
@@ -36,6 +40,13 @@ class Table:
 
     def locate(self, row: int) -> str:
         return self.sheet.locate(row, -1)
+
+    def locate_lone(self, label: object) -> str | None:
+        """Where the row of this group is, if it has only one."""
+        if not isinstance(label, str):
+            return None
+        rows = pc.indices_nonzero(pc.equal(self.cells[self.group], label))
+        return self.locate(rows[0].as_py()) if len(rows) == 1 else None
 
     def excluding(self, kept: Sequence[str]) -> str:
         """The flag that leaves only these columns."""
@@ -57,7 +68,8 @@ def read_table(paths: Sequence[str], request: Request) -> Table:
     if set(clusters) & set(groups):
         raise CommandError(f"{quoted(request.clusters)} is in both --group and --clusters.")
     factors = groups + clusters
-    wanted = _wanted(sheet, factors, request)
+    excluded = set(positions("--exclude", request.exclude, sheet.names))
+    wanted = _wanted(sheet, factors, excluded, request)
     columns = dict(zip(factors + wanted, sheet.load(factors + wanted), strict=True))
     if not (n := len(columns[groups[0]].cells)):
         raise CommandError("the file has a header but no rows below it.")
@@ -69,7 +81,7 @@ def read_table(paths: Sequence[str], request: Request) -> Table:
     for j, parsed in numbers.items():
         _refuse_words(sheet, j, columns[j], parsed, mark, request)
     labels = {
-        j: parse_labels(sheet, j, columns[j], request, j in groups)
+        j: parse_labels(sheet, j, columns[j], request)
         if request.group or j in clusters
         else source_labels(columns[j])
         for j in factors
@@ -82,7 +94,19 @@ def read_table(paths: Sequence[str], request: Request) -> Table:
     cells = {sheet.title(j): parsed.values for j, parsed in numbers.items()}
     cells[group] = functools.reduce(cross, [labels[j] for j in groups]).to_arrow()
     cells |= {sheet.title(j): labels[j].to_arrow() for j in clusters}
+    untested = sorted({*range(len(sheet.names))} - {*factors, *numbers} - excluded)
+    cells |= _times(sheet, untested, columns)
     return Table(pa.table(cells), names, group, sheet.title(*clusters) if clusters else None, sheet)
+
+
+def _times(
+    sheet: Sheet, untested: list[int], loaded: dict[int, Column]
+) -> dict[str, pa.ChunkedArray]:
+    """Those of these columns that hold dates or times."""
+    unread = [j for j in untested if j not in loaded and sheet.may_hold_times(j)]
+    columns = loaded | dict(zip(unread, sheet.load(unread), strict=True))
+    parsed = {j: parse_times(columns[j].cells) for j in untested if j in columns}
+    return {sheet.title(j): times for j, times in parsed.items() if times is not None}
 
 
 def _is_measured(sheet: Sheet, j: int, column: Column, request: Request) -> bool:
@@ -93,18 +117,17 @@ def _is_measured(sheet: Sheet, j: int, column: Column, request: Request) -> bool
     if request.columns:
         note(f"{found}, which are tested as numbers.")
     elif column.meaning != LABELLED_CODES:
-        doubt(f"{found}, and is left out. To test it, name it in --columns.")
+        warn(f"{found}, and is left out. To test it, name it in --columns.")
         return False
     elif column.stored is not None and column.stored.null_count < len(column.stored):
-        doubt(
+        warn(
             f"{found}, but is tested as a measurement. "
             f"Leave it out with --exclude {_argument(sheet, j)}."
         )
     return True
 
 
-def _wanted(sheet: Sheet, groups: list[int], request: Request) -> list[int]:
-    excluded = set(positions("--exclude", request.exclude, sheet.names))
+def _wanted(sheet: Sheet, groups: list[int], excluded: set[int], request: Request) -> list[int]:
     chosen = positions("--columns", request.columns, sheet.names)
     if both := set(chosen) & set(groups):
         flag = "--clusters" if request.clusters and min(both) == groups[-1] else "--group"
@@ -142,12 +165,12 @@ def _number_columns(
             if not kept and _is_whole(parsed.values):
                 note(f"column {j + 1} has no name and is taken for the row index.")
             else:
-                doubt(f"column {j + 1} has no name and is left out. --columns takes its number.")
+                warn(f"column {j + 1} has no name and is left out. --columns takes its number.")
         elif parsed.n_numbers >= max(n_words - 2 * len(_limits(columns[j], parsed)), 1):
             kept[j] = parsed
         elif parsed.n_numbers or _has_units(columns[j], parsed):
             row = int(parsed.words[0])
-            doubt(
+            warn(
                 f"column {title} is left out: {n_words:,} of its cells are not plain numbers, "
                 f"such as {quoted(columns[j].cells[row])} ({sheet.locate(row, j)})."
             )
@@ -238,7 +261,7 @@ def _check_gaps(sheet: Sheet, gaps: dict[int, np.ndarray], n: int, request: Requ
             "Leave such rows out with --nan-policy omit."
         )
     if 2 * count > n:
-        doubt(
+        warn(
             f"--nan-policy omit drops {count:,} of {n:,} rows; column {title} alone is missing "
             f"in {len(gaps[worst]):,}."
         )

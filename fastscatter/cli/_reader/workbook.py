@@ -6,11 +6,12 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from .._messages import CommandError, UsageError, doubt, listed, note, quoted
+from .._messages import CommandError, UsageError, listed, note, quoted, warn
 from .header import HEAD_ROWS, Row, count_numbers, find_header, report_header
 from .names import matches
 from .sheet import NO_GROUPS, Request, Sheet, as_text, mixed_column
 from .stack import stack
+from .transposed import oriented
 
 
 def read_workbook(data: bytes, request: Request, split: bool) -> Sheet:
@@ -41,12 +42,13 @@ def _read(worksheet: Any, request: Request) -> Sheet:
         for line in range(above + 1, len(grid) + 1)
         if line not in skipped and any(map(as_text, grid[line - 1]))
     ]
-    return Sheet(
+    sheet = Sheet(
         header.names,
         load=lambda wanted: [mixed_column([grid[line - 1][j] for line in lines]) for j in wanted],
         locate=lambda row, j: f"row {lines[row]}" if j < 0 else f"cell {_letters(j)}{lines[row]}",
         lines=lines,
     )
+    return oriented(sheet, request)
 
 
 def _candidates(book: CalamineWorkbook, request: Request) -> list[Any]:
@@ -104,7 +106,7 @@ def _as_groups(sheets: list[Any], request: Request) -> Sheet:
     if len(alike) < 2:
         raise UsageError(NO_GROUPS)
     if others := [sheet.name for sheet in sheets if sheet not in alike]:
-        doubt(f"left out for not holding the same table as the other sheets: {listed(others)}.")
+        warn(f"left out for not holding the same table as the other sheets: {listed(others)}.")
     return stack({sheet.name: _read(sheet, request) for sheet in alike}, "sheet", request)
 
 

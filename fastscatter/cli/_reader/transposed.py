@@ -1,0 +1,59 @@
+"""Files with a variable on each line and an observation in each column, as in genomics."""
+
+import numpy as np
+import pyarrow as pa
+
+from .._messages import listed, note
+from .header import count_numbers
+from .names import tidy
+from .sheet import Column, Request, Sheet, as_text
+from .stack import joined
+
+
+def oriented(sheet: Sheet, request: Request) -> Sheet:
+    """The sheet with an observation in each row."""
+    return _transpose(sheet) if request.transpose else sheet
+
+
+def _transpose(sheet: Sheet) -> Sheet:
+    """The header becomes column 1, and the first column becomes the header."""
+    columns = sheet.load(list(range(len(sheet.names))))
+    k = len(columns[0].cells)
+    corner = min(sheet.index_columns, default=0)
+    names = [tidy(as_text(cell)) for cell in columns[corner].cells.to_pylist()]
+    # Whole numbers can be names, as those of genes are. Fractions are measurements.
+    has_names = not count_numbers([name for name in names if not name.isdecimal()][:1])
+    others = [j for j in range(len(columns)) if j != corner or not has_names]
+    kept = [j for j in others if _has_numbers(columns[j])] or others or [corner]
+    if has_names:
+        note(f"the names of the variables are taken from column {corner + 1}.")
+    if wordy := [sheet.title(j) for j in sorted({*others} - {*kept})]:
+        note(f"left out for holding no numbers: {listed(wordy)}.")
+
+    whole = joined([columns[j] for j in kept])
+    cells = whole.cells.combine_chunks()
+    stored = None if whole.stored is None else whole.stored.combine_chunks()
+
+    def column(j: int) -> Column:
+        if j == 0:
+            return Column(pa.chunked_array([[sheet.names[i] for i in kept]], pa.string()))
+        places = pa.array(np.arange(j - 1, len(cells), k))
+        numbers = None if stored is None else pa.chunked_array([stored.take(places)])
+        return Column(pa.chunked_array([cells.take(places)]), numbers)
+
+    def locate(row: int, j: int) -> str:
+        observation = f"observation {sheet.title(kept[row])!r}"
+        return f"{observation} at {sheet.locate(j - 1, kept[row])}" if j > 0 else observation
+
+    return Sheet(
+        [sheet.names[corner], *names] if has_names else [""] * (k + 1),
+        load=lambda wanted: list(map(column, wanted)),
+        locate=locate,
+        index_columns=frozenset([0]),
+        delimiter=sheet.delimiter,
+        may_hold_times=lambda j: j == 0,
+    )
+
+
+def _has_numbers(column: Column) -> bool:
+    return count_numbers(list(map(as_text, column.cells[:1000].to_pylist()))) > 0
