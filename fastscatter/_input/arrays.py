@@ -61,6 +61,10 @@ def spells_number(value: Any) -> bool:
     return True
 
 
+def is_word(value: Any) -> bool:
+    return isinstance(value, str | bytes) and not spells_number(value)
+
+
 def as_rows(x: Any, owner: str) -> Array:
     """`x` as a (rows, k) or (batch, rows, k) array of whatever type it holds."""
     if isinstance(x, str | bytes | Mapping | set | frozenset) or not (
@@ -114,8 +118,8 @@ def _refuse_ragged(rows: Sequence[Any], owner: str) -> NoReturn:
     ) from None
 
 
-def column_list(columns: Any) -> list[Any]:
-    """The `columns` argument as a list without repeats."""
+def column_list(columns: Any, argument: str = "columns") -> list[Any]:
+    """An argument that names columns, as a list without repeats."""
     if isinstance(columns, str) or not np.iterable(columns):
         columns = [columns]
     names = [name.item() if isinstance(name, np.generic) else name for name in columns]
@@ -124,26 +128,28 @@ def column_list(columns: Any) -> list[Any]:
     seen = set()
     for name in names:
         if isinstance(name, bool) or not isinstance(name, Hashable):
-            raise TypeError(f"columns must hold names or positions, but it holds {show(name)}.")
+            raise TypeError(f"{argument} must hold names or positions, but it holds {show(name)}.")
         if name in seen:
-            raise ValueError(f"columns names {show(name)} twice. Name each column once.")
+            raise ValueError(f"{argument} names {show(name)} twice. Name each column once.")
         seen.add(name)
     return names
 
 
-def column_positions(columns: list[Any], k: int, owner: str) -> tuple[int, ...]:
+def column_positions(
+    columns: Sequence[Any], k: int, owner: str, argument: str = "columns"
+) -> tuple[int, ...]:
     for name in columns:
         if not isinstance(name, int):
             raise TypeError(
-                f"columns holds {show(name)}, but {owner} is an array without column names. "
+                f"{argument} holds {show(name)}, but {owner} is an array without column names. "
                 "Give positions, or pass a data frame."
             )
         if not -k <= name < k:
             raise ValueError(
-                f"columns holds {name}, but {owner} has {count(k, 'column')}. "
+                f"{argument} holds {name}, but {owner} has {count(k, 'column')}. "
                 f"Use positions from 0 to {k - 1}."
             )
-    return tuple(column_list([name % k for name in columns]))
+    return tuple(column_list([name % k for name in columns], argument))
 
 
 def take_columns(x: Array, positions: Sequence[int]) -> Array:

@@ -1,18 +1,22 @@
 """One array or frame with its columns chosen. Its shape is known before anything is converted."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
+from .._util.errors import InputError, Mention
 from .._util.text import show
 from .._util.typing import Array
 from . import arrays
-from .labels import as_labels, library
+from .labels import as_labels, is_dask, library
+
+_ROLES = {"groups": "group", "clusters": "cluster", "strata": "stratum", "covariates": "covariate"}
 
 
 class ColumnNames(tuple[Any, ...]):
-    """The columns whose values, crossed, are labels. Never mistaken for a label per row."""
+    """Names of columns, in a type that is never mistaken for a label per row."""
 
 
 @dataclass(slots=True)
@@ -29,7 +33,9 @@ class Table:
     is_chosen: bool = False
     """Whether the user named the columns."""
     label_columns: dict[str, "ColumnNames"] = field(default_factory=dict)
-    """For "groups" and "clusters", the columns that hold their labels."""
+    """For "groups", "clusters" and "strata", the columns that hold their labels."""
+    n_covariates: int = 0
+    """How many of `columns`, the last ones, are covariates."""
 
     @property
     def is_frame(self) -> bool:
@@ -58,34 +64,87 @@ def is_name(given: Any) -> bool:
     return isinstance(given, str | bytes | ColumnNames) or np.isscalar(given)
 
 
+def present_columns(x: Any) -> list[Any]:
+    """The column names of a frame, without reading it. Anything else has none."""
+    if not _may_be_frame(x):
+        return []
+    if library(x) == "polars" and hasattr(x, "collect_schema"):
+        return x.collect_schema().names()
+    return list(getattr(x, "column_names" if library(x) == "pyarrow" else "columns", ()))
+
+
+def total_rows(samples: Sequence[Any]) -> int | None:
+    """None where counting would take a computation."""
+    if any(is_dask(x) or not hasattr(x, "__len__") for x in samples):
+        return None
+    return sum(x.shape[1] if getattr(x, "ndim", 0) == 3 else len(x) for x in samples)
+
+
 def open_table(
-    x: Any, owner: str, columns: list[Any] | None, **labelling: Any
+    x: Any, owner: str, columns: list[Any] | None, covariates: Any = None, **labelling: Any
 ) -> tuple[Table, dict[str, Any]]:
-    """The table, and a label per row for each of `groups` and `clusters` that is not None."""
+    """The table, and what each of the other arguments says of its rows.
+
+    Covariates that are `ColumnNames` become the table's last columns.
+    """
     labelling = {argument: given for argument, given in labelling.items() if given is not None}
     named = [argument for argument, given in labelling.items() if is_name(given)]
+    frame = series = None
     if _may_be_frame(x):
         from . import frames
 
         frame = frames.wrap(x, owner)
-        series = frames.wrap_series(x) if frame is None else None
-        if frame is not None or (series is not None and not named):
-            return _open_frame(frame, series, owner, columns, labelling)
-    array = arrays.as_rows(x, owner)
-    if named:
-        raise TypeError(
-            f"{named[0]}={show(labelling[named[0]])} names a column, but {owner} is not a data "
-            "frame. Pass one label per row."
-        )
-    labels = {argument: as_labels(given, argument) for argument, given in labelling.items()}
-    if columns is None:
-        return Table(array, owner, array.shape, None), labels
-    positions = arrays.column_positions(columns, array.shape[-1], owner)
-    return Table(array, owner, (*array.shape[:-1], len(positions)), positions), labels
+        series = frames.wrap_series(x) if frame is None and not named else None
+    if frame is not None or series is not None:
+        table, per_row = _open_frame(frame, series, owner, columns, covariates, labelling)
+    else:
+        table = _open_array(arrays.as_rows(x, owner), owner, columns, covariates)
+        if named:
+            raise TypeError(
+                f"{named[0]}={show(labelling[named[0]])} names a column, but {owner} is not a "
+                "data frame. Pass one label per row."
+            )
+        per_row = {argument: as_labels(given, argument) for argument, given in labelling.items()}
+    if table.n_covariates:
+        _check_covariates(table, table.n_covariates)
+    elif covariates is not None:
+        per_row["covariates"] = covariates
+    return table, per_row
+
+
+def open_covariates(given: Any) -> Table:
+    """Covariates that come apart from the table. Every column of a frame is one."""
+    names = present_columns(given)
+    table, _ = open_table(given, "covariates", names or None)
+    _check_covariates(table, table.shape[-1])
+    return table
+
+
+def _open_array(array: Array, owner: str, columns: list[Any] | None, covariates: Any) -> Table:
+    *rows, k = array.shape
+    last: tuple[int, ...] = ()
+    if isinstance(covariates, ColumnNames):
+        last = arrays.column_positions(covariates, k, owner, "covariates")
+    if columns is not None:
+        positions = arrays.column_positions(columns, k, owner)
+        _check_apart("columns", positions, {"covariates": last})
+    elif last:
+        positions = tuple(j for j in range(k) if j not in last)
+        if not positions:
+            raise ValueError(f"covariates names every column of {owner}, so none is left to test.")
+    else:
+        return Table(array, owner, array.shape, None)
+    positions += last
+    return Table(array, owner, (*rows, len(positions)), positions, n_covariates=len(last))
 
 
 def _open_frame(
-    frame: Any, series: Any, owner: str, columns: list[Any] | None, labelling: dict[str, Any]
+    frame: Any,
+    series: Any,
+    owner: str,
+    columns: list[Any] | None,
+    covariates: Any,
+    labelling: dict[str, Any],
 ) -> tuple[Table, dict[str, Any]]:
     from . import frames
 
@@ -101,19 +160,64 @@ def _open_frame(
         else:
             labels[argument] = as_labels(given, argument)
             taken += frames.source_columns(frame, given) if columns is None else []
+    last: tuple[Any, ...] = ()
+    if isinstance(covariates, ColumnNames):
+        last = frames.find(frame, covariates, "covariates", owner)
+        _check_apart("covariates", last, label_columns)
+    elif _may_be_frame(covariates) and columns is None:
+        taken += frames.shared_columns(frame, covariates)
     if columns is not None:
         names = frames.find(frame, columns, "columns", owner)
-        for argument, factors in label_columns.items():
-            if both := [name for name in factors if name in names]:
-                raise ValueError(
-                    f"columns holds {show(both[0])}, the {argument[:-1]} column. Leave it out."
-                )
+        _check_apart("columns", names, {**label_columns, "covariates": last})
     elif series is not None or not len(frame):
-        names = tuple(frame.columns)
+        names = tuple(name for name in frame.columns if name not in last)
     else:
-        names = frames.numeric_columns(frame, taken, owner)
-    shape, is_series = (len(frame), len(names)), series is not None
-    return Table(frame, owner, shape, names, is_series, columns is not None, label_columns), labels
+        names = frames.numeric_columns(frame, [*taken, *last], owner)
+    names += last
+    table = Table(
+        frame,
+        owner,
+        (len(frame), len(names)),
+        names,
+        is_series=series is not None,
+        is_chosen=columns is not None,
+        label_columns=label_columns,
+        n_covariates=len(last),
+    )
+    return table, labels
+
+
+def _check_apart(argument: str, names: Sequence[Any], others: dict[str, Any]) -> None:
+    """A column has one role."""
+    for other, own in others.items():
+        if both := [name for name in own if name in names]:
+            raise ValueError(
+                f"{argument} holds {show(both[0])}, the {_ROLES[other]} column. Leave it out."
+            )
+
+
+def _check_covariates(table: Table, count: int) -> None:
+    """Refuse text in the last `count` columns."""
+    for name in (table.columns or range(table.shape[-1]))[-count:]:
+        if table.is_frame:
+            from . import frames
+
+            is_text = frames.holds_categories(table.data, name)
+        else:
+            cells = table.data[..., name].flat[:1000]
+            is_text = any(map(arrays.is_word, cells))
+        if is_text:
+            _refuse_text(name)
+
+
+def _refuse_text(name: Hashable) -> NoReturn:
+    raise InputError(
+        "Covariates must be numbers, but ",
+        "the covariate" if name == "" else f"the covariate {show(name)}",
+        " holds text or categories. To compare the groups within its levels, give it as ",
+        (Mention(strata=...), " instead."),
+        columns=(name,),
+    )
 
 
 def factor_names(given: Any, present: Any, n: int | None) -> ColumnNames:

@@ -10,7 +10,7 @@ import numpy as np
 from .._util.errors import DataWarning, warn
 from .._util.text import listing, show
 from .._util.typing import Array
-from .arrays import as_floats, is_missing, is_real, spells_number
+from .arrays import as_floats, is_missing, is_real, is_word, spells_number
 from .labels import factorize, library
 
 _SAMPLED_CELLS = 1_000
@@ -92,6 +92,25 @@ def source_columns(frame: Any, labels: Any) -> list[Hashable]:
     return [
         name for name, own in columns.items() if type(own) is type(labels) and own.equals(labels)
     ]
+
+
+def shared_columns(frame: Any, other: Any) -> list[Hashable]:
+    """The same for each column of a frame or series, as in ``covariates=frame[["age"]]``."""
+    wrapped = wrap(other, "covariates")
+    if wrapped is None:
+        return source_columns(frame, other)
+    return [
+        name for own in wrapped.iter_columns() for name in source_columns(frame, own.to_native())
+    ]
+
+
+def holds_categories(frame: Any, name: Hashable) -> bool:
+    """Whether the column is categorical, or text that is not meant as numbers."""
+    column = frame.get_column(name)
+    if column.dtype not in (nw.String, nw.Object, nw.Unknown):
+        return column.dtype in (nw.Categorical, nw.Enum)
+    cells = _some_cells(column)
+    return 2 * sum(map(is_word, cells)) > len(cells)
 
 
 def numeric_columns(frame: Any, factors: Sequence[Hashable], owner: str) -> tuple[Hashable, ...]:

@@ -10,6 +10,9 @@ from .._util.errors import Caution
 from .._util.text import listing, show
 from .._util.typing import Array
 
+FACTORS = ("clusters", "strata")
+"""The arguments beside `groups` that give a label per row, and the fields that hold their codes."""
+
 
 class Block(NamedTuple):
     """Consecutive groups whose rows live in one array."""
@@ -47,6 +50,18 @@ class Groups:
     columns_left_out: tuple[Hashable, ...] = ()
     findings: list[Caution] | None = None
     """Of a pair: where its data warnings go, to be summed up with the other pairs'."""
+    strata: list[Array] | None = None
+    """For each group, the int32 stratum of each of its rows, laid out as `clusters` is."""
+    n_covariates: int = 0
+    """How many of the k columns, the last ones, are covariates and not measurements."""
+
+    def factors(self) -> dict[str, list[Array]]:
+        """The codes of the clusters and of the strata, as far as there are any."""
+        return {name: codes for name in FACTORS if (codes := getattr(self, name)) is not None}
+
+    def set_factor(self, name: str, codes: Array) -> None:
+        """`codes` covers the rows of all groups, group after group."""
+        setattr(self, name, np.split(codes, self.sizes.cumsum()[:-1]))
 
 
 def _group_block(groups: Groups, i: int) -> tuple[Block, int]:
@@ -73,6 +88,7 @@ def select_groups(groups: Groups, positions: Iterable[int]) -> Groups:
         labels=tuple(groups.labels[i] for i in chosen),
         first_rows=tuple(first for _, first in parts),
         clusters=groups.clusters and [groups.clusters[i] for i in chosen],
+        strata=groups.strata and [groups.strata[i] for i in chosen],
     )
 
 

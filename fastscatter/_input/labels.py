@@ -45,15 +45,16 @@ def is_dask(x: Any) -> bool:
     return hasattr(cls, "__dask_graph__") and cls.__module__.startswith("dask")
 
 
-def holds_dask(samples: tuple[Any, ...], groups: Any, clusters: Any) -> bool:
+def holds_dask(samples: tuple[Any, ...], groups: Any, *design: Any) -> bool:
     """Whether any of the arguments is a Dask collection, or gives one for a group."""
-    given = [*samples, groups, clusters]
+    given = [*samples, groups, *design]
     if len(samples) == 1 and isinstance(samples[0], Mapping):
         given += samples[0].values()
-    if clusters is not None and isinstance(clusters, Mapping):
-        given += clusters.values()
-    elif isinstance(clusters, list | tuple):
-        given += clusters[: len(given)]
+    for argument in design:
+        if argument is not None and isinstance(argument, Mapping):
+            given += argument.values()
+        elif isinstance(argument, list | tuple):
+            given += argument[: len(given)]
     return any(map(is_dask, given))
 
 

@@ -3,7 +3,7 @@
 Every scan goes chunk by chunk, so a memory map is never copied.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -19,7 +19,7 @@ OMIT = ("Pass ", Remedy(nan_policy="omit"), " to drop the rows that have missing
 
 
 def refuse_unlabelled(argument: str, given: Any, row: int) -> NoReturn:
-    """`given` is the value of the argument, "groups" or "clusters"."""
+    """`given` is the value of the argument, such as "groups"."""
     name = name_argument(argument, given)
     raise InputError("The label in ", Row(row), f" of {name} is missing. ", OMIT)
 
@@ -37,36 +37,44 @@ def _flagged_rows(values: Array, test: Callable[[Array], Array]) -> Array | None
     return flags
 
 
-def _incomplete_rows(block: Block, clusters: Array | None) -> Array | None:
-    """A flag for each of the block's rows that lacks a value or a cluster. None if none does."""
-    flags = _flagged_rows(block.values, np.isnan)
+def _incomplete_rows(block: Block, factors: Iterable[Array]) -> Array | None:
+    """A flag for each of the block's rows that lacks a value or a label. None if none does."""
+    # The data sets of a batch share their labels, but each has its own missing values.
+    flags = _flagged_rows(block.values, np.isnan) if block.values.ndim == 2 else None
     if flags is not None and block.index is not None:
         flags = flags[block.index]
-    if clusters is None or clusters.min(initial=0) >= 0:
-        return flags
-    return clusters < 0 if flags is None else flags | (clusters < 0)
+    for codes in factors:
+        if codes.min(initial=0) < 0:
+            flags = codes < 0 if flags is None else flags | (codes < 0)
+    return flags
 
 
-def complete_rows(block: Block, clusters: Array | None) -> tuple[Block, Array | None]:
-    """The block and the clusters of its rows, without the incomplete ones."""
-    if (incomplete := _incomplete_rows(block, clusters)) is None:
-        return block, clusters
+def complete_rows(block: Block, factors: dict[str, Array]) -> tuple[Block, dict[str, Array]]:
+    """The block and the codes of its rows, without the incomplete rows."""
+    if (incomplete := _incomplete_rows(block, factors.values())) is None:
+        return block, factors
     values, index, sizes = block
     owners = sizes.cumsum().searchsorted(np.flatnonzero(incomplete), side="right")
     kept = np.flatnonzero(~incomplete) if index is None else index[~incomplete]
     block = Block(values, kept, sizes - np.bincount(owners, minlength=len(sizes)))
-    return block, None if clusters is None else clusters[~incomplete]
+    return block, {name: codes[~incomplete] for name, codes in factors.items()}
 
 
 def omit_rows(groups: Groups) -> Groups:
-    """One data set without its rows that hold a NaN or lack a cluster."""
-    given: list[Any] = groups.clusters or [None] * len(groups.blocks)
-    if len(given) > len(groups.blocks):
-        given = [np.concatenate(given)]
-    blocks, codes = zip(*map(complete_rows, groups.blocks, given), strict=True)
+    """Without the rows that lack a cluster or a stratum, or, outside a batch, hold a NaN."""
+    factors = groups.factors()
+    if len(groups.blocks) == 1:
+        factors = {name: [np.concatenate(codes)] for name, codes in factors.items()}
+    complete = [
+        complete_rows(block, {name: codes[b] for name, codes in factors.items()})
+        for b, block in enumerate(groups.blocks)
+    ]
+    blocks = [block for block, _ in complete]
     sizes = np.concatenate([block.sizes for block in blocks])
-    clusters = groups.clusters and np.split(np.concatenate(codes), sizes.cumsum()[:-1])
-    return after_omission(replace(groups, blocks=list(blocks), clusters=clusters), sizes)
+    groups = after_omission(replace(groups, blocks=blocks), sizes)
+    for name in factors:
+        groups.set_factor(name, np.concatenate([codes[name] for _, codes in complete]))
+    return groups
 
 
 def after_omission(groups: Groups, sizes: Array) -> Groups:

@@ -1,6 +1,6 @@
 """From the user's arguments to `Groups`. Float arrays are neither copied nor scanned."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,17 +10,21 @@ from .._parallel.schedule import run_tasks
 from .._util.checks import choice
 from .._util.errors import warn
 from .._util.limits import check_readable
-from .._util.text import count, listing, show
+from .._util.text import count, show
 from .arrays import column_list, is_ready
-from .clusters import add_clusters, clusters_by_sample
-from .columns import Table, open_table
+from .columns import ColumnNames, Table, open_table
+from .covariates import add_covariates, names_or_values
 from .doubts import doubt_arrays, doubt_labels, doubt_tables
+from .factors import Part, add_factor, by_sample
 from .groups import Block, Groups
-from .labels import KERNEL_ROWS, factorize, library, name_argument, plain_label, rows_by_group
-from .missing import omit_rows, refuse_unlabelled
+from .labels import KERNEL_ROWS, factorize, library, plain_label, rows_by_group
+from .matching import check_labelled, check_tables, column_names
+from .missing import omit_rows
 
 NAN_POLICIES = ("raise", "omit", "propagate")
-_TRANSPOSE = "Rows are observations and columns are variables"
+
+_Read = tuple[Groups, list[Table], dict[str, list[Part]]]
+"""The groups, their tables, and what the other arguments say of their rows."""
 
 
 def read_groups(
@@ -30,6 +34,8 @@ def read_groups(
     nan_policy: str,
     clusters: Any = None,
     workers: int | None = 1,
+    strata: Any = None,
+    covariates: Any = None,
 ) -> Groups:
     """Two or more groups, from any input form that the tests accept."""
     if type(nan_policy) is not str or nan_policy != "raise":
@@ -39,23 +45,49 @@ def read_groups(
     if columns is not None:
         columns = column_list(columns)
     samples, labels = unpack_samples(samples, groups)
+    has_design = not (clusters is None and strata is None and covariates is None)
     result = None
-    if groups is not None:
-        result = _read_labelled(samples[0], groups, columns, nan_policy, clusters, workers)
-    elif columns is None and clusters is None:
+    if groups is None and columns is None and not has_design:
         result = _read_plain(samples, labels)
     if result is None:
-        result = _read_separate(samples, labels, columns, nan_policy, clusters)
-    return omit_rows(result) if nan_policy == "omit" and result.batch is None else result
+        design = design_arguments(samples, clusters, strata, covariates)
+        if groups is None:
+            read = _read_separate(samples, labels, columns, design)
+        else:
+            read = _read_labelled(samples[0], groups, columns, design, nan_policy, workers)
+        result = _finish(read, design, nan_policy)
+    return omit_rows(result) if nan_policy == "omit" else result
 
 
 def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
     """One sample as a single group, labelled None."""
     choice("nan_policy", nan_policy, NAN_POLICIES)
-    result = _read_plain((x,), (None,)) if nan_policy != "omit" else None
+    result = _read_plain((x,), (None,))
     if result is None:
-        result = _from_tables([open_table(x, "x", None)[0]], (None,))
-    return omit_rows(result) if nan_policy == "omit" and result.batch is None else result
+        tables = [open_table(x, "x", None)[0]]
+        result = _from_tables(tables, (None,))
+        doubt_tables(result, tables)
+    return omit_rows(result) if nan_policy == "omit" else result
+
+
+def design_arguments(
+    samples: tuple[Any, ...], clusters: Any, strata: Any, covariates: Any
+) -> dict[str, Any]:
+    """Those of the arguments that are given, by name."""
+    covariates = names_or_values(covariates, samples)
+    design = {"clusters": clusters, "strata": strata, "covariates": covariates}
+    return {argument: given for argument, given in design.items() if given is not None}
+
+
+def _finish(read: _Read, design: dict[str, Any], nan_policy: str) -> Groups:
+    groups, tables, parts = read
+    for argument, given in design.items():
+        if argument != "covariates":
+            add_factor(groups, argument, given, parts[argument], nan_policy)
+        elif not isinstance(given, ColumnNames):
+            add_covariates(groups, parts[argument])
+    doubt_tables(groups, tables)
+    return groups
 
 
 def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Groups | None:
@@ -82,20 +114,22 @@ def _read_separate(
     samples: tuple[Any, ...],
     labels: tuple[Hashable, ...],
     columns: list[Any] | None,
-    nan_policy: str,
-    clusters: Any,
-) -> Groups:
-    each = clusters_by_sample(clusters, labels)
-    opened = [
-        open_table(x, f"group {show(label)}", columns, clusters=each and each[i])
-        for i, (label, x) in enumerate(zip(labels, samples, strict=True))
-    ]
-    result = _from_tables([table for table, _ in opened], labels)
-    if clusters is not None:
-        parts = [(own.get("clusters"), table.shape[-2], table.owner) for table, own in opened]
-        whole = [(clusters, int(result.sizes.sum()), "all groups")]
-        add_clusters(result, parts if each else whole, clusters, nan_policy)
-    return result
+    design: dict[str, Any],
+) -> _Read:
+    each = {key: by_sample(key, given, samples, labels) for key, given in design.items()}
+    tables = []
+    parts: dict[str, list[Part]] = {argument: [] for argument in design}
+    for i, (label, x) in enumerate(zip(labels, samples, strict=True)):
+        own = {argument: given[i] for argument, given in each.items() if given is not None}
+        table, per_row = open_table(x, f"group {show(label)}", columns, **own)
+        tables.append(table)
+        for argument in own:
+            parts[argument].append((per_row.get(argument), table.shape[-2], table.owner))
+    groups = _from_tables(tables, labels)
+    for argument, given in design.items():
+        if each[argument] is None:
+            parts[argument] = [(given, int(groups.sizes.sum()), "all groups")]
+    return groups, tables, parts
 
 
 def _from_tables(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
@@ -104,24 +138,30 @@ def _from_tables(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
     check_readable(len(tables), sum(table.shape[-2] for table in tables), k)
     sizes = np.array([table.shape[-2] for table in tables], dtype=np.int64)
     blocks = [Block(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)]
-    groups = Groups(blocks, sizes, k, labels, column_names(tables), 0, batch[0] if batch else None)
-    doubt_tables(groups, tables)
-    return groups
+    return Groups(
+        blocks,
+        sizes,
+        k,
+        labels,
+        column_names(tables),
+        batch=batch[0] if batch else None,
+        n_covariates=tables[0].n_covariates,
+    )
 
 
 def _read_labelled(
     x: Any,
     groups: Any,
     columns: list[Any] | None,
+    design: dict[str, Any],
     nan_policy: str,
-    clusters: Any,
     workers: int | None,
-) -> Groups:
-    table, row_labels = open_table(x, "the table", columns, groups=groups, clusters=clusters)
+) -> _Read:
+    table, per_row = open_table(x, "the table", columns, groups=groups, **design)
     *batch, n, k = table.shape
 
     def find_groups() -> tuple:
-        codes, labels = factorize(row_labels["groups"])
+        codes, labels = factorize(per_row["groups"])
         refused = nan_policy == "raise" and codes.min(initial=0) < 0
         check_labelled(table, groups, labels, len(codes), int(codes.argmin()) if refused else None)
         return labels, *rows_by_group(codes, len(labels))
@@ -142,12 +182,10 @@ def _read_labelled(
         n_dropped=unlabelled if nan_policy == "omit" else 0,
         batch=batch[0] if batch else None,
         has_missing_labels=nan_policy == "propagate" and unlabelled > 0,
+        n_covariates=table.n_covariates,
     )
     warn(*doubt_labels(result, partial(_first_row, result.blocks[0])))
-    doubt_tables(result, [table])
-    if clusters is not None:
-        add_clusters(result, [(row_labels["clusters"], n, table.owner)], clusters, nan_policy)
-    return result
+    return result, [table], {key: [(given, n, table.owner)] for key, given in per_row.items()}
 
 
 def _first_row(block: Block, group: int) -> int:
@@ -177,91 +215,3 @@ def unpack_samples(
             "Pass one table with groups=, or one array per group without it."
         )
     return samples, labels
-
-
-def check_tables(tables: Sequence[Table]) -> None:
-    """One table per group. Frames get the column order of the first."""
-    for table in tables:
-        check_filled(table)
-    match_columns(tables)
-    _check_shapes(tables)
-
-
-def check_labelled(
-    table: Table, groups: Any, labels: Sequence[Hashable], found: int, unlabelled: int | None
-) -> None:
-    """`found` rows have these labels. `unlabelled` is a row without one, if that is an error."""
-    check_filled(table)
-    n, k = table.shape[-2:]
-    if found != n:
-        hint = "Give one label per row" + (
-            ", or the name of one column." if table.is_frame else "."
-        )
-        if found == k and not table.is_frame:
-            hint = f"The data look transposed. {_TRANSPOSE}."
-        raise ValueError(
-            f"groups has {count(found, 'label')}, but the data have {count(n, 'row')} "
-            f"(shape {table.shape}). {hint}"
-        )
-    check_readable(len(labels), n, k)
-    if unlabelled is not None:
-        refuse_unlabelled("groups", groups, unlabelled)
-    if len(labels) < 2:
-        name = name_argument("groups", groups)
-        held = f"only the label {show(labels[0])}" if labels else "only missing labels"
-        raise ValueError(f"A test needs at least two groups, but {name} holds {held}.")
-
-
-def check_filled(table: Table) -> None:
-    if 0 in table.shape:
-        lacking = ("data sets", "rows", "columns")[table.shape.index(0) - len(table.shape)]
-        raise ValueError(
-            f"Expected at least one row and one column, but {table.owner} is empty: it has no "
-            f"{lacking} (shape {table.shape})."
-        )
-
-
-def match_columns(tables: Sequence[Table]) -> None:
-    """Put the columns of every frame in the order of the first."""
-    frames = [table for table in tables if table.is_frame and not table.is_series]
-    for table in frames[1:]:
-        wanted, found = frames[0].columns or (), table.columns or ()
-        if odd := set(wanted) ^ set(found):
-            raise ValueError(
-                f"Data frames are matched by column name, but {frames[0].owner} and "
-                f"{table.owner} do not share the numeric columns "
-                f"{listing([name for name in (*wanted, *found) if name in odd])}. "
-                "Rename them, or choose shared ones with columns=."
-            )
-        table.columns = wanted
-
-
-def _check_shapes(tables: Sequence[Table]) -> None:
-    first = tables[0].shape
-    n, k = first[-2:]
-    same_rows = all(table.shape[-2] == n for table in tables)
-    for table in tables[1:]:
-        both = f"{tables[0].owner} has shape {first} and {table.owner} has shape {table.shape}"
-        if table.shape[:-2] != first[:-2]:
-            raise ValueError(
-                f"In a batch every group has shape (batch, n_i, k) with the same batch, but {both}."
-            )
-        if table.shape[-1] != k:
-            hint = "Give every group the same variables."
-            if same_rows and min(k, table.shape[-1]) == 1 < n:
-                hint = "If one of them holds the labels, pass it as groups=."
-            elif same_rows or table.shape[-2] == k or table.shape[-1] == n:
-                hint = f"The data look transposed. {_TRANSPOSE}."
-            raise ValueError(
-                f"Every group needs the same number of columns, but {both}: k = {k} and "
-                f"k = {table.shape[-1]}. {hint}"
-            )
-
-
-def column_names(tables: Sequence[Table]) -> tuple[Hashable, ...] | None:
-    """The column names for results and messages. Series have one only if they agree on it."""
-    for table in tables:
-        if table.columns is not None and not table.is_series:
-            return table.columns
-    names = {table.columns for table in tables}
-    return names.pop() if len(names) == 1 and names != {("",)} else None

@@ -33,7 +33,8 @@ def doubt_sample(groups: Groups, table: Table | None, samples: Sequence[Array], 
     sample = np.concatenate(samples, dtype=np.float64)
     with np.errstate(all="ignore"):
         if table is not None and table.is_frame and not (table.is_chosen or table.is_series):
-            warn(*doubt_ids(sample, groups.columns or (), n))
+            k = groups.k - groups.n_covariates
+            warn(*doubt_ids(sample[:, :k], (groups.columns or ())[:k], n))
         warn(*doubt_codes(sample, groups))
 
 

@@ -30,4 +30,4 @@ def _regroup(
     values = shard.take(shares=shares, counts=shares[:, COUNT], rows=None)
     number, counts = int(shares[0, SHARD]), counts[members]
     tally = np.column_stack([np.full(len(members), number), members, counts, counts])
-    return Shard([Stored(number, 0, Block(values, index, counts), members, ())], tally, [])
+    return Shard([Stored(number, 0, Block(values, index, counts), members, ())], tally)

@@ -3,16 +3,16 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._input import reading
+from ..._input import matching, reading
 from ..._input.arrays import column_list
-from ..._input.clusters import check_length, clusters_by_sample, note_missing
-from ..._input.columns import Table
+from ..._input.columns import ColumnNames, Table
 from ..._input.doubts import doubt_labels, doubt_sample
-from ..._input.groups import Groups
+from ..._input.factors import by_sample, check_length, note_missing
+from ..._input.groups import FACTORS, Groups
 from ..._input.labels import merge_parts
 from ..._input.missing import after_omission
 from ..._util.checks import choice
@@ -25,11 +25,19 @@ from .graph import Scheduler, Task, task
 from .pairing import may_optimize
 from .partitions import Contents, contents_of, open_lazy, read_labels, read_table
 from .rows import DaskRows
-from .shards import SHARD, SLOT, Source, clusters_of, make_shard, new_shares, tally_of
+from .shards import SHARD, SLOT, Source, factors_of, make_shard, new_shares, tally_of
 
 # A shard is large enough to hide the cost of a task, and small enough to move or to spill.
 SHARD_CELLS = 1 << 26
 SHARD_PARTITIONS = 64
+
+
+class _Request(NamedTuple):
+    columns: list[Any] | None
+    covariates: ColumnNames | None
+    factors: dict[str, Any]
+    """The arguments `clusters` and `strata`, as far as they are given."""
+    nan_policy: str
 
 
 @dataclass
@@ -79,30 +87,39 @@ def load_groups(
     nan_policy: str,
     workers: int | None,
     clusters: Any = None,
+    strata: Any = None,
+    covariates: Any = None,
 ) -> DaskRows:
     choice("nan_policy", nan_policy, reading.NAN_POLICIES)
     columns = None if columns is None else column_list(columns)
     samples, labels = reading.unpack_samples(samples, groups)
+    factors = reading.design_arguments(samples, clusters, strata, covariates)
+    covariates = factors.pop("covariates", None)
+    if covariates is not None and not isinstance(covariates, ColumnNames):
+        raise TypeError(
+            "With Dask input, covariates must name columns of the table, or give their positions "
+            f"in an array, but it is a {type(covariates).__name__}. Add them to the table first."
+        )
     scheduler = Scheduler(workers)
+    request = _Request(columns, covariates, factors, nan_policy)
     if groups is None:
-        header, pieces = _load_separate(samples, labels, columns, nan_policy, clusters, scheduler)
+        header, pieces = _load_separate(samples, labels, request, scheduler)
     else:
-        labelling = {"groups": groups, "clusters": clusters}
-        header, pieces = _load_labelled(samples[0], labelling, columns, nan_policy, scheduler)
+        header, pieces = _load_labelled(samples[0], groups, request, scheduler)
     return _make_rows(header, pieces, nan_policy, scheduler, workers)
 
 
 def load_sample(x: Any, nan_policy: str, workers: int | None) -> DaskRows:
     choice("nan_policy", nan_policy, reading.NAN_POLICIES)
     scheduler = Scheduler(workers)
-    header, pieces = _load_separate((x,), (None,), None, nan_policy, None, scheduler)
+    header, pieces = _load_separate((x,), (None,), _Request(None, None, {}, nan_policy), scheduler)
     return _make_rows(header, pieces, nan_policy, scheduler, workers)
 
 
 def _load(
     opened: list[tuple[Table, Any, dict[str, Any]]], scheduler: Scheduler
 ) -> list[dict[str, _Loaded]]:
-    """For each table, the partitions that hold its "values", "groups" and "clusters".
+    """For each table, the partitions that hold its "values" and each of its factors.
 
     They are all computed in one call, so that what they have in common runs once.
     """
@@ -134,66 +151,66 @@ def _check_width(table: Table) -> None:
 
 
 def _load_separate(
-    samples: tuple[Any, ...],
-    labels: tuple[Hashable, ...],
-    columns: list[Any] | None,
-    nan_policy: str,
-    clusters: Any,
-    scheduler: Scheduler,
+    samples: tuple[Any, ...], labels: tuple[Hashable, ...], request: _Request, scheduler: Scheduler
 ) -> tuple[Groups, list[_Piece]]:
-    each = clusters_by_sample(clusters, labels)
+    columns, covariates, factors, nan_policy = request
+    each = {key: by_sample(key, given, samples, labels) for key, given in factors.items()}
     owners = ["x"] if len(labels) == 1 else [f"group {show(label)}" for label in labels]
-    opened = [
-        open_lazy(x, owners[i], columns, {"clusters": each and each[i]}, scheduler)
-        for i, x in enumerate(samples)
-    ]
-    if each is None:
-        opened[0][2]["clusters"] = clusters  # for the rows of all groups
+    opened = []
+    for i, x in enumerate(samples):
+        labelling = {argument: given[i] for argument, given in each.items() if given is not None}
+        opened.append(open_lazy(x, owners[i], columns, covariates, labelling, scheduler))
+    # Labels for the rows of all groups are loaded with the first table.
+    opened[0][2].update({key: given for key, given in factors.items() if each[key] is None})
     tables = [table for table, _, _ in opened]
     for table in tables:
         _check_width(table)
-    reading.match_columns(tables)
+    matching.match_columns(tables)
     loaded = _load(opened, scheduler)
     values = [roles["values"] for roles in loaded]
     tables = [own.counted(table) for own, table in zip(values, tables, strict=True)]
-    reading.check_tables(tables)
+    matching.check_tables(tables)
     pieces = [piece for i, own in enumerate(values) for piece in _pieces(own, i)]
-    sizes = np.zeros(len(tables), dtype=np.int64)
-    header = Groups([], sizes, tables[0].shape[1], labels, reading.column_names(tables))
+    header = _header(tables, labels)
     _doubt(header, tables[0], pieces)
-    if clusters is not None:
-        counts = [own.n for own in values]
-        covered = zip(counts, owners, strict=True) if each else [(sum(counts), "all groups")]
-        parts = [(roles["clusters"], *own) for roles, own in zip(loaded, covered, strict=False)]
-        _add_clusters(header, pieces, parts, clusters, nan_policy)
+    counts = [own.n for own in values]
+    for argument, given in factors.items():
+        parts = [(loaded[0][argument], sum(counts), "all groups")]
+        if each[argument] is not None:
+            parts = list(zip([roles[argument] for roles in loaded], counts, owners, strict=True))
+        _add_factor(header, pieces, argument, given, parts, nan_policy)
     return header, pieces
 
 
 def _load_labelled(
-    x: Any,
-    labelling: dict[str, Any],
-    columns: list[Any] | None,
-    nan_policy: str,
-    scheduler: Scheduler,
+    x: Any, groups: Any, request: _Request, scheduler: Scheduler
 ) -> tuple[Groups, list[_Piece]]:
-    opened = open_lazy(x, "the table", columns, labelling, scheduler)
+    columns, covariates, factors, nan_policy = request
+    labelling = {"groups": groups, **factors}
+    opened = open_lazy(x, "the table", columns, covariates, labelling, scheduler)
     _check_width(opened[0])
     (loaded,) = _load([opened], scheduler)
     table, codes = loaded["values"].counted(opened[0]), loaded["groups"]
     labels, numbers = merge_parts([part.found["groups"] for part in codes.parts])
     missing = codes.first_unlabelled("groups")
     refused = missing if nan_policy == "raise" else None
-    reading.check_labelled(table, labelling["groups"], labels, codes.n, refused)
+    matching.check_labelled(table, groups, labels, codes.n, refused)
     pieces = _pieces(loaded["values"], -1)
     _match_labels(pieces, "groups", codes, numbers)
-    sizes = np.zeros(len(labels), dtype=np.int64)
-    header = Groups([], sizes, table.shape[1], labels, reading.column_names([table]))
+    header = _header([table], labels)
     _doubt(header, table, pieces)
     header.has_missing_labels = missing is not None and nan_policy == "propagate"
-    if "clusters" in loaded:
-        parts = [(loaded["clusters"], table.shape[0], table.owner)]
-        _add_clusters(header, pieces, parts, labelling["clusters"], nan_policy)
+    for argument, given in factors.items():
+        parts = [(loaded[argument], table.shape[0], table.owner)]
+        _add_factor(header, pieces, argument, given, parts, nan_policy)
     return header, pieces
+
+
+def _header(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
+    """The groups, whose rows are yet to be counted."""
+    sizes = np.zeros(len(labels), dtype=np.int64)
+    names = matching.column_names(tables)
+    return Groups([], sizes, tables[0].shape[1], labels, names, n_covariates=tables[0].n_covariates)
 
 
 def _doubt(header: Groups, table: Table, pieces: list[_Piece]) -> None:
@@ -208,23 +225,24 @@ def _pieces(values: _Loaded, group: int) -> list[_Piece]:
     return [_Piece(kept, part, first, group) for kept, part, first in parts if part.n]
 
 
-def _add_clusters(
+def _add_factor(
     header: Groups,
     pieces: list[_Piece],
-    parts: list[tuple[_Loaded, int, str]],
+    argument: str,
     given: Any,
+    parts: list[tuple[_Loaded, int, str]],
     nan_policy: str,
 ) -> None:
     """Each part is some labels, the number of rows that they are for, and whose rows those are."""
     joined = _Loaded([], [])
     for codes, n, owner in parts:
-        check_length(codes.n, n, owner)
-        if (row := codes.first_unlabelled("clusters")) is not None:
-            note_missing(header, given, owner, row, nan_policy)
+        check_length(argument, codes.n, n, owner)
+        if (row := codes.first_unlabelled(argument)) is not None:
+            note_missing(header, f"{argument} for {owner}", given, row, nan_policy)
         joined.tasks += codes.tasks
         joined.parts += codes.parts
-    _, numbers = merge_parts([part.found["clusters"] for part in joined.parts])
-    _match_labels(pieces, "clusters", joined, numbers)
+    _, numbers = merge_parts([part.found[argument] for part in joined.parts])
+    _match_labels(pieces, argument, joined, numbers)
 
 
 def _match_labels(
@@ -297,8 +315,10 @@ def _make_rows(
         header.n_dropped = sum(piece.contents.n for piece in pieces) - int(header.sizes.sum())
         header = after_omission(header, np.bincount(group, kept, m).astype(np.int64))
     shares = new_shares(tallies)
-    if "clusters" in pieces[0].labels:
-        found = scheduler.fetch([task(clusters_of, [shard]) for shard in shards])
-        codes = [found[shard][slot] for shard, slot in shares[:, [SHARD, SLOT]].tolist()]
-        header.clusters = np.split(np.concatenate(codes), header.sizes.cumsum()[:-1])
+    if factors := [name for name in FACTORS if name in pieces[0].labels]:
+        found = scheduler.fetch([task(factors_of, [shard]) for shard in shards])
+        slots = shares[:, [SHARD, SLOT]].tolist()
+        for name in factors:
+            codes = [found[shard][name][slot] for shard, slot in slots]
+            header.set_factor(name, np.concatenate(codes))
     return DaskRows(header, header.sizes, shares, shards, scheduler, workers)

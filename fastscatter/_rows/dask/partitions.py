@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._input.columns import Table, factor_names, is_name, open_table
+from ..._input.columns import ColumnNames, Table, factor_names, is_name, open_table
 from ..._input.doubts import sample_rows
 from ..._input.labels import Found, as_labels, factorize_part, is_dask
 from ..._util.errors import InputError
@@ -27,7 +27,7 @@ class Contents:
     home: Hashable
     """The process that read it."""
     found: dict[str, Found] = field(default_factory=dict)
-    """Its labels, as "groups" and as "clusters"."""
+    """Its labels, for each of "groups", "clusters" and "strata"."""
     stamp: int = 0
     """A checksum, which shows whether a recomputed partition has its rows in the same order."""
     sample: Array | None = None
@@ -62,7 +62,12 @@ class Partition:
 
 
 def open_lazy(
-    x: Any, owner: str, columns: list[Any] | None, labelling: dict[str, Any], scheduler: Scheduler
+    x: Any,
+    owner: str,
+    columns: list[Any] | None,
+    covariates: ColumnNames | None,
+    labelling: dict[str, Any],
+    scheduler: Scheduler,
 ) -> tuple[Table, Any, dict[str, Any]]:
     """A table whose rows are yet to be counted, its collection, and the labels outside it."""
     apart = {argument: given for argument, given in labelling.items() if given is not None}
@@ -70,7 +75,7 @@ def open_lazy(
     if is_dask(x):
         _check_kind(x, owner)
     if not is_dask(x):
-        table, _ = open_table(x, owner, columns, **named)
+        table, _ = open_table(x, owner, columns, covariates, **named)
     elif is_array(x):
         if x.ndim not in (1, 2):
             raise ValueError(
@@ -80,7 +85,7 @@ def open_lazy(
         if np.isnan(x.shape[1:]).any():
             x = x.copy().compute_chunk_sizes()
         stand_in = np.broadcast_to(np.zeros((), x.dtype), (1, *x.shape[1:]))
-        table, _ = open_table(stand_in, owner, columns, **named)
+        table, _ = open_table(stand_in, owner, columns, covariates, **named)
     else:
         if x.ndim == 2:
             x, apart = as_one_frame(x, apart, columns)
@@ -88,7 +93,7 @@ def open_lazy(
             named = {argument: own for argument, own in names.items() if own}
         taken = [name for own in named.values() for name in own] if x.ndim == 2 else []
         stand_in = _stand_in(x, taken, columns is None, scheduler)
-        table, _ = open_table(stand_in, owner, columns, **named)
+        table, _ = open_table(stand_in, owner, columns, covariates, **named)
     return table, x, {key: given for key, given in apart.items() if key not in named}
 
 

@@ -40,7 +40,7 @@ class Source(NamedTuple):
     values: int  # an input
     group: int  # of all its rows, unless labels give their groups
     labels: dict[str, list[tuple[int, slice, Array]]]
-    """For "groups" and "clusters": inputs, their rows, and the common code for each of theirs."""
+    """For each factor: inputs, their rows, and the common code for each of theirs."""
 
 
 class Stored(NamedTuple):
@@ -52,19 +52,22 @@ class Stored(NamedTuple):
 
 
 class Shard:
-    def __init__(self, stored: list[Stored], tally: Array, clusters: list[Array]) -> None:
+    def __init__(
+        self, stored: list[Stored], tally: Array, factors: dict[str, list[Array]] | None = None
+    ) -> None:
         self.stored = [part._replace(block=_readable(part.block)) for part in stored]
         self.tally = tally
         """Rows (partition, group, count, count before omission); those with a count are slots."""
-        self.clusters = clusters
-        """The codes of each slot's rows, if there are clusters."""
+        self.factors = factors or {}
+        """For clusters and for strata, where there are any: the codes of each slot's rows."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shard, (self.stored, self.tally, self.clusters)
+        return Shard, (self.stored, self.tally, self.factors)
 
     def __sizeof__(self) -> int:
         arrays = [array for part in self.stored for array in part.block if array is not None]
-        return sum(array.nbytes for array in arrays + self.clusters)
+        arrays += [codes for slots in self.factors.values() for codes in slots]
+        return sum(array.nbytes for array in arrays)
 
     def rows(self, shares: Array) -> LocalRows:
         """The shares as if each were a group. It is valid while the shard is alive."""
@@ -97,7 +100,7 @@ class Shard:
 
     def with_columns(self, *, kept: Array) -> "Shard":
         stored = [part._replace(block=take_columns([part.block], kept)[0]) for part in self.stored]
-        return Shard(stored, self.tally, self.clusters)
+        return Shard(stored, self.tally, self.factors)
 
     def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, InputError] | None:
         """The first partition for which `explain_nonfinite` raises, and the error."""
@@ -132,7 +135,8 @@ def make_shard(
             "as it does after a merge or a shuffle. Run the test again. To make it safe from lost "
             "workers, write the table to Parquet first."
         )
-    stored, tallies, slots = [], [], []
+    stored, tallies = [], []
+    slots: dict[str, list[Array]] = {}
     for number, first_row, position, group, labels in sources:
         values = inputs[position].values
         assert values is not None
@@ -142,25 +146,26 @@ def make_shard(
         }
         index, sizes, members = None, np.array([len(values)]), np.array([group])
         if "groups" in codes:
-            index, sizes = rows_by_group(codes["groups"], len(names))
+            index, sizes = rows_by_group(codes.pop("groups"), len(names))
             members = np.flatnonzero(sizes)
             sizes = sizes[members]
-        block, clusters = Block(values, index, sizes), codes.get("clusters")
-        if clusters is not None and index is not None:
-            clusters = clusters[index]
+        block = Block(values, index, sizes)
+        if index is not None:
+            codes = {name: own[index] for name, own in codes.items()}
         if omit and len(sizes):
-            block, clusters = complete_rows(block, clusters)
+            block, codes = complete_rows(block, codes)
         tallies.append(np.column_stack([np.full(len(sizes), number), members, block.sizes, sizes]))
         if (left := block.sizes > 0).any():
             block = block._replace(sizes=block.sizes[left])
             own = tuple(names[i] for i in members[left].tolist())
             stored.append(Stored(number, first_row, block, members[left], own))
-            slots += [] if clusters is None else np.split(clusters, block.sizes.cumsum()[:-1])
+            for name, per_row in codes.items():
+                slots.setdefault(name, []).extend(np.split(per_row, block.sizes.cumsum()[:-1]))
     return Shard(stored, np.concatenate(tallies), slots)
 
 
-def clusters_of(shard: Shard) -> list[Array]:
-    return shard.clusters
+def factors_of(shard: Shard) -> dict[str, list[Array]]:
+    return shard.factors
 
 
 def tally_of(shard: Shard) -> Array:

@@ -1,0 +1,100 @@
+"""Whether tables and labels fit together, and the names that their columns share."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from .._util.limits import check_readable
+from .._util.text import count, listing, show
+from .columns import Table
+from .labels import name_argument
+from .missing import refuse_unlabelled
+
+_TRANSPOSE = "Rows are observations and columns are variables"
+
+
+def check_tables(tables: Sequence[Table]) -> None:
+    """One table per group. Frames get the column order of the first."""
+    for table in tables:
+        check_filled(table)
+    match_columns(tables)
+    _check_shapes(tables)
+
+
+def check_labelled(
+    table: Table, groups: Any, labels: Sequence[Hashable], found: int, unlabelled: int | None
+) -> None:
+    """`found` rows have these labels. `unlabelled` is a row without one, if that is an error."""
+    check_filled(table)
+    n, k = table.shape[-2:]
+    if found != n:
+        hint = "Give one label per row" + (
+            ", or the name of one column." if table.is_frame else "."
+        )
+        if found == k and not table.is_frame:
+            hint = f"The data look transposed. {_TRANSPOSE}."
+        raise ValueError(
+            f"groups has {count(found, 'label')}, but the data have {count(n, 'row')} "
+            f"(shape {table.shape}). {hint}"
+        )
+    check_readable(len(labels), n, k)
+    if unlabelled is not None:
+        refuse_unlabelled("groups", groups, unlabelled)
+    if len(labels) < 2:
+        name = name_argument("groups", groups)
+        held = f"only the label {show(labels[0])}" if labels else "only missing labels"
+        raise ValueError(f"A test needs at least two groups, but {name} holds {held}.")
+
+
+def check_filled(table: Table) -> None:
+    if 0 in table.shape:
+        lacking = ("data sets", "rows", "columns")[table.shape.index(0) - len(table.shape)]
+        raise ValueError(
+            f"Expected at least one row and one column, but {table.owner} is empty: it has no "
+            f"{lacking} (shape {table.shape})."
+        )
+
+
+def match_columns(tables: Sequence[Table]) -> None:
+    """Put the columns of every frame in the order of the first."""
+    frames = [table for table in tables if table.is_frame and not table.is_series]
+    for table in frames[1:]:
+        wanted, found = frames[0].columns or (), table.columns or ()
+        if odd := set(wanted) ^ set(found):
+            raise ValueError(
+                f"Data frames are matched by column name, but {frames[0].owner} and "
+                f"{table.owner} do not share the numeric columns "
+                f"{listing([name for name in (*wanted, *found) if name in odd])}. "
+                "Rename them, or choose shared ones with columns=."
+            )
+        table.columns = wanted
+
+
+def _check_shapes(tables: Sequence[Table]) -> None:
+    first = tables[0].shape
+    n, k = first[-2:]
+    same_rows = all(table.shape[-2] == n for table in tables)
+    for table in tables[1:]:
+        both = f"{tables[0].owner} has shape {first} and {table.owner} has shape {table.shape}"
+        if table.shape[:-2] != first[:-2]:
+            raise ValueError(
+                f"In a batch every group has shape (batch, n_i, k) with the same batch, but {both}."
+            )
+        if table.shape[-1] != k:
+            hint = "Give every group the same variables."
+            if same_rows and min(k, table.shape[-1]) == 1 < n:
+                hint = "If one of them holds the labels, pass it as groups=."
+            elif same_rows or table.shape[-2] == k or table.shape[-1] == n:
+                hint = f"The data look transposed. {_TRANSPOSE}."
+            raise ValueError(
+                f"Every group needs the same number of columns, but {both}: k = {k} and "
+                f"k = {table.shape[-1]}. {hint}"
+            )
+
+
+def column_names(tables: Sequence[Table]) -> tuple[Hashable, ...] | None:
+    """The column names for results and messages. Series have one only if they agree on it."""
+    for table in tables:
+        if table.columns is not None and not table.is_series:
+            return table.columns
+    names = {table.columns for table in tables}
+    return names.pop() if len(names) == 1 and names != {("",)} else None
