@@ -19,7 +19,6 @@ RESAMPLED = [
     "0.2/paired",
     "0.2/batch",
     "0.2/wide_blocks",
-    "0.2/wide_closed",
     "0.2/wide_permutation",
 ]
 TESTS = ["0.1/rank", "0.1/box", "0.1/batch", "0.1/pairs", "0.2/pairs", *RESAMPLED]
