@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastscatter_kernels.passes.neighbours import ROWS, compare_neighbours
+from fastscatter_kernels.passes.neighbours import MANY_COLUMNS, ROWS, SCRATCH, compare_neighbours
 
 from .._fit.fitted import Fitted
 from .._nulls.base import Null
@@ -11,8 +11,11 @@ from .._statistics.base import Statistic
 from .._util.errors import CalibrationWarning, Caution, Mention, Remedy
 from .._util.typing import Array
 
-# Of signs. An AR(1) series has that much at φ = 0.3, where a level of 5% has about doubled.
-_CORRELATION, _Z_SCORE = 0.2, 3.8
+# An AR(1) series has signs that correlate by 0.2 at φ = 0.3, where a level of 5% has about doubled.
+# Over many columns, far weaker correlations add up to as much.
+_SIGNS, _SIGNS_IN_MANY_COLUMNS, _SIGNS_Z = 0.2, 0.03, 3.8
+# Correlations that sum to 0.25 make the variance of a mean size half as large again.
+_SIZES, _SIZES_Z = 0.25, 3.5
 
 
 def doubt_independence(
@@ -29,14 +32,18 @@ def doubt_neighbours(rows: Rows, locations: Array, **how: str) -> list[Caution]:
     """`how` holds the options that must go with ``serial=True``."""
     near = rows if rows.segments is not None else rows.head(ROWS)
     segments = near.segments if near.sets == 1 else near.segments[: len(rows.sizes)]
-    correlation, z = compare_neighbours(segments, locations, np.empty(2 * ROWS))
-    if not (correlation > _CORRELATION and z > _Z_SCORE):
+    signs, signs_z, sizes, sizes_z = compare_neighbours(segments, locations, np.empty(SCRATCH))
+    least = _SIGNS if rows.k < MANY_COLUMNS else _SIGNS_IN_MANY_COLUMNS
+    if signs > least and signs_z > _SIGNS_Z:
+        evidence = f"their signs correlate by {signs:.2f}"
+    elif sizes > _SIZES and sizes_z > _SIZES_Z:
+        evidence = "large ones follow large ones, as when volatility clusters"
+    else:
         return []
     return [
         CalibrationWarning(
-            f"Neighbouring rows are alike (their signs correlate by {correlation:.2f}), and the "
-            "p-value, which takes rows as independent, can be far too small. If they are in time "
-            "order, pass ",
+            f"Neighbouring rows are alike ({evidence}), and the p-value, which takes rows as "
+            "independent, can be far too small. If they are in time order, pass ",
             (Remedy(serial=True, **how), ". If several belong to one subject, name it with "),
             (Mention(clusters=...), "."),
         )
