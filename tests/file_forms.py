@@ -5,6 +5,8 @@ import csv
 import gzip
 import io
 import lzma
+import re
+import shlex
 
 import openpyxl
 import pandas as pd
@@ -131,6 +133,11 @@ FORMS = {
         notes=[["Read me"]], data=[[None, *row] for row in TITLE + blank_rows(typed(rows))]
     ),
 }
+
+
+def advice(said):
+    """The flags that a message advises."""
+    return shlex.split(re.search(r"(?:pass|with) (--.*?)(?:, or .*)?\.\s", said)[1])
 
 
 def save(folder, content, name="table"):

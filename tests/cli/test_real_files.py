@@ -2,9 +2,7 @@
 
 import bz2
 import io
-import json
 import re
-import shlex
 import zipfile
 
 import numpy as np
@@ -13,29 +11,12 @@ import pyreadstat
 import pytest
 
 from datasets import DATA, expected, path_of
-from fastscatter.cli import main
-from file_forms import rows_of, save, text, typed, workbook
+from file_forms import advice, rows_of, save, text, typed, workbook
 
 FAILING = DATA / "failing"
 IRIS, ROWS = pd.read_csv(path_of("iris")), rows_of("iris")
 CLEAN = pytest.approx(expected("iris")["vdw"], rel=1e-6)
 SPECIES = ["-g", "species"]
-
-
-@pytest.fixture
-def run(capsys):
-    """The result, or None after an error. What was said is in .said."""
-
-    def run(*argv):
-        run.status = main(["test", *map(str, argv), "--method", "asymptotic", "--json"])
-        out, run.said = capsys.readouterr()
-        return json.loads(out) if out else None
-
-    return run
-
-
-def advice(said):
-    return shlex.split(re.search(r"(?:pass|with) (--.*?)(?:, or .*)?\.\n", said)[1])
 
 
 def zipped(**members):

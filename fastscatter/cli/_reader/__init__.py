@@ -1,7 +1,8 @@
 """From files as people save them to an Arrow table of numbers and text labels.
 
-bytes (`source`, `encoding`) → cells (`delimited`, `workbook`, `columnar`, `records`, `labelled`,
-`header`, `stack`) → values (`numbers`, `signs`, `labels`) → the columns of the test (`table`).
+bytes (`source`, `compressed`, `encoding`) → cells (`delimited`, `workbook`, `columnar`, `records`,
+`labelled`, `header`, `transposed`, `stack`) → values (`numbers`, `signs`, `labels`, `times`) → the
+columns of the test (`table`, `matrices`).
 """
 
 from .sheet import Request

@@ -44,7 +44,7 @@ def read_columnar(source: str | bytes) -> Sheet:
         list(map(tidy, names)),
         load=load,
         locate=lambda row, _: f"row {row + 1}",
-        index_columns=frozenset(j for j, name in enumerate(names) if name in index),
+        unmeasured=frozenset(j for j, name in enumerate(names) if name in index),
         may_hold_times=lambda j: is_time(schema.field(j).type),
     )
 
@@ -72,6 +72,8 @@ def _column(cells: pa.ChunkedArray, field: pa.Field) -> Column:
 def _damage_named() -> Iterator[None]:
     try:
         yield
+    except MemoryError:  # Arrow's is an ArrowException too
+        raise
     except (pa.ArrowException, OSError) as error:
         reason = " ".join(str(error).split())
         raise CommandError(f"the Parquet or Arrow file is damaged or cut short: {reason}") from None

@@ -20,6 +20,7 @@ from .sheet import Column, Request, Sheet
 _DELIMITERS = "\t;|, "
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ ,;\t]*\n', re.IGNORECASE)
 _NO_COMMENT = re.compile(r"#(\d|N/A|NV$|[A-Z/0]+[!?])")
+_BLANK = re.compile(r"[\s,;]*")
 _HEAD_CHARACTERS = 4_000_000
 
 
@@ -65,7 +66,8 @@ def _read(text: str, request: Request) -> Sheet:
 
 def _layout(text: str, delimiters: str, request: Request) -> tuple[str, list[Row], Header]:
     """The delimiter under which the header names the group and the rows are as wide as it."""
-    count = HEAD_ROWS + (request.header_line or 0)
+    blank_lines = text.count("\n", 0, _BLANK.match(text).end())  # type: ignore[union-attr]
+    count = blank_lines + HEAD_ROWS + (request.header_line or 0)
     start = "\n".join(text[:_HEAD_CHARACTERS].split("\n", count)[:count])
     found, faults = [], []
     for delimiter in delimiters:
@@ -171,7 +173,7 @@ def _parse_ragged(
     if comments:
         note(f"lines taken for comments: {len(comments):,}, the first of them line {comments[0]}.")
     if short:
-        others = f" (as do {len(short) - 1:,} more)" if len(short) > 1 else ""
+        others = f" (short lines: {len(short):,})" if len(short) > 1 else ""
         warn(
             f"line {short[0]} has fewer fields than the header{others}. "
             "The last cells are taken to be the empty ones."

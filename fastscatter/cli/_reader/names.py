@@ -2,6 +2,7 @@
 
 import difflib
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 
 from .._messages import CommandError, listed, quoted
@@ -10,8 +11,13 @@ from .._messages import CommandError, listed, quoted
 PADDING = " \t\r\n\v\f\0\x1a\xa0\u202f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
 
 
+def encodable(text: str) -> str:
+    """The text with escapes for halves of surrogate pairs, which JSON allows and UTF-8 does not."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
 def tidy(text: str) -> str:
-    return unicodedata.normalize("NFC", text.strip(PADDING))
+    return unicodedata.normalize("NFC", encodable(text).strip(PADDING))
 
 
 def loose(text: str) -> str:
@@ -29,23 +35,28 @@ def matches(name: str, names: Sequence[str]) -> list[int]:
     return []
 
 
+def candidates(name: str, names: Sequence[str]) -> list[int]:
+    """The columns that have this name or, failing that, this number."""
+    is_number = name.isdecimal() and 1 <= int(name) <= len(names)
+    return matches(name, names) or ([int(name) - 1] if is_number else [])
+
+
 def position(flag: str, name: str, names: Sequence[str]) -> int:
-    """The one column that has this name or, failing that, this number."""
-    found = matches(name, names)
+    """The one column among the `candidates`."""
+    found = candidates(name, names)
     if len(found) == 1:
         return found[0]
     if found:
         numbers = " and ".join(str(j + 1) for j in found)
         raise CommandError(
-            f"columns {numbers} are all named {quoted(name)}. Give {flag} the column's number."
+            f"columns {numbers} are each named {quoted(name)}. Give {flag} the column's number."
         )
-    if name.isdecimal() and 1 <= int(name) <= len(names):
-        return int(name) - 1
     close = difflib.get_close_matches(name, names, n=1)
     advice = (
         f"Did you mean {quoted(close[0])}?"
         if close
-        else "If that is not the header, see --header-line, --no-header and --delimiter."
+        else "If that is not the header, see --header-line, --no-header, --delimiter and "
+        "--transpose."
     )
     raise CommandError(
         f"{flag} {quoted(name)}: no such column. The columns are {listed(names)}. {advice}"
@@ -58,7 +69,7 @@ def positions(flag: str, wanted: Sequence[str], names: Sequence[str]) -> list[in
     for entry in wanted:
         parts = [entry] if matches(entry, names) else entry.strip(",").split(",")
         found += [position(flag, part.strip(), names) for part in parts]
-    for j in found:
-        if found.count(j) > 1:
+    for j, uses in Counter(found).items():
+        if uses > 1:
             raise CommandError(f"{flag} names {quoted(names[j] or j + 1)} more than once.")
     return found

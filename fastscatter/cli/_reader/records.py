@@ -29,9 +29,15 @@ def read_records(text: str) -> Sheet:
     )
 
 
+def _integer(digits: str) -> int | float:
+    """An integer too large for a float becomes infinity, which is then reported with its place."""
+    return int(digits) if len(digits) < 309 else float(digits)
+
+
 def _values(text: str) -> list[Any]:
     """The JSON values that follow each other in the text."""
-    decoder, word, values, at = json.JSONDecoder(), re.compile(r"\S"), [], 0
+    decoder = json.JSONDecoder(parse_int=_integer)
+    word, values, at = re.compile(r"\S"), [], 0
     while start := word.search(text, at):
         try:
             value, at = decoder.raw_decode(text, start.start())

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from .names import PADDING
+from .names import PADDING, encodable
 
+DATES = "dates"
 LABELLED_CODES = "codes with value labels"
 NO_GROUPS = "name the column of labels with --group, or give one file or sheet for each group."
 
@@ -48,12 +49,14 @@ class Column(NamedTuple):
     """A workbook's true numbers, null in its text cells. No decimal mark applies to them."""
     meaning: str = ""
     """What the numbers stand for, where the file says that they are no plain measurements."""
+    special_codes: tuple[str, ...] = ()
+    """The value labels, such as "Refused", that occur among unlabelled measurements."""
 
 
 def as_text(cell: Any) -> str:
     if isinstance(cell, float):
         return "" if cell != cell else repr(cell).removesuffix(".0")
-    return "" if cell is None else str(cell).strip(PADDING)
+    return "" if cell is None else encodable(str(cell)).strip(PADDING)
 
 
 def mixed_column(cells: Sequence[Any]) -> Column:
@@ -75,8 +78,8 @@ class Sheet:
     """The columns at these positions. A columnar file reads no others."""
     locate: Callable[[int, int], str]
     """Where a (row, column) is in the file's own terms: "line 7", "cell B7". Column -1 is all."""
-    index_columns: frozenset[int] = frozenset()
-    """Those that the file itself marks as row names."""
+    unmeasured: frozenset[int] = frozenset()
+    """Those that the file itself marks as row names or as weights."""
     delimiter: str | None = None
     lines: Sequence[int] | None = None
     """Each row's number for --skip-lines, where that flag can single it out."""

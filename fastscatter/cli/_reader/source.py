@@ -1,29 +1,24 @@
 """Opening the input and telling its format from its first bytes, whatever its name says."""
 
-import importlib
-import io
 import os
 import re
 import sys
-import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._messages import CommandError, UsageError, listed, note
+from .._messages import CommandError, UsageError, note
+from .compressed import ZIP, unpack
 from .delimited import read_delimited
 from .encoding import decode
+from .names import encodable
 from .records import JSON_START, read_records
 from .sheet import NO_GROUPS, Request, Sheet
 from .stack import stack
-from .transposed import oriented
+from .transposed import oriented, warn_of_shared_rows
 
 _COLUMNAR = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
-_ZIP = b"PK\x03\x04"
-_WORKBOOK = (_ZIP, b"\xd0\xcf\x11\xe0")
-_COMPRESSED = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY": "bz2", rb"\xfd7zXZ": "lzma"}
+_WORKBOOK = (ZIP, b"\xd0\xcf\x11\xe0")
 _LABELLED = {rb"\$FL[23]@": "SPSS", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01": "Stata"}
-_DAMAGE = (OSError, EOFError, ValueError, zlib.error)
 _LAYOUT = ("delimiter", "sheet", "header_line", "no_header", "skip_lines")
 
 
@@ -37,11 +32,13 @@ def open_files(paths: Sequence[str], request: Request) -> Sheet:
     sheets = {}
     for label, path in zip(stems if len(set(stems)) == len(stems) else paths, paths, strict=True):
         try:
-            sheets[label] = _open(path, request, split=False)
+            sheets[encodable(label)] = _open(path, request, split=False)
         except CommandError as error:
             raise CommandError(f"{path!r}: {error}") from None
     if request.group:
         note("the files are read as one table. Without --group, each would be a group.")
+    else:
+        warn_of_shared_rows(list(sheets.values()), "file", request)
     return stack(sheets, "file", request)
 
 
@@ -60,7 +57,7 @@ def _open(path: str, request: Request, split: bool) -> Sheet:
 
 
 def _from_bytes(data: bytes, request: Request, split: bool) -> Sheet:
-    data = _unzip(_decompress(data))
+    data = unpack(data)
     if data.startswith(_WORKBOOK):
         from .workbook import read_workbook
 
@@ -93,39 +90,6 @@ def _from_columnar(source: str | bytes, request: Request) -> Sheet:
 
     _refuse(request, "a Parquet or Arrow file", "encoding", *_LAYOUT)
     return read_columnar(source)
-
-
-def _decompress(data: bytes) -> bytes:
-    for magic, name in _COMPRESSED.items():
-        if re.match(magic, data):
-            module = importlib.import_module(name)
-            try:
-                return module.decompress(data)
-            except (*_DAMAGE, getattr(module, "LZMAError", OSError)) as error:
-                raise CommandError(f"the {name} file is damaged or cut short: {error}.") from None
-    return data
-
-
-def _unzip(data: bytes) -> bytes:
-    """The one file in a zip archive. A workbook, which is such an archive too, stays whole."""
-    if not data.startswith(_ZIP):
-        return data
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = archive.namelist()
-            if {"[Content_Types].xml", "mimetype", "content.xml"} & set(names):
-                return data
-            # macOS adds hidden files of its own.
-            names = [name for name in names if not re.search(r"/$|(^|/)\.[^/]+$", name)]
-            if len(names) == 1:
-                return archive.read(names[0])
-    except (*_DAMAGE, zipfile.BadZipFile, RuntimeError) as error:
-        raise CommandError(
-            f"the workbook or zip archive is damaged, cut short or has a password: {error}."
-        ) from None
-    raise CommandError(
-        f"the zip archive holds {listed(names) or 'no file'}. Unpack it, and name the files."
-    )
 
 
 def _refuse(request: Request, kind: str, *fields: str) -> None:

@@ -58,13 +58,13 @@ def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
         key
         for sheet, own in zip(parts, places, strict=True)
         for key, j in own.items()
-        if j in sheet.index_columns
+        if j in sheet.unmeasured
     }
     return Sheet(
         [*names.values()] + ([] if request.group else [kind]),
         load=lambda wanted: list(map(column, wanted)),
         locate=locate,
-        index_columns=frozenset(map(keys.index, marked)),
+        unmeasured=frozenset(map(keys.index, marked)),
         delimiter=";" if any(sheet.delimiter == ";" for sheet in parts) else None,
         may_hold_times=may_hold_times,
     )
@@ -73,10 +73,12 @@ def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
 def joined(columns: list[Column]) -> Column:
     """Columns of different types become text, beside the numbers of those that held numbers."""
     meaning = max(column.meaning for column in columns)
+    codes = [code for column in columns for code in column.special_codes]
     if len({(column.cells.type, column.stored is None) for column in columns}) > 1:
         columns = list(map(_as_mixed, columns))
-    cells, stored, _ = zip(*columns, strict=True)
-    return Column(_chained(cells), None if stored[0] is None else _chained(stored), meaning)
+    cells, stored, *_ = zip(*columns, strict=True)
+    numbers = None if stored[0] is None else _chained(stored)
+    return Column(_chained(cells), numbers, meaning, tuple(dict.fromkeys(codes)))
 
 
 def _as_mixed(column: Column) -> Column:

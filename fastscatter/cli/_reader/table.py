@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._messages import CommandError, listed, note, quoted, warn
+from .._messages import CommandError, counted, listed, note, quoted, warn
 from .labels import cross, parse_labels, source_labels
+from .matrices import refuse_matrices
 from .names import position, positions
 from .numbers import Numbers, parse_numbers
-from .sheet import LABELLED_CODES, Column, Request, Sheet
+from .sheet import DATES, LABELLED_CODES, Column, Request, Sheet
 from .signs import LIMIT
 from .source import open_files
 from .times import parse_times
@@ -62,7 +63,16 @@ class Table:
 
 
 def read_table(paths: Sequence[str], request: Request) -> Table:
-    sheet = open_files(paths, request)
+    try:
+        return _table(open_files(paths, request), request)
+    except MemoryError:
+        raise CommandError(
+            "the table does not fit in memory. Give fewer rows, or save it as Parquet, from which "
+            "only the columns in --columns are read."
+        ) from None
+
+
+def _table(sheet: Sheet, request: Request) -> Table:
     groups = positions("--group", request.group, sheet.names) or [len(sheet.names) - 1]
     clusters = [position("--clusters", request.clusters, sheet.names)] if request.clusters else []
     if set(clusters) & set(groups):
@@ -77,7 +87,7 @@ def read_table(paths: Sequence[str], request: Request) -> Table:
     measured = {j: columns[j] for j in wanted if _is_measured(sheet, j, columns[j], request)}
     numbers, mark = parse_numbers(sheet, measured, request)
     if not request.columns:
-        numbers = _number_columns(sheet, columns, numbers)
+        numbers = _number_columns(sheet, columns, numbers, request)
     for j, parsed in numbers.items():
         _refuse_words(sheet, j, columns[j], parsed, mark, request)
     labels = {
@@ -87,12 +97,14 @@ def read_table(paths: Sequence[str], request: Request) -> Table:
         for j in factors
     }
 
+    crossed = functools.reduce(cross, [labels[j] for j in groups])
+    refuse_matrices([parsed.values for parsed in numbers.values()], crossed)
     gaps = {j: _gaps(sheet, j, columns[j], parsed) for j, parsed in numbers.items()}
     gaps |= {j: np.flatnonzero(parsed.codes < 0) for j, parsed in labels.items()}
     _check_gaps(sheet, gaps, n, request)
     names, group = list(map(sheet.title, numbers)), ":".join(map(sheet.title, groups))
     cells = {sheet.title(j): parsed.values for j, parsed in numbers.items()}
-    cells[group] = functools.reduce(cross, [labels[j] for j in groups]).to_arrow()
+    cells[group] = crossed.to_arrow()
     cells |= {sheet.title(j): labels[j].to_arrow() for j in clusters}
     untested = sorted({*range(len(sheet.names))} - {*factors, *numbers} - excluded)
     cells |= _times(sheet, untested, columns)
@@ -111,11 +123,16 @@ def _times(
 
 def _is_measured(sheet: Sheet, j: int, column: Column, request: Request) -> bool:
     """False for times, unless the user names them. Never silent where numbers are not plain."""
+    if column.special_codes:
+        _announce_codes(sheet, j, column.special_codes, request)
     if not column.meaning:
         return True
     found = f"column {quoted(sheet.title(j))} holds {column.meaning}"
     if request.columns:
         note(f"{found}, which are tested as numbers.")
+    elif column.meaning == DATES:
+        note(f"{found}, and is left out.")
+        return False
     elif column.meaning != LABELLED_CODES:
         warn(f"{found}, and is left out. To test it, name it in --columns.")
         return False
@@ -127,12 +144,23 @@ def _is_measured(sheet: Sheet, j: int, column: Column, request: Request) -> bool
     return True
 
 
+def _announce_codes(sheet: Sheet, j: int, codes: Sequence[str], request: Request) -> None:
+    flags = " ".join(
+        f"--na-values={shlex.quote(code)}" for code in codes[:12] if code.isprintable()
+    )
+    say = note if request.columns else warn
+    say(
+        f"in column {quoted(sheet.title(j))}, the values labelled {listed(codes)} are tested as "
+        f"numbers. If they stand for no answer, pass {flags} --nan-policy omit."
+    )
+
+
 def _wanted(sheet: Sheet, groups: list[int], excluded: set[int], request: Request) -> list[int]:
     chosen = positions("--columns", request.columns, sheet.names)
     if both := set(chosen) & set(groups):
         flag = "--clusters" if request.clusters and min(both) == groups[-1] else "--group"
         raise CommandError(f"{quoted(sheet.title(min(both)))} is in both {flag} and --columns.")
-    others = set(range(len(sheet.names))) - set(groups) - sheet.index_columns
+    others = set(range(len(sheet.names))) - set(groups) - sheet.unmeasured
     wanted = [j for j in chosen or sorted(others) if j not in excluded]
     if not wanted:
         raise CommandError(
@@ -151,12 +179,13 @@ def _argument(sheet: Sheet, j: int) -> str:
 
 
 def _number_columns(
-    sheet: Sheet, columns: dict[int, Column], numbers: dict[int, Numbers]
+    sheet: Sheet, columns: dict[int, Column], numbers: dict[int, Numbers], request: Request
 ) -> dict[int, Numbers]:
     """Without --columns: those with a name and at least as many numbers as words."""
     kept: dict[int, Numbers] = {}
     others = []
-    has_header = any(sheet.names)
+    # Without --group, the last column is our own, and has a name.
+    has_header = any(sheet.names if request.group else sheet.names[:-1])
     for j, parsed in numbers.items():
         title, n_words = quoted(sheet.title(j)), len(parsed.words)
         if has_header and _NO_NAME.fullmatch(sheet.names[j]):
@@ -171,8 +200,8 @@ def _number_columns(
         elif parsed.n_numbers or _has_units(columns[j], parsed):
             row = int(parsed.words[0])
             warn(
-                f"column {title} is left out: {n_words:,} of its cells are not plain numbers, "
-                f"such as {quoted(columns[j].cells[row])} ({sheet.locate(row, j)})."
+                f"column {title} is left out: it has {counted(n_words, 'cell')} other than plain "
+                f"numbers, such as {quoted(columns[j].cells[row])} ({sheet.locate(row, j)})."
             )
         else:
             others.append(sheet.title(j))
@@ -217,7 +246,7 @@ def _refuse_words(
     cell = str(column.cells[row])
     message = f"{sheet.place(row, j)}: {quoted(cell)} is not a number"
     if len(parsed.words) > 1:
-        message += f", nor are {len(parsed.words) - 1:,} more cells of the column"
+        message += f" (such cells in the column: {len(parsed.words):,})"
     if re.fullmatch(r"[+-]?[\d.,]*\d", cell):
         raise CommandError(
             f"{message}: the file is read with a {mark}. Correct the cell, or see --decimal."

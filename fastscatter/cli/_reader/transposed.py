@@ -3,11 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from .._messages import listed, note
+from .._messages import listed, note, quoted, warn
 from .header import count_numbers
 from .names import tidy
 from .sheet import Column, Request, Sheet, as_text
 from .stack import joined
+from .times import parse_times
 
 
 def oriented(sheet: Sheet, request: Request) -> Sheet:
@@ -19,7 +20,7 @@ def _transpose(sheet: Sheet) -> Sheet:
     """The header becomes column 1, and the first column becomes the header."""
     columns = sheet.load(list(range(len(sheet.names))))
     k = len(columns[0].cells)
-    corner = min(sheet.index_columns, default=0)
+    corner = min(sheet.unmeasured, default=0)  # where pandas has stored its index
     names = [tidy(as_text(cell)) for cell in columns[corner].cells.to_pylist()]
     # Whole numbers can be names, as those of genes are. Fractions are measurements.
     has_names = not count_numbers([name for name in names if not name.isdecimal()][:1])
@@ -49,10 +50,35 @@ def _transpose(sheet: Sheet) -> Sheet:
         [sheet.names[corner], *names] if has_names else [""] * (k + 1),
         load=lambda wanted: list(map(column, wanted)),
         locate=locate,
-        index_columns=frozenset([0]),
+        unmeasured=frozenset([0]),
         delimiter=sheet.delimiter,
         may_hold_times=lambda j: j == 0,
     )
+
+
+def warn_of_shared_rows(sheets: list[Sheet], kind: str, request: Request) -> None:
+    """Groups that all have the same row names are transposed, or hold the same subjects."""
+    if request.transpose or request.clusters or request.columns:
+        return
+    j = min(sheets[0].unmeasured, default=0)
+    names = _row_names(sheets[0])
+    is_matrix = set(names) <= set(sheets[0].names)
+    if is_matrix or any(set(_row_names(sheet)) != set(names) for sheet in sheets[1:]):
+        return
+    warn(
+        f"every {kind} names the same {len(names):,} rows, such as {quoted(names[0])}, yet each is "
+        "taken for an independent observation. If the rows are variables, pass --transpose. "
+        f"If they are subjects measured in each {kind}, pass --clusters {j + 1}."
+    )
+
+
+def _row_names(sheet: Sheet) -> list[str]:
+    """The first column, if its cells are distinct words. Counters and dates name no subject."""
+    (column,) = sheet.load([min(sheet.unmeasured, default=0)])
+    if _has_numbers(column) or parse_times(column.cells) is not None:
+        return []
+    names = list(map(as_text, column.cells.to_pylist()))
+    return names if 1 < len(set(names)) == len(names) else []
 
 
 def _has_numbers(column: Column) -> bool:

@@ -1,6 +1,11 @@
 """Excel and OpenDocument workbooks."""
 
 import io
+import os
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,43 +13,82 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from .._messages import CommandError, UsageError, listed, note, quoted, warn
 from .header import HEAD_ROWS, Row, count_numbers, find_header, report_header
-from .names import matches
+from .names import candidates, matches
 from .sheet import NO_GROUPS, Request, Sheet, as_text, mixed_column
 from .stack import stack
-from .transposed import oriented
+from .transposed import oriented, warn_of_shared_rows
+
+_NEGATIVE_CELL = re.compile(rb'<c r="(\w+)" s="[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(-[^<]+)')
 
 
 def read_workbook(data: bytes, request: Request, split: bool) -> Sheet:
     """One sheet or, to `split`, all sheets of data as a group each."""
     try:
-        sheets = _candidates(CalamineWorkbook.from_filelike(io.BytesIO(data)), request)
+        with _rust_guarded():
+            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = _candidates(book, request)
         if split:
             return _as_groups(sheets, request)
         return _read(sheets[0] if len(sheets) == 1 else _choose(sheets, request), request)
     except CalamineError as error:
+        if "TimeDelta" in str(error):
+            raise CommandError(
+                f"{_far_date(data)} is formatted as a date, but its number lies far outside the "
+                "calendar. Correct it, or format it as a number."
+            ) from None
         raise CommandError(
             f"the file cannot be read as a workbook ({error}). It may be damaged, or protected by "
             "a password."
         ) from None
 
 
+@contextmanager
+def _rust_guarded() -> Iterator[None]:
+    """Make an error of a panic in calamine, which would also print its trace."""
+    with open(os.devnull, "w") as null, os.fdopen(os.dup(2), "w") as saved:
+        os.dup2(null.fileno(), 2)
+        try:
+            yield
+        except BaseException as error:
+            if type(error).__name__ == "PanicException":  # its class cannot be imported
+                raise CalamineError(str(error)) from None
+            raise
+        finally:
+            os.dup2(saved.fileno(), 2)
+
+
+def _far_date(data: bytes) -> str:
+    """The cell whose date calamine cannot convert. Its panic does not say which."""
+    with suppress(zipfile.BadZipFile, ValueError), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for name in archive.namelist():
+            for cell, value in _NEGATIVE_CELL.findall(archive.read(name)):
+                if float(value) < -1e11:
+                    return f"cell {cell.decode()}"
+    return "a cell"
+
+
+def _grid(worksheet: Any, nrows: int | None = None) -> dict[int, list[Any]]:
+    """The rows by their numbers, from the first that holds a cell."""
+    top, left = worksheet.start or (0, 0)
+    with _rust_guarded():
+        rows = worksheet.to_python(nrows=nrows)
+    return {line: [""] * left + row for line, row in enumerate(rows, top + 1)}
+
+
 def _read(worksheet: Any, request: Request) -> Sheet:
     head = _head(worksheet, request)
     header = find_header(head, request)
     report_header(head, header, request)
-    grid = worksheet.to_python(skip_empty_area=False)
-    for j in {j for name in request.label_names for j in matches(name, header.names)}:
+    grid = _grid(worksheet)
+    for j in {j for name in request.label_names for j in candidates(name, header.names)}:
         _fill_merged(grid, worksheet.merged_cell_ranges or [], j)
     above = head[header.start - 1].line if header.start else 0
     skipped = set(request.skip_lines)
-    lines = [
-        line
-        for line in range(above + 1, len(grid) + 1)
-        if line not in skipped and any(map(as_text, grid[line - 1]))
-    ]
+    filled = [line for line, row in grid.items() if line > above and any(map(as_text, row))]
+    lines = [line for line in filled if line not in skipped]
     sheet = Sheet(
         header.names,
-        load=lambda wanted: [mixed_column([grid[line - 1][j] for line in lines]) for j in wanted],
+        load=lambda wanted: [mixed_column([grid[line][j] for line in lines]) for j in wanted],
         locate=lambda row, j: f"row {lines[row]}" if j < 0 else f"cell {_letters(j)}{lines[row]}",
         lines=lines,
     )
@@ -57,17 +101,39 @@ def _candidates(book: CalamineWorkbook, request: Request) -> list[Any]:
     names = [sheet.name for sheet in sheets]
     if request.sheet:
         if found := matches(request.sheet, names):
-            return [book.get_sheet_by_name(names[found[0]])]
+            return _worksheets(book, [names[found[0]]])
         if request.sheet.isdecimal() and 1 <= int(request.sheet) <= len(names):
-            return [book.get_sheet_by_name(names[int(request.sheet) - 1])]
+            return _worksheets(book, [names[int(request.sheet) - 1]])
         raise CommandError(
             f"--sheet {quoted(request.sheet)}: no such sheet. The sheets are {listed(names)}."
         )
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    filled = [sheet for sheet in map(book.get_sheet_by_name, visible or names) if sheet.height]
+    filled = [sheet for sheet in _worksheets(book, visible or names) if sheet.height]
     if not filled:
         raise CommandError("the workbook is empty.")
     return filled
+
+
+def _worksheets(book: CalamineWorkbook, names: list[str]) -> list[Any]:
+    """One stray cell can make a sheet too large to read, and must not cost the others."""
+    sheets, too_large = [], []
+    for name in names:
+        try:
+            with _rust_guarded():
+                sheets.append(book.get_sheet_by_name(name))
+        except CalamineError as error:
+            if "Cell limit" not in str(error):
+                raise
+            too_large.append(name)
+    for name in too_large:
+        message = (
+            f"sheet {quoted(name)} is not read: its cells lie too far apart. To read it, delete "
+            "the stray cells below or beside its table."
+        )
+        if not sheets:
+            raise CommandError(message)
+        warn(message)
+    return sheets
 
 
 def _choose(sheets: list[Any], request: Request) -> Any:
@@ -107,7 +173,9 @@ def _as_groups(sheets: list[Any], request: Request) -> Sheet:
         raise UsageError(NO_GROUPS)
     if others := [sheet.name for sheet in sheets if sheet not in alike]:
         warn(f"left out for not holding the same table as the other sheets: {listed(others)}.")
-    return stack({sheet.name: _read(sheet, request) for sheet in alike}, "sheet", request)
+    groups = {sheet.name: _read(sheet, request) for sheet in alike}
+    warn_of_shared_rows(list(groups.values()), "sheet", request)
+    return stack(groups, "sheet", request)
 
 
 def _names(worksheet: Any, request: Request) -> tuple[str, ...]:
@@ -122,20 +190,20 @@ def _names(worksheet: Any, request: Request) -> tuple[str, ...]:
 
 
 def _head(worksheet: Any, request: Request) -> list[Row]:
-    rows = worksheet.to_python(skip_empty_area=False, nrows=HEAD_ROWS + (request.header_line or 0))
+    rows = _grid(worksheet, HEAD_ROWS + (request.header_line or 0))
     return [
         Row(line, list(map(as_text, cells)))
-        for line, cells in enumerate(rows, 1)
+        for line, cells in rows.items()
         if line not in request.skip_lines
     ]
 
 
-def _fill_merged(grid: list[list[Any]], ranges: list[Any], j: int) -> None:
+def _fill_merged(grid: dict[int, list[Any]], ranges: list[Any], j: int) -> None:
     """A label merged down over its group's rows is stored in the top cell alone."""
     for (top, left), (bottom, right) in ranges:
-        if left == right == j:
-            for row in grid[top + 1 : bottom + 1]:
-                row[j] = grid[top][j]
+        if left == right == j and top + 1 in grid:
+            for line in range(top + 2, min(bottom + 1, next(reversed(grid))) + 1):
+                grid[line][j] = grid[top + 1][j]
 
 
 def _letters(j: int) -> str:
