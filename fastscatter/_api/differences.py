@@ -37,6 +37,22 @@ def differences(
         How the p-values are adjusted, over all columns and pairs of columns together.
     nan_policy : {"raise", "omit"}
 
+    Returns
+    -------
+    Differences
+        The estimates, their intervals and the adjusted p-values. In small groups the intervals
+        and p-values err on the safe side. Its summary also says if the groups' tails differ.
+
+    See Also
+    --------
+    rank_test : One p-value for the whole scatter matrix.
+    pairwise_test : Which groups differ from which.
+
+    References
+    ----------
+    .. [1] Lindskog, F., McNeil, A. and Schmock, U. (2003). Kendall's tau for elliptical
+       distributions. In Credit Risk: Measurement, Evaluation and Management, 149-156.
+
     Examples
     --------
     >>> import fastscatter as fs

@@ -7,7 +7,8 @@ from .._results.differences import Differences
 from .._rows.base import Rows
 from .._rows.local import LocalRows
 from .._statistics.differences import estimates
-from .._statistics.differences.comparison import Comparison
+from .._statistics.differences.correlations import compare_correlations
+from .._statistics.differences.spreads import compare_spreads, heaviest_and_lightest
 from .._statistics.differences.units import Units, stretches
 from .._util import limits
 from .._util.errors import CalibrationWarning, DataWarning, InputError, warn
@@ -40,30 +41,24 @@ def find_differences(
         )
         warn(*doubt_neighbours(rows.select(np.array(kept)), middles))
 
-    logs, ranked = estimates.log_spreads(values, units, rows.workers)
+    logs, tails, ranked = estimates.measure_columns(values, units, rows.workers)
     del values
-    _doubt_constant_columns(groups, kept, np.isnan(logs.values[:k]))
+    _warn_of_constant_columns(groups, kept, np.isnan(logs.values[:k]))
     if serial:
-        _doubt_short_series(logs, units)
-    spreads = Comparison(logs, units)
-    ratios, ratio_intervals = map(np.exp, spreads.against_pooled(confidence))
+        _warn_of_short_series(logs, units)
+    ratios, ratio_intervals, spread_pvalues = compare_spreads(logs, units, confidence)
 
     pairs = np.column_stack(np.triu_indices(k, 1))
     taus = estimates.taus(ranked, pairs, units, rows.workers)
-    correlations = _compare_taus(taus, units)
-    ends = _as_correlation(np.tanh(correlations.own(confidence)[1]))
-    estimate = _as_correlation(taus.values)
-    ends = np.stack([np.minimum(ends[..., 0], estimate), np.maximum(ends[..., 1], estimate)], -1)
-    pair_pvalues = correlations.pvalues()
-    pair_pvalues[np.ptp(taus.values, axis=1) == 0] = 1.0
+    correlations, ends, pair_pvalues = compare_correlations(taus, ranked, pairs, units, confidence)
 
-    pvalues = adjust_pvalues(np.concatenate([spreads.pvalues()[:k], pair_pvalues]), adjust)
+    pvalues = adjust_pvalues(np.concatenate([spread_pvalues[:k], pair_pvalues]), adjust)
     return Differences(
         scale=ratios[k],
         scale_interval=ratio_intervals[k],
         spread=np.nan_to_num(ratios[:k].T),
         spread_interval=ratio_intervals[:k].swapaxes(0, 1),
-        correlation=np.moveaxis(_as_matrix(estimate, k), 2, 0),
+        correlation=np.moveaxis(_as_matrix(correlations, k), 2, 0),
         correlation_interval=np.moveaxis(_as_matrix(ends, k), 2, 0),
         spread_pvalue=pvalues[:k],
         correlation_pvalue=_as_matrix(pvalues[k:], k),
@@ -73,25 +68,8 @@ def find_differences(
         sizes=sizes,
         columns=groups.columns,
         n_dropped=groups.n_dropped,
+        _unlike_tails=heaviest_and_lightest(tails, units),
     )
-
-
-def _compare_taus(taus: estimates.Estimates, units: Units) -> Comparison:
-    """On the scale of atanh(tau), whose variance hardly depends on tau."""
-    n = units.sizes
-    limit = 1 - 2 / (n * (n - 1.0))  # as if half a pair of rows disagreed
-    tau = np.clip(np.nan_to_num(taus.values), -limit, limit)
-    slope = 1 / (1 - tau * tau)
-    slopes = slope[:, :, None] * slope[:, None, :] if units.shared else slope * slope
-    stretched = np.where(np.isnan(taus.values), np.nan, np.arctanh(tau))
-    # Where all pairs agree no row pulls, so Fieller, Hartley & Pearson's (1957) variance stands in.
-    least = (np.abs(tau) == limit) * 0.437 / (n - 4)
-    return Comparison(estimates.Estimates(stretched, taus.covariances * slopes), units, least)
-
-
-def _as_correlation(tau: Array) -> Array:
-    """Exact for every elliptical distribution (Lindskog, McNeil & Schmock, 2003)."""
-    return np.sin(np.pi / 2 * tau)
 
 
 def _as_matrix(by_pair: Array, k: int) -> Array:
@@ -147,7 +125,7 @@ def _check_clusters(groups: Groups, kept: list[int], units: Units) -> None:
         )
 
 
-def _doubt_short_series(logs: estimates.Estimates, units: Units) -> None:
+def _warn_of_short_series(logs: estimates.Estimates, units: Units) -> None:
     """Stretches of b rows miss about 1/(2b) of a variance for each time that dependence adds it."""
     raised = logs.covariances.sum(axis=1) / np.maximum(logs.if_independent.sum(axis=1), 1e-300)
     length = int((units.sizes // units.widths).min())
@@ -160,7 +138,7 @@ def _doubt_short_series(logs: estimates.Estimates, units: Units) -> None:
         warn(CalibrationWarning(found))
 
 
-def _doubt_constant_columns(groups: Groups, kept: list[int], constant: Array) -> None:
+def _warn_of_constant_columns(groups: Groups, kept: list[int], constant: Array) -> None:
     if not constant.any():
         return
     columns, owners = np.flatnonzero(constant.any(axis=1)), np.flatnonzero(constant.any(axis=0))

@@ -54,6 +54,8 @@ class Differences:
     sizes: Array
     columns: tuple[Hashable, ...] | None
     n_dropped: int
+    # Where tails clearly differ: the positions of the groups with the heaviest and the lightest.
+    _unlike_tails: tuple[int, int] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, ready for strict JSON."""
@@ -152,6 +154,13 @@ class Differences:
         if len(constant := np.flatnonzero((self.spread == 0).any(axis=0))):
             which = layout.joined([names[j] for j in constant[:_MOST_FIGURES]], len(constant))
             answer += f" Not tested where a group's values are all equal: {which}."
+        if self._unlike_tails:
+            heavy, light = layout.names([self.labels[i] for i in self._unlike_tails])
+            answer += (
+                f" The tails differ: they are heavier in group {heavy} than in group {light}. A "
+                "spread then depends on how it is measured. These describe the bulk of the rows, "
+                "and standard deviations would compare differently."
+            )
         return [answer, Table(rows, left=2), " ".join(notes)]
 
     def _rows(

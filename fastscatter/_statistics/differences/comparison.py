@@ -11,43 +11,66 @@ _BORROWED = 50.0  # the degrees of freedom that a group's variance takes from th
 
 
 class Comparison:
-    """Of p figures among m groups. A group whose figure is NaN takes no part in that figure."""
+    """Of p figures among m groups. A group whose figure is NaN takes no part in that figure.
 
-    def __init__(self, estimates: Estimates, units: Units, least: Array | float = 0.0) -> None:
-        """`least` bounds the variances from below."""
-        self.units, self.known = units, ~np.isnan(estimates.values)
+    `gaussian` holds the variances that independent Gaussian rows would give, as (m,) or (p, m).
+    """
+
+    def __init__(self, estimates: Estimates, units: Units, gaussian: Array) -> None:
+        self.units = units
+        self.known = ~np.isnan(estimates.values)
         self.values = np.where(self.known, estimates.values, 0.0)
         own = estimates.covariances
         self.links = None  # (p, m, m): the correlations between the groups' errors
         if units.shared:
             own = own.diagonal(axis1=1, axis2=2)
-            roots = np.sqrt(np.where(own > 0, own, np.inf))
-            self.links = estimates.covariances / (roots[:, :, None] * roots[:, None, :])
-            self.links[:, *np.diag_indices(len(units.sizes))] = 1.0
-        # A small group's own variance is noisy, and errs along with its estimate. So it leans on
-        # the variance per row of all groups, while a large group speaks for itself.
-        per_row = np.maximum(own, least) * units.sizes
-        pooled = (self._shares(units.df) * per_row).sum(axis=1, keepdims=True)
-        blend = (units.df * per_row + _BORROWED * pooled) / (units.df + _BORROWED)
-        self.variances = np.maximum(blend / units.sizes, 1e-24)
-        # Heavy-tailed pulls make a variance less certain than its count of rows would say.
-        worth = 2 / np.maximum(estimates.kurtosis - 1, 2) if units.are_rows else 1.0
-        self.worth = np.ravel(worth)
-        df = worth * np.minimum(units.df + _BORROWED, units.total_df)
-        self.df = np.broadcast_to(np.maximum(df, 1.0), own.shape)
+            self.links = _correlations(estimates.covariances, units)
+        self.variances = self._moderated(own, gaussian)
+        # A variance from heavy-tailed influence values has fewer degrees of freedom than rows.
+        efficiency = 2 / np.maximum(estimates.kurtosis - 1, 2) if units.are_rows else 1.0
+        # Dependence differs from group to group, so other groups add no degrees of freedom on it.
+        df = np.minimum(units.df + _BORROWED, units.total_df) if units.are_rows else units.df
+        self.df = np.broadcast_to(np.maximum(efficiency * df, 1.0), own.shape)
+        self.total_df = np.ravel(efficiency) * units.total_df
+
+    def _moderated(self, own: Array, gaussian: Array) -> Array:
+        """Each group's own variance, raised where the other groups or Gaussian rows suggest more.
+
+        A small group's own variance is noisy, and is often too small just where its estimate is
+        far off. It is never lowered, since a large one may be the only sign of a wild row.
+        """
+        df = self.units.df
+        borrowed = _BORROWED / (df + _BORROWED)
+        expected = gaussian
+        if not self.units.are_rows:
+            # The design effect is each group's own: the mean over its figures.
+            design_effect = (self.known * own / gaussian).sum(axis=0)
+            design_effect /= np.maximum(self.known.sum(axis=0), 1)
+            expected = gaussian * np.maximum(design_effect, 1e-9)
+        pooled = (self._shares(df) * own / expected).sum(axis=1, keepdims=True)
+        blend = (1 - borrowed) * own + borrowed * pooled * expected
+        return np.maximum(np.maximum(own, blend), borrowed * gaussian)
 
     def own(self, confidence: float) -> tuple[Array, Array]:
         """Each group's figure (p, m) and its interval (p, m, 2)."""
         return self._with_interval(self.values, self.variances, confidence)
 
-    def against_pooled(self, confidence: float) -> tuple[Array, Array]:
-        """The same for each figure less the mean of all, weighted by the groups' sizes."""
+    def against_pooled(self, confidence: float, bias: Array) -> tuple[Array, Array]:
+        """The same for each figure less the mean of all, weighted by the groups' sizes.
+
+        The intervals allow for a `bias` (m,) of either sign, which cancels between like groups.
+        """
         shares = self._shares(self.units.sizes)
         errors = np.sqrt(self.variances)
         with_mean = errors * self._linked(errors * shares)
         variances = self.variances - 2 * with_mean + (shares * with_mean).sum(axis=1, keepdims=True)
         gaps = self.values - (shares * self.values).sum(axis=1, keepdims=True)
-        return self._with_interval(gaps, np.maximum(variances, 0.0), confidence)
+        net_bias = bias - (shares * bias).sum(axis=1, keepdims=True)
+        return self._with_interval(gaps, np.maximum(variances, 0.0) + net_bias**2, confidence)
+
+    def common(self) -> Array:
+        """The best estimate of each figure if all groups share it, (p, 1)."""
+        return (self._shares(1 / self.variances) * self.values).sum(axis=1, keepdims=True)
 
     def pvalues(self) -> Array:
         """For equal figures in all groups: the weighted sum of squares between them, as an F.
@@ -55,7 +78,7 @@ class Comparison:
         Where units are shared, the degrees of freedom are Box's (1954).
         """
         shares = self._shares(1 / self.variances)
-        gaps = self.values - (shares * self.values).sum(axis=1, keepdims=True)
+        gaps = self.values - self.common()
         between = (self.known * gaps * gaps / self.variances).sum(axis=1)
         groups = self.known.sum(axis=1)
         mean = df = np.maximum(groups - 1.0, 1.0)
@@ -67,9 +90,9 @@ class Comparison:
             mean = np.maximum(np.trace(centred, axis1=1, axis2=2), 1e-9)
             df = np.clip(mean**2 / np.maximum((centred**2).sum(axis=(1, 2)), 1e-18), 1.0, df)
         # As in Welch's test, the groups with the least certain variances count most.
-        doubt = (self.known * (1 - shares) ** 2 / self.df).sum(axis=1)
-        second = (groups - 1.0) ** 2 / np.maximum(doubt, 1e-300)
-        second = np.minimum(second, self.worth * self.units.total_df).clip(1)
+        uncertainty = (self.known * (1 - shares) ** 2 / self.df).sum(axis=1)
+        second = (groups - 1.0) ** 2 / np.maximum(uncertainty, 1e-300)
+        second = np.minimum(second, self.total_df).clip(1)
         return np.where(groups > 1, special.fdtrc(df, second, between / mean), np.nan)
 
     def _shares(self, weights: Array) -> Array:
@@ -85,3 +108,13 @@ class Comparison:
         margins = -special.stdtrit(self.df, (1 - confidence) / 2) * np.sqrt(variances)
         values = np.where(self.known, values, np.nan)
         return values, np.stack([values - margins, values + margins], axis=-1)
+
+
+def _correlations(covariances: Array, units: Units) -> Array:
+    """Those between the groups' errors, kept away from ±1, which a few units can give by chance."""
+    variances = covariances.diagonal(axis1=1, axis2=2)
+    roots = np.sqrt(np.where(variances > 0, variances, np.inf))
+    correlations = covariances / (roots[:, :, None] * roots[:, None, :])
+    correlations *= 1 - 1 / (units.total_df + 1)
+    correlations[:, *np.diag_indices(len(units.sizes))] = 1.0
+    return correlations

@@ -16,6 +16,7 @@ from ..._util.typing import Array
 from .units import Units
 
 _TRIM = 0.075  # at each end
+_SLIGHT_TRIM = 0.005  # of a second spread, which feels the tails
 _PER_PAIR = 15.0  # the work of one row in one pair of columns, in the units of `costs`
 
 
@@ -23,49 +24,68 @@ class Estimates(NamedTuple):
     values: Array  # (figures, m). NaN where a column is constant in the group
     covariances: Array  # as from `Units.covariances`
     if_independent: Any = None  # (figures, m): the variances that independent rows would give
-    kurtosis: Any = 3.0  # (figures, 1): of the rows' pulls
+    kurtosis: Any = 3.0  # (figures, 1): of the rows' influence values
 
 
 class Ranked(NamedTuple):
     """One group's columns, as `concordances` reads them."""
 
     ranks: Array
-    untied: Array
+    untied: Array  # (k,): the ordered pairs of rows whose values differ
 
 
-def log_spreads(
-    groups: list[Array], units: Units, workers: int | None
-) -> tuple[Estimates, list[Ranked]]:
-    """A figure for each column and a last one for their mean, and the ranks found on the way."""
+class Columns(NamedTuple):
+    """Both estimates have a figure for each column, and a last one for the mean of those."""
+
+    log_spreads: Estimates
+    tail_weights: Estimates  # the logarithm of a barely trimmed spread over the usual one
+    ranked: list[Ranked]
+
+
+def measure_columns(groups: list[Array], units: Units, workers: int | None) -> Columns:
     m, k = len(groups), groups[0].shape[1]
     ranked = [Ranked(np.empty((k, 4, len(x)), np.int32), np.empty(k, np.int64)) for x in groups]
-    pulls, spreads = [np.empty((k, len(x))) for x in groups], np.empty((k, m))
+    spreads = np.empty((2, k, m))
+    on_spreads = [np.empty((k, len(x))) for x in groups]
+    on_tails = [np.empty((k, len(x))) for x in groups]
 
-    def run(_: None, j: int) -> None:
+    def measure(_: None, j: int) -> None:
         # The gap between two halves cannot overflow.
         columns, orders = zip(*(_sort(x[:, j] / 2) for x in groups), strict=True)
         # Trimming would leave little or nothing of a column that is mostly one value.
         mostly_tied = any(x[len(x) // 4] == x[-1 - len(x) // 4] and x[0] < x[-1] for x in columns)
+        trims = (0.0, 0.0) if mostly_tied else (_TRIM, _SLIGHT_TRIM)
         for i, (ranks, untied) in enumerate(ranked):
-            trim, room = 0.0 if mostly_tied else _TRIM, np.empty(len(orders[i]))
-            spreads[j, i] = column_spread(columns[i], orders[i], trim, pulls[i][j], ranks[j], room)
-            untied[j] = len(orders[i]) ** 2 - (ranks[j, 3] - ranks[j, 2]).sum(dtype=np.int64)
+            n = len(orders[i])
+            scratch = np.empty(n)
+            for kind, influences in enumerate((on_spreads[i][j], on_tails[i][j])):
+                spreads[kind, j, i] = column_spread(
+                    columns[i], orders[i], trims[kind], influences, ranks[j], scratch
+                )
+            on_tails[i][j] -= on_spreads[i][j]
+            untied[j] = n * n - (ranks[j, 3] - ranks[j, 2]).sum(dtype=np.int64)
 
-    run_tasks(run, None, range(k), workers=workers)
-    logs = np.log(np.where(spreads > 0, spreads, np.nan))
-    usable = np.asarray((spreads > 0).all(axis=1))
-    overall = logs[usable].mean(axis=0) if usable.any() else np.full(m, np.nan)
+    run_tasks(measure, None, range(k), workers=workers)
+    logs, wider_logs = np.log(np.where(spreads > 0, spreads, np.nan))
+    log_spreads = _with_mean(logs, on_spreads, units)
+    tail_weights = _with_mean(wider_logs - logs, on_tails, units)
+    return Columns(log_spreads, tail_weights, ranked)
+
+
+def _with_mean(values: Array, influences: list[Array], units: Units) -> Estimates:
+    """From the columns' figures (k, m), and each group's influence values (k, n)."""
+    k, m = values.shape
+    usable = np.asarray(~np.isnan(values).any(axis=1))
+    mean = values[usable].mean(axis=0) if usable.any() else np.full(m, np.nan)
     sums, powers = [], np.empty((2, k + 1, m))
-    for i, own in enumerate(pulls):
+    for i, own in enumerate(influences):
         each = [*own, own.sum(axis=0, where=usable[:, None]) / max(usable.sum(), 1)]
         sums.append(np.array([units.add_up(i, figure) for figure in each]))
         for j, squares in enumerate(map(np.square, each)):
             powers[:, j, i] = squares.sum(), np.einsum("i,i", squares, squares)
     by_group = units.sizes * powers[1] / np.maximum(powers[0] ** 2, 1e-300)
     kurtosis = np.average(by_group, axis=1, weights=units.sizes, keepdims=True)
-    return Estimates(
-        np.vstack([logs, overall]), units.covariances(sums), powers[0], kurtosis
-    ), ranked
+    return Estimates(np.vstack([values, mean]), units.covariances(sums), powers[0], kurtosis)
 
 
 def _sort(column: Array) -> tuple[Array, Array]:

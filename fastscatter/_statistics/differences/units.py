@@ -1,7 +1,7 @@
 """The parts of the data that are independent of one another: rows, clusters or stretches of time.
 
-An estimate's error is, to first order, a sum of one pull from each row. The pulls of a unit are
-added up, and the squares of those sums estimate the variance.
+An estimate's error is, to first order, a sum of one influence value from each row. The values of a
+unit are added up, and the squares of those sums estimate the variance.
 """
 
 import numpy as np
@@ -17,8 +17,8 @@ class Units:
     Attributes
     ----------
     codes : list of int32 arrays
-        From 0 to the group's `widths`. Empty for independent rows, whose pulls have one sum: the
-        root of the sum of their squares.
+        From 0 to the group's `widths`. Empty for independent rows, whose influence values have
+        one sum: the root of the sum of their squares.
     shared : bool
         Whether some unit has rows in several groups. The codes are then the same in all.
     df : (m,) array
@@ -41,16 +41,16 @@ class Units:
                 found, positions = names, names.searchsorted(found)[positions]
             self.codes[i], self.widths[i] = positions.astype(np.int32), len(found)
             shares = np.bincount(positions, minlength=len(found)) / sizes[i]
-            # A large unit draws the estimate towards itself, which hides part of its pull.
+            # A large unit draws the estimate towards itself, which hides part of its influence.
             self._factors[i] = 1 / np.sqrt(np.maximum(1 - shares, 1e-9))
             self.df[i] = max(1 / (shares @ shares) - 1, 1.0)
         self.total_df = min(float(self.df.sum()), len(names) - 1.0)
 
-    def add_up(self, i: int, pulls: Array) -> Array:
-        """The sums of the pulls of group i's rows."""
+    def add_up(self, i: int, influences: Array) -> Array:
+        """The sums of the influence values of group i's rows."""
         if len(self.codes[i]):
-            return np.bincount(self.codes[i], pulls, self.widths[i])
-        return np.sqrt([np.einsum("i,i", pulls, pulls)])
+            return np.bincount(self.codes[i], influences, self.widths[i])
+        return np.sqrt([np.einsum("i,i", influences, influences)])
 
     def covariances(self, sums: list[Array]) -> Array:
         """From each group's sums for p figures: (p, m) variances, or (p, m, m) if `shared`."""

@@ -1,0 +1,80 @@
+"""How Kendall's tau compares between groups, on the scale of atanh(tau).
+
+On that scale the variance hardly depends on tau.
+"""
+
+import numpy as np
+
+from ..._util.typing import Array
+from .comparison import Comparison
+from .estimates import Estimates, Ranked
+from .units import Units
+
+
+def compare_correlations(
+    taus: Estimates, ranked: list[Ranked], pairs: Array, units: Units, confidence: float
+) -> tuple[Array, Array, Array]:
+    """The correlations (p, m), their intervals (p, m, 2) and the p-values (p,)."""
+    n = units.sizes.astype(float)
+    when_unrelated = 2 * (2 * n + 5) / (9 * n * (n - 1))
+    stretched = _stretched(taus, _steps_from_ties(ranked, pairs, n), units)
+    comparison = Comparison(stretched, units, when_unrelated)
+    correlations = _as_correlation(taus.values)
+    ends = _as_correlation(np.tanh(comparison.own(confidence)[1]))
+    ends[..., 0] = np.minimum(ends[..., 0], correlations)
+    ends[..., 1] = np.maximum(ends[..., 1], correlations)
+    for_test = _for_test(stretched, comparison.common())
+    pvalues = Comparison(for_test, units, when_unrelated).pvalues()
+    pvalues[np.ptp(taus.values, axis=1) == 0] = 1.0
+    return correlations, ends, pvalues
+
+
+def _steps_from_ties(ranked: list[Ranked], pairs: Array, n: Array) -> Array:
+    """About how far one row can move tau because both columns have ties, (p, m).
+
+    Two columns that each have one rare value have tau = 1 when those fall in the same row.
+    """
+    untied = np.column_stack([own.untied for own in ranked])
+    rarity = 2 * n / np.maximum(untied, 2 * (n - 1)) - 2 * n / (n * (n - 1))
+    return np.sqrt(rarity[pairs[:, 0]] * rarity[pairs[:, 1]])
+
+
+def _stretched(taus: Estimates, steps: Array, units: Units) -> Estimates:
+    n = units.sizes
+    limit = 1 - 2 / (n * (n - 1.0)) - steps / 2  # half a step short of full agreement
+    tau = np.clip(np.nan_to_num(taus.values), -limit, limit)
+    slope = 1 / (1 - tau * tau)
+    # Where all pairs agree no row has influence, so Fieller, Hartley & Pearson's (1957) variance
+    # stands in.
+    added = (np.abs(tau) == limit) * 0.437 / (n - 4) + (slope * steps) ** 2
+    covariances = _scaled(taus.covariances, slope)
+    if units.shared:
+        covariances[:, *np.diag_indices(len(n))] += added
+    else:
+        covariances += added
+    return Estimates(np.where(np.isnan(taus.values), np.nan, np.arctanh(tau)), covariances)
+
+
+def _for_test(stretched: Estimates, common: Array) -> Estimates:
+    """The gaps from the common value, with the stretch undone where it lengthens them.
+
+    A small group can come near ±1 by chance. There the gap is that of a score test: the one in tau
+    itself, times the slope at the common value.
+    """
+    tau, slope = np.tanh(stretched.values), np.cosh(common) ** 2
+    gaps, scores = stretched.values - common, (tau - np.tanh(common)) * slope
+    shorter = np.abs(scores) < np.abs(gaps)
+    covariances = _scaled(stretched.covariances, np.where(shorter, (1 - tau * tau) * slope, 1.0))
+    return Estimates(np.where(shorter, scores, gaps), covariances)
+
+
+def _scaled(covariances: Array, slopes: Array) -> Array:
+    """The delta method, for variances (p, m) or covariances (p, m, m)."""
+    if covariances.ndim == 2:
+        return covariances * slopes**2
+    return covariances * slopes[:, :, None] * slopes[:, None, :]
+
+
+def _as_correlation(tau: Array) -> Array:
+    """Exact for every elliptical distribution (Lindskog, McNeil & Schmock, 2003)."""
+    return np.sin(np.pi / 2 * tau)
