@@ -22,8 +22,10 @@ def read_columnar(source: str | bytes) -> Sheet:
             schema = pyarrow.parquet.ParquetFile(file).schema_arrow
         else:
             whole = (pa.ipc.open_file if magic == b"ARRO" else pa.ipc.open_stream)(file).read_all()
+            whole.validate(full=True)  # Arrow trusts the file's offsets
             schema = whole.schema
-    names = schema.names
+        names = schema.names
+        index = (schema.pandas_metadata or {}).get("index_columns", [])
 
     def load(positions: list[int]) -> list[Column]:
         with _damage_named():
@@ -37,9 +39,9 @@ def read_columnar(source: str | bytes) -> Sheet:
                 table = parquet.read().select(positions)
             else:
                 table = parquet.read([names[j] for j in positions])
+            table.validate(full=True)
             return list(map(_column, table.columns, map(schema.field, positions)))
 
-    index = (schema.pandas_metadata or {}).get("index_columns", [])
     return Sheet(
         list(map(tidy, names)),
         load=load,
@@ -74,6 +76,6 @@ def _damage_named() -> Iterator[None]:
         yield
     except MemoryError:  # Arrow's is an ArrowException too
         raise
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, ValueError) as error:
         reason = " ".join(str(error).split())
         raise CommandError(f"the Parquet or Arrow file is damaged or cut short: {reason}") from None

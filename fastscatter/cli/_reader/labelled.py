@@ -1,10 +1,14 @@
 """SPSS and Stata files, which declare value labels, missing values, dates and weights."""
 
+import faulthandler
 import io
 import math
+import multiprocessing
 import re
+import sys
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from datetime import datetime, timedelta
 from itertools import accumulate
 from typing import Any
@@ -26,19 +30,7 @@ _OTHER_TIMES = {r"[DM]?TIME": "durations in s", r"WKDAY|MONTH|%-?t[wmqhyb]": "pe
 
 
 def read_labelled(data: bytes, kind: str, request: Request) -> Sheet:
-    read = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
-    try:
-        # Declared missing values arrive as missing. pyreadstat's own dates miss most formats.
-        cells, about = read(
-            io.BytesIO(data),
-            output_format="dict",
-            encoding=request.encoding,
-            disable_datetime_conversion=True,
-        )
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
-        raise CommandError(
-            f"the {kind} file cannot be read ({error}). It may be damaged, or need --encoding."
-        ) from None
+    cells, about = _parse(data, kind, request.encoding)
     names = list(cells)
     weight = _weight(data, about.variable_storage_width) if kind == "SPSS" else None
     if weight:
@@ -57,6 +49,28 @@ def read_labelled(data: bytes, kind: str, request: Request) -> Sheet:
         load=lambda wanted: [column(names[j]) for j in wanted],
         locate=lambda row, _: f"row {row + 1}",
         unmeasured=frozenset([names.index(weight)] if weight else []),
+    )
+
+
+def _parse(data: bytes, kind: str, encoding: str | None) -> tuple[dict[str, list[Any]], Any]:
+    """In a process of its own, because some damaged files crash ReadStat."""
+    read = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
+    # Declared missing values arrive as missing. pyreadstat's own dates miss most formats.
+    options = {"output_format": "dict", "encoding": encoding, "disable_datetime_conversion": True}
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
+    try:
+        with ProcessPoolExecutor(1, context, initializer=faulthandler.disable) as pool:
+            cells, about = pool.submit(read, io.BytesIO(data), **options).result()
+    except MemoryError:
+        raise
+    except Exception as error:
+        reason = "the parser crashed" if isinstance(error, BrokenExecutor) else error
+    else:
+        if None not in cells:
+            return cells, about
+        reason = "a variable has no name"
+    raise CommandError(
+        f"the {kind} file cannot be read ({reason}). It may be damaged, or need --encoding."
     )
 
 
