@@ -5,24 +5,35 @@ the cache alone: if the second fails, this one compiles each kernel when it gets
 """
 
 import contextlib
+import multiprocessing
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fastscatter_kernels.runtime.cache import KernelCache
+from fastscatter_kernels.runtime.cache import KernelCache, folders
 
 from .cores import default_workers
 
+# Its input is a pipe that closes when this process ends, by whatever signal.
 _PROGRAM = f"""
-import sys
+import os, sys, threading
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
 sys.path[:] = sys.argv[1:]
 from {__name__} import followers
 for kernel, signature in followers():
     kernel.compile(signature)
 """
 _PATIENCE = 20  # seconds, after the solver is done
+_FLAGS = {
+    "isolated": "-I",
+    "ignore_environment": "-E",
+    "no_user_site": "-s",
+    "no_site": "-S",
+    "dont_write_bytecode": "-B",
+}
 
 
 def followers() -> list[tuple[Any, tuple[Any, ...]]]:
@@ -70,16 +81,33 @@ def second_compiler() -> Iterator[None]:
             process.wait(_PATIENCE)
     finally:
         process.kill()
-        process.wait()
+        process.communicate()
 
 
 def _start() -> subprocess.Popen[bytes] | None:
     # In a frozen or embedded Python, the executable is the user's own program.
     is_python = Path(sys.executable or "").name.startswith("python") and not hasattr(sys, "frozen")
-    if not (is_python and KernelCache.has_saved and default_workers() > 1):
+    # A pool keeps the cores busy already, and each of its workers would start one.
+    has_spare_core = default_workers() > 1 and multiprocessing.parent_process() is None
+    if not (is_python and KernelCache.has_saved and has_spare_core):
         return None
-    command, null = [sys.executable, "-c", _PROGRAM, *map(str, sys.path)], subprocess.DEVNULL
+    null = subprocess.DEVNULL
     try:
-        return subprocess.Popen(command, stdin=null, stdout=null, stderr=null)
+        return subprocess.Popen(
+            _command(), stdin=subprocess.PIPE, stdout=null, stderr=null, env=_environment()
+        )
     except OSError:
         return None
+
+
+def _command() -> list[str]:
+    # Without -P, Python would import from the current folder, which may hold anything.
+    flags = ["-P", *(flag for name, flag in _FLAGS.items() if getattr(sys.flags, name))]
+    return [sys.executable, *flags, "-c", _PROGRAM, *map(str, sys.path)]
+
+
+def _environment() -> dict[str, str]:
+    """With the cache folder that this process uses, which the program may have set in code."""
+    folder = folders()[0]
+    is_chosen = folder.name == "fastscatter"  # the default is a __pycache__
+    return os.environ | {"NUMBA_CACHE_DIR": str(folder.parent) if is_chosen else ""}

@@ -1,6 +1,9 @@
 """The process that compiles beside a first run."""
 
+import multiprocessing
+import os
 import shutil
+import subprocess
 import sys
 
 import pytest
@@ -16,7 +19,7 @@ def folder(tmp_path, monkeypatch):
     fs.rank_test(*fs.sample(fs.Gaussian(), 100, 2, rng=0).reshape(2, 50, 2), n_resamples=9)
     folder = tmp_path / "fastscatter"
     shutil.copytree(cache.folders()[0], folder, ignore=shutil.ignore_patterns("*gather_rows*"))
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(module, "folders", lambda: (folder,))  # as if set in code
     monkeypatch.setattr(cache.KernelCache, "has_saved", True)
     monkeypatch.setattr(module, "default_workers", lambda: 2)
     monkeypatch.setattr(module, "_PATIENCE", None)
@@ -40,10 +43,42 @@ def test_an_interrupt_ends_it(folder, monkeypatch):
     assert process.returncode
 
 
+def test_it_imports_nothing_from_the_current_folder(folder, tmp_path, monkeypatch):
+    (tmp_path / "colorsys.py").write_text("raise SystemExit(7)")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(module, "_PROGRAM", "import colorsys")
+    with module._start() as process:
+        assert process.wait() == 0
+
+
+# A program that starts the second compiler on work that never ends. The compiler's output is the
+# program's, so the pipe closes only when both have ended.
+PARENT = """
+import os, signal, subprocess, sys
+sys.path[:] = sys.argv[1:]
+from fastscatter._parallel import second_compiler as module
+module.KernelCache.has_saved, module.default_workers, subprocess.DEVNULL = True, lambda: 2, None
+report = "print(sys.flags.isolated, flush=True); threading.Event().wait(120); print('outlived')"
+module._PROGRAM = module._PROGRAM.partition("from ")[0] + report
+with module.second_compiler():
+    signal.pause()
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_it_keeps_the_interpreters_flags_and_ends_with_a_terminated_parent():
+    command = [sys.executable, "-I", "-c", PARENT, *sys.path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as parent:
+        isolated = parent.stdout.readline()
+        parent.terminate()
+        assert (isolated, parent.stdout.read()) == ("1\n", "")
+
+
 @pytest.mark.parametrize(
     "change",
     [
         (module, "default_workers", lambda: 1),
+        (multiprocessing, "parent_process", multiprocessing.current_process),
         (cache.KernelCache, "has_saved", False),
         (sys, "executable", shutil.which("true")),
         (sys, "executable", "/missing/python"),
