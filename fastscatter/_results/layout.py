@@ -1,12 +1,13 @@
 """A report of paragraphs and tables, laid out for a terminal or for a notebook."""
 
 import html
+import re
 import textwrap
 import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from .._util.text import printable, show
+from .._util.text import JOINERS, told_apart
 
 WIDTH = 88
 GLUE = "\N{NO-BREAK SPACE}"  # a space at which no line ends
@@ -47,9 +48,9 @@ def ratio(value: float, decimals: int = 2) -> str:
 
 def names(values: Sequence[Any]) -> list[str]:
     """Bare text, unless that would make 1 and '1', or 'a' and 'a ', look the same."""
-    found = [printable(value, _LABEL_WIDTH) for value in values]
+    found = told_apart(values, _LABEL_WIDTH)
     if len({name.strip() for name in found} - {""}) < len(found):
-        return [show(value) for value in values]
+        return told_apart(values, _LABEL_WIDTH, quote=True)
     return found
 
 
@@ -82,7 +83,9 @@ def _wrap(head: str, text: str) -> str:
 def _cells(text: str) -> int:
     """The width in a terminal, where an East Asian character takes two cells."""
     wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
-    return len(text) + wide - sum(unicodedata.combining(char) > 0 for char in text)
+    return (
+        len(text) + wide - sum(unicodedata.combining(char) > 0 or char in JOINERS for char in text)
+    )
 
 
 def _text_row(row: list[str], widths: list[int], left: int) -> str:
@@ -92,8 +95,8 @@ def _text_row(row: list[str], widths: list[int], left: int) -> str:
 
 
 def _escape(text: str) -> str:
-    # Jupyter reads $...$ as mathematics, unless the signs lie in separate elements.
-    return html.escape(text.replace(GLUE, " ")).replace("$", "<span>$</span>")
+    # Jupyter reads $...$ and \(...\) as mathematics, unless the signs lie in separate elements.
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(text.replace(GLUE, " ")))
 
 
 def _html(section: Section) -> str:

@@ -10,6 +10,8 @@ from typing import Any, Protocol
 
 import fastscatter as fs
 
+from .._util.text import listing, show
+
 _TESTS = {"likelihood_ratio_test": "mlrt"}
 _FLAGS = {"rng": "seed"}
 
@@ -45,17 +47,11 @@ def warn(message: str) -> None:
 
 def quoted(text: object) -> str:
     """A cell or a name, short and with its control characters spelled out."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return show(str(text))
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def listed(names: Sequence[object], most: int = 12) -> str:
-    shown = ", ".join(map(quoted, names[:most]))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+def listed(names: Sequence[object]) -> str:
+    return listing(list(map(str, names)), 12)
 
 
 def in_flags(problem: Exception, table: FileTerms | None = None) -> str:
@@ -99,7 +95,7 @@ def warnings_as_lines(quiet: bool, table: FileTerms | None = None) -> Iterator[N
     """Print each distinct warning as one line, without Python's file names and source."""
     seen = set()
 
-    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+    def print_line(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
         text = str(message)
         if text in seen:
             return
@@ -118,5 +114,5 @@ def warnings_as_lines(quiet: bool, table: FileTerms | None = None) -> Iterator[N
         undo.callback(logger.removeFilter, is_shown)
         warnings.simplefilter("always", UserWarning)
         warnings.simplefilter("ignore", DeprecationWarning)  # some libraries' are both
-        warnings.showwarning = show
+        warnings.showwarning = print_line
         yield

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 import fastscatter as fs
 
+from .._util.text import count, listing
 from . import _common
 from ._legend import add_legend
 from ._lettering import Lettering
@@ -98,8 +99,8 @@ def ellipses(
         if j == 0:
             panel.set_ylabel(letters(names[i + 1]), **letters.style)
     if unfitted := [g for g, each in enumerate(own) if not each.widths.all()]:
-        few = f"{len(unfitted)} of the groups, such as {data.labels[unfitted[0]]!r}, have too few"
-        warnings.warn(f"{few} distinct rows for an ellipse in some panel.", fs.DataWarning, 2)
+        few = f"Too few distinct rows for an ellipse in some panel: {count(len(unfitted), 'group')}"
+        warnings.warn(f"{few} ({listing([data.labels[g] for g in unfitted])}).", fs.DataWarning, 2)
     entries = [
         (Line2D([], [], color=colours[g], linewidth=2), letters(label))
         for g, label in enumerate(named)

@@ -1,6 +1,7 @@
 """Users' labels on a plot: as typed, and in a font that has their characters."""
 
 import contextlib
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -8,7 +9,11 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib import font_manager
 
+from .._util.text import told_apart
+
 _LONGEST = 40
+# Few fonts have every kind of space, and none is worth a warning.
+_PLAIN_SPACING = dict.fromkeys([0x1680, *range(0x2000, 0x200B), 0x202F, 0x205F, 0x3000], " ")
 
 
 class Lettering:
@@ -16,7 +21,9 @@ class Lettering:
 
     def __init__(self, labels: Iterable[object]) -> None:
         families = list(mpl.rcParams["font.family"])
-        missing = {char for label in labels for char in _cut(label) if char.isprintable()}
+        texts = list(map(str, labels))
+        self._short = dict(zip(texts, told_apart(texts, _LONGEST), strict=True))
+        missing = set("".join(self._short.values()).translate(_PLAIN_SPACING))
         for family in families:
             usual = font_manager.FontProperties(family=[family])
             missing -= _found(font_manager.findfont(usual), missing)
@@ -37,15 +44,13 @@ class Lettering:
         self.style: dict[str, Any] = {"parse_math": False, "usetex": False, "family": families}
 
     def __call__(self, label: object) -> str:
+        text = self._short[str(label)]
+        if len(text) > _LONGEST:  # in full, since it is like another
+            text = "\n".join(textwrap.wrap(text, _LONGEST))
         return "".join(
-            char if char.isprintable() and char not in self._missing else ascii(char)[1:-1]
-            for char in _cut(label)
+            ascii(char)[1:-1] if char in self._missing else char
+            for char in text.translate(_PLAIN_SPACING)
         )
-
-
-def _cut(label: object) -> str:
-    text = str(label)
-    return text if len(text) <= _LONGEST else text[: _LONGEST - 3] + "..."
 
 
 def _found(path: str, chars: set[str]) -> set[str]:

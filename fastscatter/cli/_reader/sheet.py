@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from .._messages import quoted
 from .names import PADDING, encodable
 
 DATES = "dates"
@@ -98,4 +99,4 @@ class Sheet:
         return name if self._uses[name] == 1 else f"{name} (column {column + 1})"
 
     def place(self, row: int, column: int) -> str:
-        return f"{self.locate(row, column)}, column {self.title(column)!r}"
+        return f"{self.locate(row, column)}, column {quoted(self.title(column))}"

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._messages import CommandError, counted, listed, note, quoted, warn
+from ..._util.text import count
+from .._messages import CommandError, listed, note, quoted, warn
 from .labels import cross, parse_labels, source_labels
 from .matrices import refuse_matrices
 from .names import position, positions
@@ -200,7 +201,7 @@ def _number_columns(
         elif parsed.n_numbers or _has_units(columns[j], parsed):
             row = int(parsed.words[0])
             warn(
-                f"column {title} is left out: it has {counted(n_words, 'cell')} other than plain "
+                f"column {title} is left out: it has {count(n_words, 'cell')} other than plain "
                 f"numbers, such as {quoted(columns[j].cells[row])} ({sheet.locate(row, j)})."
             )
         else:
@@ -276,8 +277,8 @@ def _gaps(sheet: Sheet, j: int, column: Column, parsed: Numbers) -> np.ndarray:
 
 
 def _check_gaps(sheet: Sheet, gaps: dict[int, np.ndarray], n: int, request: Request) -> None:
-    count = len(np.unique(np.concatenate(list(gaps.values()))))
-    if not count:
+    incomplete = len(np.unique(np.concatenate(list(gaps.values()))))
+    if not incomplete:
         return
     worst = max(gaps, key=lambda j: len(gaps[j]))
     title = quoted(sheet.title(worst))
@@ -286,13 +287,13 @@ def _check_gaps(sheet: Sheet, gaps: dict[int, np.ndarray], n: int, request: Requ
     if request.nan_policy == "raise":
         row, j = min((int(rows[0]), j) for j, rows in gaps.items() if len(rows))
         raise CommandError(
-            f"{sheet.place(row, j)}: the value is missing (incomplete rows: {count:,} of {n:,}). "
-            "Leave such rows out with --nan-policy omit."
+            f"{sheet.place(row, j)}: the value is missing (incomplete rows: {incomplete:,} of "
+            f"{n:,}). Leave such rows out with --nan-policy omit."
         )
-    if 2 * count > n:
+    if 2 * incomplete > n:
         warn(
-            f"--nan-policy omit drops {count:,} of {n:,} rows; column {title} alone is missing "
-            f"in {len(gaps[worst]):,}."
+            f"--nan-policy omit drops {incomplete:,} of {n:,} rows; column {title} alone is "
+            f"missing in {len(gaps[worst]):,}."
         )
 
 

@@ -43,7 +43,7 @@ def _transpose(sheet: Sheet) -> Sheet:
         return Column(pa.chunked_array([cells.take(places)]), numbers)
 
     def locate(row: int, j: int) -> str:
-        observation = f"observation {sheet.title(kept[row])!r}"
+        observation = f"observation {quoted(sheet.title(kept[row]))}"
         return f"{observation} at {sheet.locate(j - 1, kept[row])}" if j > 0 else observation
 
     return Sheet(
