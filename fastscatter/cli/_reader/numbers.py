@@ -134,26 +134,29 @@ def _text(column: Column, na_values: Sequence[str]) -> pa.ChunkedArray:
     return cells
 
 
-def _count(cells: pa.ChunkedArray, pattern: str) -> int:
-    return pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0
+def _counts(columns: list[pa.ChunkedArray], pattern: str) -> np.ndarray:
+    """The matches in each column. One search serves all, since each compiles the pattern anew."""
+    chunks = pa.chunked_array([chunk for cells in columns for chunk in cells.chunks], pa.string())
+    cells = pa.table({"": chunks}).combine_chunks()[""]
+    found = np.flatnonzero(pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy())
+    return np.diff(found.searchsorted(np.cumsum([0, *map(len, columns)])))
 
 
 def _decimal_mark(sheet: Sheet, texts: dict[int, pa.ChunkedArray]) -> str:
     """The mark that more cells need. 1,234 alone can be read both ways, and settles nothing."""
     # Columns of words have no say, whatever a remark in one of them looks like.
-    voters = {}
-    for j, cells in texts.items():
-        head = cells.drop_null()[:_HEAD]
-        if 2 * _count(head, f"{_grammar('.')}|{_grammar(',')}") >= len(head):
-            voters[j] = cells
+    heads = [cells.drop_null()[:_HEAD] for cells in texts.values()]
+    numbers = _counts(heads, f"{_grammar('.')}|{_grammar(',')}")
+    voters = {
+        j: texts[j] for j, head, n in zip(texts, heads, numbers, strict=True) if 2 * n >= len(head)
+    }
     for length in (_HEAD, None):
-        lead = sum(
-            _count(cells[:length], _grammar(".")) - _count(cells[:length], _grammar(","))
-            for cells in voters.values()
-        )
+        votes = [cells[:length] for cells in voters.values()]
+        lead = _counts(votes, _grammar(".")).sum() - _counts(votes, _grammar(",")).sum()
         if lead:
             return "." if lead > 0 else ","
-    for j, cells in voters.items():
+    for j in np.array(list(voters))[_counts(votes, _EITHER_WAY) > 0].tolist():
+        cells = voters[j]
         ambiguous = pc.match_substring_regex(cells, _EITHER_WAY)
         # Semicolons are the sign of a locale that writes a thousand as 1.000.
         if sheet.delimiter != ";":
