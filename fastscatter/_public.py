@@ -12,6 +12,7 @@ from ._api.gaussian import (
 from ._api.null_distribution import critical_value, null_distribution
 from ._api.pairwise import pairwise_test
 from ._api.precompile import precompile
+from ._api.published import box_m_from_stats
 from ._api.rank import rank_test
 from ._api.splitting import Split, split
 from ._api.wide import wide_test
@@ -52,6 +53,7 @@ __all__ = [
     "Student",
     "TestResult",
     "are",
+    "box_m_from_stats",
     "box_m_test",
     "critical_value",
     "differences",

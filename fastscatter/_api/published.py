@@ -1,0 +1,184 @@
+"""Box's M from published covariance matrices, without the rows behind them."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from fastscatter_kernels.statistics import gaussian
+
+from .._results.records import Fit, GroupMatrices
+from .._results.single import TestResult
+from .._statistics.gaussian import BoxStatistic, _box_constants
+from .._util import checks
+from .._util.errors import DataWarning, DegenerateDataError, warn
+from .._util.limits import check_dimensions
+from .._util.text import count, listing, show
+from .._util.typing import Array
+
+
+def box_m_from_stats(covariances: Any, sizes: Any, approximation: str = "chi2") -> TestResult:
+    """Box's M test from the groups' covariance matrices and sizes.
+
+    The figures are those of `box_m_test` on the rows behind the matrices. The test assumes
+    Gaussian groups, and rejects too often under heavier tails.
+
+    Parameters
+    ----------
+    covariances : (m, k, k) array_like, or dict of (k, k) array_like
+        Each group's covariance matrix, with divisor n - 1. The keys of a dict are the groups'
+        labels. Data frames are matched by the names of their columns.
+    sizes : sequence of m ints, or dict
+        The number of rows in each group, which must exceed k. If `covariances` is a dict, a dict
+        or a pandas Series of sizes is matched to it by label.
+    approximation : {"chi2", "f"}
+        The statistic is Box's chi-square, or his F on ``df`` and ``df_denominator`` degrees of
+        freedom.
+
+    Returns
+    -------
+    TestResult
+        Its ``fit.locations`` are NaN, since the matrices do not hold the means.
+
+    See Also
+    --------
+    box_m_test : The same test on rows.
+    rank_test : A test on rows that does not assume Gaussian tails.
+
+    References
+    ----------
+    Box, G. E. P. (1949). A general distribution theory for a class of likelihood criteria.
+    Biometrika 36, 317-346.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> result = fs.box_m_from_stats([[[4, 1], [1, 2]], [[9, -1], [-1, 2]]], sizes=[50, 60])
+    >>> result.df, result.pvalue < 0.01
+    (3, True)
+    """
+    as_f = checks.choice("approximation", approximation, ("chi2", "f")) == "f"
+    matrices = _by_label(covariances)
+    labels = tuple(matrices)
+    if isinstance(covariances, Mapping) and hasattr(sizes, "keys"):
+        sizes = _in_order(sizes, labels)
+    sizes = _checked_sizes(sizes, len(labels))
+    columns, roots = _cholesky_factors(matrices)
+    m, k, _ = roots.shape
+    if sizes.min() <= k:
+        label = labels[sizes.argmin()]
+        raise DegenerateDataError(
+            f"sizes gives group {show(label)} {count(int(sizes.min()), 'row')}, but a covariance "
+            f"of {count(k, 'column')} that is not singular needs more than {k}.",
+            group=label,
+        )
+
+    # QR gives the pooled root without squaring, which could overflow.
+    divisors = sizes - 1.0
+    weighted = roots * np.sqrt(divisors / divisors.sum())[:, None, None]
+    pooled_root = np.linalg.qr(np.hstack(list(weighted)).T, mode="r").T
+    pooled_root *= np.sign(np.diag(pooled_root))
+    relative = np.array([linalg.solve_triangular(pooled_root, own, lower=True) for own in roots])
+    log_ratios = 2 * np.log(np.diagonal(relative, axis1=1, axis2=2)).sum(axis=1)
+    statistic = _scaled(max(float(-divisors @ log_ratios), 0.0), sizes, k, as_f)
+
+    box = BoxStatistic("Box's M test of equal covariances", gaussian.LIKELIHOOD, True, as_f=as_f)
+    pvalue = float(box.tails(np.array([[statistic, 0.0, 0.0]]), sizes, k)[0, 0])
+    scale = float(np.exp(np.log(np.diag(pooled_root)).mean()))
+    shape_root = pooled_root / scale
+    return TestResult(
+        test=box.title,
+        statistic=statistic,
+        df=box.degrees(m, k)[0],
+        df_denominator=box.df_denominator(sizes, k),
+        pvalue=pvalue,
+        pvalue_asymptotic=pvalue,
+        pvalue_interval=None,
+        null_distribution=None,
+        method="asymptotic",
+        scale=None,
+        shape=None,
+        labels=labels,
+        sizes=sizes,
+        columns=columns,
+        n_dropped=0,
+        fit=Fit(np.full((m, k), np.nan), shape_root @ shape_root.T, scale, 0, True),
+        _matrices=GroupMatrices(relative @ relative.swapaxes(1, 2), pooled_root, None, False),
+    )
+
+
+def _by_label(covariances: Any) -> dict[Hashable, Any]:
+    if isinstance(covariances, str) or not np.iterable(covariances):
+        raise TypeError(f"covariances must hold one matrix per group, not {show(covariances)}.")
+    pairs = covariances.items() if isinstance(covariances, Mapping) else enumerate(covariances)
+    matrices = dict(pairs)
+    if len(matrices) < 2:
+        raise ValueError(f"covariances must hold at least two matrices, not {len(matrices)}.")
+    return matrices
+
+
+def _in_order(sizes: Any, labels: tuple[Hashable, ...]) -> list[Any]:
+    named = list(sizes.keys())
+    if set(named) != set(labels):
+        raise ValueError(
+            f"sizes names the groups {listing(named)}, but covariances names {listing(labels)}."
+        )
+    return [sizes[label] for label in labels]
+
+
+def _checked_sizes(sizes: Any, m: int) -> Array:
+    if isinstance(sizes, Mapping):
+        raise TypeError("sizes is a dict, but covariances is not. Give both in the same form.")
+    sizes = checks.group_sizes(sizes)
+    if len(sizes) != m:
+        raise ValueError(
+            f"sizes names {len(sizes)} groups, but covariances has length {m}. It must hold one "
+            "k × k matrix per group."
+        )
+    return sizes
+
+
+def _cholesky_factors(matrices: dict[Hashable, Any]) -> tuple[tuple[Hashable, ...] | None, Array]:
+    """The columns' names, if the first matrix has any, and each matrix's lower root."""
+    first = next(iter(matrices.values()))
+    shape = np.shape(first)
+    if len(shape) != 2 or not 0 < shape[0] == shape[1]:
+        raise ValueError(
+            f"covariances must hold one k × k matrix per group, but its first has shape {shape}."
+        )
+    check_dimensions(len(matrices), shape[0])
+    columns = tuple(first.columns) if hasattr(first, "columns") else None
+    factors = []
+    for label, matrix in matrices.items():
+        name = f"The covariance of group {show(label)}"
+        factors.append(checks.cholesky(name, _aligned(name, matrix, columns), shape[0]))
+    roots = np.array(factors)
+    if np.allclose(np.hypot.reduce(roots, axis=2), 1):
+        found = (
+            "Every variance is 1, as in correlation matrices, for which Box's p-value does not "
+            "hold. Multiply each correlation by its two standard deviations."
+        )
+        warn(DataWarning(found))
+    return columns, roots
+
+
+def _aligned(name: str, matrix: Any, columns: tuple[Hashable, ...] | None) -> Any:
+    own = tuple(getattr(matrix, "columns", ()))
+    if columns is None or own in ((), columns):
+        return matrix
+    if set(own) != set(columns):
+        raise ValueError(f"{name} has the columns {listing(own)}, not {listing(columns)}.")
+    order = [own.index(column) for column in columns]
+    return checks.finite_array(name, matrix, (len(own), len(own)))[np.ix_(order, order)]
+
+
+def _scaled(box_m: float, sizes: Array, k: int, as_f: bool) -> float:
+    c1, gap, df1, df2 = _box_constants(sizes, k)
+    if not as_f:
+        return box_m * (1 - c1)
+    if gap >= 0:
+        return box_m * (1 - c1 - df1 / df2) / df1
+    # This approximation has no mass beyond `bound`.
+    bound = df2 / (1 - c1 + 2 / df2)
+    return box_m * df2 / (df1 * (bound - box_m)) if box_m < bound else np.inf
