@@ -289,7 +289,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     studies = [*DESIGNS, "hard", "random", "power", "tails", "speed"]
     parser.add_argument("studies", nargs="*", default=studies)
-    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--samples", type=int, default=300)
     args = parser.parse_args()
     for study in args.studies:
         if study == "speed":

@@ -64,8 +64,10 @@ def _for_test(stretched: Estimates, common: Array) -> Estimates:
     tau, slope = np.tanh(stretched.values), np.cosh(common) ** 2
     gaps, scores = stretched.values - common, (tau - np.tanh(common)) * slope
     shorter = np.abs(scores) < np.abs(gaps)
-    covariances = _scaled(stretched.covariances, np.where(shorter, (1 - tau * tau) * slope, 1.0))
-    return Estimates(np.where(shorter, scores, gaps), covariances)
+    # A tau near ±1 has a small variance even if chance put it there. So its variance takes only
+    # the root of the factor that the delta method gives.
+    slopes = np.where(shorter, np.sqrt((1 - tau * tau) * slope), 1.0)
+    return Estimates(np.where(shorter, scores, gaps), _scaled(stretched.covariances, slopes))
 
 
 def _scaled(covariances: Array, slopes: Array) -> Array:
