@@ -8,6 +8,8 @@ from scipy import special
 
 import fastscatter as fs
 
+from . import peers
+
 DESIGNS = (((50, 50), 400), ((15, 60), 3000), ((12,) * 5, 100))
 HARD = (
     ((12,) * 5, 100, "sparse"),
@@ -51,19 +53,8 @@ def draw(kind: str, sizes: tuple, k: int, correlated: bool, rng: np.random.Gener
 
 
 def li_chen(x: np.ndarray, y: np.ndarray) -> float:
-    """The p-value of Li & Chen (2012), from unbiased estimates of tr Σ1², tr Σ2² and tr Σ1Σ2."""
-
-    def own_trace(z: np.ndarray) -> float:
-        n, products = len(z), z @ z.T
-        np.fill_diagonal(products, 0.0)
-        pairs, sums = (products**2).sum(), products.sum(axis=1)
-        triples = sums @ sums - pairs
-        quadruples = sums.sum() ** 2 - 4 * triples - 2 * pairs
-        return (pairs - 2 * triples / (n - 2) + quadruples / ((n - 2) * (n - 3))) / (n * (n - 1))
-
-    x, y = x - x.mean(axis=0), y - y.mean(axis=0)
-    a, b, both = own_trace(x), own_trace(y), ((x @ y.T) ** 2).sum() / ((len(x) - 1) * (len(y) - 1))
-    return special.ndtr(-(a + b - 2 * both) / (2 * a / len(y) + 2 * b / len(x)))
+    """The p-value of Li & Chen (2012), by their normal approximation."""
+    return special.ndtr(-peers.li_chen(x, y))
 
 
 def rates(make, samples: int, n_resamples: int = 99, **options) -> tuple[np.ndarray, set]:
