@@ -16,6 +16,7 @@ from .._rows.parts import some_columns, some_groups
 from .._statistics.base import Statistic
 from .._util.errors import DataWarning, DegenerateDataError, InputError
 from .._util.text import count
+from .._util.typing import Array
 from .advice import advised, or_fallback
 from .batch import test_batch
 from .outcome import Outcome
@@ -90,19 +91,51 @@ def _redundant(statistic: Statistic, rows: Rows) -> Dependence | None:
 
 
 def _redundant_in_batch(statistic: Statistic, rows: Rows, nan_policy: str) -> Dependence | None:
-    """That of the data set which has least, if each has some. Unreadable ones have no say."""
-    least = None
+    """Columns that every readable data set can spare."""
+    found: list[tuple[Rows, Dependence]] = []
     for b in range(rows.groups.batch or 0):
         try:
             item = LocalRows(batch_item(rows.groups, b, nan_policy), 1)
             item.explain_nonfinite("raise")
         except InputError:
             continue
-        if (found := _redundant(statistic, item)) is None:
+        if (own := _redundant(statistic, item)) is None:
             return None
-        if least is None or len(found.left_out) < len(least.left_out):
-            least = found
-    return least
+        found.append((item, own))
+    if not found:
+        return None
+    fewest = min((own for _, own in found), key=lambda own: len(own.left_out))
+    if all(_can_spare(statistic, item, own, fewest.left_out.tolist()) for item, own in found):
+        return fewest
+    # Any column of a relation can go, so the data sets may agree on one that is not the first pick.
+    others = np.setdiff1d(fewest.involved, fewest.left_out)[::-1]
+    spared: list[int] = []
+    for j in [*fewest.left_out.tolist(), *others.tolist()]:
+        if all(_can_spare(statistic, item, own, [*spared, j]) for item, own in found):
+            spared.append(j)
+    if not spared:
+        return None
+    constant = np.intersect1d(fewest.constant, spared)
+    return Dependence(constant, fewest.involved, np.setdiff1d(spared, constant))
+
+
+def _can_spare(statistic: Statistic, rows: Rows, redundant: Dependence, columns: list[int]) -> bool:
+    """Whether the other columns still span all that the data set holds."""
+    left_out = set(redundant.left_out.tolist())
+    if left_out.issuperset(columns):
+        return True
+    kept = np.setdiff1d(np.arange(rows.k), columns)
+    remaining = _redundant_columns(statistic, rows, kept)
+    return remaining == len(left_out) - len(columns)
+
+
+def _redundant_columns(statistic: Statistic, rows: Rows, kept: Array) -> int:
+    """How many of the kept columns are redundant among themselves."""
+    if not len(kept):
+        return 0
+    known = statistic.known_locations
+    excerpt = Excerpt(some_columns(rows, kept), None if known is None else known[:, kept])
+    return len(excerpt.exact_in_all_rows().left_out)
 
 
 def _test_without(

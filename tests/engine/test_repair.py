@@ -73,6 +73,22 @@ def test_a_batch_leaves_out_what_all_its_data_sets_can_spare(sets):
         assert list(rank_test(*x).errors) == [1]
 
 
+def test_a_batch_keeps_a_column_that_one_data_set_needs():
+    x = np.random.default_rng(0).normal(size=(2, 2, 30, 4))
+    x[:, 0, :, 0] = x[:, 1, :, 1] = 7
+    with pytest.warns(fs.DataWarning, match="2 of 2 data sets could not be tested"):
+        result = rank_test(*x)
+    assert result.columns_left_out == () and "Column 1 is constant" in result.errors[1]
+
+
+def test_a_batch_finds_the_column_that_unlike_relations_share():
+    x = np.random.default_rng(0).normal(size=(2, 2, 30, 3))
+    x[:, 0, :, 1], x[:, 1, :, 2] = x[:, 0, :, 0], x[:, 1, :, 0]
+    with pytest.warns(fs.DataWarning, match="Left out column 0"):
+        result = rank_test(*x)
+    assert result.statistic == pytest.approx(rank_test(*x[..., 1:]).statistic)
+
+
 @pytest.mark.parametrize("k", [1, 3])
 def test_dask_leaves_out_columns_and_lone_rows(k):
     lone, *groups = draw(1, 40, 50, k=k)
