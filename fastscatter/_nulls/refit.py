@@ -1,9 +1,10 @@
-"""Permutation with a refit: the whitened residuals are dealt out, and all is estimated again.
+"""Permutation with a refit: the whitened residuals are permuted, and all is estimated again.
 
 Permuting labels over fixed signs and ranks would ignore that each group's residuals were
 centred on their own location, and does not hold the level.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,7 +17,6 @@ from fastscatter_kernels.random.dealing import draw_permutations, gather_rows
 from .._input.groups import Block, Groups
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
-from .._results.tally import Enough
 from .._rows.base import Rows
 from .._rows.local import Stack
 from .._rows.segments import describe
@@ -24,16 +24,24 @@ from .._statistics.base import Measurement, Statistic
 from .._util.errors import Caution, ConvergenceWarning, Mention, Remedy
 from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
+from .clear_difference import EarlyStop
 
 _MOST_CELLS = 1 << 21  # in one task's resamples and their results
 _TASKS = costs.TASK, 4 * costs.TASK
 
 
-class _Deck(NamedTuple):
+class _Resampling(NamedTuple):
+    """What every task needs."""
+
     statistic: Statistic
-    pool: Array
+    residuals: Array
     sizes: Array
+    draw: Callable[..., None]
+    seed: int
     stop: Array
+    longest_task: int
+    spare_buffers: list[tuple[Array, Array]]
+    """Tasks take and return them, since fresh memory costs a page fault for every 4 kB."""
 
 
 @dataclass
@@ -46,34 +54,47 @@ class Refit(Null):
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         observed = measured.values[0]
-        pool = _standardised(statistic.pool(rows, measured))
-        draws = self._resample(statistic.for_residuals(measured), pool, rows.sizes, observed)
-        found = Calibration.from_draws(self.method, draws[:, :3], observed)
-        may_pool = statistic.fallback() is not None
-        found.counts[0, 1], found.cautions = (
-            np.count_nonzero(draws[:, 3]),
-            _doubt(draws[:, 3], may_pool),
-        )
+        count = self.run.n_resamples or DEFAULT_RESAMPLES
+        residuals = _standardised(statistic.pool(rows, measured))
+        early = EarlyStop(observed, count) if self.stops_early else None
+        draws = self._resample(statistic.for_residuals(measured), residuals, rows, count, early)
+        values, status = draws[:, :3], draws[:, 3]
+
+        found = Calibration.from_draws(self.method, values, observed)
+        if early:
+            found.pvalues[0] = early.floored(found.pvalues[0], values)
+        found.counts[0, 1] = np.count_nonzero(status)
+        found.cautions = _convergence_warnings(status, may_pool=statistic.fallback() is not None)
         return found
 
-    def _resample(self, statistic: Statistic, pool: Array, sizes: Array, observed: Array) -> Array:
+    def _resample(
+        self,
+        statistic: Statistic,
+        residuals: Array,
+        rows: Rows,
+        count: int,
+        early: EarlyStop | None,
+    ) -> Array:
         """The three values and the status of each resample."""
-        k, count = pool.shape[1], self.run.n_resamples or DEFAULT_RESAMPLES
-        cost = statistic.cost(sizes, k)
-        cells = int(sizes.sum()) * (k + 2) + 3 * (len(sizes) + 1) * (k + 6) * k
-        # Short tasks first, since most tests that stop early do so there.
-        short, long = (max(min(int(t / cost), _MOST_CELLS // cells), 1) for t in _TASKS)
-        edges = [*range(0, min(4 * short, count), short), *range(4 * short, count, long), count]
-        tasks = [range(*pair) for pair in pairwise(edges)]
+        cost = statistic.cost(rows.sizes, rows.k)
+        tasks = _tasks(count, cost, rows.sizes, rows.k)
         stop, cancel = stop_flag(statistic.is_slow(cost))
-        # Once glibc has freed a block this large, it keeps as much for reuse. Else every task
-        # faults its pages in again, which is a quarter of the time. The block is never touched.
-        np.empty(_MOST_CELLS)
+        longest = max(map(len, tasks))
+        shared = _Resampling(
+            statistic, residuals, rows.sizes, type(self).draw, self.run.seed, stop, longest, []
+        )
+        enough = early.test if early else None
+        parts = run_tasks(_refit, shared, tasks, cancel=cancel, enough=enough, **self.run.where)
+        draws = np.concatenate(parts)
+        return early.trim(draws) if early else draws
 
-        enough = Enough(observed if self.stops_early else None)
-        shared = type(self).draw, self.run.seed, _Deck(statistic, pool, sizes, stop)
-        parts = run_tasks(_play, shared, tasks, cancel=cancel, enough=enough.test, **self.run.where)
-        return enough.trim(np.concatenate(parts))
+
+def _tasks(count: int, cost: float, sizes: Array, k: int) -> list[range]:
+    """Short tasks come first, since most tests that stop early do so there."""
+    cells = int(sizes.sum()) * (k + 2) + 3 * (len(sizes) + 1) * (k + 6) * k
+    short, long = (max(min(int(work / cost), _MOST_CELLS // cells), 1) for work in _TASKS)
+    edges = [*range(0, min(4 * short, count), short), *range(4 * short, count, long), count]
+    return [range(*pair) for pair in pairwise(edges)]
 
 
 def _standardised(pool: Array) -> Array:
@@ -85,22 +106,31 @@ def _standardised(pool: Array) -> Array:
     return np.clip(pool, -1e300, 1e300, out=pool)
 
 
-def _play(shared: tuple, resamples: range) -> Array:
-    draw, seed, (statistic, pool, sizes, stop) = shared
-    n, k = int(sizes.sum()), pool.shape[1]
-    orders, hands = (
-        np.empty((len(resamples), len(pool)), np.int64),
-        np.empty((len(resamples), k, n)),
-    )
-    draw(seed, resamples.start, n, orders)
-    gather_rows(pool, orders, hands)
-    groups = Groups([Block(hands.swapaxes(1, 2), None, sizes)], sizes, k, ())
-    measured = statistic.measure(Stack(groups, describe(groups.blocks), sizes, stop))
+def _refit(shared: _Resampling, resamples: range) -> Array:
+    residuals, sizes = shared.residuals, shared.sizes
+    n, k = int(sizes.sum()), residuals.shape[1]
+    buffers = _take_buffers(shared)
+    orders, resampled = (buffer[: len(resamples)] for buffer in buffers)
+    shared.draw(shared.seed, resamples.start, n, orders)
+    gather_rows(residuals, orders, resampled)
+    groups = Groups([Block(resampled.swapaxes(1, 2), None, sizes)], sizes, k, ())
+    measured = shared.statistic.measure(Stack(groups, describe(groups.blocks), sizes, shared.stop))
+    shared.spare_buffers.append(buffers)
     measured.values[measured.fitted.failed] = np.inf
     return np.column_stack([measured.values, measured.fitted.reports[:, layout.STATUS]])
 
 
-def _doubt(status: Array, may_pool: bool) -> list[Caution]:
+def _take_buffers(shared: _Resampling) -> tuple[Array, Array]:
+    """Room for a task's row numbers, and for its resampled rows."""
+    try:
+        return shared.spare_buffers.pop()
+    except IndexError:
+        pooled, k = shared.residuals.shape
+        orders = np.empty((shared.longest_task, pooled), np.int64)
+        return orders, np.empty((shared.longest_task, k, int(shared.sizes.sum())))
+
+
+def _convergence_warnings(status: Array, may_pool: bool) -> list[Caution]:
     unconverged, failed = int((status > 0).sum()), int((status > layout.EXHAUSTED).sum())
     found = f"The fit did not converge on {unconverged:,} of {len(status):,} resamples."
     if failed:

@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import fastscatter as fs
+from bench import refit
 from datasets import load_groups
+from fastscatter._nulls.clear_difference import reach
 
 
 def draw(sizes, k, seed=0):
@@ -21,8 +23,8 @@ def test_the_null_is_that_of_refitting_permuted_residuals(options):
     result = fs.rank_test(*groups, method="permutation", n_resamples=3000, **options)
     residuals = np.concatenate([x - at for x, at in zip(groups, result.fit.locations, strict=True)])
     rng = np.random.default_rng(1)
-    dealt = residuals[rng.permuted(np.tile(np.arange(37), (3000, 1)), axis=1)]
-    again = fs.rank_test(dealt[:, :12], dealt[:, 12:], method="asymptotic", **options)
+    permuted = residuals[rng.permuted(np.tile(np.arange(37), (3000, 1)), axis=1)]
+    again = fs.rank_test(permuted[:, :12], permuted[:, 12:], method="asymptotic", **options)
     assert stats.ks_2samp(result.null_distribution, again.statistic).pvalue > 0.001
 
 
@@ -72,6 +74,31 @@ def test_auto_spends_its_budget_on_a_small_pvalue():
     result = fs.rank_test(*load_groups("iris"))
     assert result.pvalue == 1 / 10_000
     assert "floor" in repr(result)
+
+
+def test_a_clear_difference_gets_the_floor_from_few_refits():
+    a, b = np.random.default_rng(0).standard_normal((2, 300, 10))
+    first, second = (fs.rank_test(a, 2 * b, workers=workers) for workers in (1, 3))
+    assert first.pvalue == first.scale.pvalue == 1 / 10_000
+    assert first.n_resamples == len(first.null_distribution) < 3000
+    assert np.array_equal(first.null_distribution, second.null_distribution)
+    # The shapes are alike, and that part keeps a p-value from its own count.
+    reached = first.shape.pvalue * (first.n_resamples + 1) - 1
+    assert reached == pytest.approx(round(reached)) and round(reached) >= 40
+    assert fs.rank_test(a[:, :2], 2 * b[:, :2], n_resamples=999).n_resamples == 999
+
+
+@pytest.mark.parametrize(("sizes", "k"), [((8, 60), 1), ((30, 30), 2)])
+def test_what_counts_as_out_of_reach_lies_below_the_floor(sizes, k):
+    can_stop, mean, _ = refit.tails(sizes, k, "lognormal", {}, draws=10_000, floor=1e-3)
+    assert can_stop > 0.9 and mean < 0.1
+
+
+def test_failed_fits_and_few_distinct_values_rule_out_a_stop():
+    pilot = np.random.default_rng(0).chisquare(2, (199, 3))
+    pilot[0, 1] = np.inf
+    pilot[:, 2] = pilot[:, 2] > 1
+    assert np.isfinite(reach(pilot, 1e-4)).tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize(("sizes", "k"), [((150_000, 100_000), 4), ((300, 900), 150)])
