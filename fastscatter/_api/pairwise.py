@@ -30,6 +30,8 @@ MAX_PAIRS = 1_000_000
 _RESAMPLES_PER_PAIR = 100  # puts the floor of an adjusted p-value at 0.01
 _MOST_RESAMPLES = 99_999
 _FEW_EXCEEDANCES = 10
+# The keywords that describe all the data, and cannot be left to the test of one pair.
+_OF_THE_DATA = "groups", "columns", "clusters", "nan_policy"
 
 
 def pairwise_test(
@@ -51,6 +53,8 @@ def pairwise_test(
         The data, as for `rank_test`.
     test : callable
         Any of this package's tests, or a function of two arrays that returns such a test's result.
+        The keywords of a `functools.partial` of this package's test count as if given here. To
+        describe the data in both places, and differently, is an error.
     adjust : {"holm", "bonferroni", "bh", "none"}
         Holm and Bonferroni bound the chance of any false rejection. Benjamini-Hochberg aims
         at the expected share of false ones among the rejections.
@@ -59,12 +63,27 @@ def pairwise_test(
     **options
         Passed to `test`. Known locations, (m, k), are cut to each pair.
 
+    Returns
+    -------
+    PairwiseResult
+        Each pair's statistic, its p-value and its adjusted p-value.
+
+    See Also
+    --------
+    rank_test : One p-value for all groups.
+    differences : Which spreads and correlations differ.
+
     Notes
     -----
     A p-value from B resamples is at least 1/(B + 1), which adjustment multiplies by up to the
     number of pairs. So, unless `n_resamples` is given, a pair whose p-value is near that floor
     is tested again with 100 resamples for each pair in the family, 99,999 at most. Where the
     floor still keeps an adjusted p-value above 0.05, a `CalibrationWarning` says so.
+
+    References
+    ----------
+    .. [1] Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian
+       Journal of Statistics 6, 65-70.
 
     Examples
     --------
@@ -79,10 +98,14 @@ def pairwise_test(
     choice("adjust", adjust, tuple(ADJUSTMENTS))
     if not callable(test):
         raise TypeError(f"test must be a function such as fastscatter.rank_test, not {test!r}.")
+    given = {"groups": groups, "columns": columns, "clusters": clusters}
+    given["nan_policy"] = None if nan_policy == "raise" else nan_policy
+    test, options = _with_bound_keywords(test, given | options)
+    groups, columns, clusters, nan_policy = (options.pop(name) for name in _OF_THE_DATA)
+    nan_policy = nan_policy or "raise"
     if clusters is not None and not (is_ours(test) and "clusters" in signature(test).parameters):
         raise TypeError("With clusters=, test must be one of this package's tests that takes them.")
-    workers = options.get("workers", getattr(test, "keywords", {}).get("workers"))
-    rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
+    rows = open_groups(samples, groups, columns, nan_policy, options.get("workers"), clusters)
     if 1 in rows.sizes and isinstance(options.get("location"), str | None):
         rows, caution = without_lone_rows(rows, nan_policy)
         warn(caution)
@@ -162,6 +185,47 @@ def is_ours(test: Callable[..., Any]) -> bool:
     return ours and test is not pairwise_test
 
 
+def _with_bound_keywords(
+    test: Callable[..., TestResult], given: dict[str, Any]
+) -> tuple[Callable[..., TestResult], dict[str, Any]]:
+    """This package's test without its partials, and their keywords joined to the given ones."""
+    if not is_ours(test):
+        return test, given
+    options = dict(given)
+    while isinstance(test, functools.partial):
+        if test.args:
+            raise TypeError("test is a partial that holds samples. Pass them to pairwise_test.")
+        for name, value in test.keywords.items():
+            if name not in options or (name in _OF_THE_DATA and options[name] is None):
+                options[name] = value
+            elif _conflict(name, given.get(name), value):
+                raise ValueError(
+                    f"{name}= is given both to pairwise_test and in the partial that is its test, "
+                    "with different values. Give it once."
+                )
+        test = test.func
+    # Two known locations in a partial have always stood for those of every pair.
+    if "location" not in given and np.shape(options.get("location"))[:1] == (2,):
+        test = functools.partial(test, location=options.pop("location"))
+    return test, options
+
+
+def _conflict(name: str, given: Any, bound: Any) -> bool:
+    """Whether two values of a keyword describe the data, and differently."""
+    if given is None or bound is None or given is bound:
+        return False
+    if name in _OF_THE_DATA or (name == "location" and np.ndim(given) + np.ndim(bound)):
+        return not _same(given, bound)
+    return False
+
+
+def _same(first: Any, second: Any) -> bool:
+    # Clusters may come as one array for each group, of unequal lengths.
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return bool(np.array_equal(first, second))
+
+
 def _values(rows: Rows, i: int) -> Array:
     if isinstance(rows, LocalRows):
         return group_values(rows.groups, i)
@@ -212,7 +276,10 @@ def _is_coarse(result: TestResult, wanted: int) -> bool:
     drawn = np.asarray(result.n_resamples)
     reached = result.pvalue * (drawn + 1)  # a whole number, unless the p-value is from a curve
     near_floor = (reached < _FEW_EXCEEDANCES + 0.5) & np.isclose(reached, np.rint(reached), 1e-9, 0)
-    return bool(np.any((drawn > 0) & (drawn < wanted) & near_floor))
+    # A refit that stopped on a clear difference gives the floor of the draws that it had planned.
+    stopped = (np.asarray(result.method) == "permutation") & (reached < 1 - 1e-9)
+    could_be_lower = result.pvalue * (wanted + 1) > 1 + 1e-9
+    return bool(np.any((drawn > 0) & (drawn < wanted) & (near_floor | stopped & could_be_lower)))
 
 
 def _figures(result: TestResult) -> dict[str, Any]:

@@ -68,6 +68,52 @@ def test_known_locations_are_cut_to_the_pair():
         fs.pairwise_test(a, b, c, location=known[:2])
 
 
+class Nested(functools.partial):
+    """Python merges plain partials, but not one with attributes or a call of its own."""
+
+    def __call__(self, *args, **keywords):
+        return super().__call__(*args, **keywords)
+
+
+@pytest.mark.parametrize("name", ["groups", "columns", "clusters", "nan_policy", "location"])
+def test_a_partials_keywords_count_as_given(name):
+    x = np.random.default_rng(0).standard_normal((360, 3))
+    x[5] = np.nan
+    given = {
+        "groups": np.arange(360) // 120,
+        "columns": [0, 2],
+        "clusters": np.arange(360) // 4,
+        "nan_policy": "omit",
+        "location": np.arange(6).reshape(3, 2) / 10,
+    }
+    expected = fs.pairwise_test(x, n_resamples=99, **given).to_dict()
+    inner = Nested(fs.rank_test, **{name: given.pop(name)})
+    for test in inner, functools.partial(inner, n_resamples=5):
+        assert fs.pairwise_test(x, test=test, n_resamples=99, **given).to_dict() == expected
+
+
+def test_data_described_twice_must_agree():
+    groups = gaussian_groups([1, 1, 2])
+    test = functools.partial(fs.rank_test, columns=[0], **ASYMPTOTIC)
+    assert fs.pairwise_test(*groups, test=test, columns=[0]).columns == (0,)
+    with pytest.raises(ValueError, match="columns= is given both"):
+        fs.pairwise_test(*groups, test=test, columns=[1])
+    with pytest.raises(TypeError, match="holds samples"):
+        fs.pairwise_test(*groups, test=functools.partial(fs.rank_test, groups[0]))
+
+
+def test_two_locations_in_a_partial_serve_every_pair():
+    a, b, c = gaussian_groups([1, 1, 2])
+    test = functools.partial(fs.rank_test, location=np.eye(2), **ASYMPTOTIC)
+    assert fs.pairwise_test(a, b, c, test=test).statistic[2] == test(b, c).statistic
+
+
+def test_a_refit_that_stopped_early_is_drawn_further_for_a_large_family():
+    groups = [group[:, 0] for group in gaussian_groups([1] * 14 + [30], n=40)]
+    assert fs.rank_test(groups[0], groups[14]).n_resamples < 9999
+    assert fs.pairwise_test(*groups).pvalue.min() == 1 / 10_500
+
+
 def test_a_users_function_gets_arrays():
     def first_column(a, b):
         return fs.box_m_test(a[:, 0], b[:, 0])
