@@ -205,7 +205,7 @@ def _with_bound_keywords(
                 )
         test = test.func
     # Two known locations in a partial have always stood for those of every pair.
-    if "location" not in given and np.shape(options.get("location"))[:1] == (2,):
+    if "location" not in given and np.shape(options.get("location", ()))[:1] == (2,):
         test = functools.partial(test, location=options.pop("location"))
     return test, options
 

@@ -109,9 +109,11 @@ def test_two_locations_in_a_partial_serve_every_pair():
 
 
 def test_a_refit_that_stopped_early_is_drawn_further_for_a_large_family():
-    groups = [group[:, 0] for group in gaussian_groups([1] * 14 + [30], n=40)]
-    assert fs.rank_test(groups[0], groups[14]).n_resamples < 9999
-    assert fs.pairwise_test(*groups).pvalue.min() == 1 / 10_500
+    a, b = (group[:, 0] for group in gaussian_groups([1, 30], n=200))
+    alone = fs.rank_test(a, b)
+    assert alone.n_resamples < 9999 and alone.pvalue == 1 / 10_000
+    small = 5 * np.random.default_rng(1).standard_normal((13, 5))
+    assert fs.pairwise_test(a, b, *small).pvalue[0] == 1 / 10_500
 
 
 def test_a_users_function_gets_arrays():

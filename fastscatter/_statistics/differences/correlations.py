@@ -49,7 +49,8 @@ def _stretched(taus: Estimates, steps: Array, units: Units) -> Estimates:
     added = (np.abs(tau) == limit) * 0.437 / (n - 4) + (slope * steps) ** 2
     covariances = _scaled(taus.covariances, slope)
     if units.shared:
-        covariances[:, *np.diag_indices(len(n))] += added
+        each = np.arange(len(n))
+        covariances[:, each, each] += added
     else:
         covariances += added
     return Estimates(np.where(np.isnan(taus.values), np.nan, np.arctanh(tau)), covariances)
