@@ -48,6 +48,11 @@ def is_masked(x: Any) -> bool:
     return module is not None and isinstance(x, module.MaskedArray)
 
 
+def is_sparse(x: Any) -> bool:
+    module = sys.modules.get("scipy.sparse")
+    return module is not None and module.issparse(x)
+
+
 def spells_number(value: Any) -> bool:
     """Whether the value is text such as "1.5" or "1,5"."""
     if isinstance(value, bytes):
@@ -66,7 +71,7 @@ def is_word(value: Any) -> bool:
 
 
 def as_rows(x: Any, owner: str) -> Array:
-    """`x` as a (rows, k) or (batch, rows, k) array of whatever type it holds."""
+    """`x` as a (rows, k) or (batch, rows, k) array of whatever type it holds. Sparse stays so."""
     if isinstance(x, str | bytes | Mapping | set | frozenset) or not (
         hasattr(x, "__len__") or hasattr(x, "__array__")
     ):
@@ -74,8 +79,10 @@ def as_rows(x: Any, owner: str) -> Array:
         if isinstance(x, Mapping):
             hint = "Pass a mapping of groups alone, or make a data frame of columns."
         raise TypeError(f"Expected an array or a data frame as {owner}, not {_kind(x)}. {hint}")
-    if hasattr(x, "toarray"):
-        raise TypeError(f"Expected a dense array as {owner}, not {_kind(x)}. Call .toarray().")
+    if is_sparse(x):
+        if x.ndim > 2:
+            raise ValueError(f"Expected shape (n, k) for sparse {owner}, but found {x.shape}.")
+        return x.reshape(-1, 1) if x.ndim == 1 else x
     array = x if is_masked(x) else _as_array(x, owner)
     if array.dtype.names:
         raise TypeError(
@@ -154,6 +161,8 @@ def column_positions(
 
 def take_columns(x: Array, positions: Sequence[int]) -> Array:
     """A view where the positions rise in equal steps, and otherwise a copy."""
+    if is_sparse(x):
+        return x.tocsr()[:, list(positions)]  # type: ignore[attr-defined]
     step = positions[1] - positions[0] if len(positions) > 1 else 1
     if step > 0 and list(positions) == list(range(positions[0], positions[-1] + 1, step)):
         return x[..., positions[0] : positions[-1] + 1 : step]
@@ -164,6 +173,9 @@ def as_floats(
     x: Array, owner: str, names: Sequence[Hashable] | None = None, advice: str = ""
 ) -> Array:
     """The output of `as_rows` in a form that the kernels read. Missing values become NaN."""
+    if is_sparse(x):
+        dtype = np.float64 if x.dtype.kind in "biu" else x.dtype
+        x = x.astype(dtype, copy=False).toarray()  # type: ignore[attr-defined]
     if is_masked(x):
         mask = np.ma.getmaskarray(x)
         x = np.asarray(np.ma.getdata(x))

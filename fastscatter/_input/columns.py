@@ -1,7 +1,7 @@
 """One array or frame with its columns chosen. Its shape is known before anything is converted."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from .._util.errors import InputError, Mention
 from .._util.text import show
 from .._util.typing import Array
-from . import arrays
+from . import arrays, coordinates, vectors
 from .labels import as_labels, is_dask, library
 
 _ROLES = {"groups": "group", "clusters": "cluster", "strata": "stratum", "covariates": "covariate"}
@@ -36,10 +36,27 @@ class Table:
     """For "groups", "clusters" and "strata", the columns that hold their labels."""
     n_covariates: int = 0
     """How many of `columns`, the last ones, are covariates."""
+    widths: vectors.Widths = field(default_factory=dict)
+    """Of a frame's chosen columns that hold vectors. `columns` names their elements."""
+    coordinate: dict[Hashable, int] | None = None
+    """The position of each of `columns` in a `DataArray` that names them."""
+    index: Any = None
+    """The pandas index of the rows."""
 
     @property
     def is_frame(self) -> bool:
-        return not isinstance(self.data, np.ndarray)
+        return not (isinstance(self.data, np.ndarray) or arrays.is_sparse(self.data))
+
+    @property
+    def has_names(self) -> bool:
+        """Whether its columns are matched to those of other tables by name."""
+        return self.coordinate is not None or (self.is_frame and not self.is_series)
+
+    def stored_columns(self) -> list[Hashable]:
+        """The columns of a frame that hold its values and its labels."""
+        values = [vectors.source_column(name, self.widths)[0] for name in self.columns or ()]
+        labels = [name for names in self.label_columns.values() for name in names]
+        return list(dict.fromkeys(values + labels))
 
     def to_floats(self) -> Array:
         if self.columns is None:
@@ -47,10 +64,13 @@ class Table:
         if self.is_frame:
             from . import frames
 
-            if self.is_series:
+            if self.is_series and not self.widths:
                 return frames.series_to_floats(self.data, self.owner)
-            return frames.to_floats(self.data, self.columns, self.owner)
-        chosen = arrays.take_columns(self.data, self.columns)
+            return frames.to_floats(self.data, self.columns, self.widths, self.owner)
+        positions = self.columns
+        if self.coordinate is not None:
+            positions = tuple(self.coordinate[name] for name in self.columns)
+        chosen = arrays.take_columns(self.data, positions)
         return arrays.as_floats(chosen, self.owner, self.columns)
 
 
@@ -77,7 +97,7 @@ def total_rows(samples: Sequence[Any]) -> int | None:
     """None where counting would take a computation."""
     if any(is_dask(x) or not hasattr(x, "__len__") for x in samples):
         return None
-    return sum(x.shape[1] if getattr(x, "ndim", 0) == 3 else len(x) for x in samples)
+    return sum(x.shape[-2] if getattr(x, "ndim", 0) > 1 else len(x) for x in samples)
 
 
 def open_table(
@@ -98,18 +118,31 @@ def open_table(
     if frame is not None or series is not None:
         table, per_row = _open_frame(frame, series, owner, columns, covariates, labelling)
     else:
-        table = _open_array(arrays.as_rows(x, owner), owner, columns, covariates)
+        table = _open_array(x, owner, columns, covariates)
         if named:
             raise TypeError(
                 f"{named[0]}={show(labelling[named[0]])} names a column, but {owner} is not a "
                 "data frame. Pass one label per row."
             )
         per_row = {argument: as_labels(given, argument) for argument, given in labelling.items()}
+    table.index = coordinates.row_index(x)
     if table.n_covariates:
         _check_covariates(table, table.n_covariates)
     elif covariates is not None:
         per_row["covariates"] = covariates
     return table, per_row
+
+
+def open_part(plan: Table, x: Any) -> tuple[Table, dict[str, Any]]:
+    """Some rows of a table whose columns are already chosen, and the labels that they hold."""
+    if not (plan.widths or plan.label_columns):
+        columns = None if plan.columns is None or plan.is_series else list(plan.columns)
+        return open_table(x, plan.owner, columns)
+    from . import frames
+
+    frame = frames.wrap_series(x) if plan.is_series else frames.wrap(x, plan.owner)
+    labels = {key: frames.crossed_labels(frame, own) for key, own in plan.label_columns.items()}
+    return replace(plan, data=frame, shape=(len(frame), plan.shape[-1])), labels
 
 
 def open_covariates(given: Any) -> Table:
@@ -120,22 +153,37 @@ def open_covariates(given: Any) -> Table:
     return table
 
 
-def _open_array(array: Array, owner: str, columns: list[Any] | None, covariates: Any) -> Table:
+def _open_array(x: Any, owner: str, columns: list[Any] | None, covariates: Any) -> Table:
+    array = arrays.as_rows(x, owner)
     *rows, k = array.shape
-    last: tuple[int, ...] = ()
-    if isinstance(covariates, ColumnNames):
-        last = arrays.column_positions(covariates, k, owner, "covariates")
+    coordinate = coordinates.column_coordinate(x)
+
+    def find(names: Sequence[Any], argument: str) -> tuple[int, ...]:
+        if coordinate is not None:
+            names = coordinates.as_positions(names, coordinate, argument, owner)
+        return arrays.column_positions(names, k, owner, argument)
+
+    last = find(covariates, "covariates") if isinstance(covariates, ColumnNames) else ()
     if columns is not None:
-        positions = arrays.column_positions(columns, k, owner)
+        positions = find(columns, "columns")
         _check_apart("columns", positions, {"covariates": last})
-    elif last:
+    elif last or coordinate:
         positions = tuple(j for j in range(k) if j not in last)
         if not positions:
             raise ValueError(f"covariates names every column of {owner}, so none is left to test.")
     else:
         return Table(array, owner, array.shape, None)
-    positions += last
-    return Table(array, owner, (*rows, len(positions)), positions, n_covariates=len(last))
+    every: Sequence[Hashable] = range(k) if coordinate is None else list(coordinate)
+    names = tuple(every[j] for j in positions + last)
+    return Table(
+        array,
+        owner,
+        (*rows, len(names)),
+        names,
+        is_chosen=columns is not None,
+        n_covariates=len(last),
+        coordinate=coordinate,
+    )
 
 
 def _open_frame(
@@ -161,19 +209,20 @@ def _open_frame(
             labels[argument] = as_labels(given, argument)
             taken += frames.source_columns(frame, given) if columns is None else []
     last: tuple[Any, ...] = ()
+    widths: vectors.Widths = {}
     if isinstance(covariates, ColumnNames):
-        last = frames.find(frame, covariates, "covariates", owner)
+        last = frames.find_values(frame, covariates, "covariates", owner, widths)
         _check_apart("covariates", last, label_columns)
     elif _may_be_frame(covariates) and columns is None:
         taken += frames.shared_columns(frame, covariates)
     if columns is not None:
-        names = frames.find(frame, columns, "columns", owner)
+        names = frames.find_values(frame, columns, "columns", owner, widths)
         _check_apart("columns", names, {**label_columns, "covariates": last})
     elif series is not None or not len(frame):
-        names = tuple(name for name in frame.columns if name not in last)
+        names = frames.find_values(frame, frame.columns, "columns", owner, widths)
     else:
-        names = frames.numeric_columns(frame, [*taken, *last], owner)
-    names += last
+        names = frames.numeric_columns(frame, [*taken, *last], owner, widths)
+    names = tuple(name for name in names if name not in last) + last
     table = Table(
         frame,
         owner,
@@ -183,6 +232,7 @@ def _open_frame(
         is_chosen=columns is not None,
         label_columns=label_columns,
         n_covariates=len(last),
+        widths=widths,
     )
     return table, labels
 
@@ -202,10 +252,11 @@ def _check_covariates(table: Table, count: int) -> None:
         if table.is_frame:
             from . import frames
 
-            is_text = frames.holds_categories(table.data, name)
-        else:
-            cells = table.data[..., name].flat[:1000]
-            is_text = any(map(arrays.is_word, cells))
+            stored, _ = vectors.source_column(name, table.widths)
+            is_text = frames.holds_categories(table.data, stored)
+        elif is_text := table.data.dtype.kind in "OUS":
+            position = name if table.coordinate is None else table.coordinate[name]
+            is_text = any(map(arrays.is_word, table.data[..., position].flat[:1000]))
         if is_text:
             _refuse_text(name)
 

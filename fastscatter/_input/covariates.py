@@ -9,6 +9,7 @@ from .._util.text import count
 from .._util.typing import Array
 from .arrays import column_list
 from .columns import ColumnNames, Table, is_name, open_covariates, present_columns, total_rows
+from .coordinates import column_coordinate
 from .factors import Part
 from .groups import Groups
 from .labels import is_dask
@@ -26,7 +27,7 @@ def names_or_values(given: Any, samples: Sequence[Any]) -> Any:
         return given
     if not len(given):
         return None
-    present = present_columns(samples[0])
+    present = present_columns(samples[0]) or list(column_coordinate(samples[0]) or ())
     if isinstance(given, tuple) and given in [name for name in present if type(name) is tuple]:
         return ColumnNames([given])  # one column under a header of several levels
     kinds = (str, int, np.integer, tuple) if present else (str, int, np.integer)

@@ -1,5 +1,6 @@
 """pandas, Polars and Arrow tables, read through narwhals. Imported only when one is seen."""
 
+import itertools
 import re
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -10,13 +11,19 @@ import numpy as np
 from .._util.errors import DataWarning, warn
 from .._util.text import listing, show
 from .._util.typing import Array
-from .arrays import as_floats, is_missing, is_real, is_word, spells_number
+from . import vectors
+from .arrays import as_floats, is_missing, is_real, is_word, spells_number, take_columns
 from .labels import factorize, library
 
-_SAMPLED_CELLS = 1_000
+_SAMPLED_CELLS, _SAMPLED_VECTORS = 1_000, 50
 _MISSING_WORDS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"})
 _STORED_INDEX = re.compile(r"__index_level_\d+__")
 _WITH_UNIT = re.compile(r"\W{0,3}\d[\d.,' ]*(e[+-]?\d+)?\D{0,6}")  # 5.1 cm, 12%, $1,200.50
+_PRINTED_VECTOR = re.compile(r"\[\s*-?\d[-+\d\s.,enaif]*\]")
+_KEEP_VECTORS = (
+    "parse them into lists. Dask turns lists into text unless its option "
+    '"dataframe.convert-string" is False'
+)
 
 
 def wrap(x: Any, owner: str) -> Any:
@@ -66,6 +73,47 @@ def find(frame: Any, names: Sequence[Hashable], argument: str, owner: str) -> tu
     return tuple(dict.fromkeys(found))
 
 
+def find_values(
+    frame: Any, names: Sequence[Hashable], argument: str, owner: str, widths: vectors.Widths
+) -> tuple[Any, ...]:
+    """The same for measurements, which may be elements of vectors. Those are noted in `widths`."""
+    schema = frame.schema
+    stems = {str(name).rpartition("[")[0] for name in names} | set(map(str, names))
+    asked = [name for name in schema if str(name) in stems]
+    nested = {name: width for name in asked if (width := _vector_length(frame, name, schema))}
+    elements = {name for name in names if vectors.source_column(name, nested)[1] is not None}
+    found: list[Hashable] = []
+    for is_element, run in itertools.groupby(names, elements.__contains__):
+        own = list(run)
+        found += own if is_element else find(frame, own, argument, owner)
+    for name in found:
+        if (stored := vectors.source_column(name, nested)[0]) in nested:
+            widths[stored] = nested[stored]
+    return tuple(dict.fromkeys(_with_elements(found, widths, schema, owner)))
+
+
+def _vector_length(frame: Any, name: Hashable, schema: Any) -> int | None:
+    """As `vectors.usual_length`."""
+    dtype = schema[name]
+    if dtype.is_numeric() or dtype not in (nw.List, nw.Array, nw.Object, nw.Unknown):
+        return None
+    column = frame.get_column(name)
+    cells = column.gather_every(len(column) // _SAMPLED_VECTORS + 1).to_list()
+    cells = [cell for cell in cells if not is_missing(cell)]
+    return vectors.usual_length(cells or column.drop_nulls().head(_SAMPLED_VECTORS).to_list())
+
+
+def _with_elements(
+    names: Sequence[Hashable], widths: vectors.Widths, schema: Any, owner: str
+) -> tuple[Hashable, ...]:
+    if both := [name for name in vectors.element_names(widths, widths) if name in schema]:
+        raise ValueError(
+            f"{show(both[0])} is both a column of {owner} and an element of its vectors. "
+            "Rename the column."
+        )
+    return vectors.element_names(names, widths)
+
+
 def crossed_labels(frame: Any, names: Sequence[Hashable]) -> Any:
     """One column's labels, or a tuple per row that is missing where any of its parts is."""
     if len(names) == 1:
@@ -113,20 +161,27 @@ def holds_categories(frame: Any, name: Hashable) -> bool:
     return 2 * sum(map(is_word, cells)) > len(cells)
 
 
-def numeric_columns(frame: Any, factors: Sequence[Hashable], owner: str) -> tuple[Hashable, ...]:
+def numeric_columns(
+    frame: Any, factors: Sequence[Hashable], owner: str, widths: vectors.Widths
+) -> tuple[Hashable, ...]:
     """The columns that hold numbers, or are meant to: `to_floats` then names the faulty cell."""
     skipped = {*factors, *_not_measured(frame)}
-    names = tuple(
-        name
-        for name, dtype in frame.schema.items()
-        if name not in skipped and _holds_numbers(frame, name, dtype)
-    )
+    schema, names = frame.schema, []
+    for name in schema:
+        if name in skipped:
+            continue
+        if width := _vector_length(frame, name, schema):
+            widths[name] = width
+        elif width == 0:
+            _warn_left_out(name, "it holds vectors of different lengths", "give them one length")
+        if width or (width is None and _holds_numbers(frame, name, schema[name])):
+            names.append(name)
     if not names:
         raise ValueError(
             f"Found no numeric column to test in {owner}, whose columns are "
             f"{listing(frame.columns, 20)}. Convert the measurements to numbers."
         )
-    return names
+    return _with_elements(names, widths, schema, owner)
 
 
 def _not_measured(frame: Any) -> list[Hashable]:
@@ -159,10 +214,16 @@ def _holds_numbers(frame: Any, name: Hashable, dtype: Any) -> bool:
         with_units = [cell for cell in others if _WITH_UNIT.fullmatch(cell.strip())]
         if others and 2 * (numbers + len(with_units)) >= len(cells):
             found = f"it holds text such as {show((with_units or others)[0])}"
+        elif cells and all(_PRINTED_VECTOR.fullmatch(str(cell)) for cell in cells[:20]):
+            _warn_left_out(name, "it holds vectors written as text", _KEEP_VECTORS)
     if found:
-        message = f"Column {show(name)} is left out: {found}. To test it, convert it to numbers."
-        warn(DataWarning(message, columns=(name,)))
+        _warn_left_out(name, found, "convert it to numbers")
     return False
+
+
+def _warn_left_out(name: Hashable, cause: str, advice: str) -> None:
+    message = f"Column {show(name)} is left out: {cause}. To test it, {advice}."
+    warn(DataWarning(message, columns=(name,)))
 
 
 def _some_cells(column: Any) -> list[Any]:
@@ -183,8 +244,25 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, complex) or (is_real(cell) and not isinstance(cell, bool | np.bool_))
 
 
-def to_floats(frame: Any, names: Sequence[Hashable], owner: str) -> Array:
-    """The named columns as a (rows, k) float array. Nulls become NaN."""
+def to_floats(frame: Any, names: Sequence[Hashable], widths: vectors.Widths, owner: str) -> Array:
+    """The named columns and elements as a (rows, k) float array. Nulls become NaN."""
+    if not widths:
+        return _plain_floats(frame, names, owner)
+    sources = [vectors.source_column(name, widths) for name in names]
+    matrices = {
+        name: vectors.to_matrix(frame.get_column(name), name, width, owner)
+        for name, width in widths.items()
+    }
+    parts = []
+    for stored, run in itertools.groupby(sources, lambda source: source[0]):
+        if stored in matrices:
+            parts.append(take_columns(matrices[stored], [j or 0 for _, j in run]))
+        else:
+            parts.append(_plain_floats(frame, [stored], owner))
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+
+def _plain_floats(frame: Any, names: Sequence[Hashable], owner: str) -> Array:
     if frame.implementation.is_pandas():
         native = frame.to_native()
         position = {name: j for j, name in enumerate(frame.columns)}

@@ -273,7 +273,7 @@ def _read_polars(labels: Any) -> _Levels:
 
     if labels.null_count() < len(labels):
         if labels.dtype == pl.String:
-            if len(labels) >= KERNEL_ROWS:
+            if len(labels) >= KERNEL_ROWS and hasattr(pl, "CompatLevel"):  # from Polars 1.1
                 with contextlib.suppress(ImportError):  # of PyArrow, which Polars does not need
                     return _read_arrow(labels.to_arrow(compat_level=pl.CompatLevel.newest()))
             return _read_coded(_as_enum(labels))

@@ -3,8 +3,10 @@
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from .._util.limits import check_readable
+from .._util.errors import DataWarning, InputError, Mention, warn
+from .._util.limits import MAX_WIDE_CELLS, check_readable
 from .._util.text import count, listing, show
+from .arrays import is_sparse
 from .columns import Table
 from .labels import name_argument
 from .missing import refuse_unlabelled
@@ -18,6 +20,7 @@ def check_tables(tables: Sequence[Table]) -> None:
         check_filled(table)
     match_columns(tables)
     _check_shapes(tables)
+    check_dense(tables)
 
 
 def check_labelled(
@@ -37,6 +40,7 @@ def check_labelled(
             f"(shape {table.shape}). {hint}"
         )
     check_readable(len(labels), n, k)
+    check_dense([table])
     if unlabelled is not None:
         refuse_unlabelled("groups", groups, unlabelled)
     if len(labels) < 2:
@@ -55,18 +59,38 @@ def check_filled(table: Table) -> None:
 
 
 def match_columns(tables: Sequence[Table]) -> None:
-    """Put the columns of every frame in the order of the first."""
-    frames = [table for table in tables if table.is_frame and not table.is_series]
-    for table in frames[1:]:
-        wanted, found = frames[0].columns or (), table.columns or ()
-        if odd := set(wanted) ^ set(found):
+    """Put the columns of every table that names them in the order of the first."""
+    named = [table for table in tables if table.has_names]
+    for table in named[1:]:
+        first = named[0]
+        wanted, found = first.columns or (), table.columns or ()
+        odd = set(wanted) ^ set(found)
+        if not odd:
+            table.columns = wanted
+        elif set(wanted).isdisjoint(found) and not (first.is_frame and table.is_frame):
+            message = (
+                f"The columns of {first.owner} ({listing(wanted, 3)}) and of {table.owner} "
+                f"({listing(found, 3)}) share no name, and are matched by position."
+            )
+            warn(DataWarning(message))
+        else:
             raise ValueError(
-                f"Data frames are matched by column name, but {frames[0].owner} and "
-                f"{table.owner} do not share the numeric columns "
+                f"{'Data frames' if table.is_frame else 'Tables'} are matched by column name, but "
+                f"{first.owner} and {table.owner} do not share the numeric columns "
                 f"{listing([name for name in (*wanted, *found) if name in odd])}. "
                 "Rename them, or choose shared ones with columns=."
             )
-        table.columns = wanted
+
+
+def check_dense(tables: Sequence[Table]) -> None:
+    """Refuse sparse matrices that are too large to be filled in."""
+    cells = sum(table.shape[0] * table.shape[1] for table in tables if is_sparse(table.data))
+    if cells > MAX_WIDE_CELLS:
+        raise InputError(
+            f"Sparse input is made dense, and its {cells:,} values are past the limit of "
+            f"{MAX_WIDE_CELLS:,}. Choose fewer with ",
+            (Mention(columns=...), ", or test a random sample of the rows."),
+        )
 
 
 def _check_shapes(tables: Sequence[Table]) -> None:

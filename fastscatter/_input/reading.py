@@ -13,6 +13,7 @@ from .._util.limits import check_readable
 from .._util.text import count, show
 from .arrays import column_list, is_ready
 from .columns import ColumnNames, Table, open_table
+from .coordinates import order_dimensions
 from .covariates import add_covariates, names_or_values
 from .doubts import doubt_arrays, doubt_labels, doubt_tables
 from .factors import Part, add_factor, by_sample
@@ -116,6 +117,7 @@ def _read_separate(
     columns: list[Any] | None,
     design: dict[str, Any],
 ) -> _Read:
+    samples = order_dimensions(samples)
     each = {key: by_sample(key, given, samples, labels) for key, given in design.items()}
     tables = []
     parts: dict[str, list[Part]] = {argument: [] for argument in design}

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._input.columns import ColumnNames, Table, factor_names, is_name, open_table
+from ..._input.columns import ColumnNames, Table, factor_names, is_name, open_part, open_table
 from ..._input.doubts import sample_rows
 from ..._input.labels import Found, as_labels, factorize_part, is_dask
 from ..._util.errors import InputError
 from ..._util.typing import Array
 from .graph import Scheduler, Task, task, where
+from .objects import with_objects
 from .pairing import as_one_frame, is_array
 
 _SAMPLED_CELLS = 1_000  # of each text column, to see whether it is meant to hold numbers
@@ -91,8 +92,9 @@ def open_lazy(
             x, apart = as_one_frame(x, apart, columns)
             names = {key: factor_names(given, x.columns, None) for key, given in apart.items()}
             named = {argument: own for argument, own in names.items() if own}
+        x = with_objects(x)
         taken = [name for own in named.values() for name in own] if x.ndim == 2 else []
-        stand_in = _stand_in(x, taken, columns is None, scheduler)
+        stand_in = _stand_in(x, taken, columns and [*columns, *(covariates or ())], scheduler)
         table, _ = open_table(stand_in, owner, columns, covariates, **named)
     return table, x, {key: given for key, given in apart.items() if key not in named}
 
@@ -105,28 +107,48 @@ def _check_kind(x: Any, owner: str) -> None:
         )
 
 
-def _stand_in(frame: Any, taken: list[Any], choosing: bool, scheduler: Scheduler) -> Any:
-    """A small pandas frame from which the same columns are chosen as from `frame`."""
+def _stand_in(frame: Any, taken: list[Any], columns: list[Any] | None, scheduler: Scheduler) -> Any:
+    """A small pandas frame or series from which the same columns are chosen as from `frame`."""
     import pandas as pd
     from dask.dataframe.utils import meta_nonempty
 
-    stand_in = meta_nonempty(frame._meta)
-    if frame.ndim == 1 or not choosing or not frame.columns.is_unique:
-        return stand_in
-    text = [
+    if frame.ndim == 1:
+        cells = _some_rows(frame, scheduler) if _may_hold_vectors(frame.dtype) else ()
+        return cells if len(cells) else meta_nonempty(frame._meta)
+    if not frame.columns.is_unique:
+        return frame._meta
+
+    def is_unclear(name: Any, dtype: Any) -> bool:
+        """Only the cells tell whether text is meant as numbers, and how long vectors are."""
+        if columns is None:
+            return _may_hold_vectors(dtype) or pd.api.types.is_string_dtype(dtype)
+        return _may_hold_vectors(dtype) and any(str(own).startswith(str(name)) for own in columns)
+
+    unclear = [
         name
         for name, dtype in frame.dtypes.items()
-        if name not in taken and pd.api.types.is_string_dtype(dtype)
+        if name not in taken and is_unclear(name, dtype)
     ]
-    if not text:
-        return stand_in
-    most = -(-_SAMPLED_CELLS // frame.npartitions)
-    parts = [task(_some_cells, [part], most=most) for part in frame[text].to_delayed()]
-    cells = pd.concat(scheduler.fetch(parts), ignore_index=True)
+    if not unclear:
+        return meta_nonempty(frame._meta)
+    cells = _some_rows(frame[unclear], scheduler)
+    stand_in = meta_nonempty(frame._meta.astype(dict.fromkeys(unclear, object)))
     stand_in = stand_in.iloc[[0] * max(len(cells), 1)].reset_index(drop=True)
-    for name in text:
+    for name in unclear:
         stand_in[name] = cells[name]
     return stand_in
+
+
+def _may_hold_vectors(dtype: Any) -> bool:
+    return dtype == "object" or "list<" in str(dtype)
+
+
+def _some_rows(frame: Any, scheduler: Scheduler) -> Any:
+    import pandas as pd
+
+    most = -(-_SAMPLED_CELLS // frame.npartitions)
+    parts = [task(_some_cells, [part], most=most) for part in frame.to_delayed()]
+    return pd.concat(scheduler.fetch(parts), ignore_index=True)
 
 
 def _some_cells(frame: Any, *, most: int) -> Any:
@@ -135,12 +157,11 @@ def _some_cells(frame: Any, *, most: int) -> Any:
 
 def read_table(table: Table, x: Any, optimize: bool) -> list[Task]:
     """A `Partition` for each of those of `x`."""
-    plan = replace(table, data=None)
+    plan = replace(table, data=None, index=None)
     if not is_dask(x):
         return [task(_read, [], table=plan, parts=1, data=x)]
     if table.is_frame and not table.is_series:
-        labels = [name for names in table.label_columns.values() for name in names]
-        x = x[list(dict.fromkeys([*(table.columns or ()), *labels]))]
+        x = x[table.stored_columns()]
     rows = _blocks(x, optimize)
     return [task(_read, blocks, table=plan, parts=len(rows)) for blocks in rows]
 
@@ -155,6 +176,8 @@ def read_labels(given: Any, argument: str, optimize: bool) -> list[Task]:
             f"{argument} must hold one label per row, as a Dask array or series of one dimension. "
             "To cross factors, name their columns in a list."
         )
+    if not is_array(given):
+        given = with_objects(given)
     return [task(_read_labels, blocks, argument=argument) for blocks in _blocks(given, optimize)]
 
 
@@ -170,8 +193,7 @@ def _read(*blocks: Any, table: Table, parts: int, data: Any = None) -> Partition
         data = (np.ma.concatenate if masked else np.concatenate)(blocks, axis=1)
     elif blocks:
         data = blocks[0]
-    columns = None if table.columns is None or table.is_series else list(table.columns)
-    table, labels = open_table(data, table.owner, columns, **table.label_columns)
+    table, labels = open_part(table, data)
     contents, values = Contents(table.shape[0], where()), None
     try:
         values = table.to_floats() if contents.n else np.empty(table.shape)
