@@ -35,6 +35,11 @@ class Dependence(NamedTuple):
 INDEPENDENT = Dependence(_NONE, _NONE, _NONE)
 
 
+def excerpt_size(rows: Rows) -> int:
+    """How many rows of each group a diagnosis looks at."""
+    return max(4 * rows.k, 500_000 // (len(rows.sizes) * rows.k), 2)
+
+
 class Excerpt:
     """Some rows of the chosen groups, as differences from a row or from a `known` location.
 
@@ -44,7 +49,7 @@ class Excerpt:
     def __init__(self, rows: Rows, known: Array | None, chosen: Sequence[int] | None = None):
         m, k = len(rows.sizes), rows.k
         chosen = range(m) if chosen is None else chosen
-        parts = [rows.excerpt(i, max(4 * k, 500_000 // (m * k), 2)) for i in chosen]
+        parts = [rows.excerpt(i, excerpt_size(rows)) for i in chosen]
         self.rows, self.is_finite = rows, all(np.isfinite(x).all() for x in parts)
         self.is_whole = sum(map(len, parts)) == rows.sizes[chosen].sum()
         self.free = sum(map(len, parts)) - len(parts) * (known is None)

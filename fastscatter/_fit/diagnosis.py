@@ -6,13 +6,14 @@ import numpy as np
 
 from fastscatter_kernels import layout
 
+from .._input.checks import noise, repeats
 from .._input.groups import Groups, column_labels, name_columns, name_group
 from .._rows.base import Rows
 from .._util.errors import Caution, ConvergenceWarning, DegenerateDataError, Mention, Remedy
 from .._util.limits import MAX_WIDE_CELLS, check_dimensions
 from .._util.text import count
 from .._util.typing import Array
-from .dependence import Dependence, Excerpt
+from .dependence import Dependence, Excerpt, excerpt_size
 from .fitted import Fitted
 from .robust import Model
 
@@ -99,8 +100,12 @@ def explain_fit(rows: Rows, model: Model, fitted: Fitted) -> DegenerateDataError
             "The differences between values overflow float64. Divide the data by a constant."
         )
     culprit = culprit if m > 1 else 0
-    if flat := explain_flat(rows, culprit if m > 1 else -1, model.locations):
-        return flat
+    if plain := (
+        _explain_repeats(rows, culprit)
+        or _explain_noise(rows)
+        or explain_flat(rows, culprit if m > 1 else -1, model.locations)
+    ):
+        return plain
     where = name_group(groups, culprit) if culprit >= 0 else "the pooled residuals"
     cause, columns = "more than half of the rows lie on one point, the location", np.empty(0, int)
     if status != layout.CONCENTRATED:
@@ -142,6 +147,35 @@ def explain_flat(
         columns = column_labels(groups, found.surplus)
         return DegenerateDataError(describe_near(groups, found), columns=columns)
     return None
+
+
+def _explain_repeats(rows: Rows, culprit: int) -> DegenerateDataError | None:
+    """A row that makes up 1/k of its group is too much for a shape, whatever the columns are."""
+    for i in [culprit] if culprit >= 0 else repeats.watched_groups(len(rows.sizes)):
+        sample = rows.excerpt(i, excerpt_size(rows))
+        found = repeats.find_repeats(repeats.key_columns(sample))
+        if found and found.most * rows.k >= found.rows:
+            return DegenerateDataError(
+                repeats.describe_repeats(rows.groups, i, found),
+                f" No shape in k = {rows.k:,} dimensions fits a group in which one row makes up "
+                "1/k or more. If they are copies, ",
+                (repeats.DROP_REPEATS, "."),
+                group=rows.groups.labels[i],
+            )
+    return None
+
+
+def _explain_noise(rows: Rows) -> DegenerateDataError | None:
+    """Rounding noise takes only a few values, and so puts most rows on one plane."""
+    watched = repeats.watched_groups(len(rows.sizes))
+    sample = np.concatenate([rows.excerpt(i, excerpt_size(rows)) for i in watched])
+    if not len(noisy := noise.find_noise(sample)):
+        return None
+    return DegenerateDataError(
+        noise.describe_noise(rows.groups, noisy),
+        " It takes too few values for a shape to fit.",
+        columns=column_labels(rows.groups, noisy),
+    )
 
 
 def describe_dependence(

@@ -74,7 +74,7 @@ class Table:
         return arrays.as_floats(chosen, self.owner, self.columns)
 
 
-def _may_be_frame(x: Any) -> bool:
+def may_be_frame(x: Any) -> bool:
     return not isinstance(x, np.ndarray | list | tuple) and bool(
         library(x) or hasattr(x, "columns") or hasattr(x, "__narwhals_series__")
     )
@@ -86,7 +86,7 @@ def is_name(given: Any) -> bool:
 
 def present_columns(x: Any) -> list[Any]:
     """The column names of a frame, without reading it. Anything else has none."""
-    if not _may_be_frame(x):
+    if not may_be_frame(x):
         return []
     if library(x) == "polars" and hasattr(x, "collect_schema"):
         return x.collect_schema().names()
@@ -110,7 +110,7 @@ def open_table(
     labelling = {argument: given for argument, given in labelling.items() if given is not None}
     named = [argument for argument, given in labelling.items() if is_name(given)]
     frame = series = None
-    if _may_be_frame(x):
+    if may_be_frame(x):
         from . import frames
 
         frame = frames.wrap(x, owner)
@@ -213,7 +213,7 @@ def _open_frame(
     if isinstance(covariates, ColumnNames):
         last = frames.find_values(frame, covariates, "covariates", owner, widths)
         _check_apart("covariates", last, label_columns)
-    elif _may_be_frame(covariates) and columns is None:
+    elif may_be_frame(covariates) and columns is None:
         taken += frames.shared_columns(frame, covariates)
     if columns is not None:
         names = frames.find_values(frame, columns, "columns", owner, widths)

@@ -1,12 +1,12 @@
 """Validated input: which rows of which arrays make up each group."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._util.errors import Caution
+from .._util.errors import Caution, Remedy
 from .._util.text import listing, show
 from .._util.typing import Array
 
@@ -23,6 +23,30 @@ class Block(NamedTuple):
     """Contiguous int64 row numbers, group after group. None: all rows, as they stand."""
     sizes: Array
     """int64 rows of each group in the block."""
+
+
+NamedTimes = tuple[Hashable, Array]
+"""The name of a column, or None for the index, and its datetime64 values."""
+
+
+class Times:
+    """The times of each group's rows. They are looked for only when they are asked for."""
+
+    def __init__(self, find: Callable[[], dict[Hashable, NamedTimes]] = dict) -> None:
+        self._find = find
+        self._found: dict[Hashable, NamedTimes] | None = None
+
+    def of_group(self, label: Hashable) -> NamedTimes | None:
+        """In the order of the group's rows as they were read, omitted ones included."""
+        if self._found is None:
+            self._found = self._find()
+        return self._found.get(label)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Times, ()  # the user's table is not sent to other processes
+
+
+_NO_TIMES = Times()
 
 
 @dataclass(slots=True)
@@ -54,6 +78,9 @@ class Groups:
     """For each group, the int32 stratum of each of its rows, laid out as `clusters` is."""
     n_covariates: int = 0
     """How many of the k columns, the last ones, are covariates and not measurements."""
+    times: Times = _NO_TIMES
+    suspect_columns: frozenset[Hashable] = frozenset()
+    """Those that drew a warning as ids, times or the like, and that no advice should keep."""
 
     def factors(self) -> dict[str, list[Array]]:
         """The codes of the clusters and of the strata, as far as there are any."""
@@ -119,6 +146,17 @@ def name_group(groups: Groups, i: int) -> str:
 
 def column_labels(groups: Groups, positions: Iterable[int]) -> tuple[Hashable, ...]:
     return tuple(int(j) if groups.columns is None else groups.columns[j] for j in positions)
+
+
+def leave_out(groups: Groups, names: Sequence[Hashable]) -> tuple[Any, ...]:
+    """The parts of a sentence on how to do without these columns, and the other suspect ones."""
+    them, unwanted = "it" if len(names) == 1 else "them", groups.suspect_columns.union(names)
+    measured = column_labels(groups, range(groups.k - groups.n_covariates))
+    if not (others := [name for name in measured if name not in unwanted]):
+        return ()
+    if len(groups.labels) == 1:  # the estimators take no `columns`
+        return (f" Drop {them} first.",)
+    return f" Leave {them} out with ", Remedy(columns=others), "."
 
 
 def name_columns(groups: Groups, positions: Iterable[int]) -> str:

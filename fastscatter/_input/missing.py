@@ -5,13 +5,15 @@ Every scan goes chunk by chunk, so a memory map is never copied.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
 
 from .._util.errors import InputError, Mention, Remedy, Row
 from .._util.typing import Array
-from .groups import Block, Groups, column_labels, name_columns, name_group
+from .gaps import TakeRows, advise_on_gaps
+from .groups import Block, Groups, column_labels, group_values, name_columns, name_group
 from .labels import name_argument
 
 _CHUNK_CELLS = 1 << 17
@@ -71,20 +73,21 @@ def omit_rows(groups: Groups) -> Groups:
     ]
     blocks = [block for block, _ in complete]
     sizes = np.concatenate([block.sizes for block in blocks])
-    groups = after_omission(replace(groups, blocks=blocks), sizes)
+    groups = replace(after_omission(groups, sizes, partial(group_values, groups)), blocks=blocks)
     for name in factors:
         groups.set_factor(name, np.concatenate([codes[name] for _, codes in complete]))
     return groups
 
 
-def after_omission(groups: Groups, sizes: Array) -> Groups:
-    """The groups, of which only `sizes` rows are left."""
+def after_omission(groups: Groups, sizes: Array, take_rows: TakeRows) -> Groups:
+    """The groups, of which only `sizes` rows are left. `take_rows` still has them all."""
     if not sizes.all():
         i = int(sizes.argmin())
+        advice = advise_on_gaps(groups, take_rows, "omit") if groups.batch is None else ()
         raise InputError(
             Mention(nan_policy="omit"),
-            f" leaves {name_group(groups, i)} empty: each of its rows has a missing value. Leave "
-            "out those rows, or the columns that they lack.",
+            f" leaves {name_group(groups, i)} empty: each of its rows has a missing value. ",
+            advice or "Leave out those rows, or the columns that they lack.",
             group=groups.labels[i],
         )
     dropped = int(groups.sizes.sum() - sizes.sum())
@@ -121,10 +124,28 @@ def _not_finite(values: Array) -> Array:
 
 def explain_nonfinite(groups: Groups, nan_policy: str) -> None:
     """Raise for an infinity, or under "raise" for a NaN, naming its place. Otherwise return."""
+    try:
+        locate_nonfinite(groups, nan_policy)
+    except InputError as error:
+        if groups.batch is not None:
+            raise
+        raise with_advice(error, groups, partial(group_values, groups)) from None
+
+
+def with_advice(error: InputError, groups: Groups, take_rows: TakeRows) -> InputError:
+    """The error for a missing value, with better advice where omitting rows would leave few."""
+    place, ending = error.parts[: -len(OMIT)], error.parts[-len(OMIT) :]
+    if ending[-1] != OMIT[-1] or not (advice := advise_on_gaps(groups, take_rows, "raise")):
+        return error
+    return InputError(place, advice, group=error.group, columns=error.columns)
+
+
+def locate_nonfinite(groups: Groups, nan_policy: str) -> None:
+    """As `explain_nonfinite`, for a part of the rows, which cannot tell how common gaps are."""
     if groups.batch is not None:
         for b in range(groups.batch):
             try:
-                explain_nonfinite(batch_item(groups, b, "propagate"), nan_policy)
+                locate_nonfinite(batch_item(groups, b, "propagate"), nan_policy)
             except InputError as error:
                 raise error.within(f"Data set {b}: ") from None
         return

@@ -12,15 +12,16 @@ from .._util.errors import warn
 from .._util.limits import check_readable
 from .._util.text import count, show
 from .arrays import column_list, is_ready
+from .checks import alignment_warnings, label_warnings, warn_of_arrays, warn_of_tables
 from .columns import ColumnNames, Table, open_table
 from .coordinates import order_dimensions
 from .covariates import add_covariates, names_or_values
-from .doubts import doubt_arrays, doubt_labels, doubt_tables
 from .factors import Part, add_factor, by_sample
-from .groups import Block, Groups
+from .groups import Block, Groups, Times
 from .labels import KERNEL_ROWS, factorize, library, plain_label, rows_by_group
 from .matching import check_labelled, check_tables, column_names
 from .missing import omit_rows
+from .times import times_by_group
 
 NAN_POLICIES = ("raise", "omit", "propagate")
 
@@ -67,7 +68,7 @@ def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
     if result is None:
         tables = [open_table(x, "x", None)[0]]
         result = _from_tables(tables, (None,))
-        doubt_tables(result, tables)
+        warn_of_tables(result, tables)
     return omit_rows(result) if nan_policy == "omit" else result
 
 
@@ -82,12 +83,14 @@ def design_arguments(
 
 def _finish(read: _Read, design: dict[str, Any], nan_policy: str) -> Groups:
     groups, tables, parts = read
+    if groups.batch is None:
+        groups.times = Times(partial(times_by_group, tables, groups.blocks, groups.labels))
     for argument, given in design.items():
         if argument != "covariates":
             add_factor(groups, argument, given, parts[argument], nan_policy)
         elif not isinstance(given, ColumnNames):
             add_covariates(groups, parts[argument])
-    doubt_tables(groups, tables)
+    warn_of_tables(groups, tables)
     return groups
 
 
@@ -107,7 +110,7 @@ def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Group
     sizes = np.array(lengths, np.int64)
     blocks = [Block(x, None, sizes[i : i + 1]) for i, x in enumerate(samples)]
     groups = Groups(blocks, sizes, k, labels)
-    doubt_arrays(groups)
+    warn_of_arrays(groups)
     return groups
 
 
@@ -125,6 +128,7 @@ def _read_separate(
         own = {argument: given[i] for argument, given in each.items() if given is not None}
         table, per_row = open_table(x, f"group {show(label)}", columns, **own)
         tables.append(table)
+        warn(*alignment_warnings(table, own))
         for argument in own:
             parts[argument].append((per_row.get(argument), table.shape[-2], table.owner))
     groups = _from_tables(tables, labels)
@@ -160,6 +164,7 @@ def _read_labelled(
     workers: int | None,
 ) -> _Read:
     table, per_row = open_table(x, "the table", columns, groups=groups, **design)
+    warn(*alignment_warnings(table, {"groups": groups, **design}))
     *batch, n, k = table.shape
 
     def find_groups() -> tuple:
@@ -186,7 +191,7 @@ def _read_labelled(
         has_missing_labels=nan_policy == "propagate" and unlabelled > 0,
         n_covariates=table.n_covariates,
     )
-    warn(*doubt_labels(result, partial(_first_row, result.blocks[0])))
+    warn(*label_warnings(result, partial(_first_row, result.blocks[0])))
     return result, [table], {key: [(given, n, table.owner)] for key, given in per_row.items()}
 
 

@@ -1,22 +1,23 @@
 """From the user's Dask collections to `DaskRows`, with the checks that input in memory gets."""
 
+import itertools
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._input import matching, reading
 from ..._input.arrays import column_list
+from ..._input.checks import label_warnings, repeats, warn_of_sample
 from ..._input.columns import ColumnNames, Table
-from ..._input.doubts import doubt_labels, doubt_sample
 from ..._input.factors import by_sample, check_length, note_missing
-from ..._input.groups import FACTORS, Groups
+from ..._input.groups import FACTORS, Groups, Times
 from ..._input.labels import merge_parts
-from ..._input.missing import after_omission
+from ..._input.missing import after_omission, with_advice
 from ..._util.checks import choice
-from ..._util.errors import warn
+from ..._util.errors import InputError, warn
 from ..._util.limits import check_columns
 from ..._util.text import show
 from ..._util.typing import Array
@@ -25,7 +26,8 @@ from .graph import Scheduler, Task, task
 from .pairing import may_optimize
 from .partitions import Contents, contents_of, open_lazy, read_labels, read_table
 from .rows import DaskRows
-from .shards import SHARD, SLOT, Source, factors_of, make_shard, new_shares, tally_of
+from .shards import SHARD, SLOT, Source, factors_of, make_shard, new_shares, sample_of, tally_of
+from .times import sampled_times
 
 # A shard is large enough to hide the cost of a task, and small enough to move or to spill.
 SHARD_CELLS = 1 << 26
@@ -172,7 +174,9 @@ def _load_separate(
     matching.check_tables(tables)
     pieces = [piece for i, own in enumerate(values) for piece in _pieces(own, i)]
     header = _header(tables, labels)
-    _doubt(header, tables[0], pieces)
+    sources = [(table, x, label) for (table, x, _), label in zip(opened, labels, strict=True)]
+    header.times = Times(partial(sampled_times, sources, scheduler))
+    _warn_of_values(header, tables[0], pieces)
     counts = [own.n for own in values]
     for argument, given in factors.items():
         parts = [(loaded[0][argument], sum(counts), "all groups")]
@@ -198,7 +202,9 @@ def _load_labelled(
     pieces = _pieces(loaded["values"], -1)
     _match_labels(pieces, "groups", codes, numbers)
     header = _header([table], labels)
-    _doubt(header, table, pieces)
+    if "groups" in table.label_columns:
+        header.times = Times(partial(sampled_times, [(table, opened[1], None)], scheduler))
+    _warn_of_values(header, table, pieces)
     header.has_missing_labels = missing is not None and nan_policy == "propagate"
     for argument, given in factors.items():
         parts = [(loaded[argument], table.shape[0], table.owner)]
@@ -213,10 +219,10 @@ def _header(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
     return Groups([], sizes, tables[0].shape[1], labels, names, n_covariates=tables[0].n_covariates)
 
 
-def _doubt(header: Groups, table: Table, pieces: list[_Piece]) -> None:
+def _warn_of_values(header: Groups, table: Table, pieces: list[_Piece]) -> None:
     parts = [piece.contents for piece in pieces]
     samples = [part.sample for part in parts if part.sample is not None]
-    doubt_sample(header, table, samples, sum(part.n for part in parts))
+    warn_of_sample(header, table, samples, sum(part.n for part in parts))
 
 
 def _pieces(values: _Loaded, group: int) -> list[_Piece]:
@@ -304,21 +310,68 @@ def _make_rows(
     header: Groups, pieces: list[_Piece], nan_policy: str, scheduler: Scheduler, workers: int | None
 ) -> DaskRows:
     m, omit = len(header.labels), nan_policy == "omit"
+    n = sum(piece.contents.n for piece in pieces)
     plan = _plan_shards(pieces, header.k, scheduler.threads)
-    shards = scheduler.keep([_shard_task(pieces, numbers, header.labels, omit) for numbers in plan])
-    tallies = scheduler.fetch([task(tally_of, [shard]) for shard in shards])
+
+    def make_shards(omit: bool) -> list[Task]:
+        return scheduler.keep([_shard_task(pieces, own, header.labels, omit) for own in plan])
+
+    @cache
+    def with_incomplete_rows() -> DaskRows:
+        shards = make_shards(False)
+        shares = new_shares(scheduler.fetch([task(tally_of, [shard]) for shard in shards]))
+        return DaskRows(header, header.sizes, shares, shards, scheduler, workers)
+
+    shards = make_shards(omit)
+    sampling = {
+        "watched": repeats.watched_groups(m),
+        "rate": repeats.sampling_rate(n // m, header.k),
+    }
+    tasks = [task(tally_of, [shard]) for shard in shards]
+    tasks += [task(sample_of, [shard], **sampling) for shard in shards]
+    fetched = scheduler.fetch(tasks)
+    tallies, samples = fetched[: len(shards)], fetched[len(shards) :]
     _, group, kept, labelled = np.concatenate(tallies).T
     header.sizes = np.bincount(group, labelled, m).astype(np.int64)
     if "groups" in pieces[0].labels:
-        warn(*doubt_labels(header))
+        warn(*label_warnings(header))
     if omit:
-        header.n_dropped = sum(piece.contents.n for piece in pieces) - int(header.sizes.sum())
-        header = after_omission(header, np.bincount(group, kept, m).astype(np.int64))
-    shares = new_shares(tallies)
-    if factors := [name for name in FACTORS if name in pieces[0].labels]:
-        found = scheduler.fetch([task(factors_of, [shard]) for shard in shards])
-        slots = shares[:, [SHARD, SLOT]].tolist()
-        for name in factors:
-            codes = [found[shard][name][slot] for shard, slot in slots]
-            header.set_factor(name, np.concatenate(codes))
-    return DaskRows(header, header.sizes, shares, shards, scheduler, workers)
+        header.n_dropped = n - int(header.sizes.sum())
+        sizes = np.bincount(group, kept, m).astype(np.int64)
+        header = after_omission(header, sizes, lambda *own: with_incomplete_rows().excerpt(*own))
+    rows = DaskRows(header, header.sizes, new_shares(tallies), shards, scheduler, workers)
+    _fetch_factors(rows, [name for name in FACTORS if name in pieces[0].labels])
+    _warn_of_repeats(header, samples)
+    if nan_policy == "raise":
+        _refuse_gaps(rows, pieces)
+    return rows
+
+
+def _fetch_factors(rows: DaskRows, names: list[str]) -> None:
+    if not names:
+        return
+    found = rows.scheduler.fetch([task(factors_of, [shard]) for shard in rows.shards])
+    slots = rows.shares[:, [SHARD, SLOT]].tolist()
+    for name in names:
+        codes = [found[shard][name][slot] for shard, slot in slots]
+        rows.groups.set_factor(name, np.concatenate(codes))
+
+
+def _warn_of_repeats(header: Groups, samples: list[list[tuple[int, Array]]]) -> None:
+    if not repeats.applies(header):
+        return
+    by_group: dict[int, list[Array]] = {}
+    for group, sample in itertools.chain.from_iterable(samples):
+        by_group.setdefault(group, []).append(sample)
+    joined = ((group, np.concatenate(by_group[group])) for group in sorted(by_group))
+    warn(*repeats.repeat_warnings(header, joined))
+
+
+def _refuse_gaps(rows: DaskRows, pieces: list[_Piece]) -> None:
+    """Gaps so common that a sample shows them may call for advice that no one shard can give."""
+    samples = [piece.contents.sample for piece in pieces]
+    if any(sample is not None and np.isnan(sample).any() for sample in samples):
+        try:
+            rows.explain_nonfinite("raise")
+        except InputError as error:
+            raise with_advice(error, rows.groups, rows.excerpt) from None

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._input.checks import sample_rows
 from ..._input.columns import ColumnNames, Table, factor_names, is_name, open_part, open_table
-from ..._input.doubts import sample_rows
 from ..._input.labels import Found, as_labels, factorize_part, is_dask
 from ..._util.errors import InputError
 from ..._util.typing import Array

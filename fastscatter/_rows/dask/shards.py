@@ -12,9 +12,10 @@ import numpy as np
 from fastscatter_kernels import layout
 
 from ..._input.arrays import as_floats
+from ..._input.checks import repeats
 from ..._input.groups import Block, Groups, select_groups, take_columns
 from ..._input.labels import rows_by_group
-from ..._input.missing import complete_rows, explain_nonfinite
+from ..._input.missing import complete_rows, locate_nonfinite
 from ..._util.errors import InputError
 from ..._util.typing import Array
 from ..local import LocalRows
@@ -103,7 +104,7 @@ class Shard:
         return Shard(stored, self.tally, self.factors)
 
     def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, InputError] | None:
-        """The first partition for which `explain_nonfinite` raises, and the error."""
+        """The first partition for which `locate_nonfinite` raises, and the error."""
         wanted = set(groups.labels)  # a pair has only two of those stored
         for number, first_row, block, _, labels in self.stored:
             own = Groups([block], block.sizes, groups.k, labels, groups.columns)
@@ -111,7 +112,7 @@ class Shard:
             if not wanted.issuperset(labels):
                 own = select_groups(own, [i for i, label in enumerate(labels) if label in wanted])
             try:
-                explain_nonfinite(own, nan_policy)
+                locate_nonfinite(own, nan_policy)
             except InputError as error:
                 return number, error.within()
         return None
@@ -166,6 +167,19 @@ def make_shard(
 
 def factors_of(shard: Shard) -> dict[str, list[Array]]:
     return shard.factors
+
+
+def sample_of(shard: Shard, *, watched: range, rate: float) -> list[tuple[int, Array]]:
+    """A random share of the rows that the watched groups have here, to look for repeats in."""
+    samples = []
+    for part in shard.stored:
+        values, index, sizes = part.block
+        stops = sizes.cumsum().tolist()
+        for group, start, stop in zip(part.members.tolist(), [0, *stops], stops, strict=False):
+            if group in watched:
+                rows = range(start, stop) if index is None else index[start:stop]
+                samples.append((group, repeats.draw_rows(values, rows, rate, part.number)))
+    return samples
 
 
 def tally_of(shard: Shard) -> Array:

@@ -14,7 +14,7 @@ _FEWEST_SUMMED = 3
 _ROUNDING = 1e-3
 
 
-def doubt_totals(groups: Groups) -> Iterator[DataWarning]:
+def total_warnings(groups: Groups) -> Iterator[DataWarning]:
     if groups.sizes.sum() > _MOST_ROWS:
         return
     found = [(b, rows) for b, block in enumerate(groups.blocks) if (rows := _totals(block))]

@@ -13,7 +13,7 @@ _MOST_WARNINGS = 5
 _SEPARATORS = re.compile(r"[\s\u200b\ufeff]+|(?<=[^\W\d])[._]|[._](?!\d)")
 
 
-def doubt_labels(
+def label_warnings(
     groups: Groups, first_row: Callable[[int], int] | None = None
 ) -> Iterator[DataWarning]:
     """`first_row` finds the first row of a group, where the rows are at hand."""

@@ -17,7 +17,7 @@ CODES = {float(kind(code)): code for code in _USUAL for kind in (np.float32, np.
 """Each usual code as it is stored in either precision, and as it is written."""
 
 
-def doubt_codes(sample: Array, groups: Groups) -> Iterator[DataWarning]:
+def code_warnings(sample: Array, groups: Groups) -> Iterator[DataWarning]:
     ends = zip(np.fmin.reduce(sample).tolist(), np.fmax.reduce(sample).tolist(), strict=True)
     for j, (low, high) in enumerate(ends):
         if (low in CODES or high in CODES) and (found := _far_codes(sample[:, j])):

@@ -24,7 +24,7 @@ def failing(name):
     return pd.read_csv(DATA / "failing" / f"{name}.csv")
 
 
-def doubts(*samples, groups=None, columns=None):
+def warnings_of(*samples, groups=None, columns=None):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         open_groups(samples, groups, columns, "omit", 1)
@@ -43,14 +43,14 @@ def doubts(*samples, groups=None, columns=None):
     ],
 )
 def test_each_kind_is_named(form, name, group, words):
-    found = doubts(form(failing(name)), groups=group)
+    found = warnings_of(form(failing(name)), groups=group)
     assert found and all(words in str(each) for each in found)
 
 
 @every_form
 @pytest.mark.parametrize("name", ["iris", "penguins"])
 def test_clean_tables_are_quiet(form, name):
-    assert doubts(form(pd.read_csv(path_of(name))), groups="species") == []
+    assert warnings_of(form(pd.read_csv(path_of(name))), groups="species") == []
 
 
 @pytest.mark.parametrize("n", [30, 300, 20_000])
@@ -66,7 +66,7 @@ def test_generated_measurements_are_quiet(n):
             "wild": RNG.standard_cauchy(n),
         }
         for chosen in (columns, {"counts": columns["counts"]}):
-            assert doubts(pd.DataFrame(chosen), groups=np.arange(n) * 5 // n) == []
+            assert warnings_of(pd.DataFrame(chosen), groups=np.arange(n) * 5 // n) == []
 
 
 @pytest.mark.parametrize("n", [40, 50_000])
@@ -82,9 +82,9 @@ def test_generated_measurements_are_quiet(n):
 )
 def test_an_id_shows_by_its_values_and_the_remedy_works(n, make):
     frame = pd.DataFrame({"x": RNG.normal(size=n), "q": make(n), "g": np.arange(n) % 2})
-    (found,) = doubts(frame, groups="g")
+    (found,) = warnings_of(frame, groups="g")
     assert found.columns == ("q",) and found.remedies[0].options == {"columns": ["x"]}
-    assert doubts(frame, groups="g", columns=["x", "q"]) == []
+    assert warnings_of(frame, groups="g", columns=["x", "q"]) == []
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -93,18 +93,18 @@ def test_an_id_shows_by_its_values_and_the_remedy_works(n, make):
 def test_a_missing_code_shows_in_arrays(dtype, code, n):
     x = RNG.normal(size=(n, 2)).astype(dtype)
     x[RNG.choice(n, n // 20, replace=False), 1] = code
-    for found in doubts(x[: n // 2], x[n // 2 :]), doubts(x, groups=np.arange(n) % 2):
+    for found in warnings_of(x[: n // 2], x[n // 2 :]), warnings_of(x, groups=np.arange(n) % 2):
         assert found[0].columns == (1,) and f"except for {code}." in str(found[0])
 
 
 @pytest.mark.parametrize("form", IN_MEMORY.values(), ids=IN_MEMORY)
 def test_totals_are_located(form):
     subtotals = failing("subtotals")
-    (found,) = doubts(form(subtotals), groups="species")
+    (found,) = warnings_of(form(subtotals), groups="species")
     assert found.row == 50 and "[50, 101, 152]" in str(found)
     both = pd.concat([subtotals, failing("totals").tail(1)], ignore_index=True)
-    assert "[50, 101, 152, 153]" in str(doubts(form(both), groups="species")[0])
-    (found,) = doubts(
+    assert "[50, 101, 152, 153]" in str(warnings_of(form(both), groups="species")[0])
+    (found,) = warnings_of(
         {g: form(part.reset_index(drop=True)) for g, part in subtotals.groupby("species")}
     )
     assert "group 'setosa'" in str(found)
@@ -113,9 +113,9 @@ def test_totals_are_located(form):
 def test_only_labels_that_look_alike_are_questioned():
     x = RNG.normal(size=40)
     for twin in ("low dose", "Low  dose", "Lowdose", "Low dose.", "Ｌow dose"):
-        (found,) = doubts(x, groups=["Low dose"] * 30 + [twin] * 10)
+        (found,) = warnings_of(x, groups=["Low dose"] * 30 + [twin] * 10)
         assert (found.group, found.row) == (twin, 30)
-    assert doubts(x, groups=["01", "1", "1.0", "10", "1.5", "15", "-", "+"] * 5) == []
+    assert warnings_of(x, groups=["01", "1", "1.0", "10", "1.5", "15", "-", "+"] * 5) == []
 
 
 def test_a_detection_limit_is_not_called_missing():

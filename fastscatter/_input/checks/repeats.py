@@ -1,0 +1,157 @@
+"""Rows that occur more than once in a group, in data too fine for that to be chance.
+
+A repeat adds as much to a statistic as a row does with itself. So repeats raise its mean by their
+number of ordered pairs per row, and with many columns a few are enough to reject.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._util.errors import DataWarning, Edit
+from ..._util.typing import Array
+from ..groups import Groups, name_group
+
+_GROUPS, _COLUMNS = 16, 32  # the most that are looked at
+_WHOLE_ROWS = 4096  # a group of up to so many rows is not sampled
+_GLANCED_ROWS = 1 << 14
+_SAMPLED_PAIRS = 5  # that a sample holds on average, where the repeats just begin to matter
+_MOST_SAMPLED = 1 << 15
+_FEWEST_LEVELS, _AMPLE_LEVELS = 10, 50  # in a column that counts as continuous
+_MULTIPLIERS = np.random.default_rng(0).integers(1 << 64, size=_COLUMNS, dtype=np.uint64) | 1
+_BITS = {4: np.dtype(np.uint32).newbyteorder(), 8: np.dtype(np.uint64).newbyteorder()}
+"""With bytes swapped, since round numbers end in zeros and a product would lose their digits."""
+
+DROP_REPEATS = Edit(
+    "keep one of each set of equal rows, as DataFrame.drop_duplicates or numpy.unique does"
+)
+
+
+class Repeats(NamedTuple):
+    rows: int  # that were looked at
+    distinct: int
+    pairs: int  # of equal rows
+    most: int  # the count of the commonest row
+
+
+def _least_that_matters(k: int) -> float:
+    """The ordered pairs per row that move a chi-square on k(k + 1)/2 entries by half its spread."""
+    return 1 / math.sqrt(k * (k + 1))
+
+
+def applies(groups: Groups) -> bool:
+    """Clusters allow for repeats, one column shows none, and one sample gets no p-value."""
+    return groups.clusters is None and groups.k > 1 and len(groups.labels) > 1
+
+
+def watched_groups(m: int) -> range:
+    return range(0, m, -(-m // _GROUPS))
+
+
+def sampling_rate(n: int, k: int) -> float:
+    """The share of a group's rows to look at. The pairs that are seen fall with its square."""
+    if n <= _WHOLE_ROWS:
+        return 1.0
+    rows = math.sqrt(2 * _SAMPLED_PAIRS * n / _least_that_matters(k))
+    return min(rows, _MOST_SAMPLED, n) / n
+
+
+def key_columns(values: Array) -> Array:
+    """A few columns, which are enough to tell continuous rows apart."""
+    k = values.shape[1]
+    return values if k <= _COLUMNS else values[:, :: -(-k // _COLUMNS)]
+
+
+def draw_rows(values: Array, rows: Array | range, rate: float, seed: int = 0) -> Array:
+    """The key columns of each of these rows with this chance. A stride would miss some layouts."""
+    chosen: Array | slice = slice(None)
+    if rate < 1:
+        rng = np.random.default_rng(seed)
+        waits = rng.standard_exponential(int(1.1 * rate * len(rows)) + 20) / -math.log1p(-rate)
+        chosen = (waits.astype(np.int64) + 1).cumsum() - 1
+        chosen = chosen[chosen < len(rows)]
+    if isinstance(rows, range):
+        return key_columns(values[rows.start : rows.stop])[chosen]
+    return key_columns(values)[rows[chosen]]
+
+
+def _hashes(x: Array) -> Array:
+    return x.view(_BITS[x.itemsize]).dot(_MULTIPLIERS[: x.shape[1]])
+
+
+def _count_equal(values: Array) -> int:
+    """How many equal an earlier one. It sorts them in place."""
+    values.sort()
+    return int(np.count_nonzero(values[1:] == values[:-1]))
+
+
+def find_repeats(x: Array) -> Repeats | None:
+    """Among the key columns of some rows. None if there are none, or if ties can explain them."""
+    if x.shape[1] < 2 or not _count_equal(x[:, 0].copy()):
+        return None
+    if not (equal := _count_equal(_hashes(x))):
+        return None
+    # Where rows agree by chance, far more of them agree in half of their columns.
+    most_in_half = equal + min(equal, len(x) - equal) / 8
+    if any(_count_equal(_hashes(x[:, half::2])) > most_in_half for half in (0, 1)):
+        return None
+    _, first, counts = np.unique(_hashes(x), return_index=True, return_counts=True)
+    distinct = x[first]
+    # Ratings repeat whole rows when people tick one box throughout, and counts when all are zero.
+    with np.errstate(invalid="ignore"):
+        counts[~(distinct % 1 > 0).any(axis=1)] = 1
+    levels = len(distinct) - min(_count_equal(column.copy()) for column in distinct.T)
+    if counts.max() == 1 or levels < np.clip(len(x) / 4, _FEWEST_LEVELS, _AMPLE_LEVELS):
+        return None
+    pairs = int((counts * (counts - 1)).sum()) // 2
+    return Repeats(len(x), len(x) - int((counts - 1).sum()), pairs, int(counts.max()))
+
+
+def describe_repeats(groups: Groups, i: int, found: Repeats) -> str:
+    rows = f"its {found.rows:,} rows"
+    if found.rows < groups.sizes[i]:
+        rows = f"a sample of {found.rows:,} of its rows"
+    return (
+        f"Rows are repeated in {name_group(groups, i)}: {found.distinct:,} distinct ones make up "
+        f"{rows}, and the commonest occurs {found.most:,} times."
+    )
+
+
+def repeat_warnings(groups: Groups, samples: Iterator[tuple[int, Array]]) -> Iterator[DataWarning]:
+    """One warning, for the first of the sampled groups whose repeats matter."""
+    for i, sample in samples:
+        if (found := find_repeats(sample)) is None:
+            continue
+        n = int(groups.sizes[i])
+        per_row = 2 * found.pairs * n / found.rows**2
+        is_sure = found.rows >= n or found.pairs > 2
+        if is_sure and per_row > _least_that_matters(groups.k):
+            yield DataWarning(
+                describe_repeats(groups, i, found),
+                " The test takes each as a new observation, so the p-value can be far too small. "
+                "If they are copies, ",
+                (DROP_REPEATS, "."),
+                group=groups.labels[i],
+            )
+            return
+
+
+def samples_in_memory(groups: Groups) -> Iterator[tuple[int, Array]]:
+    blocks, sizes = groups.blocks, groups.sizes.tolist()
+    for i in watched_groups(len(sizes)):
+        values, index, _ = blocks[i if len(blocks) > 1 else 0]
+        start = 0 if len(blocks) > 1 else sum(sizes[:i])
+        stop = start + sizes[i]
+        rows = range(start, stop) if index is None else index[start:stop]
+        yield i, draw_rows(values, rows, sampling_rate(sizes[i], groups.k))
+
+
+def may_hold_repeats(groups: Groups) -> bool:
+    """A glance that clears most small data: are there enough ties in the first column?"""
+    sizes = groups.sizes.tolist()
+    if sum(sizes) > _GLANCED_ROWS or len(groups.blocks) > _GROUPS:
+        return True
+    column = np.concatenate([values[:, 0] for values, _, _ in groups.blocks])
+    return _count_equal(column) > min(sizes) * _least_that_matters(groups.k) / 4

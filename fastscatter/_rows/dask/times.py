@@ -1,0 +1,55 @@
+"""The times of the first rows of each partition, which are enough to show a lack of order."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._input.columns import Table
+from ..._input.groups import Block, NamedTimes
+from ..._input.labels import factorize, is_dask, rows_by_group
+from ..._input.times import times_by_group
+from .graph import Scheduler, task
+from .pairing import is_array
+
+_SAMPLED_ROWS, _FEWEST_IN_PARTITION = 50_000, 500
+
+
+def sampled_times(
+    sources: list[tuple[Table, Any, Hashable]], scheduler: Scheduler
+) -> dict[Hashable, NamedTimes]:
+    """Each source is a table, its collection, and its group's label unless a column has them."""
+    from ..._input import frames
+
+    found = {}
+    for table, x, label in sources:
+        if is_dask(x) and is_array(x):
+            continue
+        if is_dask(x):
+            table = _heads(table, x, scheduler)
+        labels: tuple[Hashable, ...] = (label,)
+        index, sizes = None, np.array([table.shape[0]])
+        if names := table.label_columns.get("groups"):
+            codes, labels = factorize(frames.crossed_labels(table.data, names))
+            index, sizes = rows_by_group(codes, len(labels))
+        if labels:
+            found |= times_by_group([table], [Block(np.empty(0), index, sizes)], labels)
+    return found
+
+
+def _heads(table: Table, x: Any, scheduler: Scheduler) -> Table:
+    import pandas as pd
+
+    from ..._input import frames
+
+    values = set(table.stored_columns()).difference(*table.label_columns.values())
+    x = x.to_frame()[[]] if x.ndim == 1 else x[[name for name in x.columns if name not in values]]
+    rows = max(_SAMPLED_ROWS // x.npartitions, _FEWEST_IN_PARTITION)
+    heads = pd.concat(scheduler.fetch([task(_head, [part], rows=rows) for part in x.to_delayed()]))
+    frame = frames.wrap(heads, table.owner)
+    return replace(table, data=frame, index=heads.index, shape=heads.shape)
+
+
+def _head(frame: Any, *, rows: int) -> Any:
+    return frame.head(rows).copy()
