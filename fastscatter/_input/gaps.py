@@ -10,7 +10,7 @@ from .._util.text import count
 from .._util.typing import Array
 from .groups import Groups, column_labels, name_columns
 
-_SAMPLED_CELLS, _FEWEST_SAMPLED = 1 << 22, 16
+_SAMPLED_CELLS, _SAMPLED_ROWS = 1 << 17, 2048  # whichever is more
 _GAIN = 2  # how many times as many cells fewer columns must keep, to be the better advice
 
 TakeRows = Callable[[int, int], Array]
@@ -20,7 +20,8 @@ TakeRows = Callable[[int, int], Array]
 def advise_on_gaps(groups: Groups, take_rows: TakeRows, nan_policy: str) -> tuple[Any, ...]:
     """The parts of a message on the columns to leave out. Empty if it is better to omit rows."""
     m, k = len(groups.sizes), groups.k - groups.n_covariates
-    limit = max(_SAMPLED_CELLS // (m * groups.k), _FEWEST_SAMPLED)
+    # Rows that are complete in a sample stay, so the advice works on the whole table too.
+    limit = max(max(_SAMPLED_CELLS // groups.k, _SAMPLED_ROWS) // m, 16)
     gaps = [np.isnan(take_rows(i, limit)) for i in range(m)]
     shares = np.max([own[:, :k].mean(axis=0) for own in gaps], axis=0)
     # Advice that named an id among the columns would silence the warning about it.

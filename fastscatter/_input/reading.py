@@ -83,7 +83,7 @@ def design_arguments(
 
 def _finish(read: _Read, design: dict[str, Any], nan_policy: str) -> Groups:
     groups, tables, parts = read
-    if groups.batch is None:
+    if any(table.is_frame or table.index is not None for table in tables):
         groups.times = Times(partial(times_by_group, tables, groups.blocks, groups.labels))
     for argument, given in design.items():
         if argument != "covariates":

@@ -21,7 +21,7 @@ _SAMPLED_PAIRS = 5  # that a sample holds on average, where the repeats just beg
 _MOST_SAMPLED = 1 << 15
 _FEWEST_LEVELS, _AMPLE_LEVELS = 10, 50  # in a column that counts as continuous
 _MULTIPLIERS = np.random.default_rng(0).integers(1 << 64, size=_COLUMNS, dtype=np.uint64) | 1
-_BITS = {4: np.dtype(np.uint32).newbyteorder(), 8: np.dtype(np.uint64).newbyteorder()}
+_BITS: dict[int, np.dtype] = {size: np.dtype(f"u{size}").newbyteorder() for size in (4, 8)}
 """With bytes swapped, since round numbers end in zeros and a product would lose their digits."""
 
 DROP_REPEATS = Edit(

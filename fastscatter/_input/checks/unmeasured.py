@@ -53,7 +53,7 @@ def find_unmeasured(
     `sample` holds runs of rows from a table of `n` rows, whose columns are `present`.
     """
     is_narrow = len(names) <= _MOST_LONG_COLUMNS
-    may_be_whole = ~(sample[:64] % 1 > 0).any(axis=0)
+    may_be_whole = np.count_nonzero(sample[:64] % 1 > 0, axis=0) == 0
     exported = _exported(present)
     kinds = {}
     for j, name in enumerate(names):

@@ -22,7 +22,7 @@ def sampled_times(
     """Each source is a table, its collection, and its group's label unless a column has them."""
     from ..._input import frames
 
-    found = {}
+    found: dict[Hashable, NamedTimes] = {}
     for table, x, label in sources:
         if is_dask(x) and is_array(x):
             continue
