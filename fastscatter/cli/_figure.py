@@ -35,7 +35,8 @@ def save(out: str, kind: str | None, result: Any, table: Any, data: dict[str, An
     from .. import plot
 
     if kind is None:
-        kind = "ellipses" if 2 <= len(data["columns"]) <= plot.MAX_GRID_COLUMNS else "distances"
+        k = len(result.columns) + len(result.columns_left_out)
+        kind = "ellipses" if 2 <= k <= plot.MAX_GRID_COLUMNS else "distances"
     if kind == "ellipses":
         plot.ellipses(table, **data)
     elif kind == "distances":

@@ -115,7 +115,7 @@ def test_columns_go_by_name_number_or_loose_name(read):
 def test_unused_columns_may_hold_anything(read):
     table = read('x,y,g\n1,NA,a\n2,"two\nlines",b\n3,inf,b\n', columns=["x"])
     assert table == {"x": [1, 2, 3], "g": ["a", "b", "b"]}
-    frame = pd.DataFrame({"x": [1.5], "l": [[1]], "t": pd.Timestamp(0), "b": True, "g": "a"})
+    frame = pd.DataFrame({"x": [1.5], "l": [["a"]], "t": pd.Timestamp(0), "b": True, "g": "a"})
     assert list(read(frame.to_parquet())) == ["x", "g", "t"]
 
 

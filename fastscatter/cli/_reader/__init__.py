@@ -1,8 +1,8 @@
 """From files as people save them to an Arrow table of numbers and text labels.
 
 bytes (`source`, `compressed`, `encoding`) → cells (`delimited`, `workbook`, `columnar`, `records`,
-`labelled`, `header`, `transposed`, `stack`) → values (`numbers`, `signs`, `labels`, `times`) → the
-columns of the test (`table`, `matrices`).
+`labelled`, `header`, `transposed`, `stack`) → values (`numbers`, `signs`, `labels`, `times`,
+`vectors`) → the columns of the test (`table`, `matrices`).
 """
 
 from .sheet import Request

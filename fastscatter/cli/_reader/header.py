@@ -84,8 +84,7 @@ def _spans(rows: Sequence[Row], at: int) -> bool:
     if at + 1 == len(rows) or count_numbers([*rows[at].cells, *rows[at + 1].cells]):
         return False
     upper, lower = ({j for j, name in enumerate(_tidied(row)) if name} for row in rows[at : at + 2])
-    is_whole = upper | lower == set(range(len(upper | lower)))
-    return is_whole and 0 in upper - lower and bool(lower - upper) and bool(upper & lower)
+    return bool(upper & lower) and bool(lower - upper) and min(upper) < min(lower)
 
 
 def _spanning_names(upper: list[str], lower: list[str]) -> list[str]:
@@ -100,7 +99,7 @@ def _spanning_names(upper: list[str], lower: list[str]) -> list[str]:
 
 def _restates(row: Row, names: list[str]) -> bool:
     """Whether the row says the names again, as Qualtrics does in words and then as ids."""
-    if row.cells[0].startswith('{"ImportId"'):
+    if any(cell.startswith('{"ImportId"') for cell in row.cells):
         return True
     pairs = zip(row.cells, names, strict=False)
     return not count_numbers(row.cells) and sum(loose(a) == loose(b) != "" for a, b in pairs) > 1

@@ -49,7 +49,7 @@ def parse_numbers(
     texts = {
         j: _text(column, request.na_values)
         for j, column in columns.items()
-        if not _is_numeric(column.cells.type)
+        if not is_numeric(column.cells.type)
     }
     below = {}
     for j, cells in texts.items():
@@ -70,10 +70,16 @@ def parse_numbers(
                 values = pc.coalesce(column.stored, values)
         else:
             values, words = _as_float(column.cells), np.empty(0, int)
-        if len(markers):
-            values = pc.if_else(pc.is_in(values, pa.array(markers)), None, values)
-        parsed[j] = Numbers(values, words)
+        parsed[j] = Numbers(_blanked(values, markers), words)
     return parsed, _MARK_NAMES[mark]
+
+
+def without_markers(values: pa.ChunkedArray, na_values: Sequence[str]) -> pa.ChunkedArray:
+    return _blanked(values, _numeric_markers(na_values, "."))
+
+
+def _blanked(values: pa.ChunkedArray, markers: np.ndarray) -> pa.ChunkedArray:
+    return pc.if_else(pc.is_in(values, pa.array(markers)), None, values) if len(markers) else values
 
 
 def _announce_sign(sheet: Sheet, j: int, cells: pa.ChunkedArray, column: Column, sign: str) -> None:
@@ -96,7 +102,7 @@ def _as_float(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return exact.cast(pa.float64(), safe=False)
 
 
-def _is_numeric(kind: pa.DataType) -> bool:
+def is_numeric(kind: pa.DataType) -> bool:
     return pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from .._messages import CommandError
 from .names import tidy
-from .sheet import Sheet, mixed_column
+from .sheet import Sheet
+from .vectors import json_column
 
 _REMARK = r"(?:```|//).*"  # a Markdown fence, or a comment
 JSON_START = re.compile(rf'\s*({_REMARK}\n\s*)*((\[\s*)*\{{\s*"(\\.|[^"\\])*"\s*:|\[\s*\[)')
@@ -24,7 +25,7 @@ def read_records(text: str) -> Sheet:
     keys = list(dict.fromkeys(key for record in records for key in record))
     return Sheet(
         list(map(tidy, keys)),
-        load=lambda wanted: [mixed_column([row.get(keys[j]) for row in records]) for j in wanted],
+        load=lambda wanted: [json_column([row.get(keys[j]) for row in records]) for j in wanted],
         locate=lambda row, _: f"record {row + 1}",
     )
 

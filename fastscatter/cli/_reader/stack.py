@@ -8,6 +8,7 @@ import pyarrow as pa
 from .._messages import CommandError, listed, quoted
 from .names import loose
 from .sheet import Column, Request, Sheet, mixed_column
+from .vectors import is_vector
 
 
 def column_keys(sheet: Sheet) -> list[tuple[str, int]]:
@@ -75,10 +76,15 @@ def joined(columns: list[Column]) -> Column:
     meaning = max(column.meaning for column in columns)
     codes = [code for column in columns for code in column.special_codes]
     if len({(column.cells.type, column.stored is None) for column in columns}) > 1:
-        columns = list(map(_as_mixed, columns))
+        are_vectors = all(is_vector(column.cells.type) for column in columns)
+        columns = list(map(_as_vectors if are_vectors else _as_mixed, columns))
     cells, stored, *_ = zip(*columns, strict=True)
     numbers = None if stored[0] is None else _chained(stored)
     return Column(_chained(cells), numbers, meaning, tuple(dict.fromkeys(codes)))
+
+
+def _as_vectors(column: Column) -> Column:
+    return Column(column.cells.cast(pa.large_list(pa.float64()), safe=False))
 
 
 def _as_mixed(column: Column) -> Column:

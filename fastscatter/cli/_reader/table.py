@@ -20,10 +20,12 @@ from .sheet import DATES, LABELLED_CODES, Column, Request, Sheet
 from .signs import LIMIT
 from .source import open_files
 from .times import parse_times
+from .vectors import element_names, is_vector, vector_cells, without_elements
 
 # What pandas and readr call a column that had no name when they read it.
 _NO_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
 _WITH_UNIT = r"^[^\pL\d]{0,2}\d[\d.,' ]*(e[+-]?\d+)?[^\d]{0,6}$"
+_PRINTED_VECTOR = r"^\[\s*-?\d.*\]$"
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Table:
     """What is tested, and how to speak of it in the file's terms."""
 
     cells: pa.Table
-    """The float64 columns, the labels, any clusters, and any dates as timestamps.
+    """The float64 columns, any vectors, the labels, any clusters, and any dates as timestamps.
 
     Missing cells are null or NaN.
     """
@@ -52,9 +54,19 @@ class Table:
 
     def excluding(self, kept: Sequence[str]) -> str:
         """The flag that leaves only these columns."""
-        titles = list(map(self.sheet.title, range(len(self.sheet.names))))
-        others = [titles.index(name) for name in self.columns if name not in kept]
-        return " ".join(["--exclude", *(_argument(self.sheet, j) for j in others)])
+        places = {self.sheet.title(j): j for j in range(len(self.sheet.names))}
+        stay, others = set(kept), []
+        for name in self.columns:
+            cells = self.cells[name]
+            elements = element_names(name, cells) if is_vector(cells.type) else []
+            if name not in stay:
+                has_some = not stay.isdisjoint(elements)
+                others += [each for each in elements if each not in stay] if has_some else [name]
+        words = [
+            _argument(self.sheet, places[name]) if name in places else shlex.quote(name)
+            for name in others
+        ]
+        return " ".join(["--exclude", *words])
 
     def skipping(self, rows: Sequence[int]) -> str:
         """The flag that drops these rows, if there is one."""
@@ -73,7 +85,8 @@ def read_table(paths: Sequence[str], request: Request) -> Table:
         ) from None
 
 
-def _table(sheet: Sheet, request: Request) -> Table:
+def _table(sheet: Sheet, asked: Request) -> Table:
+    request = without_elements(asked, sheet)
     groups = positions("--group", request.group, sheet.names) or [len(sheet.names) - 1]
     clusters = [position("--clusters", request.clusters, sheet.names)] if request.clusters else []
     if set(clusters) & set(groups):
@@ -85,10 +98,18 @@ def _table(sheet: Sheet, request: Request) -> Table:
     if not (n := len(columns[groups[0]].cells)):
         raise CommandError("the file has a header but no rows below it.")
 
-    measured = {j: columns[j] for j in wanted if _is_measured(sheet, j, columns[j], request)}
+    lists = {j: columns[j].cells for j in wanted if is_vector(columns[j].cells.type)}
+    vectors = vector_cells(sheet, lists, asked)
+    plain = [j for j in wanted if j not in lists]
+    measured = {j: columns[j] for j in plain if _is_measured(sheet, j, columns[j], request)}
     numbers, mark = parse_numbers(sheet, measured, request)
     if not request.columns:
         numbers = _number_columns(sheet, columns, numbers, request)
+    if not (numbers or vectors):
+        raise CommandError(
+            f"no named column holds numbers. The columns are {listed(sheet.names)}; if they are "
+            "split wrongly, name the separator with --delimiter."
+        )
     for j, parsed in numbers.items():
         _refuse_words(sheet, j, columns[j], parsed, mark, request)
     labels = {
@@ -103,8 +124,8 @@ def _table(sheet: Sheet, request: Request) -> Table:
     gaps = {j: _gaps(sheet, j, columns[j], parsed) for j, parsed in numbers.items()}
     gaps |= {j: np.flatnonzero(parsed.codes < 0) for j, parsed in labels.items()}
     _check_gaps(sheet, gaps, n, request)
-    names, group = list(map(sheet.title, numbers)), ":".join(map(sheet.title, groups))
-    cells = {sheet.title(j): parsed.values for j, parsed in numbers.items()}
+    cells = {sheet.title(j): parsed.values for j, parsed in numbers.items()} | vectors
+    names, group = list(cells), ":".join(map(sheet.title, groups))
     cells[group] = crossed.to_arrow()
     cells |= {sheet.title(j): labels[j].to_arrow() for j in clusters}
     untested = sorted({*range(len(sheet.names))} - {*factors, *numbers} - excluded)
@@ -198,7 +219,7 @@ def _number_columns(
                 warn(f"column {j + 1} has no name and is left out. --columns takes its number.")
         elif parsed.n_numbers >= max(n_words - 2 * len(_limits(columns[j], parsed)), 1):
             kept[j] = parsed
-        elif parsed.n_numbers or _has_units(columns[j], parsed):
+        elif parsed.n_numbers or _holds_figures(columns[j], parsed):
             row = int(parsed.words[0])
             warn(
                 f"column {title} is left out: it has {count(n_words, 'cell')} other than plain "
@@ -206,20 +227,16 @@ def _number_columns(
             )
         else:
             others.append(sheet.title(j))
-    if not kept:
-        raise CommandError(
-            f"no named column holds numbers. The columns are {listed(sheet.names)}; if they are "
-            "split wrongly, name the separator with --delimiter."
-        )
     if others:
         note(f"left out for holding no numbers: {listed(others)}.")
     return kept
 
 
-def _has_units(column: Column, parsed: Numbers) -> bool:
-    """Cells such as "5.1 cm"."""
+def _holds_figures(column: Column, parsed: Numbers) -> bool:
+    """Cells such as "5.1 cm" or "[5.1, 3.5]"."""
     words = [str(column.cells[int(row)]) for row in parsed.words[:50]]
-    return bool(words) and pc.all(pc.match_substring_regex(words, _WITH_UNIT)).as_py()
+    pattern = f"{_WITH_UNIT}|{_PRINTED_VECTOR}"
+    return bool(words) and pc.all(pc.match_substring_regex(words, pattern)).as_py()
 
 
 def _limits(column: Column, parsed: Numbers) -> np.ndarray:

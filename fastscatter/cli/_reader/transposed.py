@@ -20,7 +20,8 @@ def _transpose(sheet: Sheet) -> Sheet:
     """The header becomes column 1, and the first column becomes the header."""
     columns = sheet.load(list(range(len(sheet.names))))
     k = len(columns[0].cells)
-    corner = min(sheet.unmeasured, default=0)  # where pandas has stored its index
+    filled = (j for j, column in enumerate(columns) if any(_first_cells(column)))
+    corner = min(sheet.unmeasured, default=next(filled, 0))  # pandas stores its index last
     names = [tidy(as_text(cell)) for cell in columns[corner].cells.to_pylist()]
     # Whole numbers can be names, as those of genes are. Fractions are measurements.
     has_names = not count_numbers([name for name in names if not name.isdecimal()][:1])
@@ -82,4 +83,8 @@ def _row_names(sheet: Sheet) -> list[str]:
 
 
 def _has_numbers(column: Column) -> bool:
-    return count_numbers(list(map(as_text, column.cells[:1000].to_pylist()))) > 0
+    return count_numbers(_first_cells(column)) > 0
+
+
+def _first_cells(column: Column) -> list[str]:
+    return list(map(as_text, column.cells[:1000].to_pylist()))
