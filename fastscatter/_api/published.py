@@ -77,7 +77,8 @@ def box_m_from_stats(covariances: Any, sizes: Any, approximation: str = "chi2") 
     # QR gives the pooled root without squaring, which could overflow.
     divisors = sizes - 1.0
     weighted = roots * np.sqrt(divisors / divisors.sum())[:, None, None]
-    pooled_root = np.linalg.qr(np.hstack(list(weighted)).T, mode="r").T
+    (upper,) = linalg.qr(np.hstack(list(weighted)).T, mode="r")
+    pooled_root = upper[:k].T
     pooled_root *= np.sign(np.diag(pooled_root))
     relative = np.array([linalg.solve_triangular(pooled_root, own, lower=True) for own in roots])
     log_ratios = 2 * np.log(np.diagonal(relative, axis1=1, axis2=2)).sum(axis=1)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import stats
 
+from .._util.text import count
 from . import _common
 from ._legend import add_legend
 
@@ -46,7 +47,7 @@ def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
         weights = np.full(len(draws), bins / (high - low) / len(draws))
         bars: Any = ax.hist(draws, bins, range=(low, high), weights=weights, color="C0", alpha=0.45)
         entries.append(
-            (bars[2][0], f"{result.method}, {len(result.null_distribution):,} resamples")
+            (bars[2][0], f"{result.method}, {count(len(result.null_distribution), 'resample')}")
         )
     if law:
         # With one degree of freedom the density has a pole at 0.

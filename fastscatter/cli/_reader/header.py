@@ -89,7 +89,8 @@ def _spans(rows: Sequence[Row], at: int) -> bool:
 
 def _spanning_names(upper: list[str], lower: list[str]) -> list[str]:
     """A heading over several columns is joined to each of their own names."""
-    names, heading = [], ""
+    names: list[str] = []
+    heading = ""
     for top, own, after in zip_longest(upper, lower, upper[1:], fillvalue=""):
         heading = top or heading
         stands_alone = top and (after or len(names) + 1 >= extent(lower))
