@@ -93,6 +93,14 @@ def test_a_group_of_one_row_is_located_in_one_warning(run, tmp_path, flags):
     assert "warning" in line and "The one row of 'lwo' is line 4." in line
 
 
+@pytest.mark.parametrize("flags", [[], ["--nan-policy", "omit"]])
+def test_the_advice_works_where_every_row_has_a_gap(run, tmp_path, flags):
+    odd = np.where(np.arange(150) % 2, 0.5, np.nan) * IRIS["Petal.Width"]
+    path = save(tmp_path, IRIS.assign(odd=odd, even=odd.shift(-1)).to_csv(index=False))
+    assert run(path, *SPECIES, *flags) is None and "'odd', 'even'" in run.said
+    assert run(path, *SPECIES, *advice(run.said))["statistic"] == CLEAN
+
+
 def test_a_missing_code_in_float32(run, tmp_path):
     extra = IRIS[:3].assign(**{"Sepal.Width": -999.9})
     frame = pd.concat([IRIS, extra]).astype(dict.fromkeys(IRIS.columns[:4], np.float32))

@@ -56,7 +56,7 @@ def test_advice_about_an_element_works(run, tmp_path):
     path = save(tmp_path, frame.to_parquet())
     run(path, "-g", "g")
     assert run(path, "-g", "g", *advice(run.said))["statistic"] == CLEAN
-    path = save(tmp_path, parquet(list(np.column_stack([X, np.arange(150)]))))
+    path = save(tmp_path, parquet(list(np.column_stack([X, [1, *[np.nan] * 149]]))))
     run(path, "-g", "g")
     assert advice(run.said) == ["--exclude", "e[4]"]
     assert run(path, "-g", "g", *advice(run.said))["statistic"] == CLEAN

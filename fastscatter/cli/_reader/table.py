@@ -301,13 +301,14 @@ def _check_gaps(sheet: Sheet, gaps: dict[int, np.ndarray], n: int, request: Requ
     title = quoted(sheet.title(worst))
     if len(gaps[worst]) == n:
         raise CommandError(f"column {title} is empty in every row.")
-    if request.nan_policy == "raise":
+    # Where most rows have a gap, the library stops the test, and advises which columns to drop.
+    if request.nan_policy == "raise" and 2 * incomplete <= n:
         row, j = min((int(rows[0]), j) for j, rows in gaps.items() if len(rows))
         raise CommandError(
             f"{sheet.place(row, j)}: the value is missing (incomplete rows: {incomplete:,} of "
             f"{n:,}). Leave such rows out with --nan-policy omit."
         )
-    if 2 * incomplete > n:
+    if request.nan_policy == "omit" and n / 2 < incomplete < n:
         warn(
             f"--nan-policy omit drops {incomplete:,} of {n:,} rows; column {title} alone is "
             f"missing in {len(gaps[worst]):,}."
