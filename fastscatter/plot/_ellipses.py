@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 
 import fastscatter as fs
 
-from .._util.text import count, listing
+from .._util.text import listing
 from . import _common
 from ._legend import add_legend
 from ._lettering import Lettering
@@ -99,8 +99,10 @@ def ellipses(
         if j == 0:
             panel.set_ylabel(letters(names[i + 1]), **letters.style)
     if unfitted := [g for g, each in enumerate(own) if not each.widths.all()]:
-        few = f"Too few distinct rows for an ellipse in some panel: {count(len(unfitted), 'group')}"
-        warnings.warn(f"{few} ({listing([data.labels[g] for g in unfitted])}).", fs.DataWarning, 2)
+        few = listing([data.labels[g] for g in unfitted])
+        few = f"Group {few} has" if len(unfitted) == 1 else f"Groups {few} have"
+        message = f"{few} too few distinct rows for an ellipse in some panel."
+        warnings.warn(message, fs.DataWarning, 2)
     entries = [
         (Line2D([], [], color=colours[g], linewidth=2), letters(label))
         for g, label in enumerate(named)

@@ -154,7 +154,7 @@ def test_a_result_with_no_shape_and_no_degrees_of_freedom():
 
 def test_a_group_too_small_for_an_ellipse_is_named():
     a, b = two_groups()
-    with pytest.warns(fs.DataWarning, match="such as 2"):
+    with pytest.warns(fs.DataWarning, match="Group 2 has too few"):
         assert len(outlines(fs.plot.ellipses(a, b, a[:2]), "-")) == 2
 
 
