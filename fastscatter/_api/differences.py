@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from .._design.design import Design
 from .._engine.differences import find_differences
+from .._parallel.schedule import worker_count
 from .._results.differences import Differences
 from .._util import checks
-from .._util.errors import InputError, Mention
 from .._util.multiplicity import ADJUSTMENTS
-from .opening import make_run, open_groups
+from .opening import open_groups
 
 
 def differences(
@@ -66,9 +67,8 @@ def differences(
     confidence = checks.probability("confidence", confidence)
     checks.choice("adjust", adjust, ADJUSTMENTS)
     checks.choice("nan_policy", nan_policy, ("raise", "omit"))
-    make_run(None, 0, workers, None, False, serial=serial)
-    if serial and clusters is not None:
-        both = Mention(serial=True), " or ", Mention(clusters=...)
-        raise InputError("Give ", both, ", not both. Rows of a cluster may depend in any way.")
+    worker_count(workers)
+    design = Design.checked(serial)
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
+    design.check(rows.groups)
     return find_differences(rows, serial, confidence, adjust, nan_policy)

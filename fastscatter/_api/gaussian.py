@@ -4,6 +4,7 @@ from typing import Any
 
 from fastscatter_kernels.statistics import gaussian
 
+from .._design.design import Design
 from .._nulls.asymptotic import Asymptotic
 from .._nulls.blocks import BlockPermutation
 from .._nulls.bootstrap import Bootstrap
@@ -105,8 +106,9 @@ def pseudo_gaussian_test(
     >>> result.kurtosis.shape, result.pvalue < 0.01
     ((2,), True)
     """
-    run = n_resamples, rng, workers, executor, progress, block_size, serial
-    null = make_null(NULLS | {BlockPermutation.method: BlockPermutation}, method, *run)
+    run = n_resamples, rng, workers, executor, progress
+    design = Design.checked(serial, block_size)
+    null = make_null(NULLS | {BlockPermutation.method: BlockPermutation}, method, *run, design=design)
     form = _KURTOSIS[checks.choice("kurtosis", kurtosis, ("common", "separate"))]
     if null.takes_blocks and kurtosis == "separate":
         found = "Blocks from groups whose tails differ cannot be permuted. Pass "

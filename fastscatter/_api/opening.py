@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+from .._design.design import PLAIN, Design
 from .._engine.outcome import build_result
 from .._engine.repair import test_repaired
 from .._input.labels import holds_dask, is_dask
@@ -23,8 +24,6 @@ def make_run(
     workers: Any,
     executor: Any,
     progress: Any,
-    block_size: Any = None,
-    serial: Any = False,
 ) -> Run:
     worker_count(workers)
     if executor is not None:
@@ -32,14 +31,11 @@ def make_run(
 
         backend_for(executor)
     count = None if n_resamples is None else checks.resamples(n_resamples)
-    size = None if block_size is None else checks.integer("block_size", block_size, 2)
-    if serial not in (True, False):
-        raise TypeError(f"serial must be True or False, not {serial!r}.")
-    return Run(count, checks.stream_seed(rng), workers, executor, bool(progress), size, serial)
+    return Run(count, checks.stream_seed(rng), workers, executor, bool(progress))
 
 
-def make_null(nulls: dict[str, type[Null]], method: Any, *run: Any) -> Null:
-    return nulls[checks.choice("method", method, nulls)](make_run(*run))
+def make_null(nulls: dict[str, type[Null]], method: Any, *run: Any, design: Design = PLAIN) -> Null:
+    return nulls[checks.choice("method", method, nulls)](make_run(*run), design=design)
 
 
 def open_groups(

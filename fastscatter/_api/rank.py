@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from fastscatter_kernels.layout import BY_GROUP
 
+from .._design.design import Design
 from .._engine.auto import Auto
 from .._fit.robust import MAX_ITER, Model, make_model
 from .._nulls.asymptotic import Asymptotic
@@ -121,9 +122,8 @@ def rank_test(
     >>> result.df, result.method, result.pvalue < 0.01
     (6, 'permutation', True)
     """
-    null = make_null(
-        NULLS, method, n_resamples, rng, workers, executor, progress, block_size, serial
-    )
+    design = Design.checked(serial, block_size)
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress, design=design)
     chosen = None if isinstance(score, str) and score == "adaptive" else resolve_score(score)
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
     model = make_model(len(rows.sizes), rows.k, location, shape, tol, max_iter)

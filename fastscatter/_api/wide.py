@@ -2,13 +2,15 @@
 
 from typing import Any
 
-from .._nulls.wide import WideAuto, WideBlocks, WideRefit
+from .._design.design import Design
+from .._nulls.blocks import BlockPermutation
+from .._nulls.wide import WideAuto, WideRefit
 from .._results.single import TestResult
 from .._statistics.wide import WideStatistic
 from .._util.typing import Seed
 from .opening import make_null, open_groups, run_test
 
-NULLS: dict = {null.method: null for null in (WideAuto, WideRefit, WideBlocks)}
+NULLS: dict = {null.method: null for null in (WideAuto, WideRefit, BlockPermutation)}
 
 
 def wide_test(
@@ -18,6 +20,8 @@ def wide_test(
     method: str = "auto",
     n_resamples: int | None = None,
     block_size: int | None = None,
+    clusters: Any = None,
+    serial: bool = False,
     rng: Seed = 0,
     nan_policy: str = "raise",
     workers: int | None = None,
@@ -32,14 +36,14 @@ def wide_test(
 
     Parameters
     ----------
-    *samples, groups, columns, rng, nan_policy, workers, executor, progress
+    *samples, groups, columns, clusters, serial, rng, nan_policy, workers, executor, progress
         As in `rank_test`.
     method : {"auto", "permutation", "block-permutation"}
         "permutation" permutes the residuals and centres them again. "block-permutation" is exact,
         and has less power in small groups. "auto" takes the former for a few small groups without
         heavy ties, and else the latter.
     n_resamples : int, optional
-        Draw exactly this many. By default it draws up to 9999, and stops once the answer is clear.
+        Draw exactly this many. By default it uses a closed form, or stops once the answer is clear.
     block_size : int, optional
         Rows in a block. By default it is chosen for power.
 
@@ -52,6 +56,9 @@ def wide_test(
     >>> result.method, result.shape.pvalue < 0.01
     ('permutation', True)
     """
-    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress, block_size)
-    rows = open_groups(samples, groups, columns, nan_policy, workers)
-    return run_test(WideStatistic(), null, rows, nan_policy)
+    design = Design.checked(serial, block_size)
+    null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress, design=design)
+    rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
+    may_choose = method == "auto" and not design.option_that_needs_blocks(rows.groups)
+    statistic = WideStatistic(of_whole_groups=None if may_choose else method == "permutation")
+    return run_test(statistic, null, rows, nan_policy)

@@ -41,7 +41,7 @@ def advised(
         return refusal
     candidates = _candidates(refusal, statistic, null, rows)
     found = [way for way, other, own in candidates if _works(other, own)]
-    found += offer_wide(statistic, null, rows)
+    found += offer_wide(statistic, rows)
     parts = [part for way in found for part in (", or ", way)][1:]
     advice = (" On these data you can use ", *parts, ".") if found else ()
     return DegenerateDataError(refusal.parts, advice, group=refusal.group, columns=refusal.columns)
@@ -63,7 +63,7 @@ def _candidates(
         if pooled := lenient.fallback():
             yield Remedy(location="pooled"), pooled, rows
     if statistic.hypothesis == "equal":
-        method = "block-permutation" if null.asks_for_blocks(rows.groups) else "permutation"
+        method = "block-permutation" if null.design.option_that_needs_blocks(rows.groups) else "permutation"
         other = GaussianStatistic("", COMMON_KURTOSIS, False)
         yield Remedy("pseudo_gaussian_test", method=method), other, rows
 

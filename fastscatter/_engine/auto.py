@@ -7,6 +7,7 @@ from scipy import special
 
 from fastscatter_kernels.layout import TIED_ROWS
 
+from .._design.sizes import has_tiny_group
 from .._input.groups import Groups
 from .._nulls.base import DEFAULT_RESAMPLES, Calibration
 from .._nulls.blocks import BlockPermutation
@@ -30,7 +31,7 @@ class Auto(BlockPermutation):
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         if not self._may_refit(statistic, rows.groups) or _misleads_refit(rows, measured):
-            return BlockPermutation(self.run).calibrate(statistic, rows, measured)
+            return BlockPermutation(self.run, design=self.design).calibrate(statistic, rows, measured)
         null = Refit(self.run)
         if self.run.n_resamples is None:
             affordable = max(int(_BUDGET / statistic.cost(rows.sizes, rows.k)), 199)
@@ -41,9 +42,10 @@ class Auto(BlockPermutation):
     def _may_refit(self, statistic: Statistic, groups: Groups) -> bool:
         """What the design alone says."""
         sizes = groups.sizes
-        if self.asks_for_blocks(groups):
+        if self.design.option_that_needs_blocks(groups):
             return False
         few = len(sizes) <= _MOST_GROUPS and sizes.min() < _LARGE_GROUP
+        few = few and not has_tiny_group(sizes)
         return sizes.min() < 2 or (few and statistic.cost(sizes, groups.k) * _FEWEST <= _BUDGET)
 
 

@@ -13,6 +13,7 @@ from .._fit.dependence import looks_thin
 from .._input.missing import batch_item
 from .._nulls.asymptotic import Asymptotic
 from .._nulls.base import Calibration, Null
+from .._nulls.floors import warn_of_floor
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
 from .._rows.local import LocalRows, Stack
@@ -81,7 +82,7 @@ def _fill_by_stacks(
         failed.append(fitted.failed if thin is None else fitted.failed | thin)
         whole.absorb(part, task.start, ~failed[-1])
         whole.cautions += part.cautions
-    whole.cautions += doubt_power(batch.statistic, batch.null, batch.rows)
+    whole.cautions += doubt_power(batch.statistic, batch.rows)
     method = "asymptotic" if part.calibration is None else part.calibration.methods[0]
     whole.cautions += batch.statistic.cautions(
         whole.measured.fitted.reports, batch.rows.groups, method
@@ -97,6 +98,8 @@ def _test_stack(batch: _Batch, sets: range) -> Outcome:
     cautions = (
         [] if sets.start else doubt_independence(statistic, batch.null, rows, measured.fitted)
     )
+    if found and not sets.start:  # these rest on the design alone
+        cautions += found.cautions + warn_of_floor(batch.null, groups, found)
     tails = statistic.tails(measured.values, rows.sizes, rows.k)
     return Outcome(measured, tails, found, 0, cautions)
 

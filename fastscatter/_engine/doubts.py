@@ -8,7 +8,6 @@ from .._fit.dependence import Excerpt, looks_thin
 from .._fit.diagnosis import describe_dependence, describe_near, fits_wide, name_sizes
 from .._fit.fitted import Fitted
 from .._input.groups import Groups, column_labels
-from .._nulls.base import Null
 from .._rows.base import Rows
 from .._statistics.base import Statistic
 from .._util.errors import Caution, DataWarning, DegenerateDataError, Remedy
@@ -29,14 +28,13 @@ def takes_columns(statistic: Statistic, kept: Array) -> bool:
     return statistic.known_locations is None and len(kept) > (statistic.hypothesis != "equal")
 
 
-def offer_wide(statistic: Statistic, null: Null, rows: Rows) -> list[Remedy]:
+def offer_wide(statistic: Statistic, rows: Rows) -> list[Remedy]:
     """The wide test, if it answers the same question on these rows."""
-    independent = rows.groups.clusters is None and not null.run.serial
-    suits = independent and statistic.hypothesis == "equal" and rows.sizes.min() > 1
+    suits = statistic.hypothesis == "equal" and rows.sizes.min() > 1
     return [Remedy("wide_test")] * int(suits and fits_wide(rows.groups))
 
 
-def doubt_power(statistic: Statistic, null: Null, rows: Rows) -> list[Caution]:
+def doubt_power(statistic: Statistic, rows: Rows) -> list[Caution]:
     """With few rows beside k, a linear map can all but match any two groups' spreads."""
     groups, k, free = rows.groups, rows.k, rows.n - len(rows.sizes)
     if k == 1 or free > 3 * k or not statistic.fits_shape:
@@ -47,7 +45,7 @@ def doubt_power(statistic: Statistic, null: Null, rows: Rows) -> list[Caution]:
         f"{rows.n:,} rows are too few for a shape in k = {k:,} dimensions to leave this test much "
         f"power: {name_sizes(groups, np.arange(len(rows.sizes)))}. A large p-value says little."
     )
-    return [DataWarning(found, *((" Use ", way, ".") for way in offer_wide(statistic, null, rows)))]
+    return [DataWarning(found, *((" Use ", way, ".") for way in offer_wide(statistic, rows)))]
 
 
 def doubt_dependence(statistic: Statistic, rows: Rows, fitted: Fitted) -> list[Caution]:

@@ -22,7 +22,7 @@ def doubt_independence(
     statistic: Statistic, null: Null, rows: Rows, fitted: Fitted
 ) -> list[Caution]:
     """Of several data sets, the first stands for all."""
-    if not statistic.takes_blocks or null.run.serial or rows.groups.clusters is not None:
+    if not statistic.takes_blocks or not null.design.has_independent_rows(rows.groups):
         return []
     how = {} if null.takes_blocks else {"method": "block-permutation"}
     return doubt_neighbours(rows, fitted.locations[0], **how)

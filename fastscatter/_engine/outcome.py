@@ -97,10 +97,12 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
         "errors": outcome.errors or {},
         "hypothesis": statistic.hypothesis,
         "combine": statistic.combine,
+        "pvalue_floor": 0.0 if single else np.zeros(len(outcome.tails)),
     }
     if found:
         figures["n_resamples"], figures["n_unconverged"] = _columns(found.counts, single)
         figures["null_distribution"] = found.draws[0] if single else tuple(found.draws)
+        figures["pvalue_floor"] = found.floors.item() if single else found.floors
         figures["method"] = _common(found.methods, method)
         if any(found.blocks):
             figures["blocks"] = found.blocks[0] if single else tuple(found.blocks)

@@ -2,6 +2,7 @@
 
 from .._fit.fitted import is_missing
 from .._nulls.base import Null
+from .._nulls.floors import warn_of_floor
 from .._rows.base import Rows
 from .._statistics.base import Statistic
 from .doubts import doubt_dependence, doubt_power
@@ -26,9 +27,10 @@ def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> O
     cautions = doubt_dependence(statistic, rows, measured.fitted)
     found = null.calibrate(statistic, rows, measured)
     method = "asymptotic" if found is None else found.methods[0]
-    cautions += doubt_power(statistic, null, rows)
+    cautions += doubt_power(statistic, rows)
     cautions += statistic.cautions(measured.fitted.reports, groups, method)
     cautions += doubt_independence(statistic, null, rows, measured.fitted)
+    cautions += warn_of_floor(null, groups, found)
     tails = statistic.tails(measured.values, groups.sizes, groups.k)
     return Outcome(
         measured, tails, found, groups.n_dropped, cautions + (found.cautions if found else [])

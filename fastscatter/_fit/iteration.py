@@ -35,7 +35,7 @@ def solve_apart(
     rows: Rows, moving: bool, places: Array, whiteners: Array, settings: Array, reports: Array
 ) -> None:
     """Fit each group under its own shape, and add the outcome to its own report."""
-    if rows.stop is not None:
+    if rows.is_stack:
         return solve_together(rows, moving, places, whiteners, settings, reports)
     k, segments = rows.k, rows.segments
 

@@ -101,13 +101,13 @@ def _settings(*fields: float) -> Array:
 
 def _for_locations(settings: Array, rows: Rows) -> Array:
     """The groups' own shapes are dropped, so large fits need not finish them."""
-    if settings[layout.TOLERANCE] < _TOLERANCE_LARGE or rows.stop is not None:
+    if settings[layout.TOLERANCE] < _TOLERANCE_LARGE or rows.is_stack:
         return settings
     return np.append(settings[: layout.LOCATIONS_ONLY], 1.0)
 
 
 def _tolerance(rows: Rows) -> float:
-    if rows.stop is not None or costs.per_pass(rows.n, len(rows.sizes), rows.k) < _LARGEST_WHOLE:
+    if rows.is_stack or costs.per_pass(rows.n, len(rows.sizes), rows.k) < _LARGEST_WHOLE:
         return _TOLERANCE_SMALL
     if len(rows.sizes) == 1 and rows.n >= 20_000:
         return _TOLERANCE_ESTIMATE

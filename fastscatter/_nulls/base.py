@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from .._design.design import PLAIN, Design
 from .._input.groups import Groups
 from .._results.tally import tally
 from .._rows.base import Rows
@@ -19,15 +20,13 @@ DEFAULT_RESAMPLES = 9999
 
 @dataclass(slots=True)
 class Run:
-    """How many resamples to draw and from which stream, where the work runs, and any blocks."""
+    """How many resamples to draw and from which stream, and where the work runs."""
 
     n_resamples: int | None
     seed: int
     workers: int | None
     executor: Any
     progress: bool
-    block_size: int | None = None
-    serial: bool = False
 
     @property
     def where(self) -> dict[str, Any]:
@@ -44,20 +43,39 @@ class Calibration:
     draws: list[Any]
     counts: Array  # (sets, 2): resamples, and those among them that did not converge
     blocks: list[Any]
+    floors: Array  # (sets,): the least p-value that the design and the method allow
     cautions: list[Caution] = field(default_factory=list)
 
     @classmethod
     def blank(cls, sets: int) -> "Calibration":
         pvalues, intervals = np.full((sets, 3), np.nan), np.full((sets, 3, 2), np.nan)
         counts = np.zeros((sets, 2), np.int64)
-        return cls([None] * sets, pvalues, intervals, [np.empty(0)] * sets, counts, [None] * sets)
+        draws, floors = [np.empty(0)] * sets, np.full(sets, np.nan)
+        return cls([None] * sets, pvalues, intervals, draws, counts, [None] * sets, floors)
 
     @classmethod
     def from_draws(cls, method: str, draws: Array, observed: Array) -> "Calibration":
         """For one data set, from resampled values (resamples, 3)."""
         pvalues, intervals = tally(draws, observed)
         counts = np.array([[len(draws), 0]])
-        return cls([method], pvalues[None], intervals[None], [draws[:, 0].copy()], counts, [None])
+        whole, floors = draws[:, 0].copy(), np.array([1 / (len(draws) + 1)])
+        return cls([method], pvalues[None], intervals[None], [whole], counts, [None], floors)
+
+    def set_floor(self, floor: float) -> None:
+        self.floors[:] = floor
+        np.maximum(self.pvalues, floor, out=self.pvalues)
+        np.maximum(self.intervals[..., 1], floor, out=self.intervals[..., 1])
+
+    def take(self, b: int, other: "Calibration", i: int) -> None:
+        """Make data set `b` what data set `i` is in another calibration."""
+        for name in ("pvalues", "intervals", "draws", "counts", "blocks", "floors"):
+            getattr(self, name)[b] = getattr(other, name)[i]
+
+    def move(self, b: int, pvalues: Array) -> None:
+        """Give data set `b` other p-values, with intervals as wide in proportion."""
+        factors = pvalues / np.maximum(self.pvalues[b], 1e-300)
+        self.intervals[b] = np.minimum(self.intervals[b] * factors[:, None], 1.0)
+        self.pvalues[b] = pvalues
 
 
 @dataclass
@@ -65,6 +83,7 @@ class Null(ABC):
     """A null distribution. It pickles, and threads may share it."""
 
     run: Run
+    design: Design = field(default=PLAIN, kw_only=True)
     method: ClassVar[str]
     takes_blocks: ClassVar[bool] = False
     gathers: ClassVar[bool] = False
@@ -78,17 +97,13 @@ class Null(ABC):
 
     def check(self, rows: Rows) -> None:
         """Raise if this null does not suit these rows, or they are past its limits."""
-        if not self.takes_blocks and (option := self.asks_for_blocks(rows.groups)):
+        option = self.design.option_that_needs_blocks(rows.groups)
+        if option and not self.takes_blocks:
             found = Mention(**{option: ...}), " needs blocks, which ", Mention(method=self.method)
             raise InputError(found, " has not. Pass ", Remedy(method="block-permutation"), ".")
+        self.design.check(rows.groups)
         if self.gathers and rows.segments is None:
             check_gathered(self.method, rows.n, rows.k)
-
-    def asks_for_blocks(self, groups: Groups) -> str | None:
-        """The option that does."""
-        if groups.clusters is not None:
-            return "clusters"
-        return "serial" if self.run.serial else "block_size" if self.run.block_size else None
 
     def takes_stacks(self, statistic: Statistic, groups: Groups) -> bool:
         """Whether `calibrate` takes many data sets of this design at once."""

@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastscatter_kernels.statistics.blocks import permute_blocks
-
-from .._parallel import costs
-from .._parallel.schedule import run_tasks
+from .._contrast import Contrast
 from .._util.typing import Array
 from .tally import combined, tally
 
@@ -19,17 +16,29 @@ from .tally import combined, tally
 class Blocks:
     """How ``method="block-permutation"`` cut the rows, and what it found.
 
+    Groups of very unequal size are cut in several tiers, and small data are cut several times. The
+    size, the counts and the statistics are then those of the tier that counts most in the p-value,
+    in its most typical cut.
+
     Attributes
     ----------
     kind : {"random", "consecutive", "clusters", "paired"}
     size : int
         Rows in each block.
-    counts, left_over : (m,) arrays
-        Each group's blocks, and its rows that are in none.
+    counts : (m,) array
+        Each group's blocks.
+    left_over : (m,) array
+        Each group's rows that are in no block of any tier.
     statistic, scale_statistic, shape_statistic : float
-        The block statistic and its parts, to which the p-values and `null_distribution` belong.
+        The block statistic and its parts, to which `null_distribution` belongs.
     closed_form : bool
         The p-values come from the moments of the permutation law, and not from drawn permutations.
+    tiers : tuple of (size, counts)
+        Every tier's block size and counts, where there are several tiers.
+    n_cuts : int
+        The random cuts whose p-values were pooled.
+    clusters_each : int
+        Clusters in each block, or 0. With 1, the test compares the scatter within clusters.
     """
 
     kind: str
@@ -41,39 +50,26 @@ class Blocks:
     shape_statistic: float
     closed_form: bool
     _recipe: Any = field(default=None, repr=False)
-    """With the closed form: the features, the seed, the number of draws, and `combined`'s laws."""
+    """With the closed form: what `_draws` needs, as plain values that any version can unpickle."""
+    tiers: tuple[tuple[int, Array], ...] = ()
+    n_cuts: int = 1
+    clusters_each: int = 0
+    _shape_by_chance: float | None = field(default=None, repr=False)
+    """The mean of the shape part over all permutations, for each arm but one."""
 
     @cached_property
     def _draws(self) -> Array:
-        features, seed, count, laws = self._recipe
-        return combined(draw(features, self.counts, False, seed, count), laws)
+        # Older pickles hold only the first four.
+        features, seed, count, laws, *more = self._recipe
+        rule, counts = more or ("fisher", self.counts)
+        contrast = Contrast(np.arange(len(counts)).repeat(counts))
+        return combined(contrast.draw_squares(features, seed, count), laws, rule)
 
     def _interval(self, position: int, pvalue: float) -> tuple[float, float]:
-        """That of the draws, stretched to hold the closed form."""
+        """The interval of the draws, stretched to hold the p-value of the closed form."""
         observed = np.array([self.statistic, self.scale_statistic, self.shape_statistic])
         low, high = tally(self._draws, observed)[1][position].tolist()
         return min(low, pvalue), max(high, pvalue)
-
-
-def work_of_a_draw(features: Array, counts: Array) -> float:
-    return (len(features) - counts.max() + 2 * len(counts)) * (6 + 0.4 * features.shape[-1]) + 30
-
-
-def draw(features: Array, counts: Array, paired: bool, seed: int, count: int, **how: Any) -> Array:
-    """The block statistic and its parts under `count` permutations. `how` is for `run_tasks`."""
-    each = max(int(costs.TASK / 4 / work_of_a_draw(features, counts)), 1)
-    tasks = [range(first, min(first + each, count)) for first in range(0, count, each)]
-    # Any group may take any blocks, and the kernel skips the last group's.
-    shared = features, np.sort(counts), paired, seed
-    return np.concatenate(run_tasks(_draw, shared, tasks, **how))
-
-
-def _draw(shared: tuple, draws: range) -> Array:
-    features, counts, paired, seed = shared
-    order, values = np.arange(len(counts) if paired else len(features)), np.empty((len(draws), 3))
-    sums = np.empty((len(counts), features.shape[1]))
-    permute_blocks(features, counts, paired, seed, draws.start, order, sums, values)
-    return values
 
 
 class OnDemand:

@@ -47,6 +47,8 @@ def shape_gap(result: Figures, ratios: Array | None) -> ShapeGap | None:
     entries = k * (k - 1) / 2 if result.hypothesis == "correlation" else k * (k + 1) / 2 - 1
     # Lengths change half as much as their squares.
     found = np.sqrt((gaps * gaps).sum() / (m * k)) / 2
+    if result.blocks and result.blocks.kind != "random":  # dependent rows vary more, or less
+        entries = result.blocks._shape_by_chance or entries
     by_chance = np.sqrt(entries * (1 / weights - 1 / weights.sum()).mean() / k) / 2
     column = None
     if ratios is not None and ratios.all() and m * k**3 <= _MOST_WORK:

@@ -115,3 +115,4 @@ class Figures:
     location: Any = None
     groups_left_out: tuple[Hashable, ...] = ()
     columns_left_out: tuple[Hashable, ...] = ()
+    pvalue_floor: Any = 0.0

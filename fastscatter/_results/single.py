@@ -25,6 +25,8 @@ class TestResult(Figures):
         The one actually used: "asymptotic", "monte-carlo", "permutation", "bootstrap" or
         "block-permutation". In a batch, a tuple where data sets differ; so is `score`.
     pvalue_asymptotic : float
+    pvalue_floor : float
+        The least p-value that this design and method could give; 0.0 where there is none.
     scale, shape : Part or None
         None where the test has no such part.
     labels, sizes

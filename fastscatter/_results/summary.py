@@ -57,6 +57,8 @@ def _answer(result: Figures) -> str:
     pvalue = layout.pvalue(result.pvalue, 2 if abs(result.pvalue - _LEVEL) > 1e-3 else 4)
     # Wrapping must not part a p-value from its name.
     pvalue = f"(p {'' if '<' in pvalue else '= '}{pvalue})".replace(" ", layout.GLUE)
+    if result.pvalue_floor > _LEVEL:
+        return f"{_question(result)} {too_small(result.pvalue_floor, result.n_resamples)}"
     if result.pvalue > _LEVEL:
         return (
             f"{_question(result)} The test finds no difference at the 5% level {pvalue}, which "
@@ -68,9 +70,19 @@ def _answer(result: Figures) -> str:
     return f"{_question(result)} No: at the 5% level they differ {pvalue}{where}."
 
 
+def too_small(floor: float, resamples: int) -> str:
+    """The answer of a test that could not have rejected at the 5% level."""
+    few = resamples and math.isclose(floor * (resamples + 1), 1)
+    cause = "The resamples are too few" if few else "The design is too small"
+    return f"{cause} to tell: no data could give a p-value below {floor:.2g}."
+
+
 def _batch_answer(result: Figures) -> str:
     tested, found = (~np.isnan(result.pvalue)).sum(), (result.pvalue <= _LEVEL).sum()
     where = f"{found:,} of {count(int(tested), 'data set')}"
+    if tested and not np.any(result.pvalue_floor <= _LEVEL):
+        floor, drawn = np.nanmin(result.pvalue_floor), np.max(result.n_resamples)
+        return f"{_question(result)} {too_small(floor, drawn)}"
     return f"{_question(result)} At the 5% level the test finds a difference in {where}."
 
 
@@ -128,15 +140,29 @@ def _effects(result: Figures) -> Facts:
     if result.hypothesis != "correlation":
         meaning += ", and the ratios between the columns' spreads"
     if gap := effects.shape_gap(result, ratios):
-        found, chance = (f"{100 * x:.{int(x < 0.03) + int(x < 0.003)}f}%" for x in gap[:2])
-        meaning += f". A group's axes are about {found} longer or shorter than the pooled shape's"
-        meaning += f"; chance alone gives about {chance}"
+        meaning += f". {_axes(gap, result)}"
         if gap.column is not None and result.pvalue <= _LEVEL:
             name = layout.column_names(result.columns, len(result.fit.shape))[gap.column]
             meaning += f". The spread of {name} seems to differ most"
     if gap or result.shape is not None:
         facts.append(("Shape", f"{meaning}."))
     return facts
+
+
+def _axes(gap: effects.ShapeGap, result: Figures) -> str:
+    """With as many decimals as it takes to tell a real difference from chance."""
+    decimals = int(gap.by_chance < 0.03) + int(gap.by_chance < 0.003)
+    differs = (result.shape or result).pvalue <= _LEVEL
+    excess = math.sqrt(max(gap.found**2 - gap.by_chance**2, 0.0))
+    if differs and 0 < gap.found - gap.by_chance < 0.2 * gap.found:
+        return (
+            f"Beyond the {gap.by_chance:.{decimals}%} that chance alone gives, a group's axes are "
+            f"about {excess:.{decimals + 1}%} longer or shorter than the pooled shape's"
+        )
+    found = f"A group's axes are about {gap.found:.{decimals}%} longer or shorter than the pooled"
+    if differs and excess == 0:  # the test sees what this rough figure cannot
+        return f"{found} shape's, which is mostly chance"
+    return f"{found} shape's; chance alone gives about {gap.by_chance:.{decimals}%}"
 
 
 def _spreads(result: Figures, ratios: Any) -> str:
@@ -186,15 +212,26 @@ def _blocks(result: Figures) -> Facts:
     found = result.blocks if isinstance(result.blocks, tuple) else (result.blocks,)
     if not (found := tuple(own for own in found if own)):
         return []
-    cut = _BLOCKS[found[0].kind].format(_span([own.size for own in found]))
-    text = f"{_span([own.counts.sum() for own in found])} {cut}"
-    text += f" ({_span([own.counts for own in found])} a group)"
+    first = found[0]
+    if first.tiers:
+        tiers = [f"{counts.sum():,} {_BLOCKS[first.kind].format(size)}" for size, counts in first.tiers]
+        text = f"{len(tiers)} tiers for groups of unequal size: {joined(tiers[:4], len(tiers))}"
+    else:
+        cut = _BLOCKS[first.kind].format(_span([own.size for own in found]))
+        text = f"{_span([own.counts.sum() for own in found])} {cut}"
+        text += f" ({_span([own.counts for own in found])} a group)"
     if any(left := [int(own.left_over.sum()) for own in found]):
         text += f"; {_span(left)} row{'s' * (max(left) > 1)} left over"
-    if not np.ndim(result.statistic):
-        text += (
-            f". The p-value is that of the block statistic, {layout.statistic(found[0].statistic)}"
-        )
+    if first.clusters_each == 1:
+        text += ". With so few clusters each is a block, so the test compares the scatter within them"
+    if first.kind == "paired" and max(left):
+        text += ". Clusters that lack a partner or a full block are among those rows"
+    if np.ndim(result.statistic):
+        return [("Blocks", f"{text}.")]
+    if first.n_cuts > 1:
+        text += f". The p-value pools {first.n_cuts} random cuts"
+    elif not first.tiers:
+        text += f". The p-value is that of the block statistic, {layout.statistic(first.statistic)}"
     return [("Blocks", f"{text}.")]
 
 

@@ -7,6 +7,8 @@ from scipy import special
 
 from .._util.typing import Array
 
+TIPPETT_SHARES = np.array([0.1, 0.9])  # with many columns the scale part is so sharp as to need little
+
 
 def reaches(draws: Array, observed: Any) -> Array:
     """Which draws are at least as large as what was observed, or short of it by rounding only."""
@@ -21,20 +23,39 @@ def tally(draws: Array, observed: Array) -> tuple[Array, Array]:
     return (b + 1) / (total + 1), np.column_stack([low, high])
 
 
-def combined(values: Array, laws: Array | None) -> Array:
-    """Given the `laws` of the two parts, put Fisher's -2 Σ log p first among the three values.
+def combined(values: Array, laws: Array | None, rule: str = "fisher") -> Array:
+    """Given the `laws` of the two parts, put their combination first among the three values.
 
-    A law is a Gamma distribution's shape, origin and scale, so `laws` is (..., 2, 3).
+    A law is a Gamma distribution's shape, origin and scale, so `laws` is (..., 2, 3). Fisher's rule
+    gives -2 Σ log p. Tippett's gives -2 log of the least p over its part's share of the level, and
+    turns the shape part into its -2 log p.
     """
-    if laws is not None:
-        a, origin, scale = np.moveaxis(laws, -1, 0)
-        with np.errstate(all="ignore"):
-            x = np.fmax((values[..., 1:] - origin) / scale, 0.0)
-            direct = np.log(special.gammaincc(a, x))
-            # Past underflow, by the first terms of the continued fraction.
-            far = a * np.log(x) - x - special.gammaln(a) - np.log(x + 1 - a + (a - 1) / (x + 3 - a))
-        values[..., 0] = -2 * np.where((direct < -600) & (x < np.inf), far, direct).sum(axis=-1)
+    if laws is None:
+        return values
+    a, origin, scale = np.moveaxis(laws, -1, 0)
+    with np.errstate(all="ignore"):
+        x = np.fmax((values[..., 1:] - origin) / scale, 0.0)
+        direct = np.log(special.gammaincc(a, x))
+        # Past underflow, by the first terms of the continued fraction.
+        far = a * np.log(x) - x - special.gammaln(a) - np.log(x + 1 - a + (a - 1) / (x + 3 - a))
+    surprises = -2 * np.where((direct < -600) & (x < np.inf), far, direct)
+    if rule == "fisher":
+        values[..., 0] = surprises.sum(axis=-1)
+    else:
+        values[..., 0] = np.maximum((surprises + 2 * np.log(TIPPETT_SHARES)).max(axis=-1), 0.0)
+        values[..., 2] = surprises[..., 1]
     return values
+
+
+def least_of(pvalues: Array, shares: Array) -> Array:
+    """The p-value of the least of independent p-values, each over its share of the level.
+
+    They lie along the first axis. This is Šidák's correction, with weights.
+    """
+    shares = shares.reshape(-1, *[1] * (pvalues.ndim - 1))
+    least = (pvalues / shares).min(axis=0)
+    with np.errstate(divide="ignore"):
+        return -np.expm1(np.log1p(-np.minimum(least * shares, 1.0)).sum(axis=0))
 
 
 class Enough:

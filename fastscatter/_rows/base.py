@@ -1,7 +1,7 @@
 """What the estimators and tests ask of the data, wherever its rows live."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -79,7 +79,16 @@ class Rows(ABC):
     segments: Any = None
     """Where the rows are in this process, so that a kernel can run a whole fit. Else None."""
     stop: Array | None = None
-    """Only for rows that one thread handles whole: a flag that makes their kernels return."""
+    """A flag that makes the kernels of a stack return."""
+
+    @property
+    def is_stack(self) -> bool:
+        """Whether one thread handles these rows whole, with one compiled call for each step."""
+        return self.stop is not None
+
+    def some_sets(self, sets: Array) -> "Rows":
+        """Some of the data sets of a stack."""
+        raise NotImplementedError("These rows are one data set.")
 
     def whole_below(self, work: float) -> "Rows":
         """The same rows, handled whole on this thread if a pass is less than this work."""
@@ -89,9 +98,9 @@ class Rows(ABC):
         """The same rows for many passes: a copy, if they lie scattered and it is not too large."""
         return self
 
-    def runs_of_groups(self) -> list[slice]:
-        """The groups in runs whose sums take little memory."""
-        m, most = len(self.sizes), max(_MOST_CELLS // (self.k + 4) ** 2, 4)
+    def runs_of_groups(self, most: int | None = None) -> list[slice]:
+        """The groups in runs of `most`. By default, of so many that their sums take little memory."""
+        m, most = len(self.sizes), most or max(_MOST_CELLS // (self.k + 4) ** 2, 4)
         return [slice(first, min(first + most, m)) for first in range(0, m, most)]
 
     @abstractmethod
@@ -132,6 +141,13 @@ class Rows(ABC):
     @abstractmethod
     def in_blocks(self, cut: Cut) -> "Rows":
         """The same rows, with the blocks as groups."""
+
+    @abstractmethod
+    def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
+        """``function(segments, positions)`` for runs of groups with about so many values in all.
+
+        It is called in parallel, in a process that holds all rows of those groups.
+        """
 
     @abstractmethod
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:

@@ -1,4 +1,4 @@
-"""How the rows of each group are dealt into equal blocks."""
+"""How the rows of each group are cut into equal blocks."""
 
 import math
 from typing import NamedTuple
@@ -23,10 +23,11 @@ class Cut(NamedTuple):
     """Blocks in each group. Its other rows are left over."""
     seed: int
     labels: list[Array] | None = None
-    """For clusters: each row's block within its group, or -1."""
+    """With clusters or strata: each row's block within its group, or -1."""
+    clusters_each: int = 0
 
     def blocks_of(self, group: int, size: int, first: int, count: int) -> Array:
-        """Without clusters: the block, or -1, of `count` rows from position `first` of `size`."""
+        """Without labels: the block, or -1, of `count` rows from position `first` of `size`."""
         turns = np.arange(first, first + count)
         if self.kind == "random":
             tables = np.empty(cutting.ROUNDS * (math.isqrt(size) + 1), np.int64)

@@ -66,7 +66,7 @@ class LocalRows(Rows):
         return self.run(sweep.FIT, places, whiteners, _NO_VALUES)
 
     def whole_below(self, work: float) -> Rows:
-        if self.stop is None and costs.per_pass(self.n, len(self.sizes), self.k) < work:
+        if not self.is_stack and costs.per_pass(self.n, len(self.sizes), self.k) < work:
             return Stack(self.groups, self.segments, self.sizes, _NEVER)
         return self
 
@@ -93,7 +93,7 @@ class LocalRows(Rows):
         return np.empty(self.n)
 
     def _distances(self, places: Array, whiteners: Array, values: Array) -> "LocalDistances":
-        kind = LocalDistances if self.stop is None else StackDistances
+        kind = LocalDistances if not self.is_stack else StackDistances
         return kind(self, self.n, places, whiteners, values)
 
     def residuals(self, places: Array, whiteners: Array) -> Array:
@@ -110,13 +110,20 @@ class LocalRows(Rows):
         by_set = self.segments.reshape(self.sets, len(self.sizes), -1)
         segments, index = cut.apply(by_set, self.workers)
         blocks = LocalRows(self.groups, self.workers, segments[0])
-        if self.stop is not None:
+        if self.is_stack:
             blocks = Stack(self.groups, segments, blocks.sizes, self.stop)
         elif (cells := self.n * self.k) > 8 * STRIPE_CELLS:
             blocks = Striped(self.groups, self.workers, segments[0])
             blocks.stripe = max(cut.size * STRIPE_CELLS // cells, 1)
         blocks.owned = index
         return blocks
+
+    def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
+        def run(_: None, part: slice) -> Any:
+            return function(self.segments[part], part)
+
+        parts = self.runs_of_groups(max(cells // (int(self.sizes.max()) * self.k), 1))
+        return run_tasks(run, None, parts, workers=self.workers)
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
         places, values = layout.new_places(len(self.segments), self.k), self._room()
@@ -130,7 +137,7 @@ class LocalRows(Rows):
             find_centres(self.segments[part], scales[part], own, places[part], found, scratch)
 
         work = self.sizes * costs.per_row(self.k) + 300.0
-        tasks = runs(work, costs.TASK / 2) if self.stop is None else [slice(0, len(places))]
+        tasks = runs(work, costs.TASK / 2) if not self.is_stack else [slice(0, len(places))]
         run_tasks(run, None, tasks, workers=self.workers)
         return self._distances(places, whiteners, values)
 
@@ -217,6 +224,10 @@ class Stack(LocalRows):
     def start(self, settings: Array, places: Array) -> None:
         start.start_places(self.segments, self.k, settings, places, self.values)
 
+    def some_sets(self, sets: Array) -> "Stack":
+        by_set = self.segments.reshape(self.sets, len(self.sizes), -1)
+        return Stack(self.groups, by_set[sets], self.sizes, self.stop)
+
     def _room(self) -> Array:
         return self.values
 
@@ -275,7 +286,7 @@ class LocalDistances(Distances):
 
     def scored_runs(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
         rows, whiteners = self.rows, self.whiteners
-        if rows.stop is not None:
+        if rows.is_stack:
             yield self.scored_sums(scorers, reports)
             return
         self._score(scorers, reports)

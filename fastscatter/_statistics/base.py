@@ -1,13 +1,14 @@
 """What a named test supplies to the engine."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from .._design.sizes import Room
 from .._fit.fitted import Fitted
 from .._input.groups import Groups
 from .._rows.base import Rows
@@ -38,6 +39,18 @@ class Measurement:
         """The whiteners under which residuals are alike in all groups: one for all, or each's."""
         return self.fitted.whiteners if self.own_frames is None else self.own_frames
 
+    def some_sets(self, sets: Array) -> "Measurement":
+        """What the blocks of these data sets need: their fits, whiteners and details."""
+        count = len(self.values)
+
+        def rows_of(array: Array) -> Array:
+            return array.reshape(count, -1)[sets].reshape(-1, *array.shape[1:])
+
+        fitted = Fitted(*(rows_of(getattr(self.fitted, name)) for name in Fitted.__slots__))
+        details = {name: np.asarray(own)[sets] for name, own in self.details.items()}
+        own_frames = None if self.own_frames is None else rows_of(self.own_frames)
+        return replace(self, fitted=fitted, details=details, own_frames=own_frames)
+
 
 class Statistic(ABC):
     """A test statistic with its options. It pickles, and threads may share it."""
@@ -46,6 +59,7 @@ class Statistic(ABC):
     hypothesis = "equal"
     combine = "sum"
     takes_blocks = False
+    takes_stacks = True
     of_signs = False
     """The matrices are rank-score matrices, not covariances."""
 
@@ -92,8 +106,20 @@ class Statistic(ABC):
         return []
 
     def pool(self, rows: Rows, measured: Measurement) -> Array:
-        """The residuals that a resample deals out."""
+        """The residuals that a resample draws from."""
         return rows.residuals(measured.fitted.places, measured.frames)
+
+    def room(self, rows: Rows, measured: Measurement) -> Room:
+        """How many blocks `block_features` can afford."""
+        return Room.for_features(rows.k * (rows.k + 1) // 2 + 1, rows.n)
+
+    def block_rule(self, measured: Measurement) -> str:
+        """How the blocks' scale and shape parts are combined."""
+        return self.combine
+
+    def adopt_blocks(self, measured: Measurement, blocks: list[Any]) -> None:
+        """For a statistic that has no value of its own apart from the blocks' values."""
+        return None
 
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
         """(sets, blocks, features), for groups of `counts` blocks. The first is the scale part's.

@@ -28,7 +28,7 @@ def matrices_of(
 def features_of(matrices: Iterable[Array], blocks: Rows, per_row: Array) -> Array:
     """`per_row` has one row's weights in the two parts, for each data set."""
     count, width = len(blocks.sizes), 1 + blocks.k * (blocks.k + 1) // 2
-    dtype = np.float32 if count * width > _MOST_DOUBLES and blocks.stop is None else np.float64
+    dtype = np.float32 if count * width > _MOST_DOUBLES and not blocks.is_stack else np.float64
     features, first = np.empty((blocks.sets * count, width), dtype), 0
     for own in matrices:
         packed = np.empty((len(own), width))

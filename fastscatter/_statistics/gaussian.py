@@ -81,7 +81,7 @@ class GaussianStatistic(Statistic):
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
         whiteners = measured.fitted.whiteners
         places = measured.fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
-        if blocks.stop is None:
+        if not blocks.is_stack:
             runs = blocks.runs_of_groups()
             sums: Any = (blocks.select(run).moments(places[run], whiteners) for run in runs)
         else:

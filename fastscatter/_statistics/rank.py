@@ -82,7 +82,7 @@ class RankStatistic(Statistic):
         measured = self.blank(fitted, len(rows.sizes))
         if not self.model.standardised:  # nobody reads those of a resample
             measured.spreads = distances.typical()
-        if rows.stop is None:
+        if not rows.is_stack:
             distances.rough = may_score_rough(rows.n, fitted.whiteners, fitted.places)
         scorers = [Scorer(score, rows.k, rows.n) for score in scores]
         sums = distances.scored_sums(scorers, fitted.reports)

@@ -1,11 +1,14 @@
 """The wide statistic: for any k, invariant to each column's units but not to every linear map."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from fastscatter_kernels import layout
 
+from .._design.sizes import Room, has_tiny_group
 from .._fit.columnwise import standardise
 from .._fit.diagnosis import ALL_CONSTANT, check_lone_rows
 from .._fit.fitted import Fitted
@@ -15,18 +18,40 @@ from .._util.errors import DegenerateDataError
 from .._util.limits import check_wide
 from .._util.typing import Array
 from .base import Measurement, Statistic
+from .rank import HEAVY_TIES
+from .residuals import standardised_rows
+from .wide_blocks import block_features
+from .wide_parts import Pool
+
+FEWEST_ROWS = 3  # in a group that is refitted: two rows are each other's mirror image
+_FEW_ROWS, _MOST_ROWS, _MOST_GROUPS = 256, 1000, 20
+_ENOUGH_TO_CUT = 120  # rows
+_SPARSE = 0.4  # of the values on their median
+_WIDEST = 90  # columns; more take no more memory for a block, so they need no fewer blocks
 
 
-class Standardised(Measurement):
-    """Its values are left to the null, which chooses between whole groups and blocks."""
+class WideMeasurement(Measurement):
+    """These are no fields, since a batch keeps none of them."""
 
-    rows: Array  # (n, k). Neither is a field, since a batch keeps neither
-    tied: float
+    spreads_of_columns: Array
+    pool: Pool | None = None
+    """Where the statistic is that of whole groups."""
+
+    @property
+    def varying(self) -> int:
+        """The columns that are not constant, which alone may count in any choice."""
+        return int(np.count_nonzero(self.spreads_of_columns))
 
 
+@dataclass
 class WideStatistic(Statistic):
+    of_whole_groups: bool | None = None
+    """Else it is the statistic of the blocks. None: for a few small groups without heavy ties."""
+
     title = "Wide test of scatter homogeneity"
     combine = "tippett"
+    takes_blocks = True
+    takes_stacks = False
 
     @property
     def fits_shape(self) -> bool:
@@ -43,11 +68,11 @@ class WideStatistic(Statistic):
     def no_fit(self, sets: int, m: int, k: int) -> Fitted:
         return replace(Fitted.zeros(sets, m, 0), locations=np.zeros((sets, m, k)))
 
-    def blank(self, fitted: Fitted, m: int) -> Standardised:
+    def blank(self, fitted: Fitted, m: int) -> WideMeasurement:
         sets = len(fitted.reports)
-        return Standardised(fitted, np.zeros((sets, 3)), np.zeros((sets, m, 0, 0)))
+        return WideMeasurement(fitted, np.zeros((sets, 3)), np.zeros((sets, m, 0, 0)))
 
-    def measure(self, rows: Rows) -> Standardised:
+    def measure(self, rows: Rows) -> WideMeasurement:
         sizes, m = rows.sizes, len(rows.sizes)
         measured, x = self.blank(self.no_fit(1, m, rows.k), m), np.empty((rows.n, rows.k))
         report, longest = measured.fitted.reports[0], int(sizes.max())
@@ -56,13 +81,42 @@ class WideStatistic(Statistic):
         if not np.isfinite([x.min(), x.max()]).all():
             report[layout.STATUS] = layout.NON_FINITE
             return measured
-        measured.fitted.locations[0], spreads, measured.tied = standardise(x, sizes)
-        if spreads.any():
-            report[layout.SCALE] = np.exp(np.log(spreads[spreads > 0]).mean())
-        else:
+        measured.fitted.locations[0], spreads, tied = standardise(x, sizes)
+        if not spreads.any():
             report[layout.STATUS] = layout.COLLAPSED
-        measured.rows, report[layout.PASSES] = x, 1
+            return measured
+        report[layout.SCALE] = np.exp(np.log(spreads[spreads > 0]).mean())
+        measured.spreads_of_columns, report[layout.PASSES] = spreads, 1
+        suits = _is_small(sizes, measured.varying) and tied < _SPARSE
+        if self.of_whole_groups or (self.of_whole_groups is None and suits):
+            pool = Pool.of(x, sizes, has_shape=measured.varying > 1)
+            measured.values, tied = pool.values(np.arange(rows.n)[None])
+            if self.of_whole_groups or tied < HEAVY_TIES:
+                measured.pool = pool
         return measured
+
+    def pool(self, rows: Rows, measured: Measurement) -> Array:
+        return standardised_rows(rows)
+
+    def room(self, rows: Rows, measured: Any) -> Room:
+        k = min(measured.varying, _WIDEST)
+        return Room.for_features(k * (k + 1) // 2 + 1, 0)
+
+    def block_features(self, blocks: Rows, counts: Array, measured: Any) -> Array:
+        return block_features(blocks, has_shape=measured.varying > 1)[None]
+
+    def block_rule(self, measured: Any) -> str:
+        return self.combine if measured.varying > 1 else "sum"
+
+    def adopt_blocks(self, measured: Measurement, blocks: list[Any]) -> None:
+        (own,) = blocks
+        measured.values[0] = own.statistic, own.scale_statistic, own.shape_statistic
+
+    def tails(self, values: Array, sizes: Array, k: int) -> Array:
+        tails = super().tails(values, sizes, k)
+        if values[0, 0] == values[0, 1] and values[0, 2] == 0:  # only one column varies
+            tails[0, 0] = special.chdtrc(len(sizes) - 1, values[0, 0])
+        return tails
 
     def cost(self, sizes: Array, k: int) -> float:
         n = int(sizes.sum())
@@ -70,3 +124,11 @@ class WideStatistic(Statistic):
 
     def explain(self, rows: Rows, fitted: Fitted) -> DegenerateDataError:
         return DegenerateDataError(ALL_CONSTANT)
+
+
+def _is_small(sizes: Array, k: int) -> bool:
+    n = sizes.sum()
+    few = len(sizes) <= _MOST_GROUPS and n <= np.clip(k, _FEW_ROWS, _MOST_ROWS)
+    # A group of three rows is better one exact block, if the others give enough to permute.
+    least = FEWEST_ROWS + (n >= _ENOUGH_TO_CUT)
+    return bool(few and sizes.min() >= least and not has_tiny_group(sizes))

@@ -1,4 +1,4 @@
-"""The two parts of the wide test, from the standardised rows: of whole groups, or of blocks."""
+"""The two parts of the wide test, from the inner products of the standardised rows."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,11 @@ from fastscatter_kernels import layout
 from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets
 from fastscatter_kernels.statistics import wide
 
+from .._results.tally import TIPPETT_SHARES
 from .._util.typing import Array
 
-_SCALE_SHARE = 0.1  # of the level. With many columns the scale part is so sharp as to need little
 _TAIL_DEGREES = 3.0  # of the Student law whose likelihood weighs the rows in a location
 _TIE = 1e-8
-_BLOCK_STEPS, _BLOCK_DAMPING = 3, 0.25
 _STRIP = 1 << 21  # cells of products at a time
 
 
@@ -46,14 +45,14 @@ def three_values(scale: Array, shape: Array | None, m: int) -> Array:
     """From a part on m - 1 degrees of freedom and one on 2: Tippett's rule, with unequal shares."""
     if shape is None:
         return np.column_stack([scale, scale, np.zeros(len(scale))])
-    by_scale = surprise(scale, m - 1) + 2 * np.log(_SCALE_SHARE)
-    whole = np.maximum(by_scale, shape + 2 * np.log(1 - _SCALE_SHARE))
+    by_scale = surprise(scale, m - 1) + 2 * np.log(TIPPETT_SHARES[0])
+    whole = np.maximum(by_scale, shape + 2 * np.log(TIPPETT_SHARES[1]))
     return np.column_stack([np.maximum(whole, 0.0), scale, shape])
 
 
 @dataclass
 class Pool:
-    """The inner products of all residuals, which a resample deals out to the groups."""
+    """The inner products of all residuals, which a resample permutes among the groups."""
 
     products: Array  # (n, n)
     sizes: Array
@@ -62,7 +61,7 @@ class Pool:
     """About how many numbers a difference of shape has; 0 for a single column."""
 
     @classmethod
-    def of(cls, z: Array, sizes: Array) -> "Pool":
+    def of(cls, z: Array, sizes: Array, has_shape: bool) -> "Pool":
         n, products = len(z), np.zeros((len(z), len(z)))
         for strip in np.array_split(z, -(-z.size // _STRIP), axis=1):  # lets Ctrl-C through
             products += strip @ strip.T
@@ -76,9 +75,9 @@ class Pool:
         damping, places = _TAIL_DEGREES / (_TAIL_DEGREES + dimension), wide.new_layout(sizes)
         wide.centre_pool(products, np.arange(n), places, damping, wide.new_scratch(*places))
         df = (len(sizes) - 1) * np.clip(dimension * (dimension + 1) / 2 - 1, 1, n * n)
-        return cls(products, sizes, damping, df * (z.shape[1] > 1))
+        return cls(products, sizes, damping, df * has_shape)
 
-    def deal(self, orders: Array) -> tuple[Array, float]:
+    def values(self, orders: Array) -> tuple[Array, float]:
         """The three values for each order of the rows, and the first one's share of ties."""
         (count, n), sizes, m = orders.shape, self.sizes, len(self.sizes)
         places, squares = wide.new_layout(sizes), np.empty((count, n))
@@ -112,57 +111,3 @@ def _row_effects(sums: Array) -> Array:
 
 def _row_dots(left: Array, right: Array) -> Array:
     return np.einsum("bj,bj->b", left, right)
-
-
-def block_features(z: Array) -> Array:
-    """From blocks (N, b, k), which become signs: each one's sum of scores, then its Σ u u'.
-
-    Where N < k², the latter are replaced by N numbers with the same inner products.
-    """
-    count, size, k = z.shape
-    squares, step = np.empty((count, size)), max(_STRIP // (size * k), 1)
-    for first in range(0, count, step):
-        squares[first : first + step] = _to_signs(z[first : first + step])
-    scores = rank_scores(squares.reshape(1, -1))[0].reshape(count, size).sum(axis=1, keepdims=True)
-    if k * k <= count:
-        shapes = (z.swapaxes(1, 2) @ z).reshape(count, -1)
-    else:
-        products = _by_rows(z) if count * size <= k else _by_columns(z)
-        products -= products.mean(axis=0)
-        products -= products.mean(axis=1, keepdims=True)
-        values, vectors = np.linalg.eigh(products)
-        shapes = vectors * np.sqrt(np.maximum(values, 0.0))
-    features = np.hstack([scores, shapes])
-    return features - features.mean(axis=0)
-
-
-def _to_signs(z: Array) -> Array:
-    """About each block's own location, in place. Returns the squared distances."""
-    squares = np.einsum("nbj,nbj->nb", z, z)
-    for _ in range(_BLOCK_STEPS):
-        typical = np.median(squares, axis=1, keepdims=True)
-        weights = 1 / (squares + _BLOCK_DAMPING * typical + wide.FLOOR**2)
-        z -= (weights / weights.sum(axis=1, keepdims=True))[:, None] @ z
-        squares = np.einsum("nbj,nbj->nb", z, z)
-    squares += wide.FLOOR**2
-    z /= np.sqrt(squares)[..., None]
-    return squares
-
-
-def _by_rows(signs: Array) -> Array:
-    """tr(S_a S_b) for all blocks a and b, as sums of squared cosines."""
-    count, _, k = signs.shape
-    flat = signs.reshape(-1, k)
-    return np.array([((flat @ own.T) ** 2).reshape(count, -1).sum(axis=1) for own in signs])
-
-
-def _by_columns(signs: Array) -> Array:
-    """The same, from one strip of all the matrices S after another."""
-    count, _, k = signs.shape
-    products, width = np.zeros((count, count)), max(_STRIP // (count * k), 1)
-    for first in range(0, k, width):
-        strip = signs[..., first : first + width].swapaxes(1, 2) @ signs[..., first:]
-        strip[..., width:] *= np.sqrt(2)  # for their mirror images
-        strip = strip.reshape(count, -1)
-        products += strip @ strip.T
-    return products

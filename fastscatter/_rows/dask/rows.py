@@ -22,6 +22,7 @@ from .graph import Scheduler, Task, received, task
 from .ranks import DaskDistances
 from .selection import order_statistics, sorted_keys
 from .shards import (
+    BEFORE,
     COUNT,
     GROUP,
     SHARD,
@@ -34,6 +35,7 @@ from .shards import (
 )
 
 THINNED_CELLS = 1 << 20  # a thinned sample up to this size is fitted on the client
+_MEETING_CELLS = 1 << 25
 _Sums = tuple[Array, Array]  # groups, which may repeat, and sums for each
 
 
@@ -121,6 +123,19 @@ class DaskRows(Rows):
         sizes = np.full(cut.counts.sum(), cut.size)
         return replace(self, sizes=sizes, shares=shares, shards=shards)
 
+    def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
+        # The rows of a run of groups meet on one worker. Long runs keep the tasks few.
+        most = max(cells, min(self.n * self.k // (4 * self.scheduler.threads), _MEETING_CELLS))
+        tasks = []
+        for part in self.runs_of_groups(max(most // (int(self.sizes.max()) * self.k), 1)):
+            pieces, places = [], []
+            for shard, own in self.select(part)._parts():
+                pieces.append(task(Shard.take, [shard], shares=own, counts=own[:, COUNT], rows=None))
+                places.append(own[:, [GROUP, BEFORE, COUNT]])
+            options = {"places": np.concatenate(places), "first": part.start, "cells": cells}
+            tasks.append(task(_map_joined, pieces, apply=function, **options))
+        return [result for results in self.scheduler.fetch(tasks) for result in results]
+
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
         def sums_about(places: Array) -> Array:
             tasks = self._tasks(_sweep, mode=sweep.CENTRE, places=places, whiteners=whiteners)
@@ -186,6 +201,25 @@ class DaskRows(Rows):
         keys = self.scheduler.keep(self._tasks(_column_keys))
         wanted = np.column_stack([(self.sizes - 1) // 2, self.sizes // 2])
         return order_statistics(keys, wanted, self.scheduler)
+
+
+def _map_joined(
+    *pieces: Array, apply: Callable[[Array, slice], Any], places: Array, first: int, cells: int
+) -> list[Any]:
+    """`places` has the group, the first position in it and the count of each run of rows."""
+    group, before, count = places.T
+    sizes = np.bincount(group, count).astype(np.int64)
+    starts = (sizes.cumsum() - sizes)[group] + before
+    index = np.empty(sizes.sum(), np.int64)
+    taken = np.arange(len(index))
+    index[taken + (starts - count.cumsum() + count).repeat(count)] = taken
+    values = np.concatenate(pieces)
+    rows = LocalRows(Groups([Block(values, index, sizes)], sizes, values.shape[1], ()), 1)
+
+    def among_all(segments: Array, part: slice) -> Any:
+        return apply(segments, slice(first + part.start, first + part.stop))
+
+    return rows.map_groups(among_all, cells)
 
 
 def _column_keys(shard: Shard, *, shares: Array) -> dict[int, Array]:

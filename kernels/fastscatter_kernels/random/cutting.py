@@ -14,6 +14,7 @@ from ..runtime.memory import view
 from .streams import random_below, stream_key
 
 ROUNDS = 8
+_WIDE_SIDE = 128  # from here on, half the rounds mix as well
 
 
 @kernel
@@ -24,13 +25,14 @@ def draw_turns(seed: int, group: int, size: int, first: int, tables: Array, turn
     numbers from `tables`. A cell past the last row goes through the network again.
     """
     side, key = math.ceil(math.sqrt(size)), stream_key(seed, -1 - group)
-    for i in range(ROUNDS * side):
+    rounds = ROUNDS if side < _WIDE_SIDE else ROUNDS // 2
+    for i in range(rounds * side):
         tables[i] = random_below(key, i, side)
     high, low = first // side, first % side
     for r in range(len(turns)):
         a, b, turn = high, low, size
         while turn >= size:
-            for table in range(0, ROUNDS * side, side):
+            for table in range(0, rounds * side, side):
                 a, b = b, a + tables[np.uint64(table + b)]
                 b -= side * (b >= side)
             turn = a * side + b
@@ -52,7 +54,7 @@ def cut_groups(
         n, used = sizes[g], counts[g] * size
         for j in range(counts[g]):
             cursors[j] = done + j * size
-        for start in range(0, n, len(turns)):
+        for start in range(0, n if used else 0, len(turns)):
             own = turns[: min(len(turns), n - start)]
             for r in range(len(own)):
                 own[r] = start + r

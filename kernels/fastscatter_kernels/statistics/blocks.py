@@ -1,4 +1,4 @@
-"""Each block as a vector of features, and permutations of whole blocks among the groups."""
+"""Each block as a vector of features, and permutations of whole blocks among the arms."""
 
 import math
 
@@ -46,50 +46,62 @@ def pack_features(matrices: Array, weights: Array, features: Array) -> None:
 
 
 @inner
-def _add(features: Array, block: int, sums: Array, group: int) -> None:
-    source, target = features[np.uint64(block)], sums[np.uint64(group)]
+def _add(features: Array, block: int, sums: Array, arm: int) -> None:
+    source, target = features[np.uint64(block)], sums[np.uint64(arm)]
     for j in range(len(source)):
         target[j] += source[j]
+
+
+@inner
+def _shuffle_strata(order: Array, strata: Array, key: int) -> None:
+    """Each row of `strata` holds a first position, a length, and how many positions to fill."""
+    for s in range(len(strata)):
+        start, length, filled = strata[s, 0], strata[s, 1], strata[s, 2]
+        shuffle(order[start : start + length], filled, stream_key(key, s) if s else key, 0)
 
 
 @kernel
 def permute_blocks(
     features: Array,
+    arms: Array,
+    strata: Array,
     counts: Array,
-    paired: bool,
     seed: int,
     first: int,
     order: Array,
     sums: Array,
     values: Array,
 ) -> None:
-    """Fill `values` with the block statistic and its parts, for permutations `first` and on.
+    """Fill `values` with the sums of squares between arms, for permutations `first` and on.
 
-    The features are centred, so the last group's sum follows from the others'. `order` holds 0, 1,
-    and so on: one for each block, or for each group if block j of every group is `paired`.
+    Position i holds block ``order[i]`` and belongs to ``arms[i]``. The features are centred in each
+    stratum, so the last arm's sum follows from the others', and its positions are never filled.
     """
     m, last = len(counts), sums[len(counts) - 1]
     for p in range(len(values)):
-        key = stream_key(seed, first + p)
+        _shuffle_strata(order, strata, stream_key(seed, first + p))
         clear(sums)
-        if paired:
-            for j in range(counts[0]):
-                shuffle(order, m - 1, stream_key(key, j), 0)
-                for g in range(m - 1):
-                    _add(features, order[g] * counts[0] + j, sums, g)
-        else:
-            shuffle(order, len(order) - counts[m - 1], key, 0)
-            at = 0
-            for g in range(m - 1):
-                for b in range(at, at + counts[g]):
-                    _add(features, order[b], sums, g)
-                at += counts[g]
+        for s in range(len(strata)):
+            for i in range(strata[s, 0], strata[s, 0] + strata[s, 2]):
+                _add(features, order[i], sums, arms[i])
         scale = shape = 0.0
         for g in range(m):
             square = 0.0
             for j in range(1, len(last)):
                 square += sums[g, j] ** 2
-            scale, shape = scale + sums[g, 0] ** 2 / counts[g], shape + square / counts[g]
+            scale += sums[g, 0] ** 2 / counts[g]
+            shape += square / counts[g]
             if g < m - 1:
                 _add(sums, g, sums, m - 1)
         values[p, 0], values[p, 1], values[p, 2] = scale + shape, scale, shape
+
+
+@kernel
+def permute_arms(
+    arms: Array, strata: Array, seed: int, first: int, order: Array, drawn: Array
+) -> None:
+    """Fill each row of `drawn` with the arm of every block, for permutations `first` and on."""
+    for p in range(len(drawn)):
+        _shuffle_strata(order, strata, stream_key(seed, first + p))
+        for i in range(len(order)):
+            drawn[p, np.uint64(order[i])] = arms[i]

@@ -1,0 +1,1 @@
+"""From the design of a study to blocks in strata. Nothing here knows of a statistic."""

@@ -1,0 +1,215 @@
+"""Blocks of whole clusters, which may be nested in groups, paired across them, or some of each.
+
+Every block has the same pattern: its first cluster gives so many rows, its second so many, and so
+on. That makes blocks alike however the clusters' sizes differ between the groups.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input.groups import Groups
+from .._util.typing import Array
+from .sizes import Room, best_size, block_counts
+
+_TIED_SHARE = 0.1  # of the clusters of the smaller of two groups
+
+
+class Clusters(NamedTuple):
+    """Numbered by first appearance, so that no cut depends on what the clusters are called."""
+
+    of_rows: list[Array]
+    """For each group, the cluster of each row. -1 for a row outside its cluster's stratum."""
+    members: list[Array]
+    """For each group, its clusters in order."""
+    sizes: list[Array]
+    """For each group, the rows that it has of each member."""
+    strata: Array
+    """Each cluster's stratum."""
+    spans: Array
+    """The number of groups that each cluster is in."""
+
+    @classmethod
+    def of(cls, groups: Groups, rng: np.random.Generator) -> "Clusters":
+        assert groups.clusters is not None
+        _, firsts, codes = np.unique(
+            np.concatenate(groups.clusters), return_index=True, return_inverse=True
+        )
+        numbers = firsts.argsort().argsort()[codes]
+        strata = np.zeros(len(firsts), np.int64)
+        if groups.strata is not None:
+            # Strata are permuted independently, so a cluster can take part in only one.
+            levels, order = np.concatenate(groups.strata), rng.permutation(len(numbers))
+            strata[numbers[order]] = levels[order]
+            numbers[strata[numbers] != levels] = -1
+            strata = np.unique(strata, return_inverse=True)[1]
+        of_rows = np.split(numbers, groups.sizes.cumsum()[:-1])
+        found = [np.unique(own[own >= 0], return_counts=True) for own in of_rows]
+        members, sizes = map(list, zip(*found, strict=True))
+        spans = np.bincount(np.concatenate(members), minlength=len(firsts))
+        return cls(of_rows, members, sizes, strata, spans)
+
+    def nested_cells(self) -> Array:
+        """(strata, groups): the clusters that are in that group alone."""
+        alone = [own[self.spans[own] == 1] for own in self.members]
+        levels = self.strata.max() + 1
+        return np.column_stack([np.bincount(self.strata[own], minlength=levels) for own in alone])
+
+    def families(self) -> Array:
+        """Numbers each group's family: the groups that many shared clusters tie it to."""
+        counts = np.array([len(own) for own in self.members])
+        if self.spans.max() <= 1:
+            return np.arange(len(counts))
+        from scipy.sparse import csgraph, csr_array
+
+        places = np.arange(len(counts)).repeat(counts), np.concatenate(self.members)
+        incidence = csr_array((np.ones(counts.sum()), places))
+        shared = (incidence @ incidence.T).toarray()
+        tied = shared >= np.maximum(_TIED_SHARE * np.minimum.outer(counts, counts), 2)
+        return csgraph.connected_components(tied)[1]
+
+    def with_at_least(self, rows: int) -> "Clusters":
+        """Without the clusters that have fewer rows in a group."""
+        return self._keeping([size >= rows for size in self.sizes])
+
+    def of_groups(self, chosen: Array) -> "Clusters":
+        return self._keeping([np.full(len(own), chosen[i]) for i, own in enumerate(self.members)])
+
+    def unpaired(self, rng: np.random.Generator) -> "Clusters":
+        """With each cluster in just one of its groups, which take turns at random."""
+        counts = np.array([len(own) for own in self.members])
+        turns = turns_within(np.concatenate(self.members), rng.permutation(counts.sum()))
+        return self._keeping(np.split(turns == 0, counts.cumsum()[:-1]))
+
+    def _keeping(self, flags: list[Array]) -> "Clusters":
+        members = [own[kept] for own, kept in zip(self.members, flags, strict=True)]
+        sizes = [own[kept] for own, kept in zip(self.sizes, flags, strict=True)]
+        spans = np.bincount(np.concatenate(members), minlength=len(self.spans))
+        return self._replace(members=members, sizes=sizes, spans=spans)
+
+    def rows_in(self, group: int, clusters: Array) -> Array:
+        return self.sizes[group][self.members[group].searchsorted(clusters)]
+
+
+class ClusterBlock(NamedTuple):
+    group: int
+    stratum: int
+    clusters: Array
+    """From the smallest to the largest."""
+
+
+def size_when_alone(clusters: Clusters, least: int) -> int:
+    """The rows to take from each cluster, where each is a block. Smaller clusters are left out."""
+    sizes = np.unique(np.concatenate(clusters.sizes))
+    sizes = np.union1d(sizes[sizes >= least], [least])
+    kept = np.array([(own[:, None] >= sizes).sum(axis=0) for own in clusters.sizes]).min(axis=0)
+    # Few clusters limit the p-value, so one more counts for more than many rows.
+    return int(sizes[(kept**2 * (sizes - 1) / (sizes + 2)).argmax()])
+
+
+def _paired_size(clusters: Clusters, room: Room) -> int:
+    """The clusters in a block. A set of paired blocks has few orders, so few pairs need small ones."""
+    spans = clusters.spans[clusters.spans > 1]
+    span = int(np.median(spans))
+    cells = np.full((1, span), len(spans))
+    enough = math.ceil(16 / math.log2(math.factorial(min(span, 20))))
+    return max(min(best_size(cells, np.arange(span), room), len(spans) // enough), 2)
+
+
+def nested_blocks(
+    clusters: Clusters, arms: Array, each: int, room: Room, rng: np.random.Generator
+) -> list[ClusterBlock]:
+    counts, blocks = block_counts(clusters.nested_cells(), arms, each, room), []
+    for stratum, group in np.argwhere(counts).tolist():
+        own = clusters.members[group]
+        own = own[(clusters.spans[own] == 1) & (clusters.strata[own] == stratum)]
+        own = rng.permutation(own)[: counts[stratum, group] * each]
+        sets = _sets_of_like_sizes(own, clusters.rows_in(group, own), each, rng)
+        blocks += [ClusterBlock(group, stratum, members) for members in sets]
+    return blocks
+
+
+def mixed_blocks(
+    clusters: Clusters, arms: Array, each: int | None, room: Room, rng: np.random.Generator
+) -> list[ClusterBlock]:
+    """Paired blocks, and nested ones for the clusters that are in a single group."""
+    each = each or max(_paired_size(clusters, room), room.least_size)
+    paired = _paired_blocks(clusters, each, room, rng)
+    mixed = paired + nested_blocks(clusters, arms, each, room, rng)
+    if len({block.group for block in paired}) < (arms >= 0).sum():
+        return mixed
+
+    def rows_used(blocks: list[ClusterBlock]) -> int:
+        return len(blocks) * int(row_pattern(clusters, blocks).sum())
+
+    # Small nested clusters would shrink every block, and could cost more rows than they add.
+    return max(paired, mixed, key=rows_used)
+
+
+def _paired_blocks(
+    clusters: Clusters, each: int, room: Room, rng: np.random.Generator
+) -> list[ClusterBlock]:
+    """Each set of clusters is a stratum, with a block in every group that has them all."""
+    shared, m = np.flatnonzero(clusters.spans > 1), len(clusters.members)
+    shared = rng.permutation(shared)
+    rows = np.zeros((len(clusters.spans), m), np.int32)
+    for group, own in enumerate(clusters.members):
+        rows[own, group] = clusters.sizes[group]
+    least = np.where(rows > 0, rows, rows.max()).min(axis=1)
+    keys = np.column_stack([clusters.strata[shared], rows[shared] > 0])
+    patterns = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    by_pattern = shared[patterns.argsort(kind="stable")]
+
+    sets, rest = [], []
+    for own in np.split(by_pattern, np.bincount(patterns).cumsum()[:-1]):
+        whole = len(own) // each * each
+        sets += list(_sets_of_like_sizes(own[:whole], least[own[:whole]], each, rng))
+        rest += own[whole:].tolist()
+    # Clusters with a rare pattern are paired in the groups that they have in common.
+    for first in range(0, len(rest) - each + 1, each):
+        own = np.array(rest[first : first + each])
+        if np.ptp(clusters.strata[own]) == 0:
+            sets.append(own[least[own].argsort(kind="stable")])
+
+    blocks, first_stratum = [], int(clusters.strata.max()) + 1
+    chosen = rng.permutation(len(sets))[: max(room.blocks(m) // int(clusters.spans.max()), 32)]
+    for stratum, i in enumerate(chosen.tolist(), first_stratum):
+        common = np.flatnonzero(rows[sets[i]].all(axis=0)).tolist()
+        if len(common) > 1:
+            blocks += [ClusterBlock(group, stratum, sets[i]) for group in common]
+    return blocks
+
+
+def _sets_of_like_sizes(members: Array, sizes: Array, each: int, rng: np.random.Generator) -> Array:
+    """(sets, each): every set gets one of the smallest clusters, one of the next, and so on."""
+    table = members[sizes.argsort(kind="stable")].reshape(each, -1)
+    return rng.permuted(table, axis=1).T
+
+
+def row_pattern(clusters: Clusters, blocks: list[ClusterBlock]) -> Array:
+    """The rows that every block can take from its first cluster, its second, and so on."""
+    return np.min([clusters.rows_in(block.group, block.clusters) for block in blocks], axis=0)
+
+
+def label_rows(
+    clusters: Clusters, group: int, sets: list[Array], pattern: Array, rng: np.random.Generator
+) -> Array:
+    """Each row's block within its group, or -1. A cluster with rows to spare gives a random few."""
+    of_rows = clusters.of_rows[group]
+    block = np.full(len(clusters.spans) + 1, -1, np.int32)
+    quota = np.zeros(len(block), np.int64)
+    if sets:
+        block[np.array(sets)] = np.arange(len(sets))[:, None]
+        quota[np.array(sets)] = pattern
+    turns = turns_within(of_rows, rng.permutation(len(of_rows)))
+    return np.where(turns < quota[of_rows], block[of_rows], -1)
+
+
+def turns_within(codes: Array, order: Array) -> Array:
+    """For each row, how many rows with its code come before it in this order."""
+    order = order[codes[order].argsort(kind="stable")]
+    ordered = codes[order]
+    turns = np.empty(len(order), np.int64)
+    turns[order] = np.arange(len(order)) - ordered.searchsorted(ordered)
+    return turns

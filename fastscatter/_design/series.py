@@ -1,0 +1,61 @@
+"""How long the blocks of a series must be, for neighbouring blocks to be all but independent."""
+
+import math
+
+import numpy as np
+
+from .._rows.base import Rows
+from .._util.typing import Array
+
+_CELLS = 1 << 19  # that are read to see how long the dependence lasts
+FEWEST_BLOCKS = 10  # in a series
+
+
+def first_rows(rows: Rows) -> Rows:
+    """As many of each series as `dependence_length` needs."""
+    return rows.head(max(_CELLS // (len(rows.sizes) * rows.k), 64))
+
+
+def wanted_size(length: float, m: int, k: int) -> float:
+    """The block size that dependence of this length calls for, among m series of k columns.
+
+    Dependence between neighbouring blocks widens a statistic by about length/size, and that counts
+    for more, the more degrees of freedom it has.
+    """
+    return 3 * length * math.sqrt((m - 1) * k * (k + 1) / 2 + 8)
+
+
+def serial_size(shortest: int, independent_size: int, wanted: float) -> int:
+    """Four times the wanted size, as far as the shortest series has enough blocks of it."""
+    count = max(int(shortest // max(4 * wanted, independent_size)), FEWEST_BLOCKS)
+    return max(shortest // count, independent_size)
+
+
+def dependence_length(z: Array, sizes: Array) -> float:
+    """The mean lag 2 Σ h ρ_h / (1 + 2 Σ ρ_h) of the slowest of a few series of absolute values.
+
+    `z` (n, k) holds the standardised residuals of series of these sizes, one after the other. The
+    values are their lengths and up to eight of their columns, and ρ_h is the correlation at lag h.
+    """
+    size = np.abs(z).max(axis=1, keepdims=True)
+    z = z / np.where(size > 0, size, 1.0)
+    length = np.sqrt((z * z).sum(axis=1, keepdims=True))
+    z = z[:, :: -(-z.shape[1] // 8)]
+    series = np.abs(np.hstack([length, z]) * size)
+    longest = int(sizes.max())
+    power = np.zeros((longest + 1, series.shape[1]))
+    for own in np.split(series, sizes.cumsum()[:-1])[:256]:
+        bounded = 1 / (1 + np.minimum(own / (2 * np.median(own, axis=0) + 1e-290), 1e9) ** 2)
+        power += np.abs(np.fft.rfft(bounded - bounded.mean(axis=0), 2 * longest, axis=0)) ** 2
+    covariances = np.fft.irfft(power, axis=0)[: longest // 4 + 2]
+    memories = [0.0]
+    for own in covariances.T[covariances[0] > 0]:
+        rho = own[1:] / own[0]
+        # Sums over ever longer windows smooth the noise. They end where it takes over.
+        edges = np.unique(np.geomspace(1, len(rho) + 1, 2 * len(rho).bit_length()).astype(int)) - 1
+        sums = np.add.reduceat(rho, edges[:-1])
+        earlier = (1 + sums.cumsum() - sums).clip(1)
+        weak = sums < 2 * np.sqrt(np.diff(edges) / len(z) * earlier)
+        rho = rho[: edges[weak.argmax()] if weak.any() else len(rho)]
+        memories.append(2 * (np.arange(1, len(rho) + 1) @ rho) / (1 + 2 * rho.sum()))
+    return max(memories)

@@ -1,0 +1,155 @@
+"""Tiers of groups of like size, and the size and number of each tier's blocks.
+
+A unit is a row or a cluster. `cells` (strata, groups) counts the units that each group has in each
+stratum.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._util.typing import Array
+
+_WIDEST_TIER = 10  # the largest group of a tier over its smallest
+_LARGEST_REFERENCE = 50  # over the rest of its tier. More would add 2% to the information
+_USEFUL_REFERENCE = 7  # the same, as far as it has a say in the block size
+_BLOCKS_EACH = 16  # with which a curve reaches a p-value of 1e-8 for a single group
+_FEW_GROUPS = 20
+
+
+class Room(NamedTuple):
+    """How many blocks a statistic can afford."""
+
+    cheap: int
+    """So many cost little beside a pass over the rows."""
+    most: int
+    """More would take too much memory. Many groups get them nevertheless."""
+    least_size: int = 2
+    """The units that a block needs."""
+
+    @classmethod
+    def for_features(cls, width: int, n: int) -> "Room":
+        """For `width` features a block, whose inner products take blocks² × width."""
+        return cls(max(2**21 // (width + 32), math.isqrt(n // 2), 64), max(2**26 // width, 64))
+
+    def blocks(self, groups: int, has_reference: bool = False) -> int:
+        """For a tier of so many groups."""
+        wanted = max(min(2 * _BLOCKS_EACH * groups, _BLOCKS_EACH * _FEW_GROUPS), 8 * groups)
+        wanted = max(wanted + 8 * _BLOCKS_EACH * has_reference, self.cheap)
+        return max(min(wanted, self.most), 4 * groups)
+
+
+def find_tiers(sizes: Array, room: Room) -> list[Array]:
+    """For each tier, from the largest groups to the smallest: the arm of each group, or -1.
+
+    A tier compares its own groups with each other, and with all larger groups as one last arm, its
+    reference. Such contrasts are orthogonal, so the tiers are all but independent.
+    """
+    order = np.argsort(-sizes, kind="stable")
+    ordered, tiers, start = sizes[order].tolist(), [], 0
+    while start < len(order):
+        stop = _end_of_tier(ordered, start, room)
+        arms = np.full(len(sizes), -1)
+        arms[np.sort(order[start:stop])] = np.arange(stop - start)
+        arms[order[:start]] = stop - start
+        if stop > 1:
+            tiers.append(arms)
+        start = stop
+    return tiers
+
+
+def has_tiny_group(sizes: Array) -> bool:
+    """Whether two groups are so much larger than a third that only tiers keep their power."""
+    return bool(np.sort(sizes)[-2] > 3 * _WIDEST_TIER * sizes.min())
+
+
+def _end_of_tier(ordered: list[int], start: int, room: Room) -> int:
+    """Groups join while blocks that are small enough for them leave out few of the others' units."""
+    total = ordered[start]
+    for stop in range(start + 1, len(ordered)):
+        size, count = ordered[stop], stop - start + 1
+        total += size
+        each = _BLOCKS_EACH if count <= _FEW_GROUPS else 4
+        needed = total / size * min(each, size / 2)
+        too_many = needed > 1.3 * room.blocks(count) and size < 0.7 * ordered[start]
+        if too_many or ordered[start] > _WIDEST_TIER * size:
+            return stop
+    return len(ordered)
+
+
+def reference_of(arms: Array, sizes: Array) -> Array:
+    """Flags the groups of a tier's reference: a last arm that is larger than all its own groups."""
+    last = arms == arms.max()
+    others = (arms >= 0) & ~last
+    return last & (sizes[last].sum() > 2 * sizes[others].max())
+
+
+def best_size(cells: Array, arms: Array, room: Room) -> int:
+    """The block size that loses the least power.
+
+    The shares that are lost: a unit in each block, to its location; the units left over; and, as in
+    an F-test, some for estimating the null's spread from few blocks. Blocks that are too few for a
+    gross difference to give a small p-value count as a further loss.
+    """
+    reference = reference_of(arms, cells.sum(axis=0))
+    table = cells[:, (arms >= 0) & ~reference]
+    most = room.blocks(table.shape[1], reference.any())
+    if reference.any():
+        pooled = cells[:, reference].sum(axis=1)
+        share = min(_USEFUL_REFERENCE * table.sum() / pooled.sum(), 1.0)
+        table = np.column_stack([table, np.ceil(share * pooled).astype(np.int64)])
+    table, times = np.unique(table, axis=1, return_counts=True)
+    totals, m, least = table.sum(axis=0), int(times.sum()), room.least_size
+    top = max(int(table.max(axis=0).min()), least)
+    some = (least * (top / least) ** np.linspace(0, 1, 80)).astype(np.int64)
+    sizes = np.unique(np.concatenate([some, top // (top // some)]))
+    counts = np.array([(table // size).sum(axis=0) for size in sizes])
+    blocks, fewest = counts @ times, counts.min(axis=1).clip(1)
+
+    weights = times / totals
+    left_over = (1 - counts * sizes[:, None] / totals) @ weights / weights.sum()
+    degrees = np.maximum(blocks - m - len(table) + 1, 1e-9)
+    lost = (least - 1) / sizes + left_over + 0.1 / fewest + m / (2 * degrees)
+    lost += np.maximum(1 - most / blocks.clip(1), 0)
+    lost += 2 * _shortfall(int(totals.min()), fewest, np.minimum(blocks, most), m)
+    return int(sizes[lost.argmin()])
+
+
+def _shortfall(units: int, own: Array, blocks: Array, m: int) -> Array:
+    """How far the smallest group's `own` blocks are from giving 1e-4 at 30 units, 1e-8 at 200."""
+    wanted = np.interp(units, [0, 30, 200], [0, 12, 25])
+    ways = -np.log(blocks + 1) - special.betaln(np.maximum(blocks - own, 0) + 1, own + 1)
+    short = np.maximum(1 - ways / wanted, 0)
+    if m <= _FEW_GROUPS:
+        short += np.maximum(1 - own / min(_BLOCKS_EACH, units / 12), 0)
+    return short
+
+
+def block_counts(cells: Array, arms: Array, size: int, room: Room) -> Array:
+    """(strata, groups): the blocks that each cell gives to a tier."""
+    counts = cells // size * (arms >= 0)
+    reference = reference_of(arms, cells.sum(axis=0))
+    own = (arms >= 0) & ~reference
+    present = (counts[:, own] > 0).sum(axis=1) + counts[:, reference].any(axis=1)
+    counts[present < 2] = 0  # such a stratum compares nothing
+    most = room.blocks(int(own.sum()), reference.any())
+    if reference.any():
+        mine = int(counts[:, own].sum())
+        # Some blocks of every group let all groups be described on one scale.
+        spare = max(most - mine, most // 2, 3 * int(reference.sum()))
+        spare = min(spare, max(_LARGEST_REFERENCE * mine, 256, 3 * int(reference.sum())))
+        counts[:, reference] = _capped(counts[:, reference], spare)
+        most = max(most - int(counts[:, reference].sum()), most // 2)
+    counts[:, own] = _capped(counts[:, own], most)
+    return counts
+
+
+def _capped(counts: Array, most: int) -> Array:
+    """At most about `most` blocks, with those of the largest cells left out."""
+    if counts.sum() <= most:
+        return counts
+    ordered = np.sort(counts, axis=None)
+    caps = (most - (ordered.cumsum() - ordered)) // np.arange(counts.size, 0, -1)
+    return np.minimum(counts, max(caps.max(), 1))

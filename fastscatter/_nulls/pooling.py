@@ -1,0 +1,53 @@
+"""Pooling the p-values of several random cuts, which would else make the answer depend on the seed."""
+
+import numpy as np
+from scipy import special
+
+from fastscatter_kernels.random.streams import GOLDEN
+
+from .._design.plan import Tier
+from .._util.typing import Array
+
+CUTS = 8
+_MOST_ROWS = 5_000  # in a tier that is cut several times
+_MOST_NOISE = 0.6  # the share of a normal deviate's variance that may be put down to the cut
+_CLEAR = 1e-6
+
+
+def seeds(seed: int, count: int = CUTS) -> list[int]:
+    """The user's seed, and one for each further cut."""
+    return [(seed + i * GOLDEN) % 2**63 for i in range(count)]
+
+
+def is_worth_pooling(tier: Tier, pvalues: Array) -> Array:
+    """Whether other cuts could move these p-values of one cut across a usual level."""
+    cut, blocks = tier.cut, len(tier.contrast.arms)
+    if cut.kind == "consecutive" or cut.size * cut.counts[tier.own].sum() > _MOST_ROWS:
+        return np.zeros(len(pvalues), bool)
+    units = cut.clusters_each or cut.size
+    noise = min(2 / units + 2 / blocks, _MOST_NOISE)
+    harmless = special.ndtr(2.2 * np.sqrt(noise) - 1.645 * np.sqrt(1 - noise))
+    clear = np.clip(3 * tier.contrast.floor, _CLEAR, 1e-4)
+    return (pvalues < harmless) & (pvalues > clear)
+
+
+def pooled_deviates(z: Array) -> Array:
+    """One standard normal deviate from those of the cuts, which lie along the first axis.
+
+    If the cuts' deviates have the variance s² among themselves, their mean over C cuts has the
+    variance 1 - s²(1 - 1/C).
+    """
+    if len(z) == 1:
+        return z[0]
+    noise = np.minimum(z.var(axis=0, ddof=1), _MOST_NOISE)
+    return z.mean(axis=0) / np.sqrt(1 - noise * (1 - 1 / len(z)))
+
+
+def deviates(pvalues: Array) -> Array:
+    return -special.ndtri(np.clip(pvalues, 1e-300, 0.999))
+
+
+def pooled_pvalues(pvalues: Array) -> Array:
+    """One p-value from those of the cuts, which lie along the first axis."""
+    pooled = special.ndtr(-pooled_deviates(deviates(pvalues)))
+    return np.where(np.ptp(pvalues, axis=0) == 0, pvalues[0], pooled)

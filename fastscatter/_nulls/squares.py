@@ -1,0 +1,151 @@
+"""The null law of the sums of squares between arms, for one cut: in closed form, or drawn."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._contrast import Contrast
+from .._design.plan import Tier
+from .._results.blocks import Blocks
+from .._results.tally import TIPPETT_SHARES, combined, least_of, reaches
+from .._util.typing import Array
+from .base import DEFAULT_RESAMPLES, Calibration, Run
+from .moments import FEWEST_BLOCKS, Curve, permutation_curves
+
+METHOD = "block-permutation"
+_BUDGET = 1e9  # for drawn permutations, in the units of `costs`
+_SOME_BLOCKS = 32  # from here on a curve errs on the safe side, so it may go past the last draw
+_MANY_BLOCKS = 200  # and from here on it is kept within a factor of 1.5 down to 1e-4
+_ENOUGH, _HOPELESS = 100, 1e-8  # draws that reach a value; a tail that no draws would reach
+_ANCHOR = 10  # draws beyond the point from which a curve takes over
+
+
+def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run) -> Calibration:
+    """From features (sets, blocks, width), of which the first is the scale part's.
+
+    `rule` combines the scale and the shape part: "sum", "fisher" or "tippett".
+    """
+    cut, contrast = tier.cut, tier.contrast
+    features = _reduced(features, contrast)
+    squares, sets = contrast.squares(features), len(features)
+    curves = _curves(features, contrast, run.seed)
+    laws: Any = [None] * sets if rule == "sum" else curves.gamma()[:, 1:]
+    values = squares if rule == "sum" else combined(squares.copy(), laws, rule)
+
+    found = Calibration.blank(sets)
+    closed = np.zeros(sets, bool)
+    if run.n_resamples is None and not contrast.is_stratified:
+        closed = _is_regular(features, contrast.counts, curves)
+        found.pvalues = _closed_form(squares, values[:, 0], curves, rule)
+    affordable = max(int(_BUDGET / contrast.work_of_a_draw(features.shape[2])), 999)
+    count = min(affordable, DEFAULT_RESAMPLES)
+    found.methods, found.counts[:, 0], found.floors[:] = [METHOD] * sets, count, 0.0
+    for b, (whole, scale, shape) in enumerate(values.tolist()):
+        recipe = features[b], run.seed, count, laws[b], rule, contrast.counts
+        found.blocks[b] = Blocks(
+            kind=cut.kind,
+            size=cut.size,
+            counts=cut.counts,
+            left_over=np.empty(0),  # it depends on the other tiers
+            statistic=whole,
+            scale_statistic=scale,
+            shape_statistic=shape,
+            closed_form=bool(closed[b]),
+            _recipe=recipe if closed[b] else None,
+            clusters_each=cut.clusters_each,
+            _shape_by_chance=float(curves.mean[b, 2]) / (len(contrast.counts) - 1),
+        )
+        if not closed[b]:
+            drawn = _permute(features[b], contrast, values[b], laws[b], rule, run, affordable)
+            found.pvalues[b], found.intervals[b] = drawn.pvalues[0], drawn.intervals[0]
+            found.draws[b], found.counts[b] = drawn.draws[0], drawn.counts[0]
+            found.floors[b] = drawn.floors[0]
+    np.maximum(found.floors, contrast.floor, out=found.floors)
+    np.maximum(found.pvalues, found.floors[:, None], out=found.pvalues)
+    return found
+
+
+def _permute(
+    features: Array,
+    contrast: Contrast,
+    observed: Array,
+    laws: Array | None,
+    rule: str,
+    run: Run,
+    affordable: int,
+) -> Calibration:
+    """Draw ten times as many while a p-value is small, unless only a curve could reach it."""
+    has_curve = len(features) >= _SOME_BLOCKS
+    most = 999_999 if len(features) >= _MANY_BLOCKS else DEFAULT_RESAMPLES
+    if not has_curve and contrast.floor < 1e-4:
+        most = 99_999
+    most = min(most, affordable)
+    count = run.n_resamples or 999
+    while True:
+        squares = contrast.draw_squares(features, run.seed, count, **run.where)
+        draws = combined(squares, laws, rule)
+        found = Calibration.from_draws(METHOD, draws, observed)
+        if run.n_resamples:
+            return found
+        curve, reached = Curve.through(draws), reaches(draws, observed).sum(axis=0)
+        settled = reached >= _ENOUGH
+        if has_curve and count > DEFAULT_RESAMPLES // 2:
+            settled |= curve.tail(observed) < _HOPELESS
+        if count >= most or settled.all():
+            break
+        count = min(10 * count + 9, most)
+    found.floors[0] = 0.0 if has_curve else 1 / (most + 1)
+    if has_curve:  # past the last draw, go on along the curve
+        anchor = curve.tail(np.partition(draws, -_ANCHOR, axis=0)[-_ANCHOR])
+        beyond = _ANCHOR / count * curve.tail(observed) / np.fmax(anchor, 1e-300)
+        np.minimum(found.pvalues, np.where(reached == 0, beyond, 1.0), out=found.pvalues)
+    return found
+
+
+def _reduced(features: Array, contrast: Contrast) -> Array:
+    """Centred float64 features with the same inner products, and no more columns than need be."""
+    sets, n, width = features.shape
+    if width > n + 1:
+        gram, step = np.zeros((sets, n, n)), max(2**18 // (sets * n), 256)
+        for first in range(1, width, step):
+            part = contrast.centred(features[..., first : first + step])
+            gram += part @ part.swapaxes(1, 2)
+        diagonal = np.einsum("sii->si", gram)
+        diagonal += 1e-11 * diagonal.max(axis=1, keepdims=True) + 1e-290
+        features = np.concatenate([features[..., :1], np.linalg.cholesky(gram)], axis=2)
+    features = np.ascontiguousarray(contrast.centred(features))
+    if contrast.is_stratified:
+        for own in features:
+            own *= contrast.precisions((own * own).sum(axis=1))[:, None]
+    return features
+
+
+def _curves(features: Array, contrast: Contrast, seed: int) -> Curve:
+    """(sets, 3) curves through the moments of all permutations, or where those fail, of some."""
+    if features.shape[1] >= FEWEST_BLOCKS and not contrast.is_stratified:
+        return permutation_curves(features, contrast.counts)
+    each = [Curve.through(contrast.draw_squares(own, seed ^ 1, 400)) for own in features]
+    return Curve(*np.array(each).swapaxes(0, 1))
+
+
+def _is_regular(features: Array, counts: Array, curves: Curve) -> Array:
+    """Whether three moments give the tail: there are enough blocks, and none stands out."""
+    n, squares = features.shape[1], np.einsum("snj,snj->sn", features, features)
+    share, leverage = (0.025, 0.6) if n >= _MANY_BLOCKS else (0.25, 1.0)
+    excess = (squares.max(axis=1) - squares.mean(axis=1)) / counts.min()
+    modest = squares.max(axis=1) <= share * squares.sum(axis=1)
+    return modest & (excess <= leverage * curves.deviation[:, 0]) & (n >= _SOME_BLOCKS)
+
+
+def _closed_form(squares: Array, whole: Array, curves: Curve, rule: str) -> Array:
+    pvalues = curves.tail(squares)
+    if rule == "tippett":
+        pvalues[:, 0] = least_of(pvalues[:, 1:].T, TIPPETT_SHARES)
+    elif rule == "fisher":
+        # Brown's scaled chi-square, which allows for the parts' correlation.
+        both, scale, shape = curves.deviation.T
+        correlation = (both**2 - scale**2 - shape**2) / np.fmax(2 * scale * shape, 1e-300)
+        factor = 1 + np.clip(correlation, 0.0, 1.0)
+        pvalues[:, 0] = special.chdtrc(4 / factor, whole / factor)
+    return pvalues

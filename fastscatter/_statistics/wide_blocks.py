@@ -1,0 +1,99 @@
+"""The wide test's features of blocks: the ranks of their distances, and their signs' products."""
+
+from functools import partial
+
+import numpy as np
+
+from fastscatter_kernels import layout
+
+from .._rows.base import Rows
+from .._rows.ranking import score_in_place
+from .._util.errors import InputError, Mention
+from .._util.limits import MAX_MATRIX_CELLS
+from .._util.typing import Array
+from . import residuals
+from .scores.functions import PowerScore
+from .scores.tables import Scorer
+
+_STRIP = 1 << 21  # cells of products at a time
+_TIE = 1e-4  # of squared distances, which are float32
+
+
+def block_features(blocks: Rows, has_shape: bool) -> Array:
+    """Each block's standardised sum of cubed ranks, and then its Σ u u' for the signs u.
+
+    Where there are fewer than k² blocks, the latter give way to as many numbers as there are
+    blocks, with the same inner products.
+    """
+    count, k = len(blocks.sizes), blocks.k
+    _check_limit(count, k)
+    as_matrices = k * k <= 8 * count
+    read = partial(_signs, residuals.column_factors(blocks), as_matrices)
+    squares, found = map(np.concatenate, zip(*blocks.map_groups(read, residuals.CELLS), strict=True))
+    shapes = found if as_matrices else _with_inner_products(found)
+    return np.column_stack([_scale_feature(squares, blocks.workers), shapes * has_shape])
+
+
+def _check_limit(count: int, k: int) -> None:
+    if count * min(count, k * k) > MAX_MATRIX_CELLS // 20:
+        raise InputError(
+            f"{count:,} blocks of k = {k:,} columns are past the limit of "
+            f"{MAX_MATRIX_CELLS // 20:,} products. Test fewer groups in one call, or raise ",
+            (Mention(block_size=...), "."),
+        )
+
+
+def _signs(factors: Array, as_matrices: bool, segments: Array, _: slice) -> tuple[Array, Array]:
+    """The squared distances, and the signs or their sums of products."""
+    z = residuals.centre(residuals.deviations(segments, factors, 0, exact=False))
+    squares = residuals.squared_lengths(z)
+    squares += 1e-6  # a row that is on its location but for rounding has no direction
+    z /= np.sqrt(squares)[:, None]
+    if not as_matrices:
+        return squares, z
+    rows, columns = np.tril_indices(z.shape[1])
+    return squares, (z @ z.mT)[:, rows, columns] * np.where(rows == columns, 1.0, np.sqrt(2))
+
+
+def _scale_feature(squares: Array, workers: int | None) -> Array:
+    """Cubes of ranks all but ignore the smallest distances, which depend most on the location."""
+    scores, report = squares.astype(np.float64).ravel(), np.zeros(layout.REPORT_FIELDS)
+    report[layout.TIE] = min(_TIE, 0.01 / len(scores))
+    score_in_place(scores, Scorer(PowerScore(3), 1, len(scores)), report, workers)
+    sums = scores.reshape(squares.shape).sum(axis=1)
+    return (sums - sums.mean()) / (sums.std(ddof=1) + 1e-9)
+
+
+def _with_inner_products(signs: Array) -> Array:
+    """A vector for each block, whose inner products are the centred tr(S_a S_b)."""
+    count, k, size = signs.shape
+    products = _by_rows(signs) if count * size <= 2 * k else _by_columns(signs)
+    products -= products.mean(axis=0)
+    products -= products.mean(axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(products)
+    return vectors * np.sqrt(np.maximum(values, 0.0))
+
+
+def _by_rows(signs: Array) -> Array:
+    """tr(S_a S_b) as sums of squared cosines."""
+    count, k, size = signs.shape
+    rows = signs.mT.reshape(-1, k)
+    step = max(_STRIP // (len(rows) * size), 1) * size
+    products = []
+    for first in range(0, len(rows), step):
+        squares = np.square(rows[first : first + step] @ rows.T, dtype=np.float64)
+        products.append(squares.reshape(-1, size, count, size).sum(axis=(1, 3)))
+    return np.concatenate(products)
+
+
+def _by_columns(signs: Array) -> Array:
+    """The same, from one strip of all the matrices S after another."""
+    count, k, _ = signs.shape
+    products, width = np.zeros((count, count)), max(_STRIP // (count * k), 1)
+    for first in range(0, k, width):
+        strip = signs[:, first : first + width] @ signs[:, first:].mT
+        strip[..., width:] *= np.sqrt(2)  # for their mirror images
+        strip = strip.reshape(count, -1)
+        strip -= strip.mean(axis=0)  # saves digits
+        products += strip @ strip.T
+    return products

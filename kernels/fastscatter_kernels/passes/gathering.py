@@ -1,0 +1,63 @@
+"""Copying blocks of rows out of the user's arrays, with each column contiguous."""
+
+import numpy as np
+
+from ..layout import ADDRESS, COLUMN_STRIDE, COUNT, EXTENT, INDEX, ITEM_SIZE, ROW_STRIDE, STEP
+from ..runtime.jit import Array, inlined, inner, kernel
+from ..runtime.memory import view
+from ..runtime.simd import prefetch
+
+_AHEAD = 12  # rows
+
+
+@inlined
+def _start_of(segment: Array, index: Array, row: int) -> int:
+    row *= segment[STEP]
+    if len(index):
+        row = index[np.uint64(row)]
+    return row * segment[ROW_STRIDE]
+
+
+@inner
+def _gather(
+    source: Array, segment: Array, factors: Array, limit: float, anchor: Array, block: Array
+) -> None:
+    k, size = block.shape
+    across, length = segment[COLUMN_STRIDE], segment[COUNT] * segment[STEP]
+    index = view(segment[INDEX], length if segment[INDEX] else 0, np.int64)
+    first = _start_of(segment, index, 0)
+    middle = _start_of(segment, index, size // 2)
+    last = _start_of(segment, index, size - 1)
+    # The median of three values is near the others even where one row is wild.
+    for j in range(k):
+        a, b, c = source[first + j * across], source[middle + j * across], source[last + j * across]
+        anchor[j] = max(min(a, b), min(max(a, b), c))
+    jump = max(across * source.itemsize, 64)
+    span = min(k * across * source.itemsize + 56, 32 * jump)
+    for r in range(size):
+        ahead = _start_of(segment, index, min(r + _AHEAD, size - 1))
+        for offset in range(0, span, jump):
+            prefetch(segment[ADDRESS] + ahead * source.itemsize + offset)
+        start = _start_of(segment, index, r)
+        for j in range(k):
+            value = (source[np.uint64(start + j * across)] - anchor[j]) * factors[j]
+            value = value if value < limit else limit
+            block[j, r] = value if value > -limit else -limit
+
+
+@kernel
+def gather_blocks(
+    segments: Array, factors: Array, limit: float, anchor: Array, blocks: Array
+) -> None:
+    """Fill `blocks` (count, k, size) with the rows, less a point among them, times `factors`.
+
+    There is one row of factors for all blocks, or one for each. Values are clipped at `limit`.
+    """
+    for i in range(len(blocks)):
+        segment, own = segments[i], factors[min(i, len(factors) - 1)]
+        if segment[ITEM_SIZE] == 8:
+            doubles = view(segment[ADDRESS], segment[EXTENT], np.float64)
+            _gather(doubles, segment, own, limit, anchor, blocks[i])
+        else:
+            singles = view(segment[ADDRESS], segment[EXTENT], np.float32)
+            _gather(singles, segment, own, limit, anchor, blocks[i])
