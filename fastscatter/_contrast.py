@@ -12,6 +12,7 @@ from ._parallel import costs
 from ._parallel.schedule import run_tasks
 from ._util.typing import Array
 
+_FEW_ARMS = 16  # with more, a sparse product beats a dense one
 _PRIOR_BLOCKS = 4  # that a stratum's variance borrows from all strata
 
 
@@ -96,6 +97,28 @@ class Contrast:
         drawn = np.empty((len(draws), len(order)), np.int64)
         permute_arms(self.arms[order], strata, seed, draws.start, order.copy(), drawn)
         return drawn
+
+    def apply(self, arms: Array, features: Array) -> Array:
+        """(draws, arms, width): the contrasts of centred features, for arms (draws, blocks).
+
+        A contrast is an arm's sum over the root of its count, so that the squares add up to the sum
+        of squares between arms. Of two arms, one stands for both.
+        """
+        counts, (draws, n) = self.counts, arms.shape
+        if len(counts) == 2:
+            weights = (arms == 0) * features.dtype.type(np.sqrt(1 / counts[0] + 1 / counts[1]))
+            return (weights @ features)[:, None]
+        rows = (arms + len(counts) * np.arange(draws)[:, None]).ravel()
+        places = rows, np.tile(np.arange(n), draws)
+        values = (counts**-0.5).astype(features.dtype)[arms.ravel()]
+        if len(counts) > _FEW_ARMS:
+            from scipy.sparse import csr_array
+
+            weights = csr_array((values, places))
+        else:
+            weights = np.zeros((draws * len(counts), n), features.dtype)
+            weights[places] = values
+        return (weights @ features).reshape(draws, len(counts), -1)
 
     @cached_property
     def _by_arm(self) -> Array | slice:

@@ -1,5 +1,6 @@
 """The public names, which the package imports when the first of them is used."""
 
+from ._api.compare import compare
 from ._api.differences import differences
 from ._api.estimators import hettmansperger_randles, signs_and_distances, tyler
 from ._api.gaussian import (
@@ -20,6 +21,7 @@ from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
 from ._results.blocks import Blocks
+from ._results.comparison import Comparison
 from ._results.differences import Differences
 from ._results.pairwise import PairwiseResult
 from ._results.records import Fit, Part, ScatterEstimate
@@ -37,6 +39,7 @@ from ._util.errors import (
 __all__ = [
     "Blocks",
     "CalibrationWarning",
+    "Comparison",
     "ConvergenceWarning",
     "DataWarning",
     "DegenerateDataError",
@@ -55,6 +58,7 @@ __all__ = [
     "are",
     "box_m_from_stats",
     "box_m_test",
+    "compare",
     "critical_value",
     "differences",
     "gaussian_test",

@@ -108,7 +108,9 @@ def pseudo_gaussian_test(
     """
     run = n_resamples, rng, workers, executor, progress
     design = Design.checked(serial, block_size)
-    null = make_null(NULLS | {BlockPermutation.method: BlockPermutation}, method, *run, design=design)
+    null = make_null(
+        NULLS | {BlockPermutation.method: BlockPermutation}, method, *run, design=design
+    )
     form = _KURTOSIS[checks.choice("kurtosis", kurtosis, ("common", "separate"))]
     if null.takes_blocks and kurtosis == "separate":
         found = "Blocks from groups whose tails differ cannot be permuted. Pass "

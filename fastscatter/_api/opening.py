@@ -6,6 +6,7 @@ from typing import Any
 from .._design.design import PLAIN, Design
 from .._engine.outcome import build_result
 from .._engine.repair import test_repaired
+from .._input.groups import Groups
 from .._input.labels import holds_dask, is_dask
 from .._input.reading import read_groups, read_sample
 from .._nulls.base import Null, Run
@@ -15,7 +16,7 @@ from .._rows.base import Rows
 from .._rows.local import LocalRows
 from .._statistics.base import Statistic
 from .._util import checks
-from .._util.errors import DataWarning, warn
+from .._util.errors import Caution, DataWarning, warn
 
 
 def make_run(
@@ -45,14 +46,17 @@ def open_groups(
     nan_policy: str,
     workers: int | None,
     clusters: Any = None,
+    **design: Any,
 ) -> Rows:
+    """`design` may hold `strata` and `covariates`."""
     if len(samples) == 1 and isinstance(samples[0], Rows):  # a pair from `pairwise_test`
         return samples[0]
-    if "dask" in sys.modules and holds_dask(samples, groups, clusters):
+    if "dask" in sys.modules and holds_dask(samples, groups, clusters, *design.values()):
         from .._rows.dask import load_groups
 
-        return load_groups(samples, groups, columns, nan_policy, workers, clusters)
-    return LocalRows(read_groups(samples, groups, columns, nan_policy, clusters, workers), workers)
+        return load_groups(samples, groups, columns, nan_policy, workers, clusters, **design)
+    read = read_groups(samples, groups, columns, nan_policy, clusters, workers, **design)
+    return LocalRows(read, workers)
 
 
 def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
@@ -65,9 +69,14 @@ def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
 
 def run_test(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> TestResult:
     statistic, groups, outcome = test_repaired(statistic, null, rows, nan_policy)
-    for caution in outcome.cautions:
-        if groups.findings is not None and isinstance(caution, DataWarning):
-            groups.findings.append(caution)
-        else:
-            warn(caution)
+    pass_on(outcome.cautions, groups)
     return build_result(statistic, null.method, groups, outcome)
+
+
+def pass_on(warnings: list[Caution], groups: Groups) -> None:
+    """Warn, or leave a pair's data warnings to be summed up with the other pairs'."""
+    for warning in warnings:
+        if groups.findings is not None and isinstance(warning, DataWarning):
+            groups.findings.append(warning)
+        else:
+            warn(warning)

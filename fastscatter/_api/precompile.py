@@ -7,7 +7,8 @@ import numpy as np
 from fastscatter_kernels.fit.centres import step_centres
 
 from .._rows.cut import Cut
-from .._util.errors import CalibrationWarning
+from .._util.errors import Caution
+from .compare import compare
 from .differences import differences
 from .estimators import signs_and_distances, tyler
 from .gaussian import box_m_test, pseudo_gaussian_test
@@ -27,7 +28,7 @@ def precompile() -> None:
     step_centres(nothing, 1, np.empty(0), nothing, nothing, np.empty(0, bool))
     Cut("random", 2, np.ones(1, int), 0).blocks_of(0, 2, 0, 2)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CalibrationWarning)
+        warnings.simplefilter("ignore", Caution)
         # One size for the single compiled call, and two for the threaded passes and ranking.
         for n in (40, 60_000, 600_000):
             x, labels = rng.standard_t(5, (n, 2)), np.arange(n) % 2
@@ -38,6 +39,8 @@ def precompile() -> None:
             tyler(x)
         tyler(rng.standard_normal((10_000, 150)))  # large enough for passes in float32
         differences(x[:40], groups=labels[:40])
+        compare(x[:400], groups=labels[:400], covariates=x[400:800, 0], n_resamples=99)
         signs_and_distances(x[:9], [0, 0], np.eye(2))
         wide_test(x[:9], x[9:18], n_resamples=1)
+        wide_test(x[:300], x[300:600], n_resamples=1)
         null_distribution((20, 20), 2, n_resamples=1)

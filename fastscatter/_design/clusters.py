@@ -109,7 +109,7 @@ def size_when_alone(clusters: Clusters, least: int) -> int:
 
 
 def _paired_size(clusters: Clusters, room: Room) -> int:
-    """The clusters in a block. A set of paired blocks has few orders, so few pairs need small ones."""
+    """The clusters in a block. Paired blocks have few orders, so few pairs need small ones."""
     spans = clusters.spans[clusters.spans > 1]
     span = int(np.median(spans))
     cells = np.full((1, span), len(spans))

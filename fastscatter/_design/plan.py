@@ -1,4 +1,4 @@
-"""The cuts that a design calls for: one for each tier, with its contrast and its share of the level."""
+"""The cuts that a design calls for: one for each tier, with its contrast."""
 
 import math
 from collections.abc import Callable
@@ -175,7 +175,9 @@ class Plan:
         paired = np.bincount(families)[families] > 1
         if paired.any():
             arms = np.where(paired, np.arange(len(paired)), -1)
-            if blocks := by_cluster.mixed_blocks(clusters.of_groups(paired), arms, each, self.room, rng):
+            if blocks := by_cluster.mixed_blocks(
+                clusters.of_groups(paired), arms, each, self.room, rng
+            ):
                 tiers.append(self._cluster_tier(clusters, blocks, arms, paired, seed, rng))
         if families.max() == 0:
             return tiers

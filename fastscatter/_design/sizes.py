@@ -66,7 +66,7 @@ def has_tiny_group(sizes: Array) -> bool:
 
 
 def _end_of_tier(ordered: list[int], start: int, room: Room) -> int:
-    """Groups join while blocks that are small enough for them leave out few of the others' units."""
+    """Groups join while blocks that are small enough for them leave out few other units."""
     total = ordered[start]
     for stop in range(start + 1, len(ordered)):
         size, count = ordered[stop], stop - start + 1
@@ -119,7 +119,7 @@ def best_size(cells: Array, arms: Array, room: Room) -> int:
 
 def _shortfall(units: int, own: Array, blocks: Array, m: int) -> Array:
     """How far the smallest group's `own` blocks are from giving 1e-4 at 30 units, 1e-8 at 200."""
-    wanted = np.interp(units, [0, 30, 200], [0, 12, 25])
+    wanted = np.interp(units, [0, 30, 200], [0, 12, 28])
     ways = -np.log(blocks + 1) - special.betaln(np.maximum(blocks - own, 0) + 1, own + 1)
     short = np.maximum(1 - ways / wanted, 0)
     if m <= _FEW_GROUPS:

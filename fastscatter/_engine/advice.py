@@ -63,7 +63,11 @@ def _candidates(
         if pooled := lenient.fallback():
             yield Remedy(location="pooled"), pooled, rows
     if statistic.hypothesis == "equal":
-        method = "block-permutation" if null.design.option_that_needs_blocks(rows.groups) else "permutation"
+        method = (
+            "block-permutation"
+            if null.design.option_that_needs_blocks(rows.groups)
+            else "permutation"
+        )
         other = GaussianStatistic("", COMMON_KURTOSIS, False)
         yield Remedy("pseudo_gaussian_test", method=method), other, rows
 

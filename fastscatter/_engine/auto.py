@@ -15,6 +15,7 @@ from .._nulls.refit import Refit
 from .._rows.base import Rows
 from .._statistics.base import Measurement, Statistic
 from .._statistics.rank import HEAVY_TIES
+from .._util.typing import Array
 
 _BUDGET = 3e9  # of the refit, in the units of `costs`: under two seconds on two cores
 _FEWEST = 999  # resamples that are worth drawing
@@ -31,7 +32,9 @@ class Auto(BlockPermutation):
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         if not self._may_refit(statistic, rows.groups) or _misleads_refit(rows, measured):
-            return BlockPermutation(self.run, design=self.design).calibrate(statistic, rows, measured)
+            return BlockPermutation(self.run, design=self.design).calibrate(
+                statistic, rows, measured
+            )
         null = Refit(self.run)
         if self.run.n_resamples is None:
             affordable = max(int(_BUDGET / statistic.cost(rows.sizes, rows.k)), 199)
@@ -51,17 +54,21 @@ class Auto(BlockPermutation):
 
 def _misleads_refit(rows: Rows, measured: Measurement) -> bool:
     """Residuals about fitted locations are far from exchangeable under heavy ties or skew."""
-    n, k = rows.n, rows.k
     if rows.sizes.min() < 2:
         return False
-    if measured.fitted.reports[0, TIED_ROWS] >= HEAVY_TIES * n:
+    if measured.fitted.reports[0, TIED_ROWS] >= HEAVY_TIES * rows.n:
         return True
-    z = rows.residuals(measured.fitted.places, measured.frames)
+    return is_too_skewed(rows.residuals(measured.fitted.places, measured.frames), rows.sizes)
+
+
+def is_too_skewed(z: Array, sizes: Array, level: float = 1e-3) -> bool:
+    """Whether whitened residuals (n, k) are clearly skewed, and by enough to shift the refit."""
+    n, k = z.shape
     size = np.abs(z).max(axis=1, keepdims=True)
-    z /= np.where(size > 0, size, 1.0)
+    z = z / np.where(size > 0, size, 1.0)
     length = np.maximum(np.sqrt((z * z).sum(axis=1, keepdims=True)), 1.0)
     # On symmetric data a row's direction is independent of its distance, and this is chi-square.
     ranks = (length * size).ravel().argsort().argsort()
     skew = 12 * k / n * ((((ranks + 0.5) / n - 0.5) @ (z / length)) ** 2).sum()
-    drift = (skew - k) / n * np.sqrt((1 / rows.sizes).sum())
-    return bool(drift > _MOST_DRIFT and special.chdtrc(k, skew) < 1e-3)
+    drift = (skew - k) / n * np.sqrt((1 / sizes).sum())
+    return bool(drift > _MOST_DRIFT and special.chdtrc(k, skew) < level)

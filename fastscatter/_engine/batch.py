@@ -61,7 +61,8 @@ def test_batch(statistic: Statistic, null: Null, rows: LocalRows, nan_policy: st
             whole.absorb(outcome, b, np.ones(1, bool))
             if nan_policy == "omit":
                 whole.n_dropped[b] = outcome.n_dropped
-    whole.cautions += _summarise(outcomes, sets)
+    each = {b: own if isinstance(own, InputError) else own.cautions for b, own in outcomes.items()}
+    whole.cautions += summarise_warnings(each, sets)
     whole.errors = {b: str(own) for b, own in outcomes.items() if isinstance(own, InputError)}
     return whole
 
@@ -116,14 +117,14 @@ def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:
         return error.within()  # a copy, without the traceback's data
 
 
-def _summarise(outcomes: dict[int, Outcome | InputError], sets: int) -> list[Caution]:
+def summarise_warnings(outcomes: dict[int, list[Caution] | InputError], sets: int) -> list[Caution]:
     """One warning of each kind, however many data sets drew it."""
     found: dict[tuple[type[Caution], str], dict[int, Caution | InputError]] = {}
     for b, outcome in outcomes.items():
         if isinstance(outcome, InputError):
             found.setdefault((DataWarning, "could not be tested (see .errors)"), {})[b] = outcome
             continue
-        for caution in outcome.cautions:
+        for caution in outcome:
             found.setdefault((type(caution), "drew a warning"), {}).setdefault(b, caution)
     cautions = []
     for (kind, what), findings in found.items():

@@ -32,6 +32,10 @@ class Run:
     def where(self) -> dict[str, Any]:
         return {"workers": self.workers, "executor": self.executor, "progress": self.progress}
 
+    def on_threads(self, workers: int | None) -> "Run":
+        """For use inside a task."""
+        return replace(self, workers=workers, executor=None, progress=False)
+
 
 @dataclass(slots=True)
 class Calibration:
@@ -111,4 +115,4 @@ class Null(ABC):
 
     def on_threads(self, workers: int | None) -> Self:
         """The same null, for use inside a task."""
-        return replace(self, run=replace(self.run, workers=workers, executor=None, progress=False))
+        return replace(self, run=self.run.on_threads(workers))

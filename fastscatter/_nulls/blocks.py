@@ -42,7 +42,7 @@ class BlockPermutation(Null):
         tiers = tiers_for(self.run.seed)
         each = []
         for t, tier in enumerate(tiers):
-            found = self._calibrate(statistic, rows, measured, tier)
+            found = self._calibrate(statistic, rows, measured, tier, len(tiers))
             doubtful = pooling.is_worth_pooling(tier, found.pvalues[:, 0])
             if doubtful.any() and self.run.n_resamples is None:
                 others = [tiers_for(seed) for seed in pooling.seeds(self.run.seed)[1:]]
@@ -57,12 +57,12 @@ class BlockPermutation(Null):
         return found
 
     def _calibrate(
-        self, statistic: Statistic, rows: Rows, measured: Measurement, tier: Tier
+        self, statistic: Statistic, rows: Rows, measured: Measurement, tier: Tier, cuts: int
     ) -> Calibration:
         features = statistic.block_features(rows.in_blocks(tier.cut), tier.cut.counts, measured)
         features[measured.fitted.failed] = 0.0
         run = replace(self.run, seed=tier.cut.seed)
-        return calibrate_cut(features, tier, statistic.block_rule(measured), run)
+        return calibrate_cut(features, tier, statistic.block_rule(measured), run, cuts)
 
     def _pool(
         self,
@@ -76,7 +76,9 @@ class BlockPermutation(Null):
         """Give these data sets the pooled p-values of all cuts, and the rest of the typical cut."""
         if len(sets) < rows.sets:
             rows, measured = rows.some_sets(sets), measured.some_sets(sets)
-        cuts = [self._calibrate(statistic, rows, measured, tier) for tier in others]
+        cuts = [
+            self._calibrate(statistic, rows, measured, tier, 4 * len(others)) for tier in others
+        ]
         pvalues = np.array([found.pvalues[sets], *(own.pvalues for own in cuts)])
         pooled = pooling.pooled_pvalues(pvalues)
         typical = np.abs(pvalues[..., 0] - pooled[:, 0]).argmin(axis=0)

@@ -22,9 +22,7 @@ def floor_of_rows(sizes: Array) -> float:
     return float(np.exp(unchanged - special.gammaln(sizes.sum() + 1.0)))
 
 
-def warn_of_floor(
-    null: Null, groups: Groups, found: Calibration | None
-) -> list[Caution]:
+def warn_of_floor(null: Null, groups: Groups, found: Calibration | None) -> list[Caution]:
     """For the first data set."""
     if found is None or not found.floors[0] > HIGH_FLOOR:
         return []

@@ -1,4 +1,4 @@
-"""Pooling the p-values of several random cuts, which would else make the answer depend on the seed."""
+"""Pooling the p-values of several random cuts, so that the answer depends little on the seed."""
 
 import numpy as np
 from scipy import special

@@ -21,10 +21,11 @@ _ENOUGH, _HOPELESS = 100, 1e-8  # draws that reach a value; a tail that no draws
 _ANCHOR = 10  # draws beyond the point from which a curve takes over
 
 
-def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run) -> Calibration:
+def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run, cuts: int) -> Calibration:
     """From features (sets, blocks, width), of which the first is the scale part's.
 
-    `rule` combines the scale and the shape part: "sum", "fisher" or "tippett".
+    `rule` combines the scale and the shape part: "sum", "fisher" or "tippett". The budget for drawn
+    permutations is shared among so many `cuts`.
     """
     cut, contrast = tier.cut, tier.contrast
     features = _reduced(features, contrast)
@@ -38,7 +39,7 @@ def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run) -> Calibrati
     if run.n_resamples is None and not contrast.is_stratified:
         closed = _is_regular(features, contrast.counts, curves)
         found.pvalues = _closed_form(squares, values[:, 0], curves, rule)
-    affordable = max(int(_BUDGET / contrast.work_of_a_draw(features.shape[2])), 999)
+    affordable = max(int(_BUDGET / cuts / contrast.work_of_a_draw(features.shape[2])), 999)
     count = min(affordable, DEFAULT_RESAMPLES)
     found.methods, found.counts[:, 0], found.floors[:] = [METHOD] * sets, count, 0.0
     for b, (whole, scale, shape) in enumerate(values.tolist()):

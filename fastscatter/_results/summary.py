@@ -15,7 +15,7 @@ _TOP_GROUPS = 5
 _MOST_NAMES = 12
 _MOST_ERRORS = 3
 _LEVEL = 0.05
-_QUESTIONS = {
+QUESTIONS = {
     "equal": "the same spreads and correlations",
     "proportional": "the same shape of scatter, whatever their overall spreads",
     "correlation": "the same correlations, whatever their spreads",
@@ -48,7 +48,7 @@ def _summarise(result: Figures) -> tuple[str, list[Section]]:
 
 def _question(result: Figures) -> str:
     same = "the same spread" if result.fit.locations.shape[-1] == 1 else None
-    return f"Do the {len(result.labels):,} groups have {same or _QUESTIONS[result.hypothesis]}?"
+    return f"Do the {len(result.labels):,} groups have {same or QUESTIONS[result.hypothesis]}?"
 
 
 def _answer(result: Figures) -> str:
@@ -214,7 +214,9 @@ def _blocks(result: Figures) -> Facts:
         return []
     first = found[0]
     if first.tiers:
-        tiers = [f"{counts.sum():,} {_BLOCKS[first.kind].format(size)}" for size, counts in first.tiers]
+        tiers = [
+            f"{counts.sum():,} {_BLOCKS[first.kind].format(size)}" for size, counts in first.tiers
+        ]
         text = f"{len(tiers)} tiers for groups of unequal size: {joined(tiers[:4], len(tiers))}"
     else:
         cut = _BLOCKS[first.kind].format(_span([own.size for own in found]))
@@ -223,7 +225,9 @@ def _blocks(result: Figures) -> Facts:
     if any(left := [int(own.left_over.sum()) for own in found]):
         text += f"; {_span(left)} row{'s' * (max(left) > 1)} left over"
     if first.clusters_each == 1:
-        text += ". With so few clusters each is a block, so the test compares the scatter within them"
+        text += (
+            ". With so few clusters each is a block, so the test compares the scatter within them"
+        )
     if first.kind == "paired" and max(left):
         text += ". Clusters that lack a partner or a full block are among those rows"
     if np.ndim(result.statistic):

@@ -7,7 +7,9 @@ from scipy import special
 
 from .._util.typing import Array
 
-TIPPETT_SHARES = np.array([0.1, 0.9])  # with many columns the scale part is so sharp as to need little
+TIPPETT_SHARES = np.array(
+    [0.1, 0.9]
+)  # with many columns the scale part is so sharp as to need little
 
 
 def reaches(draws: Array, observed: Any) -> Array:

@@ -99,7 +99,7 @@ class Rows(ABC):
         return self
 
     def runs_of_groups(self, most: int | None = None) -> list[slice]:
-        """The groups in runs of `most`. By default, of so many that their sums take little memory."""
+        """The groups in runs of `most`. By default, of so many that their sums stay small."""
         m, most = len(self.sizes), most or max(_MOST_CELLS // (self.k + 4) ** 2, 4)
         return [slice(first, min(first + most, m)) for first in range(0, m, most)]
 

@@ -29,7 +29,9 @@ def block_features(blocks: Rows, has_shape: bool) -> Array:
     _check_limit(count, k)
     as_matrices = k * k <= 8 * count
     read = partial(_signs, residuals.column_factors(blocks), as_matrices)
-    squares, found = map(np.concatenate, zip(*blocks.map_groups(read, residuals.CELLS), strict=True))
+    squares, found = map(
+        np.concatenate, zip(*blocks.map_groups(read, residuals.CELLS), strict=True)
+    )
     shapes = found if as_matrices else _with_inner_products(found)
     return np.column_stack([_scale_feature(squares, blocks.workers), shapes * has_shape])
 

@@ -7,6 +7,7 @@ MAX_WIDE_COLUMNS = 2_000_000
 MAX_WIDE_CELLS = 500_000_000
 MAX_WIDE_REFITTED_ROWS = 3_000
 MAX_MATRIX_CELLS = 500_000_000
+MAX_COMPARED_CELLS = 100_000_000
 MAX_RESAMPLES = 100_000_000
 MAX_SIMULATED_ROWS = 100_000_000
 MAX_GATHERED_CELLS = 30_000_000
@@ -45,6 +46,17 @@ def check_wide(n: int, k: int) -> None:
         raise InputError(
             f"The wide test copies the data into one process, and n × k = {n:,} × {k:,} is past "
             f"the limit of {MAX_WIDE_CELLS:,} values. Test a random sample of the rows."
+        )
+
+
+def check_comparable(m: int, k: int) -> None:
+    """Refuse groups whose blocks' matrices `compare` could not hold."""
+    if m * min(k, 1024) ** 2 > MAX_COMPARED_CELLS:
+        raise InputError(
+            f"compare holds matrices for several blocks of each group, and m × k² = {m:,} × "
+            f"{min(k, 1024):,}² is past its limit of {MAX_COMPARED_CELLS:,}. Compare fewer groups "
+            "in one call, or use ",
+            (Remedy("wide_test"), "."),
         )
 
 

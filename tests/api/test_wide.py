@@ -14,7 +14,7 @@ import fastscatter as fs
 from bench import wide as study
 from bench.memory import traced
 from datasets import DATA
-from fastscatter._statistics import wide_parts
+from fastscatter._statistics import wide_blocks
 from fastscatter.cli import main
 
 wide_test = partial(fs.wide_test, n_resamples=99)
@@ -96,15 +96,37 @@ def test_the_baseline_is_unbiased_under_the_null():
     assert np.mean(pvalues) == pytest.approx(0.5, abs=0.05)
 
 
-@pytest.mark.parametrize("shape", [(30, 4, 3), (8, 5, 11), (6, 3, 50)])
+@pytest.mark.parametrize("shape", [(30, 3, 4), (8, 11, 5), (6, 50, 3)])
 def test_block_features_have_the_inner_products_of_the_sign_matrices(shape, monkeypatch):
-    monkeypatch.setattr(wide_parts, "_STRIP", 300)
-    z = np.random.default_rng(0).normal(size=shape)
-    features = wide_parts.block_features(z)[:, 1:]
-    matrices = np.einsum("nbi,nbj->nij", z, z).reshape(len(z), -1)  # z now holds the signs
+    monkeypatch.setattr(wide_blocks, "_STRIP", 300)
+    signs = np.random.default_rng(0).normal(size=shape)
+    features = wide_blocks._with_inner_products(signs)
+    matrices = np.einsum("nib,njb->nij", signs, signs).reshape(len(signs), -1)
     matrices -= matrices.mean(axis=0)
-    assert np.allclose(np.linalg.norm(z, axis=2), 1)
     assert np.allclose(features @ features.T, matrices @ matrices.T)
+
+
+@pytest.mark.parametrize("n", [20, 300])
+def test_a_constant_column_beside_a_single_one_changes_no_pvalue(n):
+    a, b = draw((n, n), 1)
+    alone = fs.wide_test(a, 1.3 * b)
+    padded = fs.wide_test(np.c_[a, np.ones(n)], np.c_[1.3 * b, np.zeros(n)])
+    assert (padded.pvalue, padded.pvalue_asymptotic) == (alone.pvalue, alone.pvalue_asymptotic)
+
+
+def test_cells_within_donors_draw_a_warning_and_hold_the_level_as_clusters():
+    def donors(seed):
+        rng = np.random.default_rng(seed)
+        rows = rng.normal(size=(160, 60)) + rng.normal(size=(16, 60)).repeat(10, axis=0)
+        return np.split(rows, 2)
+
+    with pytest.warns(fs.CalibrationWarning, match="clusters"):
+        assert fs.wide_test(*donors(0)).pvalue < 0.01
+    ids = np.arange(16).repeat(10)
+    found = [wide_test(*donors(seed), clusters=ids, rng=seed).pvalue for seed in range(400)]
+    assert 0.02 < np.mean(np.array(found) <= 0.05) < 0.08
+    a, b = donors(0)
+    assert fs.wide_test(a, 3 * b, clusters=ids).pvalue < 0.01
 
 
 @pytest.mark.parametrize(("n", "k"), [(10, 120_000), (40_000, 6)])

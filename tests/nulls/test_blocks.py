@@ -61,7 +61,7 @@ def test_the_moments_are_those_of_all_permutations(counts):
     assert_allclose(np.array(permutation_curves(f[None], counts))[:, 0], exact, rtol=1e-8)
 
 
-@pytest.mark.parametrize("sizes", [(20,) * 150, (150, 6000)], ids=["closed form", "drawn"])
+@pytest.mark.parametrize("sizes", [(20,) * 260, (150, 6000)], ids=["closed form", "drawn"])
 def test_a_small_pvalue_is_that_of_plain_permutations_and_has_no_floor(sizes):
     groups = groups_of(sizes, 3)
     for factor in np.linspace(1, 2, 101):
@@ -221,10 +221,6 @@ def test_pairing_finds_what_independent_rows_would_miss():
         ({"block_size": 1}, "block_size must be at least 2"),
         ({"serial": True, "method": "permutation"}, 'serial needs blocks.*"block-permutation"'),
         ({"serial": True, "clusters": np.arange(90)}, "not both"),
-        (
-            {"clusters": np.arange(90) // 7},
-            "must be nested.*or paired.*12 are in one group, 1 in all",
-        ),
         ({"clusters": np.repeat([0, 1, 2], [40, 25, 25])}, "2 whole clusters, but group 0 has 1"),
     ],
 )

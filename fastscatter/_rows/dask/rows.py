@@ -130,7 +130,9 @@ class DaskRows(Rows):
         for part in self.runs_of_groups(max(most // (int(self.sizes.max()) * self.k), 1)):
             pieces, places = [], []
             for shard, own in self.select(part)._parts():
-                pieces.append(task(Shard.take, [shard], shares=own, counts=own[:, COUNT], rows=None))
+                pieces.append(
+                    task(Shard.take, [shard], shares=own, counts=own[:, COUNT], rows=None)
+                )
                 places.append(own[:, [GROUP, BEFORE, COUNT]])
             options = {"places": np.concatenate(places), "first": part.start, "cells": cells}
             tasks.append(task(_map_joined, pieces, apply=function, **options))

@@ -1,0 +1,1 @@
+"""`compare`: the test of all parts, and the description of where the groups differ."""

@@ -1,0 +1,202 @@
+"""What `compare` returns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._input.columns import open_table
+from .._util.errors import InputError
+from .._util.text import listing
+from .._util.typing import Array
+from . import comparison_summary, layout
+from .json import json_label, json_value
+
+_BY_DATA_SET = (
+    "pvalue",
+    "pvalue_floor",
+    "direction",
+    "direction_spread",
+    "direction_spread_interval",
+    "distance_ratio",
+    "deviation_ratio",
+    "n_resamples",
+    "n_dropped",
+)
+
+
+@dataclass(frozen=True)
+class RowScorer:
+    """A row's score is its distance, or else the size of the product of two of its projections."""
+
+    factors: Array
+    """One over each column's spread."""
+    direction: Array
+    """In standardised columns, as are the next two."""
+    whitener: Array | None
+    vectors: Array | None  # (2, k)
+
+    def __call__(self, x: Array) -> Array:
+        with np.errstate(over="ignore"):
+            z = np.clip((x - np.median(x, axis=0)) * self.factors, -1e100, 1e100)
+        if self.vectors is not None:
+            return np.sqrt(np.abs((z @ self.vectors.T).prod(axis=1)))
+        return np.linalg.norm(z if self.whitener is None else z @ self.whitener.T, axis=1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Whether m groups of k columns differ in scatter, and where.
+
+    For a batch, whatever varies between data sets has the batch axis first, and ``result[b]`` is
+    the comparison of data set b.
+
+    Attributes
+    ----------
+    pvalue : float
+        One p-value for all parts.
+    pvalue_floor : float
+        The least p-value that this design could give; 0.0 where there is none.
+    parts : dict
+        The p-value of "scale", "tails", "shape", "direction" and "entry", each adjusted for all of
+        them. A part that the hypothesis or a single column leaves no room for is absent.
+    entry : tuple
+        The two columns, by name or position, that differ most. The same twice is a spread.
+    direction : (k,) array
+        The weights, in the columns' own units, of the combination that differs most. Two thirds of
+        the rows choose it.
+    direction_spread, direction_spread_interval : (m,) and (m, 2) arrays
+        Each group's spread in that direction over the pooled one, and its 95% interval, from the
+        other rows. The pooled spread is the groups' geometric mean, weighted by their sizes.
+    distance_ratio, deviation_ratio : (m,) arrays
+        Each group's typical distance from its location, and its root mean square distance, over the
+        pooled ones. They disagree where tails differ. NaN for a group that is too small to share
+        blocks with those that differ most.
+    labels, sizes, columns, n_dropped, groups_left_out, hypothesis, errors
+        As in a `TestResult`.
+    method : {"block-permutation", "permutation"}
+    n_resamples : int
+        The permutations that were drawn.
+    notes : tuple of str
+        What a part had to leave out.
+    """
+
+    pvalue: Any
+    pvalue_floor: Any
+    parts: dict[str, Any]
+    entry: Any
+    direction: Array
+    direction_spread: Array
+    direction_spread_interval: Array
+    distance_ratio: Array
+    deviation_ratio: Array
+    labels: tuple[Hashable, ...]
+    sizes: Array
+    columns: tuple[Hashable, ...] | None
+    hypothesis: str = "equal"
+    method: Any = None
+    n_resamples: Any = 0
+    n_dropped: Any = 0
+    groups_left_out: tuple[Hashable, ...] = ()
+    notes: tuple[str, ...] = ()
+    errors: dict[int, str] = field(default_factory=dict)
+    _meanings: dict[str, str] = field(default_factory=dict)
+    _scorer: dict[str, Any] | None = None
+    """The fields of a `RowScorer`, since a pickle names no private class."""
+    _items: tuple["Comparison", ...] = ()
+
+    @property
+    def standardised_direction(self) -> Array:
+        """(k,): `direction` as a unit vector in columns of unit spread, where weights compare."""
+        if self._items:
+            return np.array([item.standardised_direction for item in self._items])
+        return self.direction if self._scorer is None else self._scorer["direction"]
+
+    def row_scores(self, rows: Any) -> Array:
+        """Score the rows of one group: larger where a row carries more of the difference.
+
+        The score follows the strongest part. It is the row's distance from the median of these
+        rows along the direction, or in the columns of the entry, or else in all columns.
+
+        Parameters
+        ----------
+        rows : (n, k) array or data frame
+            Rows of one group, from the data or new. A frame's columns are matched by name.
+
+        Returns
+        -------
+        (n,) array
+            In units of the pooled spread. NaN for a row with a missing value.
+
+        See Also
+        --------
+        compare : The test that finds the difference.
+        """
+        if self._scorer is None:
+            which = "Take one data set first, as in result[0]." * bool(self._items)
+            raise InputError(
+                f"This comparison has no single difference to score by. {which}".strip()
+            )
+        x = self._values_of(rows)
+        complete, scores = np.isfinite(x).all(axis=1), np.full(len(x), np.nan)
+        if complete.any():
+            scores[complete] = RowScorer(**self._scorer)(x[complete])
+        return scores
+
+    def _values_of(self, rows: Any) -> Array:
+        k, is_named = len(self.direction), hasattr(rows, "columns")
+        is_wider = not is_named and np.shape(rows)[1:] not in ((), (k,))
+        columns = list(self.columns) if self.columns and (is_named or is_wider) else None
+        x = np.asarray(open_table(rows, "rows", columns)[0].to_floats(), np.float64)
+        if x.shape[1:] != (k,):
+            names = f": {listing(self.columns)}" if self.columns else ""
+            raise InputError(f"rows must have the {k:,} columns{names}, but has shape {x.shape}.")
+        return x
+
+    def to_dict(self) -> dict[str, Any]:
+        """The attributes as plain values, ready for strict JSON.
+
+        Returns
+        -------
+        dict
+            NaN becomes None, and labels of other types than JSON's become text.
+        """
+        values = json_value(self)
+        for name in ("labels", "columns", "groups_left_out"):
+            values[name] = _labels(getattr(self, name))
+        entries = [_labels(item.entry) for item in self._items]
+        return values | {"entry": entries or _labels(self.entry)}
+
+    def __getitem__(self, b: int) -> "Comparison":
+        if not self._items:
+            raise TypeError("Only the comparison of a batch has data sets to choose from.")
+        return self._items[b]
+
+    @staticmethod
+    def _of_batch(items: list["Comparison"], errors: dict[int, str]) -> "Comparison":
+        stacked: Any = {
+            name: np.array([getattr(own, name) for own in items]) for name in _BY_DATA_SET
+        }
+        names = dict.fromkeys(name for own in items for name in own.parts)
+        parts = {name: np.array([own.parts.get(name, np.nan) for own in items]) for name in names}
+        return replace(
+            items[0],
+            **stacked,
+            parts=parts,
+            entry=tuple(own.entry for own in items),
+            method=tuple(own.method for own in items),
+            errors=errors,
+            _scorer=None,
+            _items=tuple(items),
+        )
+
+    def __repr__(self) -> str:
+        return layout.as_text(*comparison_summary.summarise(self))
+
+    def _repr_html_(self) -> str:
+        return layout.as_html(*comparison_summary.summarise(self))
+
+
+def _labels(labels: Any) -> list[Any] | None:
+    return None if labels is None else [json_label(label) for label in labels]

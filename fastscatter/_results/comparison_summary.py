@@ -1,0 +1,140 @@
+"""A comparison in a few plain sentences: whether the groups differ, in what, and by how much."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._util.text import count
+from . import layout
+from .layout import Facts, Section, Table, joined, names
+from .summary import QUESTIONS, too_small
+
+_TITLE = "Comparison of scatter"
+_LEVEL = 0.05
+_MOST_GROUPS, _MOST_COLUMNS = 3, 4
+
+
+def summarise(result: Any) -> tuple[str, list[Section]]:
+    same = "the same spread" if result.direction.shape[-1] == 1 else QUESTIONS[result.hypothesis]
+    question = f"Do the {len(result.labels):,} groups have {same}?"
+    if np.ndim(result.pvalue):
+        title = f"{_TITLE}, on {count(len(result.pvalue), 'data set')}"
+        return title, [*_batch(result, question), _facts(result)]
+    if math.isnan(result.pvalue):
+        advice = 'Missing values leave no answer. Pass nan_policy="omit" to drop their rows.'
+        return _TITLE, [f"{question} {advice}", _facts(result)]
+    rows = [[name, result._meanings[name], layout.pvalue(p, 2)] for name, p in result.parts.items()]
+    table = Table([["part", "what it compares", "adjusted p"], *rows], left=2)
+    return _TITLE, [f"{question} {_answer(result)}", table, findings(result), _facts(result)]
+
+
+def _answer(result: Any) -> str:
+    if result.pvalue_floor > _LEVEL:
+        return too_small(result.pvalue_floor, result.n_resamples)
+    pvalue = layout.pvalue(result.pvalue, 2 if abs(result.pvalue - _LEVEL) > 1e-3 else 4)
+    pvalue = f"(p {'' if '<' in pvalue else '= '}{pvalue})".replace(" ", layout.GLUE)
+    if result.pvalue > _LEVEL:
+        return (
+            f"The test finds no difference at the 5% level {pvalue}, which does not prove that "
+            "there is none."
+        )
+    found = sorted((name for name, p in result.parts.items() if p <= _LEVEL), key=result.parts.get)
+    where = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
+    return f"No: at the 5% level they differ {pvalue}, in {where}."
+
+
+def findings(result: Any) -> Facts:
+    """A sentence for each part that is significant."""
+    differs = {name for name, pvalue in result.parts.items() if pvalue <= _LEVEL}
+    facts = []
+    if "tails" in differs:
+        facts.append(("Tails", _tails(result)))
+    elif "scale" in differs:
+        ratios = _ratios(result, result.distance_ratio)
+        facts.append(("Scale", f"the typical distance, over the pooled one, is {ratios}."))
+    if "entry" in differs:
+        first, second = (_column(result, name) for name in result.entry)
+        what = f"spread of {first}" if first == second else f"covariance of {first} and {second}"
+        if result.hypothesis == "correlation":
+            what = what.replace("covariance", "correlation", 1)
+        facts.append(("Entry", f"the {what} differs most."))
+    if differs & {"direction", "shape"}:
+        facts.append(("Direction", _direction(result)))
+    return facts
+
+
+def _tails(result: Any) -> str:
+    return (
+        "some group has more far rows, so its spread depends on how that is measured. Over the "
+        f"pooled one, the typical distance is {_ratios(result, result.distance_ratio)}, and the "
+        f"standard deviation is {_ratios(result, result.deviation_ratio)}. row_scores finds the "
+        "far rows."
+    )
+
+
+def _direction(result: Any) -> str:
+    weights = result.standardised_direction
+    order = np.argsort(-np.abs(weights), kind="stable")
+    shares = np.cumsum(weights[order] ** 2)
+    shown = order[: min(int(shares.searchsorted(0.9)) + 1, _MOST_COLUMNS)]
+    labels = result.columns or range(len(weights))
+    leading = ", ".join(f"{_column(result, labels[j])} ({weights[j]:+.2f})" for j in shown)
+    if shares[len(shown) - 1] < 0.5:
+        leading += ", though many columns share in it"
+    ratios = _ratios(result, result.direction_spread, result.direction_spread_interval)
+    return (
+        f"the combination of standardised columns that differs most is led by {leading}. The "
+        f"spread along it, over the pooled one and with a 95% interval, is {ratios}."
+    )
+
+
+def _column(result: Any, label: Any) -> str:
+    labels = list(result.columns or range(len(result.direction)))
+    if len(labels) > 1000:
+        return layout.column_names([label], 1)[0]
+    return layout.column_names(labels, len(labels))[labels.index(label)]
+
+
+def _ratios(result: Any, ratios: Any, intervals: Any = None) -> str:
+    """Of all groups, or of the lowest and the highest among many."""
+    shown = np.flatnonzero(~np.isnan(ratios))
+    is_range = len(shown) > _MOST_GROUPS
+    if is_range:
+        shown = shown[[ratios[shown].argmin(), ratios[shown].argmax()]]
+    decimals = 2 + int(np.ptp(ratios[shown]) < 0.05)
+    entries = []
+    for i, name in zip(shown, names([result.labels[i] for i in shown]), strict=True):
+        text = layout.ratio(ratios[i], decimals)
+        if intervals is not None and not np.isnan(intervals[i, 0]):
+            text += " ({} to {})".format(*(layout.ratio(end, decimals) for end in intervals[i]))
+        entries.append(f"{text} in {'' if name[:1].isalpha() else 'group '}{name}")
+    if is_range:
+        return "from {} to {}".format(*entries)
+    return " and ".join(filter(None, [", ".join(entries[:-1]), entries[-1]]))
+
+
+def _batch(result: Any, question: str) -> list[Section]:
+    tested = int(np.isfinite(result.pvalue).sum())
+    found = f"{(result.pvalue <= _LEVEL).sum():,} of {count(tested, 'data set')}"
+    answer = f"At the 5% level the test finds a difference in {found}."
+    if tested and not (result.pvalue_floor <= _LEVEL).any():
+        answer = too_small(np.nanmin(result.pvalue_floor), result.n_resamples.max())
+    if result.errors:
+        answer += f" See .errors for the {len(result.errors):,} that could not be tested."
+    rows = [[name, f"{(p <= _LEVEL).sum():,}"] for name, p in result.parts.items()]
+    return [f"{question} {answer}", Table([["part", "adjusted p <= 0.05"], *rows])]
+
+
+def _facts(result: Any) -> Facts:
+    m, k = len(result.labels), result.direction.shape[-1]
+    data = f"{result.sizes.sum():,} rows in {m:,} groups, {count(k, 'column')}"
+    if dropped := int(np.sum(result.n_dropped)):
+        data += f"; {count(dropped, 'incomplete row')} dropped"
+    sized = zip(names(result.labels[:12]), result.sizes, strict=False)
+    facts = [("Data", data), ("Groups", joined([f"{name} (n={n:,})" for name, n in sized], m))]
+    if isinstance(result.method, str):
+        facts.insert(0, ("Method", f"{result.method}, {result.n_resamples:,} resamples"))
+    if out := result.groups_left_out:
+        facts.append(("Left out", f"groups {joined(names(out[:12]), len(out))}"))
+    return facts + [("Note", note) for note in result.notes]

@@ -1,0 +1,79 @@
+"""The features of blocks, by name. Each is an array (blocks, width) of means over a block's rows.
+
+============  =====================================================================================
+scale         the Student score d²/(d² + c) of the distance d
+tails         a score of the rows that lie far beyond their block's median distance
+spreads       the weighted square of each column
+columns       the triangle of the weighted products of the columns; none with too many columns
+whitened      the same for the whitened rows
+sizes         for descriptions alone: the log of the median d², and the mean d²
+============  =====================================================================================
+"""
+
+from functools import partial
+
+import numpy as np
+
+from ..._rows.base import Rows
+from ..._util.typing import Array
+from .. import residuals
+from .reading import Reader
+from .scoring import MOST_COLUMNS, Scoring, fit_scoring, over_median, products
+
+Features = dict[str, Array]
+_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 8192, 24
+
+
+def fit(
+    blocks: Rows, hypothesis: str, strata: Array | None = None
+) -> tuple[Reader, Scoring, Array | None]:
+    """How to read and to score blocks like these, and their residuals if those were all read."""
+    covariates = blocks.groups.n_covariates
+    reader = Reader(residuals.column_factors(blocks, covariates, strata), covariates, hypothesis)
+    rows = max(_SAMPLE_ROWS_PER_COLUMN * reader.k, _SAMPLE_ROWS)
+    if reader.k > MOST_COLUMNS:
+        rows = MOST_COLUMNS
+    sample = residuals.sample_of(blocks, rows, covariates + 8)
+    z = np.concatenate(sample.map_groups(reader, residuals.CELLS))
+    return reader, fit_scoring(z), z if sample is blocks else None
+
+
+def of_blocks(blocks: Rows, reader: Reader, scoring: Scoring, z: Array | None = None) -> Features:
+    """`z` spares reading the blocks again."""
+    read = reader if z is None else partial(_stored, z)
+    found = blocks.map_groups(partial(_read_features, read, reader, scoring), residuals.CELLS)
+    # Feature by feature, so that only one is held twice.
+    return {name: np.concatenate([own.pop(name) for own in found]) for name in list(found[0])}
+
+
+def _stored(z: Array, _: Array, part: slice) -> Array:
+    return z[part]
+
+
+def _read_features(read: Reader, reader: Reader, scoring: Scoring, *where: Array) -> Features:
+    return of_residuals(read(*where), reader, scoring)  # type: ignore[arg-type]
+
+
+def of_residuals(z: Array, reader: Reader, scoring: Scoring) -> Features:
+    _, k, size = z.shape
+    y, squares = scoring.whiten(z)
+    weights = 1 / (squares + scoring.damping)
+    excess, medians = over_median(squares)
+    features = {
+        "scale": np.einsum("nb,nb->n", squares, weights)[:, None] / size,
+        "tails": scoring.tail_scores(excess).mean(axis=1, keepdims=True),
+        "sizes": np.column_stack([medians, squares.sum(axis=1) / max(size - 1, 1)]),
+    }
+    roots = np.sqrt(weights / size)[:, None]
+    z = z * roots
+    if reader.hypothesis == "equal":
+        y = z if scoring.whitener is None else np.multiply(y, roots, out=y)
+    else:
+        reader.rescale(z, np.sqrt(np.einsum("nkb,nkb->nk", z, z)))
+        y = scoring.whiten(z)[0]
+    features["spreads"] = np.einsum("nkb,nkb->nk", z, z)
+    if 1 < k <= MOST_COLUMNS:
+        features["columns"] = products(z)
+    if scoring.whitener is not None:
+        features["whitened"] = products(y)
+    return features
