@@ -4,6 +4,7 @@ import functools
 import itertools
 from collections.abc import Callable
 from inspect import signature
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._engine.doubts import other_columns
 from .._engine.repair import without_lone_rows
 from .._input.groups import column_labels, group_values
 from .._parallel.job import progress_bar
+from .._results.comparison import Comparison
 from .._results.pairwise import PairwiseResult
 from .._results.records import Part
 from .._results.single import TestResult
@@ -31,7 +33,7 @@ _RESAMPLES_PER_PAIR = 100  # puts the floor of an adjusted p-value at 0.01
 _MOST_RESAMPLES = 99_999
 _FEW_EXCEEDANCES = 10
 # The keywords that describe all the data, and cannot be left to the test of one pair.
-_OF_THE_DATA = "groups", "columns", "clusters", "nan_policy"
+_OF_THE_DATA = "groups", "columns", "clusters", "strata", "covariates", "nan_policy"
 
 
 def pairwise_test(
@@ -39,7 +41,7 @@ def pairwise_test(
     groups: Any = None,
     columns: Any = None,
     clusters: Any = None,
-    test: Callable[..., TestResult] = rank_test,
+    test: Callable[..., Any] = rank_test,
     adjust: str = "holm",
     nan_policy: str = "raise",
     progress: bool = False,
@@ -61,7 +63,7 @@ def pairwise_test(
     progress : bool
         Show a bar over the pairs on standard error.
     **options
-        Passed to `test`. Known locations, (m, k), are cut to each pair.
+        Passed to `test`, such as `compare`'s strata and covariates. Known locations, (m, k), are cut to each pair.
 
     Returns
     -------
@@ -101,11 +103,15 @@ def pairwise_test(
     given = {"groups": groups, "columns": columns, "clusters": clusters}
     given["nan_policy"] = None if nan_policy == "raise" else nan_policy
     test, options = _with_bound_keywords(test, given | options)
-    groups, columns, clusters, nan_policy = (options.pop(name) for name in _OF_THE_DATA)
+    groups, columns, clusters, strata, covariates, nan_policy = (
+        options.pop(name, None) for name in _OF_THE_DATA
+    )
     nan_policy = nan_policy or "raise"
-    if clusters is not None and not (is_ours(test) and "clusters" in signature(test).parameters):
-        raise TypeError("With clusters=, test must be one of this package's tests that takes them.")
-    rows = open_groups(samples, groups, columns, nan_policy, options.get("workers"), clusters)
+    design = {"clusters": clusters, "strata": strata, "covariates": covariates}
+    for name in (name for name, value in design.items() if value is not None):
+        if not (is_ours(test) and name in signature(test).parameters):
+            raise TypeError(f"With {name}=, test must be one of this package's that takes them.")
+    rows = open_groups(samples, groups, columns, nan_policy, options.get("workers"), **design)
     if 1 in rows.sizes and isinstance(options.get("location"), str | None):
         rows, caution = without_lone_rows(rows, nan_policy)
         warn(caution)
@@ -147,6 +153,7 @@ def pairwise_test(
         each = stacked(f"{name} df")
         return int(each[0]) if (each == each[0]).all() else each
 
+    measured_columns = data.columns and data.columns[: data.k - data.n_covariates]
     statistic, pvalue, pvalue_asymptotic = stacked("overall")
     outcome = PairwiseResult(
         test=result.test,
@@ -162,7 +169,7 @@ def pairwise_test(
         scale=part("scale"),
         shape=part("shape"),
         labels=data.labels,
-        columns=tuple(other_columns(data, left_out)[1]) if left_out else data.columns,
+        columns=tuple(other_columns(data, left_out)[1]) if left_out else measured_columns,
         groups_left_out=data.groups_left_out,
         columns_left_out=left_out,
         n_dropped=data.n_dropped,
@@ -249,6 +256,8 @@ def _test_pair(
         run = functools.partial(test, *(_values(rows, i) for i in (0, 1)), **options)
     try:
         result = run()
+        if isinstance(result, Comparison):  # its default p-value has no floor from resamples
+            return _as_test(result)
         if not isinstance(result, TestResult):
             raise TypeError(
                 f"test must return the result of a fastscatter test, not {type(result).__name__}."
@@ -261,6 +270,22 @@ def _test_pair(
         first, second = map(show, rows.groups.labels)
         raise error.within(f"In the pair {first} and {second}: ") from None
     return result
+
+
+def _as_test(comparison: Comparison) -> Any:
+    """What is kept of a test's result. The statistic is -2 log p, a chi-square on 2 df."""
+    return SimpleNamespace(
+        test="Comparison of scatter",
+        statistic=-2 * np.log(np.maximum(comparison.pvalue, 1e-300)),
+        df=2,
+        pvalue=comparison.pvalue,
+        pvalue_asymptotic=comparison.pvalue * np.nan,
+        method=comparison.method,
+        n_resamples=comparison.n_resamples,
+        scale=None,
+        shape=None,
+        columns_left_out=(),
+    )
 
 
 def _summed_up(findings: dict[tuple, list[Caution]]) -> list[Caution]:

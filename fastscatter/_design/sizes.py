@@ -95,7 +95,7 @@ def best_size(cells: Array, arms: Array, room: Room) -> int:
     """
     reference = reference_of(arms, cells.sum(axis=0))
     table = cells[:, (arms >= 0) & ~reference]
-    most = room.blocks(table.shape[1], reference.any())
+    most = room.blocks(table.shape[1], bool(reference.any()))
     if reference.any():
         pooled = cells[:, reference].sum(axis=1)
         share = min(_USEFUL_REFERENCE * table.sum() / pooled.sum(), 1.0)
@@ -134,7 +134,7 @@ def block_counts(cells: Array, arms: Array, size: int, room: Room) -> Array:
     own = (arms >= 0) & ~reference
     present = (counts[:, own] > 0).sum(axis=1) + counts[:, reference].any(axis=1)
     counts[present < 2] = 0  # such a stratum compares nothing
-    most = room.blocks(int(own.sum()), reference.any())
+    most = room.blocks(int(own.sum()), bool(reference.any()))
     if reference.any():
         mine = int(counts[:, own].sum())
         # Some blocks of every group let all groups be described on one scale.

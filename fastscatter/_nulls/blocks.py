@@ -45,8 +45,7 @@ class BlockPermutation(Null):
             found = self._calibrate(statistic, rows, measured, tier, len(tiers))
             doubtful = pooling.is_worth_pooling(tier, found.pvalues[:, 0])
             if doubtful.any() and self.run.n_resamples is None:
-                others = [tiers_for(seed) for seed in pooling.seeds(self.run.seed)[1:]]
-                others = [own[t] for own in others if len(own) == len(tiers)]
+                others = pooling.other_cuts(tiers_for, self.run.seed, t)
                 self._pool(statistic, rows, measured, others, found, np.flatnonzero(doubtful))
             each.append(found)
         shares = plan.shares(tiers)

@@ -1,5 +1,7 @@
 """Pooling the p-values of several random cuts, so that the answer depends little on the seed."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
@@ -14,9 +16,10 @@ _MOST_NOISE = 0.6  # the share of a normal deviate's variance that may be put do
 _CLEAR = 1e-6
 
 
-def seeds(seed: int, count: int = CUTS) -> list[int]:
-    """The user's seed, and one for each further cut."""
-    return [(seed + i * GOLDEN) % 2**63 for i in range(count)]
+def other_cuts(tiers_for: Callable[[int], list[Tier]], seed: int, position: int) -> list[Tier]:
+    """Further cuts of the tier at this position. Few clusters may not give it with every seed."""
+    plans = [tiers_for((seed + i * GOLDEN) % 2**63) for i in range(1, CUTS)]
+    return [tiers[position] for tiers in plans if len(tiers) == len(tiers_for(seed))]
 
 
 def is_worth_pooling(tier: Tier, pvalues: Array) -> Array:

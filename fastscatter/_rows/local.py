@@ -110,7 +110,7 @@ class LocalRows(Rows):
         by_set = self.segments.reshape(self.sets, len(self.sizes), -1)
         segments, index = cut.apply(by_set, self.workers)
         blocks = LocalRows(self.groups, self.workers, segments[0])
-        if self.is_stack:
+        if isinstance(self, Stack):
             blocks = Stack(self.groups, segments, blocks.sizes, self.stop)
         elif (cells := self.n * self.k) > 8 * STRIPE_CELLS:
             blocks = Striped(self.groups, self.workers, segments[0])

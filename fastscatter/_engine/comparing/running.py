@@ -143,7 +143,7 @@ def locate(
         n_resamples=answer.resamples,
         notes=tuple(notes),
         _meanings={name: PARTS[name].meaning for name in answer.parts},
-        _scorer=vars(_row_scorer(answer, measured, factors, direction, entry, contrasts)),
+        _scorer=vars(_row_scorer(answer, measured, factors, direction, entry)),
     )
     return comparison, direction, reader
 
@@ -166,10 +166,9 @@ def _row_scorer(
     factors: Array,
     direction: Array,
     entry: tuple[int, int],
-    contrasts: dict[str, Array],
 ) -> RowScorer:
     """It follows the look with the least p-value. Far rows carry scale, tails and diffuse shape."""
-    part, feature = min(answer.plain, key=lambda key: (answer.plain[key], key[0] != "tails"))
+    part, _ = min(answer.plain, key=lambda key: (answer.plain[key], key[0] != "tails"))
     vectors = None
     if answer.parts.get("tails", 1.0) > 0.05 and part == "direction":
         vectors = np.array([direction, direction])
@@ -186,8 +185,9 @@ def _compare_batch(rows: Rows, design: Design, hypothesis: str, run: Run, nan_po
     shared = groups, design, hypothesis, run.on_threads(1), nan_policy
     outcomes = run_tasks(_compare_item, shared, range(groups.batch), **run.where)
     errors = {b: str(own) for b, own in enumerate(outcomes) if isinstance(own, InputError)}
-    items = [blank(groups, hypothesis) if b in errors else own[0] for b, own in enumerate(outcomes)]
-    each = {b: own if b in errors else own[1] for b, own in enumerate(outcomes)}
+    failed = blank(groups, hypothesis)
+    items = [failed if isinstance(own, InputError) else own[0] for own in outcomes]
+    each = {b: own if isinstance(own, InputError) else own[1] for b, own in enumerate(outcomes)}
     return Comparison._of_batch(items, errors), summarise_warnings(each, groups.batch)
 
 

@@ -86,8 +86,8 @@ def test_parts(rows: Rows, design: Design, hypothesis: str, run: Run) -> Verdict
         answer = _refit(rows, design, measured, run) or _permute(measured, run, len(tiers))
         doubtful = pooling.is_worth_pooling(tier, np.array([min(answer.parts.values())]))[0]
         if doubtful and answer.method != "permutation" and run.n_resamples is None:
-            others = [tiers_for(seed) for seed in pooling.seeds(run.seed)[1:]]
-            cuts = (measure(rows, own[t], hypothesis) for own in others if len(own) == len(tiers))
+            others = pooling.other_cuts(tiers_for, run.seed, t)
+            cuts = (measure(rows, other, hypothesis) for other in others)
             answer = _pooled([answer, *(_permute(own, run, pooling.CUTS) for own in cuts)])
         answers.append(answer)
         evidence = min(answer.parts.values()) / shares[t]

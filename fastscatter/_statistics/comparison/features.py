@@ -40,18 +40,15 @@ def fit(
 
 def of_blocks(blocks: Rows, reader: Reader, scoring: Scoring, z: Array | None = None) -> Features:
     """`z` spares reading the blocks again."""
-    read = reader if z is None else partial(_stored, z)
-    found = blocks.map_groups(partial(_read_features, read, reader, scoring), residuals.CELLS)
+    found = blocks.map_groups(partial(_read_features, reader, scoring, z), residuals.CELLS)
     # Feature by feature, so that only one is held twice.
     return {name: np.concatenate([own.pop(name) for own in found]) for name in list(found[0])}
 
 
-def _stored(z: Array, _: Array, part: slice) -> Array:
-    return z[part]
-
-
-def _read_features(read: Reader, reader: Reader, scoring: Scoring, *where: Array) -> Features:
-    return of_residuals(read(*where), reader, scoring)  # type: ignore[arg-type]
+def _read_features(
+    reader: Reader, scoring: Scoring, z: Array | None, segments: Array, part: slice
+) -> Features:
+    return of_residuals(reader(segments, part) if z is None else z[part], reader, scoring)
 
 
 def of_residuals(z: Array, reader: Reader, scoring: Scoring) -> Features:

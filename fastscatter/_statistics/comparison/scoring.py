@@ -142,7 +142,7 @@ def _span(x: Array) -> Array:
 
 
 def _entry_weights(weighted: Array) -> Array:
-    """From weighted rows (k, n). A variance is at least a share of what Gaussian rows would give."""
+    """From weighted rows (k, n). A variance is at least a share of that of Gaussian rows."""
     k, n = weighted.shape
     squares = weighted * weighted
     squares /= squares.mean() + 1e-30
