@@ -63,7 +63,8 @@ def pairwise_test(
     progress : bool
         Show a bar over the pairs on standard error.
     **options
-        Passed to `test`, such as `compare`'s strata and covariates. Known locations, (m, k), are cut to each pair.
+        Passed to `test`, such as `compare`'s strata and covariates.
+        Known locations, (m, k), are cut to each pair.
 
     Returns
     -------

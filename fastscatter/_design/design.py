@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._input.checks.times import warn_of_unsorted_times
 from .._input.groups import Groups
 from .._util import checks
 from .._util.errors import InputError, Mention
@@ -30,6 +31,8 @@ class Design:
         if self.serial and groups.clusters is not None:
             both = Mention(serial=True), " or ", Mention(clusters=...)
             raise InputError("Give ", both, ", not both. Rows of a cluster may depend in any way.")
+        if self.serial:
+            warn_of_unsorted_times(groups)
 
     def has_independent_rows(self, groups: Groups) -> bool:
         return not self.serial and groups.clusters is None

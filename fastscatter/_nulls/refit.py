@@ -25,6 +25,7 @@ from .._util.errors import Caution, ConvergenceWarning, Mention, Remedy
 from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
 from .clear_difference import EarlyStop
+from .floors import floor_of_rows
 
 _MOST_CELLS = 1 << 21  # in one task's resamples and their results
 _TASKS = costs.TASK, 4 * costs.TASK
@@ -63,6 +64,9 @@ class Refit(Null):
         found = Calibration.from_draws(self.method, values, observed)
         if early:
             found.pvalues[0] = early.floored(found.pvalues[0], values)
+        # Drawing with replacement can give more than any order of the rows does.
+        of_design = floor_of_rows(rows.sizes) if self.method == "permutation" else 0.0
+        found.set_floor(max(1 / (count + 1), of_design))
         found.counts[0, 1] = np.count_nonzero(status)
         found.cautions = _convergence_warnings(status, may_pool=statistic.fallback() is not None)
         return found
