@@ -16,8 +16,9 @@ from .fitted import Fitted
 # Measurements that share one strong factor have such a gap too, and so has a highly correlated
 # pair among others. There the eigenvalue must be smaller still.
 _THIN, _THIN_BESIDE_ONE, _GAP = 5e-3, 1e-4, 70.0
-_SPARE_ROWS = 6  # beyond k. With fewer, chance alone makes such gaps
-_SOME_GROUPS, _TURNED = 10, 0.1
+_SPARE_ROWS = 6  # needed beyond k, since with fewer rows chance alone makes such gaps
+_SOME_GROUPS = 10  # that are looked at one by one
+_TURNED = 0.1  # the most that the pooled eigenvalue of a direction thin in each group may be
 _MANY_COLUMNS = 64  # from here on, eigenvalues are slow and wake the threads of BLAS
 _NONE = np.empty(0, np.int64)
 
@@ -25,7 +26,7 @@ _NONE = np.empty(0, np.int64)
 class Dependence(NamedTuple):
     constant: Array  # positions of columns
     involved: Array  # the others that take part in a relation
-    surplus: Array  # some of those: without them there is no relation
+    surplus: Array  # the involved columns whose removal ends every relation
 
     @property
     def left_out(self) -> Array:
@@ -80,7 +81,7 @@ class Excerpt:
         return Dependence(np.flatnonzero(~self.varies), *self._columns(null, 1e-4))
 
     def exact_in_all_rows(self, tolerance: float = 3e-8) -> Dependence:
-        """The same, where a pass confirms it: the excerpt may have missed a rare value."""
+        """As `exact`, confirmed by a pass over all rows: the excerpt may miss a rare value."""
         found = self.exact(tolerance)
         if self.is_whole or not len(out := found.left_out):
             return found
@@ -117,7 +118,7 @@ class Excerpt:
         return INDEPENDENT if in_pairs and values[-1] ** 2 > _THIN_BESIDE_ONE else found
 
     def _columns(self, null: Array, least: float) -> tuple[Array, Array]:
-        """Those in the relations, and one to drop for each: the last that weighs enough in it."""
+        """The columns in the relations, and for each relation the last heavy one, to drop."""
         positions, weights = np.flatnonzero(self.varies), np.sqrt((null * null).sum(axis=0))
         involved, surplus = positions[weights > least * weights.max(initial=0.0)], []
         for _ in range(len(null)):
@@ -140,7 +141,7 @@ def _central_row(x: Array) -> Array:
 
 
 def _count_thin(eigenvalues: Array) -> Array:
-    """Of those of correlation matrices, rising along the last axis."""
+    """The number of thin directions, from a correlation matrix's eigenvalues in rising order."""
     k = eigenvalues.shape[-1]
     limits = np.append(np.full(k - 2, _THIN), _THIN_BESIDE_ONE)
     below, above = eigenvalues[..., :-1], eigenvalues[..., 1:]

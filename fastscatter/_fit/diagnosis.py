@@ -45,7 +45,7 @@ def too_few_in_all(groups: Groups, spent: bool) -> DegenerateDataError:
 
 
 def check_lone_rows(groups: Groups) -> None:
-    """A test leaves such groups out, unless they are so in only some data sets of a batch."""
+    """Refuse groups of one row. Only a batch gets here, since other tests leave them out first."""
     if len(groups.sizes) > 1 and 1 in groups.sizes.tolist():
         raise too_small(groups, 2, "A group's spread needs at least 2 rows")
 
@@ -128,7 +128,7 @@ def explain_fit(rows: Rows, model: Model, fitted: Fitted) -> DegenerateDataError
 def explain_flat(
     rows: Rows, culprit: int, known: Array | None = None
 ) -> DegenerateDataError | None:
-    """Constant or dependent columns: in all groups, or else in `culprit` if that is not -1."""
+    """The error for columns that are constant or dependent in all groups, or in group `culprit`."""
     groups, everywhere = rows.groups, Excerpt(rows, known)
     cases: list[tuple] = [(everywhere, None, None)]
     if culprit >= 0:

@@ -64,7 +64,7 @@ class Groups:
     has_missing_labels: bool = False
     """Under "propagate": rows without a label were left out, so the answer is NaN."""
     first_rows: tuple[int, ...] | None = None
-    """Where blocks are slices of the user's array: the user's number for row 0 of each."""
+    """If the blocks are slices of the user's array, the row of that array at which each starts."""
     clusters: list[Array] | None = None
     """For each group, the int32 cluster of each of its rows, in the order that passes see them.
 
@@ -73,7 +73,7 @@ class Groups:
     groups_left_out: tuple[Hashable, ...] = ()
     columns_left_out: tuple[Hashable, ...] = ()
     findings: list[Caution] | None = None
-    """Of a pair: where its data warnings go, to be summed up with the other pairs'."""
+    """For a pair in `pairwise_test`: collects its data warnings, to be summarised with the rest."""
     strata: list[Array] | None = None
     """For each group, the int32 stratum of each of its rows, laid out as `clusters` is."""
     n_covariates: int = 0
@@ -92,7 +92,7 @@ class Groups:
 
 
 def _group_block(groups: Groups, i: int) -> tuple[Block, int]:
-    """Group `i` alone, as views, and the user's number for row 0 of its values."""
+    """Group `i` alone, as views, and the row of the user's array at which its values start."""
     if len(groups.blocks) > 1:
         return groups.blocks[i], groups.first_rows[i] if groups.first_rows else 0
     values, index, sizes = groups.blocks[0]

@@ -298,7 +298,7 @@ def _read_polars(labels: Any) -> _Levels:
 
 
 def _as_enum(text: Any) -> Any:
-    """Where a sample of a Polars column has all its labels, they are hashed once and not twice."""
+    """A Polars text column as an Enum. Labels taken from a sample save a pass of hashing."""
     import polars as pl
 
     sample = text.gather_every(len(text) // _SAMPLED_LABELS + 1).drop_nulls()
@@ -323,7 +323,7 @@ def _read_coded(labels: Any) -> _Levels:
 
 
 def _exact_times(nanoseconds: Array, rounded: list[Any]) -> list[Any]:
-    """Python's times stop at microseconds. NumPy's stand in for those that go further."""
+    """Python's times hold no nanoseconds, so those that have some are given as NumPy's."""
     kind = "M8[ns]" if any(isinstance(plain, datetime) for plain in rounded) else "m8[ns]"
     pairs = zip(nanoseconds % 1000, nanoseconds.astype(kind), rounded, strict=True)
     return [exact if finer else plain for finer, exact, plain in pairs]

@@ -80,7 +80,7 @@ def omit_rows(groups: Groups) -> Groups:
 
 
 def after_omission(groups: Groups, sizes: Array, take_rows: TakeRows) -> Groups:
-    """The groups, of which only `sizes` rows are left. `take_rows` still has them all."""
+    """The groups with their new sizes. `take_rows` reads the rows from before the omission."""
     if not sizes.all():
         i = int(sizes.argmin())
         advice = advise_on_gaps(groups, take_rows, "omit") if groups.batch is None else ()

@@ -1,4 +1,4 @@
-"""The checks that a table deserves: each speaks up in every form, and is quiet on clean data."""
+"""The checks of the input: each speaks up in every form, and is quiet on clean data."""
 
 import warnings
 

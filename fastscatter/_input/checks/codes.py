@@ -14,7 +14,7 @@ _USUAL += [9, 9.9, 9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 32767, 327
 _USUAL += [1e20, 1e30, 1e35, 1e36, 1e37, 9.969209968386869e36, 3.4028234663852886e38]
 _USUAL += [*(-code for code in _USUAL), -1, -7, -8, -1000]
 CODES = {float(kind(code)): code for code in _USUAL for kind in (np.float32, np.float64)}
-"""Each usual code as it is stored in either precision, and as it is written."""
+"""Maps each usual code, as float32 and float64 store it, to the number that people write."""
 
 
 def code_warnings(sample: Array, groups: Groups) -> Iterator[DataWarning]:
@@ -51,7 +51,7 @@ def _far_codes(column: Array) -> tuple[list[float], float, float] | None:
     for i in (*range(low), *range(high + 1, len(values))):
         code, gap = values[i], max(least - values[i], values[i] - most)
         is_far = gap > most - least
-        if counts[i] > 1 and abs(code) > 98:  # a long tail can span more than the gap
+        if counts[i] > 1 and abs(code) > 98:  # a long tail may be wider than the gap to a code
             is_far = is_far or gap > 3 * middle_half > 0 or code < 0 <= least
         if is_far and (counts[i] > 1 or abs(code) > 998):
             codes.append(CODES[code])

@@ -11,7 +11,7 @@ from ..._util.errors import DataWarning
 from ..._util.typing import Array
 from ..groups import Groups, column_labels, leave_out, name_columns
 
-FEWEST_COLUMNS = 8  # that can show a common unit
+FEWEST_COLUMNS = 8  # fewer cannot show that the columns share a unit
 _ALIKE, _SHARE_ALIKE = 4.0, 0.75
 _TINY = 1e-5  # of the usual size. Sums in float32 leave errors of about 1e-7 of it
 _COARSE = 0.9  # of the distinct values in a usual column
@@ -28,7 +28,7 @@ def may_hold_noise(values: Array) -> bool:
 
 
 def find_noise(sample: Array) -> Array:
-    """The positions of such columns in some float64 rows."""
+    """The positions of the columns that hold only rounding noise, in a float64 sample."""
     if len(sample) < _FEWEST_ROWS:
         return np.empty(0, np.int64)
     low, high = np.fmin.reduce(sample), np.fmax.reduce(sample)
@@ -40,7 +40,7 @@ def find_noise(sample: Array) -> Array:
 
 
 def _is_underflow(sample: Array, sizes: Array) -> Array:
-    """Tiny beside columns that share a unit, and coarse, unlike a measurement in a small unit."""
+    """Flags columns that are tiny and take few values. A measurement in a small unit takes many."""
     nothing = np.zeros(len(sizes), bool)
     if len(sizes) < FEWEST_COLUMNS:
         return nothing
@@ -56,7 +56,7 @@ def _is_underflow(sample: Array, sizes: Array) -> Array:
 
 
 def _is_rounded_constant(sample: Array, ranges: Array, sizes: Array) -> Array:
-    """Such as the norm of unit vectors. The precision is that in which the values fit."""
+    """Flags constants, such as the norm of unit vectors, that vary only in their last bits."""
     found = (ranges > 0) & (ranges / sizes <= _LAST_PLACES * np.finfo(np.float32).eps)
     for j in np.flatnonzero(found).tolist():
         column = sample[:, j]
@@ -75,7 +75,7 @@ def noise_warnings(groups: Groups, positions: Array) -> Iterator[DataWarning]:
         names = column_labels(groups, positions)
         yield DataWarning(
             describe_noise(groups, positions),
-            " The test weighs that like any measurement, so it can reject for rounding alone.",
+            " A test that weighs that like any measurement can reject for rounding alone.",
             leave_out(groups, names),
             columns=names,
         )

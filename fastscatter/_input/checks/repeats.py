@@ -17,12 +17,12 @@ from ..groups import Groups, name_group
 _GROUPS, _COLUMNS = 16, 32  # the most that are looked at
 _WHOLE_ROWS = 4096  # a group of up to so many rows is not sampled
 _GLANCED_ROWS = 1 << 14
-_SAMPLED_PAIRS = 5  # that a sample holds on average, where the repeats just begin to matter
+_SAMPLED_PAIRS = 5  # expected in a sample, at the rate of repeats that begins to matter
 _MOST_SAMPLED = 1 << 15
 _FEWEST_LEVELS, _AMPLE_LEVELS = 10, 50  # in a column that counts as continuous
 _MULTIPLIERS = np.random.default_rng(0).integers(1 << 64, size=_COLUMNS, dtype=np.uint64) | 1
 _BITS: dict[int, np.dtype] = {size: np.dtype(f"u{size}").newbyteorder() for size in (4, 8)}
-"""With bytes swapped, since round numbers end in zeros and a product would lose their digits."""
+"""Floats are hashed with their bytes swapped, since round ones end in zero bits."""
 
 DROP_REPEATS = Edit(
     "keep one of each set of equal rows, as DataFrame.drop_duplicates or numpy.unique does"
@@ -65,7 +65,7 @@ def key_columns(values: Array) -> Array:
 
 
 def draw_rows(values: Array, rows: Array | range, rate: float, seed: int = 0) -> Array:
-    """The key columns of each of these rows with this chance. A stride would miss some layouts."""
+    """The key columns of a random share of these rows. Even spacing would miss adjacent copies."""
     chosen: Array | slice = slice(None)
     if rate < 1:
         rng = np.random.default_rng(seed)
@@ -82,13 +82,13 @@ def _hashes(x: Array) -> Array:
 
 
 def _count_equal(values: Array) -> int:
-    """How many equal an earlier one. It sorts them in place."""
+    """The number of values that equal an earlier one. The array is sorted in place."""
     values.sort()
     return int(np.count_nonzero(values[1:] == values[:-1]))
 
 
 def find_repeats(x: Array) -> Repeats | None:
-    """Among the key columns of some rows. None if there are none, or if ties can explain them."""
+    """`x` holds the key columns. None if no row repeats, or if chance can explain those that do."""
     if x.shape[1] < 2 or not _count_equal(x[:, 0].copy()):
         return None
     if not (equal := _count_equal(_hashes(x))):
@@ -149,9 +149,12 @@ def samples_in_memory(groups: Groups) -> Iterator[tuple[int, Array]]:
 
 
 def may_hold_repeats(groups: Groups) -> bool:
-    """A glance that clears most small data: are there enough ties in the first column?"""
+    """A glance that clears most small data: too few ties in one column, or in whole rows."""
     sizes = groups.sizes.tolist()
     if sum(sizes) > _GLANCED_ROWS or len(groups.blocks) > _GROUPS:
         return True
-    column = np.concatenate([values[:, 0] for values, _, _ in groups.blocks])
-    return _count_equal(column) > min(sizes) * _least_that_matters(groups.k) / 4
+    harmless = min(sizes) * _least_that_matters(groups.k) / 4
+    arrays = [block.values for block in groups.blocks]
+    if _count_equal(np.concatenate([x[:, 0] for x in arrays])) <= harmless:
+        return False
+    return any(_count_equal(_hashes(key_columns(x))) > harmless for x in arrays)

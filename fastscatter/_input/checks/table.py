@@ -19,7 +19,7 @@ _GLANCED_CELLS, _GLANCED_ARRAYS = 1 << 13, 16
 
 
 def sample_rows(values: Array, parts: int = 1) -> Array:
-    """Evenly spaced runs of rows from one of so many parts of a table."""
+    """Evenly spaced runs of rows. The table's `parts` share the size of the sample."""
     n, k = values.shape
     most = max(min(_ROWS, _CELLS // k) // parts, 8)
     if n <= most:
@@ -39,7 +39,7 @@ def warn_of_sample(groups: Groups, table: Table | None, samples: Sequence[Array]
 
 
 def _warn_of_columns(groups: Groups, table: Table | None, sample: Array, n: int) -> None:
-    """Of those that should not be tested. Each remedy leaves out them all."""
+    """Warn of the columns that should not be tested. Each remedy leaves them all out."""
     kinds = {}
     if table is not None and table.is_frame:
         names = column_labels(groups, range(sample.shape[1]))

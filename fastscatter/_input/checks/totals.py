@@ -36,7 +36,7 @@ def total_warnings(groups: Groups) -> Iterator[DataWarning]:
 
 
 def _totals(block: Block) -> list[int]:
-    """The rows that end a run of one label, and sum that run, the one before, or all rows."""
+    """The rows that sum all rows above, or a run of rows with one label that ends at them."""
     values, index, sizes = block
     values = values[:, :_MOST_COLUMNS]
     codes = np.full(len(values), -1, np.int32)
@@ -63,5 +63,5 @@ def _totals(block: Block) -> list[int]:
 
 
 def _agree(rows: Array, sums: Array) -> Array:
-    """For each row: do at least half of its cells equal the sums, and not by being zero?"""
+    """Whether at least half of each row's cells equal the sums. Zeros do not count."""
     return 2 * (np.abs(rows - sums) < _ROUNDING * np.abs(sums)).sum(axis=1) >= rows.shape[1]

@@ -73,7 +73,7 @@ class _Loaded:
 
 @dataclass
 class _Piece:
-    """A partition that has rows, and where its labels are: as in `Source`, but with tasks."""
+    """A partition that has rows, with the tasks that hold its values and its labels."""
 
     values: Task
     contents: Contents
@@ -368,7 +368,7 @@ def _warn_of_repeats(header: Groups, samples: list[list[tuple[int, Array]]]) -> 
 
 
 def _refuse_gaps(rows: DaskRows, pieces: list[_Piece]) -> None:
-    """Gaps so common that a sample shows them may call for advice that no one shard can give."""
+    """Raise now if the sample has gaps, since advice on common gaps needs rows of every shard."""
     samples = [piece.contents.sample for piece in pieces]
     if any(sample is not None and np.isnan(sample).any() for sample in samples):
         try:

@@ -32,7 +32,7 @@ class Contents:
     stamp: int = 0
     """A checksum, which shows whether a recomputed partition has its rows in the same order."""
     sample: Array | None = None
-    """A few of its rows, for the checks that a table deserves."""
+    """A few of its rows, for the checks of the input."""
     fault: InputError | None = None
     """Why its values cannot be read."""
 

@@ -1,7 +1,7 @@
 """What a worker keeps: several partitions, which one task of a pass covers.
 
 A share is the rows that one group has in one partition. The client keeps a table of shares, and
-selects groups or thins rows by changing that table alone.
+selects groups or thins rows by changing that table alone. A slot is a share's number in its shard.
 """
 
 from collections.abc import Hashable
@@ -58,7 +58,7 @@ class Shard:
     ) -> None:
         self.stored = [part._replace(block=_readable(part.block)) for part in stored]
         self.tally = tally
-        """Rows (partition, group, count, count before omission); those with a count are slots."""
+        """Partition, group, count and count before omission. Each line with a count is a slot."""
         self.factors = factors or {}
         """For clusters and for strata, where there are any: the codes of each slot's rows."""
 
