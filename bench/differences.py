@@ -207,7 +207,7 @@ def shuffled_rates(path: Path, k: int, samples: int) -> list[float]:
 
 
 def random_design(rng: np.random.Generator) -> Design:
-    """2 to 10 groups of 5 to 2,000 rows, k from 1 to 40, and any kind of dependence."""
+    """2 to 10 groups of 5 to 3,000 rows, k from 1 to 40, and any kind of dependence."""
 
     def log_uniform(low, high, size=None):
         return np.exp(rng.uniform(np.log(low), np.log(high + 1), size)).astype(int)

@@ -108,12 +108,12 @@ def test_two_locations_in_a_partial_serve_every_pair():
     assert fs.pairwise_test(a, b, c, test=test).statistic[2] == test(b, c).statistic
 
 
-def test_a_refit_that_stopped_early_is_drawn_further_for_a_large_family():
+def test_a_refit_that_stopped_early_is_drawn_further_for_a_large_family(monkeypatch):
     a, b = (group[:, 0] for group in gaussian_groups([1, 30], n=200))
     alone = fs.rank_test(a, b)
     assert alone.n_resamples < 9999 and alone.pvalue == 1 / 10_000
-    small = 5 * np.random.default_rng(1).standard_normal((13, 5))
-    assert fs.pairwise_test(a, b, *small).pvalue[0] == 1 / 10_500
+    monkeypatch.setattr("fastscatter._api.pairwise._RESAMPLES_PER_PAIR", 10_500)  # as for 105 pairs
+    assert fs.pairwise_test(a, b).pvalue[0] == 1 / 10_500
 
 
 def test_a_users_function_gets_arrays():
