@@ -6,6 +6,7 @@ from typing import Any
 from .._design.design import PLAIN, Design
 from .._engine.outcome import build_result
 from .._engine.repair import test_repaired
+from .._input.arrays import column_list
 from .._input.groups import Groups
 from .._input.labels import holds_dask, is_dask
 from .._input.reading import read_groups, read_sample
@@ -59,12 +60,13 @@ def open_groups(
     return LocalRows(read, workers)
 
 
-def open_sample(x: Any, nan_policy: str, workers: int | None) -> Rows:
+def open_sample(x: Any, nan_policy: str, workers: int | None, columns: Any = None) -> Rows:
+    columns = None if columns is None else column_list(columns)
     if is_dask(x):
         from .._rows.dask import load_sample
 
-        return load_sample(x, nan_policy, workers)
-    return LocalRows(read_sample(x, nan_policy), workers)
+        return load_sample(x, nan_policy, workers, columns)
+    return LocalRows(read_sample(x, nan_policy, columns), workers)
 
 
 def run_test(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> TestResult:

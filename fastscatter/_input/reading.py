@@ -61,14 +61,13 @@ def read_groups(
     return omit_rows(result) if nan_policy == "omit" else result
 
 
-def read_sample(x: Any, nan_policy: str = "raise") -> Groups:
+def read_sample(x: Any, nan_policy: str = "raise", columns: list[Any] | None = None) -> Groups:
     """One sample as a single group, labelled None."""
     choice("nan_policy", nan_policy, NAN_POLICIES)
-    result = _read_plain((x,), (None,))
+    result = _read_plain((x,), (None,)) if columns is None else None
     if result is None:
-        tables = [open_table(x, "x", None)[0]]
-        result = _from_tables(tables, (None,))
-        warn_of_tables(result, tables)
+        tables = [open_table(x, "x", columns)[0]]
+        result = _finish((_from_tables(tables, (None,)), tables, {}), {}, nan_policy)
     return omit_rows(result) if nan_policy == "omit" else result
 
 

@@ -70,7 +70,8 @@ def standardise(feature: Array, contrast: Contrast) -> None:
     feature /= np.sqrt(np.vecdot(feature, feature).sum()) + 1e-30
 
 
-def _statistics(shared: tuple[Permutations, list[Look], Scoring, int], draws: range) -> Array:
+def look_values(shared: tuple[Permutations, list[Look], Scoring, int], draws: range) -> Array:
+    """(draws, looks). The last of `shared` is the seed."""
     permutations, looks, scoring, seed = shared
     values = np.empty((len(draws), len(looks)))
     for name, contrasts in permutations.contrasts(seed, draws):
@@ -93,7 +94,7 @@ def test_looks(
     for count in [run.n_resamples] if run.n_resamples else sorted({FEWEST_DRAWS, most}):
         starts = range(len(values), count + 1, each)
         tasks = [range(start, min(start + each, count + 1)) for start in starts]
-        values = np.concatenate([values, *run_tasks(_statistics, shared, tasks, **run.where)])
+        values = np.concatenate([values, *run_tasks(look_values, shared, tasks, **run.where)])
         adjusted, plain = adjusted_pvalues(values, shares, may_extrapolate=not run.n_resamples)
         if not _HOPELESS < adjusted.min() < _ENOUGH / (count + 1):
             break
@@ -109,7 +110,7 @@ def adjusted_pvalues(values: Array, shares: Array, may_extrapolate: bool) -> tup
     poor the curves are. Only where no draw comes near does a curve give the p-value itself.
     """
     curves = _curves_of_others(values)
-    evidence = np.log(shares) - _log_tails(values, curves)
+    evidence = np.log(shares) - log_tails(values, curves)
     strongest = np.sort(evidence.max(axis=1))
     # Evidence that is short by rounding only counts as equal.
     reached = len(values) - strongest.searchsorted(evidence[0] - 1e-3 * (1 + np.abs(evidence[0])))
@@ -142,7 +143,7 @@ def _curves_of_others(values: Array) -> Curve:
     return Curve(middle + first, np.sqrt(variance), skewness)
 
 
-def _log_tails(values: Array, curves: Curve) -> Array:
+def log_tails(values: Array, curves: Curve) -> Array:
     """By Wilson and Hilferty's cube root, which is quick and does not underflow."""
     skewness = np.clip(curves.skewness, 0.2, 4.0)
     standard = (values - curves.mean) / curves.deviation

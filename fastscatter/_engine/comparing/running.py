@@ -14,7 +14,7 @@ from ..._rows.base import Rows
 from ..._rows.local import LocalRows
 from ..._statistics.comparison.parts import PARTS
 from ..._statistics.comparison.reading import Reader
-from ..._statistics.comparison.scoring import MOST_COLUMNS
+from ..._statistics.comparison.scoring import MOST_COLUMNS, Scoring
 from ..._util import limits
 from ..._util.errors import Caution, InputError
 from ..._util.typing import Array
@@ -143,7 +143,7 @@ def locate(
         n_resamples=answer.resamples,
         notes=tuple(notes),
         _meanings={name: PARTS[name].meaning for name in answer.parts},
-        _scorer=vars(_row_scorer(answer, measured, factors, direction, entry)),
+        _scorer=vars(row_scorer(answer, scoring, factors, direction, entry)),
     )
     return comparison, direction, reader
 
@@ -160,9 +160,9 @@ def _size_ratios(measured: Measured, sizes: Array) -> tuple[Array, Array]:
     return describing.spread_ratios(typical, sizes)[0], np.exp(logs - pooled)
 
 
-def _row_scorer(
+def row_scorer(
     answer: Answer,
-    measured: Measured,
+    scoring: Scoring,
     factors: Array,
     direction: Array,
     entry: tuple[int, int],
@@ -175,7 +175,7 @@ def _row_scorer(
     elif answer.parts.get("tails", 1.0) > 0.05 and part == "entry":
         vectors = np.zeros((2, len(factors)))
         vectors[[0, 1], entry] = 1.0
-    whitener = None if measured.scoring.is_projection else measured.scoring.whitener
+    whitener = None if scoring.is_projection else scoring.whitener
     return RowScorer(factors, direction, whitener if vectors is None else None, vectors)
 
 

@@ -111,10 +111,13 @@ def load_groups(
     return _make_rows(header, pieces, nan_policy, scheduler, workers)
 
 
-def load_sample(x: Any, nan_policy: str, workers: int | None) -> DaskRows:
+def load_sample(
+    x: Any, nan_policy: str, workers: int | None, columns: list[Any] | None = None
+) -> DaskRows:
     choice("nan_policy", nan_policy, reading.NAN_POLICIES)
     scheduler = Scheduler(workers)
-    header, pieces = _load_separate((x,), (None,), _Request(None, None, {}, nan_policy), scheduler)
+    request = _Request(columns, None, {}, nan_policy)
+    header, pieces = _load_separate((x,), (None,), request, scheduler)
     return _make_rows(header, pieces, nan_policy, scheduler, workers)
 
 
