@@ -11,6 +11,7 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from None
 
+from ._comparison import comparison
 from ._contributions import contributions
 from ._differences import differences
 from ._distances import distances
@@ -19,6 +20,7 @@ from ._null import null_distribution
 
 __all__ = [
     "MAX_GRID_COLUMNS",
+    "comparison",
     "contributions",
     "differences",
     "distances",

@@ -6,6 +6,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 import fastscatter as fs
 
@@ -42,6 +43,27 @@ def axes(ax: Any, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
     return ax
+
+
+def panels(ax: Any, count: int, height: float, width: float = 5.2) -> np.ndarray:
+    if ax is None:
+        size = (0.5 + width * count, height)
+        return plt.subplots(1, count, squeeze=False, figsize=size, layout="constrained")[1][0]
+    given = np.array(ax, dtype=object).ravel()
+    if len(given) != count or not all(isinstance(panel, Axes) for panel in given):
+        raise ValueError(f"ax must be {count} matplotlib Axes, as from plt.subplots(1, {count}).")
+    return given
+
+
+def as_ratios(ax: Axes, label: str) -> None:
+    """A logarithmic axis, on which half and double lie equally far from 1."""
+    ax.axvline(1, color="0.15", linestyle="--", linewidth=1, zorder=1)
+    ax.set(xscale="log", xlabel=label)
+    low, high = ax.get_xlim()
+    wide = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
+    ax.xaxis.set_major_locator(wide if high > 8 * low else MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(NullLocator())
 
 
 def colours(m: int) -> list[Any]:

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 import fastscatter as fs
 
@@ -48,7 +46,7 @@ def differences(result: Any, *, ax: Any = None) -> Any:
     pairs = [(a, b) for a, b in order if a != b][:_MAX_FIGURES]
     groups = _outstanding(result, columns, pairs)
     rows = max(len(columns) + (k > 1), len(pairs))
-    panels = _panels(ax, 1 + (k > 1), 1.8 + rows * max(0.5, 0.11 * (len(groups) + 1)))
+    panels = _common.panels(ax, 1 + (k > 1), 1.8 + rows * max(0.5, 0.11 * (len(groups) + 1)))
     names = result.columns or [f"column {j}" for j in range(k)]
     used = {*columns, *(j for pair in pairs for j in pair)}
     letters = Lettering([*(result.labels[i] for i in groups), *(names[j] for j in used)])
@@ -78,7 +76,7 @@ def differences(result: Any, *, ax: Any = None) -> Any:
     ]
     draw(panels[0], spreads + [("average", result.scale, result.scale_interval, None)] * (k > 1), k)
     coverage = f"with {100 * result.confidence:g}% intervals"
-    _as_ratios(panels[0], f"spread over the pooled one, {coverage}")
+    _common.as_ratios(panels[0], f"spread over the pooled one, {coverage}")
     if k > 1:
         correlations: list[Any] = [
             (
@@ -110,27 +108,6 @@ def _outstanding(result: fs.Differences, columns: list[int], pairs: list[Any]) -
     middles = np.ma.masked_invalid(ends.mean(axis=2))
     gaps = abs(middles - np.ma.median(middles, axis=0)) / np.ma.masked_invalid(np.ptp(ends, axis=2))
     return sorted(np.argsort(-gaps.filled(0).max(axis=1), kind="stable")[:_MAX_GROUPS].tolist())
-
-
-def _panels(ax: Any, count: int, height: float) -> np.ndarray:
-    if ax is None:
-        size = (0.5 + 5.2 * count, height)
-        return plt.subplots(1, count, squeeze=False, figsize=size, layout="constrained")[1][0]
-    panels = np.array(ax, dtype=object).ravel()
-    if len(panels) != count or not all(isinstance(panel, Axes) for panel in panels):
-        raise ValueError(f"ax must be {count} matplotlib Axes, as from plt.subplots(1, {count}).")
-    return panels
-
-
-def _as_ratios(ax: Axes, label: str) -> None:
-    """A logarithmic axis, on which half and double lie equally far from 1."""
-    ax.axvline(1, color="0.15", linestyle="--", linewidth=1, zorder=1)
-    ax.set(xscale="log", xlabel=label)
-    low, high = ax.get_xlim()
-    wide = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,))
-    ax.xaxis.set_major_locator(wide if high > 8 * low else MaxNLocator(6, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_locator(NullLocator())
 
 
 def _pvalue(value: float | None) -> str:
