@@ -6,8 +6,12 @@ from typing import Any, NoReturn
 import fastscatter as fs
 
 from . import _commands, _values
+from ._compare import run_compare
 from ._figure import KINDS
 from ._messages import say
+
+_TABLE_USAGE = "%(prog)s FILE --group COL [options]\n       %(prog)s FILE FILE ... [options]"
+_HYPOTHESES = ("equal", "proportional", "correlation")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,11 +41,22 @@ def build_parser() -> argparse.ArgumentParser:
         sub.set_defaults(run=run, quiet=False)
         return sub
 
+    compare = command(
+        "compare",
+        run_compare,
+        "find any difference in scatter between the groups in a table, and say where it is",
+        usage=_TABLE_USAGE,
+        epilog="example: fastscatter compare iris.csv --group species --rows 5 --plot iris.png",
+    )
+    _add_table(compare)
+    _add_comparison(compare)
+    _add_output(compare, has_plot_kinds=False)
+    _add_file_form(compare)
     test = command(
         "test",
         _commands.run_test,
         "test whether the groups in a table share a scatter matrix",
-        usage="%(prog)s FILE --group COL [options]\n       %(prog)s FILE FILE ... [options]",
+        usage=_TABLE_USAGE,
         epilog="example: fastscatter test iris.csv --group species --pairwise",
     )
     _add_table(test)
@@ -103,11 +118,7 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     )
     add("--block-size", type=_values.at_least(2), metavar="N", help="default: chosen for power")
     add("--serial", action="store_true", default=None, help="each group's rows are in time order")
-    add(
-        "--hypothesis",
-        choices=("equal", "proportional", "correlation"),
-        help="rank test: what the groups share (default: equal)",
-    )
+    add("--hypothesis", choices=_HYPOTHESES, help="rank test: what groups share (default: equal)")
     add("--combine", choices=("sum", "fisher"), help="rank test: fisher gives scale an equal say")
     add("--location", choices=("auto", "group", "pooled"), help="rank test (default: auto)")
     add("--kurtosis", choices=("common", "separate", "gaussian"), help="pseudo-gaussian, schott")
@@ -115,9 +126,32 @@ def _add_test(parser: argparse.ArgumentParser) -> None:
     add("--tol", type=float, help="rank test: the tolerance of the fit")
     add("--max-iter", type=_values.at_least(1), metavar="N", help="rank test: the fit's most steps")
     _add_resampling(group)
-    add("--pairwise", action="store_true", help="also test each pair of groups")
+    _add_pairwise(group)
     add("--differences", action="store_true", help="also show which columns differ, and how much")
     add("--confidence", type=float, help="of the intervals of --differences (default: 0.95)")
+
+
+def _add_comparison(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("comparison")
+    add = group.add_argument
+    several: dict[str, Any] = {"metavar": "COL", "nargs": "+", "action": "extend"}
+    add("--strata", **several, help="columns of labels, such as site, to compare the groups within")
+    add("--covariates", **several, help="columns whose linear effect on location is removed")
+    add("--serial", action="store_true", default=None, help="each group's rows are in time order")
+    add("--hypothesis", choices=_HYPOTHESES, help="what the groups share (default: equal)")
+    _add_resampling(group)
+    _add_pairwise(group)
+    add(
+        "--rows",
+        type=_values.at_least(1),
+        metavar="N",
+        help="also list the N rows that carry most of the difference, by their place in the file",
+    )
+
+
+def _add_pairwise(group: Any) -> None:
+    add = group.add_argument
+    add("--pairwise", action="store_true", help="also test each pair of groups")
     adjustments = ("holm", "bonferroni", "bh", "none")
     add("--adjust", type=str.lower, choices=adjustments, help="default: holm")  # R writes BH
 
@@ -134,11 +168,12 @@ def _add_resampling(group: Any) -> None:
     )
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
+def _add_output(parser: argparse.ArgumentParser, has_plot_kinds: bool = True) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="OUT", help="save a plot: OUT ends in .png, .svg or .pdf")
-    add("--plot-kind", choices=KINDS, help="default: ellipses, where the columns allow")
+    if has_plot_kinds:
+        add("--plot-kind", choices=KINDS, help="default: ellipses, where the columns allow")
     add("-q", "--quiet", action="store_true", help="print no notes; warnings remain")
 
 

@@ -1,9 +1,6 @@
-"""What each command does."""
+"""The commands ``test``, ``critical-value`` and ``compile``."""
 
-import dataclasses
 import inspect
-import json
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -12,6 +9,7 @@ import fastscatter as fs
 
 from . import _figure
 from ._messages import CommandError, in_flags, warnings_as_lines
+from ._shared import given, print_json, request_of, shows_progress
 
 if TYPE_CHECKING:
     from ._reader import Table
@@ -27,20 +25,15 @@ TESTS: dict[str, tuple[str, dict[str, Any]]] = {
     "box-m": ("box_m_test", {}),
 }
 _SIMULATION = ("score", "n_resamples", "rng", "workers")
-_OPTIONS: tuple = (
+_OPTIONS = (
     *_SIMULATION,
-    "method",
-    "location",
-    "kurtosis",
-    "approximation",
-    "tol",
-    "max_iter",
+    *("method", "block_size", "serial", "hypothesis", "combine"),
+    *("location", "kurtosis", "approximation", "tol", "max_iter"),
 )
-_OPTIONS += ("block_size", "serial", "hypothesis", "combine")
 
 
 def run_test(args: Namespace) -> None:
-    from ._reader import Request, read_table
+    from ._reader import read_table
 
     test, options = _chosen_test(args)
     args.differences |= args.plot_kind == "differences"
@@ -48,14 +41,12 @@ def run_test(args: Namespace) -> None:
         raise CommandError("--adjust applies only with --pairwise or --differences.")
     if args.confidence is not None and not args.differences:
         raise CommandError("--confidence applies only with --differences.")
-    if args.header_line and args.no_header:
-        raise CommandError("give --header-line or --no-header, not both.")
+    request = request_of(args)
     if args.plot is not None:
         _figure.check_target(args.plot, args.files)
     elif args.plot_kind:
         raise CommandError("--plot-kind applies only with --plot OUT.")
 
-    request = Request(**_given(args, *(field.name for field in dataclasses.fields(Request))))
     table = read_table(args.files, request)
     with warnings_as_lines(args.quiet, table):
         try:
@@ -75,15 +66,15 @@ def _test_table(
     result = test(table.cells, **options)
     more: dict[str, Any] = {}
     if args.pairwise:
-        adjust = _given(args, "adjust")
+        adjust = given(args, "adjust")
         more["pairwise"] = fs.pairwise_test(table.cells, test=test, **options, **adjust)
     if args.differences:
         names = options.keys() & inspect.signature(fs.differences).parameters.keys()
-        shared = {name: options[name] for name in names} | _given(args, "adjust", "confidence")
+        shared = {name: options[name] for name in names} | given(args, "adjust", "confidence")
         more["differences"] = fs.differences(table.cells, **shared)
 
     if args.json:
-        _print_json(result.to_dict() | {name: own.to_dict() for name, own in more.items()})
+        print_json(result.to_dict() | {name: own.to_dict() for name, own in more.items()})
     else:
         print(result, *more.values(), sep="\n\n")
     # Last, so that a plot that cannot be drawn does not cost the result.
@@ -93,11 +84,11 @@ def _test_table(
 
 
 def run_critical_value(args: Namespace) -> None:
-    options = _given(args, "alpha", *_SIMULATION)
-    value = fs.critical_value(args.sizes, args.k, **options, progress=_shows_progress(args))
+    options = given(args, "alpha", *_SIMULATION)
+    value = fs.critical_value(args.sizes, args.k, **options, progress=shows_progress(args))
     if args.json:
         design = {"sizes": args.sizes, "k": args.k, "alpha": args.alpha, "score": str(args.score)}
-        _print_json(design | {"critical_value": value})
+        print_json(design | {"critical_value": value})
     else:
         print(f"{value:.6g}")
 
@@ -107,23 +98,11 @@ def run_compile(args: Namespace) -> None:
     print("The kernels are compiled.")
 
 
-def _given(args: Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-
-
 def _chosen_test(args: Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
     name, fixed = TESTS[args.test]
     test = getattr(fs, name)
-    options = _given(args, *_OPTIONS)
+    options = given(args, *_OPTIONS)
     taken = inspect.signature(test).parameters.keys()
-    for option in _given(args, "clusters", *_OPTIONS).keys() - taken:
+    for option in given(args, "clusters", *_OPTIONS).keys() - taken:
         raise CommandError(f"--{option.replace('_', '-')} does not apply to --test {args.test}.")
-    return test, options | fixed | {"progress": _shows_progress(args)}
-
-
-def _shows_progress(args: Namespace) -> bool:
-    return sys.stderr.isatty() and not args.quiet if args.progress is None else args.progress
-
-
-def _print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(content, indent=2, allow_nan=False))
+    return test, options | fixed | {"progress": shows_progress(args)}

@@ -1,0 +1,121 @@
+"""A table together with the columns that --strata and --covariates name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ._messages import CommandError, quoted
+from ._reader import Request, Table, read_table
+from ._reader.labels import parse_labels
+from ._reader.names import candidates, positions
+
+
+class DesignedTable(NamedTuple):
+    table: Table
+    """Its cells include the strata and the covariates, and its `columns` include neither."""
+    strata: list[str]
+    covariates: list[str]
+
+
+@dataclass(frozen=True)
+class _StratifiedRequest(Request):
+    """A stratum's label may be merged down over rows of a workbook, as a group's may."""
+
+    strata: Sequence[str] = ()
+
+    @property
+    def label_names(self) -> list[str]:
+        return [*super().label_names, *self.strata]
+
+
+def read_designed_table(
+    paths: Sequence[str], request: Request, strata: Sequence[str], covariates: Sequence[str]
+) -> DesignedTable:
+    """Covariates are read as measurements are, and strata as labels."""
+    columns = _union(request.columns, covariates) if request.columns else []
+    wider = replace(request, columns=columns, exclude=_union(request.exclude, strata))
+    try:
+        table = read_table(paths, _StratifiedRequest(**vars(wider), strata=strata))
+    except CommandError as error:
+        raise _under_its_own_flag(error, strata, covariates) from None
+
+    sheet = table.sheet
+    stratum_positions = positions("--strata", strata, sheet.names)
+    covariate_positions = positions("--covariates", covariates, sheet.names)
+    _refuse_two_roles(table, request, stratum_positions, covariate_positions)
+    covariate_names = [sheet.title(j) for j in covariate_positions]
+    for name in covariate_names:
+        if name not in table.columns:
+            raise CommandError(
+                f"the covariate {quoted(name)} is no column of numbers. If it holds labels, name "
+                "it in --strata instead."
+            )
+    measured = [name for name in table.columns if name not in covariate_names]
+    if not measured:
+        raise CommandError("every column of numbers is in --covariates, so none is left to test.")
+
+    cells = table.cells
+    for j in stratum_positions:
+        cells = cells.append_column(sheet.title(j), _stratum_labels(table, j, request))
+    stratum_names = [sheet.title(j) for j in stratum_positions]
+    table = replace(table, cells=cells, columns=measured)
+    return DesignedTable(table, stratum_names, covariate_names)
+
+
+def _union(first: Sequence[str], second: Sequence[str]) -> list[str]:
+    return [*first, *(name for name in second if name not in first)]
+
+
+def _under_its_own_flag(
+    error: CommandError, strata: Sequence[str], covariates: Sequence[str]
+) -> CommandError:
+    """The reader met these names among those of --exclude and --columns."""
+    message = str(error)
+    roles = [("--exclude", "--strata", strata), ("--columns", "--covariates", covariates)]
+    for read_as, flag, names in roles:
+        if message.startswith(read_as) and any(quoted(name) in message for name in names):
+            return type(error)(flag + message.removeprefix(read_as))
+    return error
+
+
+def _refuse_two_roles(
+    table: Table, request: Request, strata: list[int], covariates: list[int]
+) -> None:
+    sheet = table.sheet
+    entries = {
+        "--group": request.group,
+        "--clusters": [request.clusters] if request.clusters else [],
+        "--columns": request.columns,
+        "--exclude": request.exclude,
+    }
+    roles = {flag: _named(own, sheet.names) for flag, own in entries.items()}
+    for flag, own in [("--strata", strata), ("--covariates", covariates)]:
+        for other, taken in roles.items():
+            if both := taken.intersection(own):
+                name = quoted(sheet.title(min(both)))
+                raise CommandError(f"{name} is in both {other} and {flag}. Name it once.")
+        roles[flag] = set(own)
+
+
+def _named(entries: Sequence[str], names: Sequence[str]) -> set[int]:
+    """The columns that a flag names. Unlike `positions`, it passes over a vector's elements."""
+    found = set()
+    for entry in entries:
+        for part in [entry] if candidates(entry, names) else entry.split(","):
+            found.update(candidates(part.strip(), names))
+    return found
+
+
+def _stratum_labels(table: Table, j: int, request: Request) -> pa.Array:
+    (column,) = table.sheet.load([j])
+    labels = parse_labels(table.sheet, j, column, request)
+    missing = np.flatnonzero(labels.codes < 0)
+    if len(missing) and request.nan_policy == "raise":
+        raise CommandError(
+            f"{table.sheet.place(int(missing[0]), j)}: the stratum is missing (such rows: "
+            f"{len(missing):,}). Leave such rows out with --nan-policy omit."
+        )
+    return labels.to_arrow()

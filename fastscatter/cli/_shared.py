@@ -1,0 +1,53 @@
+"""What the commands have in common: reading their flags, and writing their results."""
+
+import dataclasses
+import io
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ._messages import CommandError
+
+if TYPE_CHECKING:
+    from ._reader import Request
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that the user gave."""
+    values = {name: getattr(args, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def request_of(args: Namespace) -> "Request":
+    """What the flags ask of the file reader."""
+    from ._reader import Request
+
+    if args.header_line and args.no_header:
+        raise CommandError("give --header-line or --no-header, not both.")
+    return Request(**given(args, *(field.name for field in dataclasses.fields(Request))))
+
+
+def shows_progress(args: Namespace) -> bool:
+    return sys.stderr.isatty() and not args.quiet if args.progress is None else args.progress
+
+
+def print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def save_plot(out: str, draw: Callable[[], object]) -> None:
+    """Save the figure that `draw` makes, in the format of the extension."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    import matplotlib.pyplot as plt
+
+    draw()
+    # Drawn in memory first, so that a failure leaves an earlier file as it was.
+    image = io.BytesIO()
+    plt.savefig(image, format=Path(out).suffix[1:].lower(), dpi=150)
+    plt.close()
+    Path(out).write_bytes(image.getvalue())
