@@ -16,7 +16,7 @@ from .._statistics.base import Statistic
 from .._statistics.gaussian import GaussianStatistic
 from .._statistics.rank import RankStatistic
 from .._statistics.scores.functions import resolve_score
-from .._util.errors import DegenerateDataError, InputError, Remedy
+from .._util.errors import DegenerateDataError, Edit, InputError, Remedy
 from .doubts import offer_wide, other_columns, takes_columns
 from .outcome import Outcome
 from .single import test_one
@@ -37,7 +37,8 @@ def advised(
     refusal: DegenerateDataError, statistic: Statistic, null: Null, rows: Rows
 ) -> DegenerateDataError:
     """The refusal with its ways out, unless it has some already."""
-    if refusal.remedies or not statistic.fits_shape or rows.sizes.min() < 2:
+    has_advice = refusal.remedies or any(isinstance(part, Edit) for part in refusal.parts)
+    if has_advice or not statistic.fits_shape or rows.sizes.min() < 2:
         return refusal
     candidates = _candidates(refusal, statistic, null, rows)
     found = [way for way, other, own in candidates if _works(other, own)]

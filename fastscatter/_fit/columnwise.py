@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._parallel.schedule import run_tasks
 from .._util.typing import Array
 
 _TILE = 1 << 16  # cells handled at a time, to stay in the cache
@@ -17,7 +18,7 @@ class Columnwise(NamedTuple):
     tied: float  # the share of values on their median, in the other columns and beyond one a group
 
 
-def standardise(x: Array, sizes: Array) -> Columnwise:
+def standardise(x: Array, sizes: Array, workers: int | None = 1) -> Columnwise:
     """Turn finite rows (n, k), group after group, into deviations from the medians, in spreads.
 
     The spread is the root mean square of the deviations, clipped at five times the median of those
@@ -29,24 +30,40 @@ def standardise(x: Array, sizes: Array) -> Columnwise:
     firsts = np.flatnonzero(np.diff(sizes, prepend=0))
     starts = (sizes.cumsum() - sizes)[firsts]
     runs = list(zip(firsts, np.diff(firsts, append=m), starts, sizes[firsts], strict=True))
-    width = max(_TILE // n, 1)
-    for own in (slice(first, first + width) for first in range(0, k, width)):
-        tile = np.multiply(x[:, own].T, 0.25, order="C")  # differences cannot overflow
+
+    def run(_: None, own: slice) -> None:
+        tile = np.ascontiguousarray(x[:, own].T)
+        tile *= 0.25  # differences cannot overflow
         for group, count, start, size in runs:
             values = tile[:, start : start + count * size].reshape(len(tile), count, size)
-            ordered = np.sort(values)
-            middle = (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
+            middle = _medians(values)
             values -= middle[..., None]
             medians[group : group + count, own] = 4 * middle.T
         lengths = np.abs(tile)
-        lengths.sort()
         zeros[own] = np.count_nonzero(lengths == 0, axis=1)
-        typical = lengths[np.arange(len(tile)), np.minimum((zeros[own] + n) // 2, n - 1), None]
+        positions = np.minimum((zeros[own] + n) // 2, n - 1)
+        if len(tile) == 1:
+            lengths.partition(positions[0])
+        else:
+            lengths.sort()
+        typical = lengths[np.arange(len(tile)), positions, None]
         with np.errstate(over="ignore"):
-            np.minimum(lengths / np.where(typical > 0, typical, 1.0), _CLIP, out=lengths)
+            lengths /= np.where(typical > 0, typical, 1.0)
+            np.minimum(lengths, _CLIP, out=lengths)
             spread = typical * np.sqrt(np.einsum("jr,jr->j", lengths, lengths) / n)[:, None]
             tile /= np.where(spread > 0, spread, 1.0)
             spreads[own] = 4 * spread[:, 0]
-        x[:, own] = np.clip(tile, -_FARTHEST, _FARTHEST, out=tile).T
+        np.clip(tile, -_FARTHEST, _FARTHEST, out=x[:, own].T)
+
+    width = max(_TILE // n, 1)
+    run_tasks(run, None, [slice(j, j + width) for j in range(0, k, width)], workers=workers)
     varying = zeros[spreads > 0]
     return Columnwise(medians, spreads, (varying.mean() - m) / n if len(varying) else 1.0)
+
+
+def _medians(values: Array) -> Array:
+    """Along the last axis. NumPy's own selects twice, and looks for NaN."""
+    half = values.shape[-1] // 2
+    ordered = np.partition(values, half) if half > 256 else np.sort(values)
+    upper = ordered[..., half]
+    return upper if values.shape[-1] % 2 else (ordered[..., :half].max(axis=-1) + upper) / 2

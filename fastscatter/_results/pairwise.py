@@ -12,6 +12,7 @@ from .._util.typing import Array
 from . import frames, layout
 from .json import json_label, json_value
 from .records import Part
+from .tally import is_at_floor
 
 _MOST_ROWS = 30
 
@@ -58,7 +59,7 @@ class PairwiseResult:
     @property
     def at_floor(self) -> Array:
         """Where no resample reached the statistic, so that more would lower the p-value."""
-        return (self.n_resamples > 0) & np.isclose(self.pvalue * (self.n_resamples + 1), 1, 1e-9)
+        return is_at_floor(self.pvalue, self.n_resamples, self.method)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, ready for strict JSON."""
@@ -129,7 +130,7 @@ class PairwiseResult:
         if floored := int(self.at_floor.sum()):
             notes.append(
                 f"In {count(floored, 'test')} no resample reached the statistic, so the p-value "
-                "is at its floor, 1/(resamples + 1)."
+                "is at its floor."
             )
         name = dict(zip(self.labels, layout.names(self.labels), strict=True))
         rows = [

@@ -10,6 +10,7 @@ from . import effects, layout
 from .contributions import by_group
 from .layout import WIDTH, Facts, Section, Table, joined, names
 from .records import Figures
+from .tally import is_at_floor
 
 _TOP_GROUPS = 5
 _MOST_NAMES = 12
@@ -288,8 +289,7 @@ def _top_groups(result: Figures) -> Section:
 
 
 def _at_floor(result: Figures) -> Any:
-    drawn = np.asarray(result.n_resamples)
-    return (drawn > 0) & np.isclose(result.pvalue * (drawn + 1.0), 1.0, rtol=1e-9, atol=0.0)
+    return is_at_floor(result.pvalue, result.n_resamples, result.method)
 
 
 def _unconverged_resamples(result: Figures) -> list[str]:
@@ -305,11 +305,16 @@ def _notes(result: Figures) -> list[str]:
     if _at_floor(result):
         notes.append(
             "No resample reached the statistic, so the p-value is at its floor of "
-            f"1/{result.n_resamples + 1:,}."
+            f"1/{round(1 / result.pvalue):,}."
         )
         # It would mislead where blocks stand for rows that depend on each other.
         if result.df and not result.blocks and np.isfinite(result.pvalue_asymptotic or 0.0):
             notes[0] += f" The {_law(result)} p-value is {layout.pvalue(result.pvalue_asymptotic)}."
+    if result.pvalue > _LEVEL and result.scale is not None and result.scale.pvalue < 1e-4:
+        notes.append(
+            "The scale part alone finds a clear difference, which the overall test loses among the "
+            "many degrees of freedom of the shape. compare is built for such cases."
+        )
     if not result.fit.converged:
         notes.append(
             f"The fit did not converge in {result.fit.n_iter:,} passes, so the figures may be off. "
@@ -328,7 +333,7 @@ def _batch_notes(result: Figures) -> list[str]:
         notes.append(f"Data set {b}: {printable(message, 2 * WIDTH)}")
     if floored := int(_at_floor(result).sum()):
         notes.append(
-            f"The p-value is at its floor, 1/(resamples + 1), in {count(floored, 'data set')}."
+            f"The p-value is at the floor of its resamples in {count(floored, 'data set')}."
             + f" See .pvalue_asymptotic for the {_law(result)} p-values." * bool(result.df)
         )
     if unconverged := int((~np.asarray(result.fit.converged, dtype=bool) & ~untested).sum()):

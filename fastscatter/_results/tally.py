@@ -25,6 +25,16 @@ def tally(draws: Array, observed: Array) -> tuple[Array, Array]:
     return (b + 1) / (total + 1), np.column_stack([low, high])
 
 
+def is_at_floor(pvalue: Any, drawn: Any, method: Any) -> Any:
+    """Where no resample reached the statistic, so that more would lower the p-value.
+
+    A refit that stops on a clear difference gives the floor of the resamples that it had planned.
+    """
+    reached = pvalue * (np.asarray(drawn) + 1.0)
+    stopped = (np.asarray(method) == "permutation") & (reached < 1)
+    return (np.asarray(drawn) > 0) & (np.isclose(reached, 1.0, rtol=1e-9, atol=0.0) | stopped)
+
+
 def combined(values: Array, laws: Array | None, rule: str = "fisher") -> Array:
     """Given the `laws` of the two parts, put their combination first among the three values.
 

@@ -17,6 +17,7 @@ from .._results.tally import combined
 from .._rows.base import Distances, Rows
 from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Mention, Remedy
 from .._util.typing import Array
+from . import rank_blocks
 from .base import Measurement, Statistic
 from .features import features_of, matrices_of
 from .scores import adaptive
@@ -116,8 +117,11 @@ class RankStatistic(Statistic):
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
         fitted, reports, k = measured.fitted, measured.fitted.reports.copy(), blocks.k
         whiteners, scales = fitted.whiteners, fitted.working_scales().repeat(len(blocks.sizes))
-        distances = self.block_distances(blocks, counts, fitted, whiteners, scales)
         scores = [self.chosen_score(measured, b) for b in range(1 if self.score else blocks.sets)]
+        shape = whiteners[0], fitted.roots[0]
+        if self.model.rule != layout.KNOWN and rank_blocks.is_suited(blocks, *shape):
+            return rank_blocks.block_features(blocks, *shape, scales[0], scores[0], reports[0])
+        distances = self.block_distances(blocks, counts, fitted, whiteners, scales)
         sums = distances.scored_runs([Scorer(score, k, blocks.n) for score in scores], reports)
         matrices = matrices_of(sums, blocks, distances.places, whiteners, centre=False)
         return features_of(matrices, blocks, np.array([score.weights(k) for score in scores]))

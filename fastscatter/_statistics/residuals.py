@@ -140,7 +140,9 @@ def squared_lengths(z: Array) -> Array:
 def location_weights(z: Array, damping: float) -> Array:
     """1/(d² + damping × a typical d²), as Student's likelihood has them. A block's add up to 1."""
     weights = squared_lengths(z)
-    typical = np.sqrt(np.sqrt(np.sqrt(weights))).mean(axis=1, keepdims=True) ** 8
+    # A mean of eighth roots is all but as robust as one of logarithms, and 0 does not upset it.
+    roots = np.sqrt(np.sqrt(np.sqrt(weights)))
+    typical = (roots @ np.full((z.shape[2], 1), 1 / z.shape[2], z.dtype)) ** 8
     weights += max(damping, _LEAST_DAMPING) * typical
     np.reciprocal(weights, out=weights)
     weights /= weights.sum(axis=1, keepdims=True)
@@ -151,6 +153,6 @@ def centre(z: Array, damping: float = _LEAST_DAMPING) -> Array:
     """Take each block's location from it, in place: a few weighted means, starting at the mean."""
     size = z.shape[2]
     z -= z @ np.full((size, 1), 1 / size, z.dtype)
-    for _ in range(2 if size >= 64 else 3):
+    for _ in range(1 if size >= 256 else 2 if size >= 64 else 3):
         z -= z @ location_weights(z, damping)[..., None]
     return z

@@ -13,6 +13,7 @@ from .._fit.columnwise import standardise
 from .._fit.diagnosis import ALL_CONSTANT, check_lone_rows
 from .._fit.fitted import Fitted
 from .._input.groups import Groups
+from .._parallel.schedule import run_tasks
 from .._rows.base import Rows
 from .._util.errors import DegenerateDataError
 from .._util.limits import check_wide
@@ -27,6 +28,7 @@ FEWEST_ROWS = 3  # in a group that is refitted: two rows are each other's mirror
 _FEW_ROWS, _MOST_ROWS, _MOST_GROUPS = 256, 1000, 20
 _ENOUGH_TO_CUT = 120  # rows
 _SPARSE = 0.4  # of the values on their median
+_CELLS = 1 << 14
 _WIDEST = 90  # columns; more take no more memory for a block, so they need no fewer blocks
 
 
@@ -74,14 +76,12 @@ class WideStatistic(Statistic):
 
     def measure(self, rows: Rows) -> WideMeasurement:
         sizes, m = rows.sizes, len(rows.sizes)
-        measured, x = self.blank(self.no_fit(1, m, rows.k), m), np.empty((rows.n, rows.k))
-        report, longest = measured.fitted.reports[0], int(sizes.max())
-        for i, own in enumerate(np.split(x, sizes.cumsum()[:-1])):
-            own[:] = rows.excerpt(i, longest)
+        measured = self.blank(self.no_fit(1, m, rows.k), m)
+        report, x = measured.fitted.reports[0], _all_rows(rows)
         if not np.isfinite([x.min(), x.max()]).all():
             report[layout.STATUS] = layout.NON_FINITE
             return measured
-        measured.fitted.locations[0], spreads, tied = standardise(x, sizes)
+        measured.fitted.locations[0], spreads, tied = standardise(x, sizes, rows.workers)
         if not spreads.any():
             report[layout.STATUS] = layout.COLLAPSED
             return measured
@@ -124,6 +124,22 @@ class WideStatistic(Statistic):
 
     def explain(self, rows: Rows, fitted: Fitted) -> DegenerateDataError:
         return DegenerateDataError(ALL_CONSTANT)
+
+
+def _all_rows(rows: Rows) -> Array:
+    """A float64 copy. Long columns are contiguous, since each is then handled alone."""
+    x = np.empty((rows.n, rows.k), order="F" if rows.n > rows.k else "C")
+    starts, longest = rows.sizes.cumsum() - rows.sizes, int(rows.sizes.max())
+    step = max(_CELLS // rows.k, 16)
+
+    def copy(_: None, i: int) -> None:
+        own, target = rows.excerpt(i, longest), x[starts[i] : starts[i] + rows.sizes[i]]
+        for first in range(0, len(own), step):  # a transposition that stays in the cache
+            target[first : first + step] = own[first : first + step]
+
+    is_local = rows.segments is not None and len(starts) <= 64
+    run_tasks(copy, None, range(len(starts)), workers=rows.workers if is_local else 1)
+    return x
 
 
 def _is_small(sizes: Array, k: int) -> bool:

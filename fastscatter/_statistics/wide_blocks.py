@@ -14,6 +14,7 @@ from .._util.typing import Array
 from . import residuals
 from .scores.functions import PowerScore
 from .scores.tables import Scorer
+from .triangles import products, triangle
 
 _STRIP = 1 << 21  # cells of products at a time
 _TIE = 1e-4  # of squared distances, which are float32
@@ -25,10 +26,11 @@ def block_features(blocks: Rows, has_shape: bool) -> Array:
     Where there are fewer than k² blocks, the latter give way to as many numbers as there are
     blocks, with the same inner products.
     """
-    count, k = len(blocks.sizes), blocks.k
+    factors = residuals.column_factors(blocks)
+    count, k = len(blocks.sizes), max(int(np.count_nonzero(factors)), 1)
     _check_limit(count, k)
     as_matrices = k * k <= 8 * count
-    read = partial(_signs, residuals.column_factors(blocks), as_matrices)
+    read = partial(_signs, factors, as_matrices)
     squares, found = map(
         np.concatenate, zip(*blocks.map_groups(read, residuals.CELLS), strict=True)
     )
@@ -47,14 +49,18 @@ def _check_limit(count: int, k: int) -> None:
 
 def _signs(factors: Array, as_matrices: bool, segments: Array, _: slice) -> tuple[Array, Array]:
     """The squared distances, and the signs or their sums of products."""
-    z = residuals.centre(residuals.deviations(segments, factors, 0, exact=False))
+    z = residuals.deviations(segments, factors, 0, exact=False)
+    if factors.any() and not factors.all():  # a constant column must not even change the rounding
+        z = z.compress(factors[0] > 0, axis=1)
+    residuals.centre(z)
     squares = residuals.squared_lengths(z)
     squares += 1e-6  # a row that is on its location but for rounding has no direction
     z /= np.sqrt(squares)[:, None]
     if not as_matrices:
         return squares, z
-    rows, columns = np.tril_indices(z.shape[1])
-    return squares, (z @ z.mT)[:, rows, columns] * np.where(rows == columns, 1.0, np.sqrt(2))
+    found = products(z) * np.sqrt(2)  # for the mirror images
+    found[:, triangle(z.shape[1])[1]] /= np.sqrt(2)
+    return squares, found
 
 
 def _scale_feature(squares: Array, workers: int | None) -> Array:
@@ -69,10 +75,10 @@ def _scale_feature(squares: Array, workers: int | None) -> Array:
 def _with_inner_products(signs: Array) -> Array:
     """A vector for each block, whose inner products are the centred tr(S_a S_b)."""
     count, k, size = signs.shape
-    products = _by_rows(signs) if count * size <= 2 * k else _by_columns(signs)
-    products -= products.mean(axis=0)
-    products -= products.mean(axis=1, keepdims=True)
-    values, vectors = np.linalg.eigh(products)
+    gram = _by_rows(signs) if count * size <= 2 * k else _by_columns(signs)
+    gram -= gram.mean(axis=0)
+    gram -= gram.mean(axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(gram)
     return vectors * np.sqrt(np.maximum(values, 0.0))
 
 
@@ -81,21 +87,21 @@ def _by_rows(signs: Array) -> Array:
     count, k, size = signs.shape
     rows = signs.mT.reshape(-1, k)
     step = max(_STRIP // (len(rows) * size), 1) * size
-    products = []
+    gram = []
     for first in range(0, len(rows), step):
         squares = np.square(rows[first : first + step] @ rows.T, dtype=np.float64)
-        products.append(squares.reshape(-1, size, count, size).sum(axis=(1, 3)))
-    return np.concatenate(products)
+        gram.append(squares.reshape(-1, size, count, size).sum(axis=(1, 3)))
+    return np.concatenate(gram)
 
 
 def _by_columns(signs: Array) -> Array:
     """The same, from one strip of all the matrices S after another."""
     count, k, _ = signs.shape
-    products, width = np.zeros((count, count)), max(_STRIP // (count * k), 1)
+    gram, width = np.zeros((count, count)), max(_STRIP // (count * k), 1)
     for first in range(0, k, width):
         strip = signs[:, first : first + width] @ signs[:, first:].mT
         strip[..., width:] *= np.sqrt(2)  # for their mirror images
         strip = strip.reshape(count, -1)
         strip -= strip.mean(axis=0)  # saves digits
-        products += strip @ strip.T
-    return products
+        gram += strip @ strip.T
+    return gram

@@ -13,7 +13,8 @@ from ..._statistics import residuals
 from ..._statistics.comparison import parts
 from ..._statistics.comparison.features import Features
 from ..._statistics.comparison.reading import Reader
-from ..._statistics.comparison.scoring import Scoring, triangle
+from ..._statistics.comparison.scoring import Scoring
+from ..._statistics.triangles import order_of, triangle
 from ..._util.typing import Array
 
 Plain = dict[tuple[str, str], float]  # each look's own p-value, by its part and its feature
@@ -81,7 +82,7 @@ def find_direction(
 
 
 def as_matrix(lower: Array) -> Array:
-    k = parts.order_of(lower)
+    k = order_of(lower)
     matrix = np.zeros((k, k), lower.dtype)
     matrix.ravel()[triangle(k)[0]] = lower
     return matrix + np.tril(matrix, -1).T

@@ -17,8 +17,9 @@ import numpy as np
 from ..._rows.base import Rows
 from ..._util.typing import Array
 from .. import residuals
+from ..triangles import products
 from .reading import Reader
-from .scoring import MOST_COLUMNS, Scoring, fit_scoring, over_median, products
+from .scoring import MOST_COLUMNS, Scoring, fit_scoring, over_median
 
 Features = dict[str, Array]
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 8192, 24

@@ -6,7 +6,6 @@ with a mean of 0 under the null hypothesis. The features are scaled so that the 
 contrasts add up to at most 1. A statistic needs no null law of its own, since permutations give it.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -15,7 +14,8 @@ import numpy as np
 from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
 
 from ..._util.typing import Array
-from .scoring import Scoring, triangle
+from ..triangles import order_of, triangle
+from .scoring import Scoring
 
 HYPOTHESES = ("equal", "proportional", "correlation")
 
@@ -95,11 +95,6 @@ PARTS = {
         ),
     ),
 }
-
-
-def order_of(triangles: Array) -> int:
-    """k, for triangles of k(k + 1)/2 entries along the last axis."""
-    return math.isqrt(2 * triangles.shape[-1])
 
 
 def looks_for(features: Iterable[str], hypothesis: str) -> list[tuple[str, Look]]:

@@ -6,13 +6,13 @@ tails.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from ..._util.typing import Array
 from ..residuals import squared_lengths
+from ..triangles import times_lower, triangle
 
 MOST_COLUMNS = 1024  # of a matrix for each block
 _DEGREES = np.array([1.0, 2.0, 3.0, 4.5, 7.0, 12.0, 20.0, 40.0])  # of the Student laws to try
@@ -25,7 +25,7 @@ class Scoring:
     """All fields are plain arrays or numbers."""
 
     whitener: Array | None
-    """(r, k), or None for the identity. With r < k its rows are an orthonormal basis."""
+    """Lower triangular, or None for the identity, or r < k orthonormal rows that reduce k."""
     damping: float
     """The constant c in the weights."""
     entry_weights: Array
@@ -40,24 +40,14 @@ class Scoring:
 
     def whiten(self, z: Array) -> tuple[Array, Array]:
         """The whitened residuals, and the squared distances."""
-        y = z if self.whitener is None else self.whitener @ z
-        return y, squared_lengths(z if self.is_projection else y)
+        if self.is_projection:
+            return self.whitener @ z, squared_lengths(z)
+        y = z if self.whitener is None else times_lower(self.whitener, z)
+        return y, squared_lengths(y)
 
     def tail_scores(self, excess: Array) -> Array:
         cells = excess * (_TABLE_CELLS / self.tail_span)
         return self.tail_table.take(cells.astype(np.int32), mode="clip")
-
-
-@lru_cache(maxsize=4)
-def triangle(k: int) -> tuple[Array, Array]:
-    """Where the lower triangle lies in a flat k × k matrix, and its diagonal in that triangle."""
-    return np.flatnonzero(np.tri(k, dtype=bool)), np.arange(1, k + 1).cumsum() - 1
-
-
-def products(z: Array) -> Array:
-    """The lower triangle of Σ z z' for each block."""
-    k = z.shape[1]
-    return (z @ z.mT).reshape(len(z), -1).take(triangle(k)[0], axis=1)
 
 
 def over_median(squares: Array) -> tuple[Array, Array]:
