@@ -37,6 +37,7 @@ def differences(
     adjust : {"holm", "bonferroni", "bh", "none"}
         How the p-values are adjusted, over all columns and pairs of columns together.
     nan_policy : {"raise", "omit"}
+        "omit" drops whole rows, and counts them in ``n_dropped``.
 
     Returns
     -------

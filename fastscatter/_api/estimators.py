@@ -43,6 +43,21 @@ def tyler(
     nan_policy, max_iter, workers
         As for `rank_test`.
 
+    Returns
+    -------
+    ScatterEstimate
+        The location as given, the shape with determinant 1, and the median distance under them.
+
+    See Also
+    --------
+    hettmansperger_randles : Location and shape together.
+    signs_and_distances : The signs and distances under an estimate.
+
+    References
+    ----------
+    .. [1] Tyler, D. E. (1987). A distribution-free M-estimator of multivariate scatter. Annals of
+       Statistics 15, 234-251.
+
     Examples
     --------
     >>> import fastscatter as fs
@@ -74,6 +89,21 @@ def hettmansperger_randles(
     nan_policy, max_iter, workers
         As for `rank_test`.
 
+    Returns
+    -------
+    ScatterEstimate
+        The location, the shape with determinant 1, and the median distance under them.
+
+    See Also
+    --------
+    tyler : The shape about a known location.
+    signs_and_distances : The signs and distances under an estimate.
+
+    References
+    ----------
+    .. [1] Hettmansperger, T. P. and Randles, R. H. (2002). A practical affine equivariant
+       multivariate median. Biometrika 89, 851-860.
+
     Examples
     --------
     >>> import fastscatter as fs
@@ -101,21 +131,35 @@ def _estimate(
 def signs_and_distances(
     x: Any, location: ArrayLike, shape: ArrayLike, *, workers: int | None = None
 ) -> tuple[Array, Array]:
-    """The signs U and distances d with ``x = location + d U shape^(1/2)``: the paper's (1.2).
+    """The signs U and distances d with ``x = location + d U shape^(1/2)``.
 
     Parameters
     ----------
     x : (n, k) array or data frame
+        The rows.
     location : (k,) array
+        The point that distances are measured from.
     shape : (k, k) array
         Symmetric and positive definite. It is used as given, whatever its determinant.
     workers : int, optional
+        Threads; all cores by default.
 
     Returns
     -------
     signs : (n, k) array
         Unit vectors, under the symmetric root of `shape`. Zero for a row on the location.
     distances : (n,) array
+        The Mahalanobis distances under `shape`.
+
+    See Also
+    --------
+    hettmansperger_randles : An estimate of the location and the shape.
+    tyler : An estimate of the shape alone.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Equation (1.2).
 
     Examples
     --------

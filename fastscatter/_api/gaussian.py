@@ -36,24 +36,40 @@ def gaussian_test(
     executor: Any = None,
     progress: bool = False,
 ) -> TestResult:
-    """Test that Gaussian groups share one covariance: (5.9) of the paper with κ = 0.
+    """Test that Gaussian groups share one covariance.
 
-    The chi-square p-value is far too small under heavier tails than the Gaussian's.
+    The statistic is a weighted sum of squared differences between the groups' covariances. Its
+    chi-square p-value is far too small under heavier tails than the Gaussian's.
 
     Parameters
     ----------
     *samples, groups, columns, rng, nan_policy, workers, executor, progress
         As in `rank_test`.
     method : {"asymptotic", "permutation", "bootstrap"}
-        The last two deal the pooled residuals out to the groups, without and with replacement,
+        The last two draw the groups from the pooled residuals, without and with replacement,
         and estimate the means again. They suit groups of one distribution, Gaussian or not.
     n_resamples : int, optional
         9999 by default.
+
+    Returns
+    -------
+    TestResult
+        With a scale and a shape part. Its ``scatter_matrices`` are the groups' covariances.
 
     Raises
     ------
     DegenerateDataError
         Where the pooled covariance is singular or overflows. The message names the cause.
+
+    See Also
+    --------
+    pseudo_gaussian_test : The same, corrected for heavy tails.
+    rank_test : A test that needs no moments.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Equation (5.9), with a kurtosis of 0.
 
     Examples
     --------
@@ -85,18 +101,37 @@ def pseudo_gaussian_test(
     executor: Any = None,
     progress: bool = False,
 ) -> TestResult:
-    """Test that elliptical groups with finite fourth moments share one covariance: (5.9).
+    """Test that elliptical groups with finite fourth moments share one covariance.
 
-    The kurtosis κ is estimated from the distances under the pooled covariance. The other
-    parameters are those of `gaussian_test`.
+    It is `gaussian_test`, corrected by the kurtosis κ, which says how heavy the tails are and is 0
+    for Gaussian data. κ is estimated from the distances under the pooled covariance.
 
     Parameters
     ----------
+    *samples, groups, columns, n_resamples, rng, nan_policy, workers, executor, progress
+        As in `gaussian_test`.
     kurtosis : {"common", "separate"}
         One estimate, or one for each group: for large groups whose tails may differ.
     method : {"asymptotic", "permutation", "bootstrap", "block-permutation"}
+        The first three are as in `gaussian_test`. The last is as in `rank_test`, and needs a common
+        kurtosis.
     block_size, clusters, serial
         As in `rank_test`. They need ``method="block-permutation"``.
+
+    Returns
+    -------
+    TestResult
+        With a scale and a shape part, and the estimate of κ in ``kurtosis``.
+
+    See Also
+    --------
+    schott_test : The same with divisors n_i - 1.
+    rank_test : A test that needs no moments.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Equation (5.9).
 
     Examples
     --------
@@ -135,12 +170,30 @@ def schott_test(
 ) -> TestResult:
     """Schott's Wald test: `pseudo_gaussian_test` with divisors and weights n_i - 1.
 
-    The other parameters are those of `gaussian_test`.
-
     Parameters
     ----------
+    *samples, groups, columns, method, n_resamples, rng, nan_policy, workers, executor, progress
+        As in `gaussian_test`.
     kurtosis : {"common", "separate", "gaussian"}
-        "gaussian" sets κ = 0, which gives Nagao's statistic.
+        One estimate of the kurtosis κ, or one for each group. "gaussian" sets κ = 0, which gives
+        Nagao's statistic [2]_.
+
+    Returns
+    -------
+    TestResult
+        With a scale and a shape part, and κ in ``kurtosis``.
+
+    See Also
+    --------
+    pseudo_gaussian_test : The same with divisors n_i.
+    rank_test : A test that needs no moments.
+
+    References
+    ----------
+    .. [1] Schott, J. R. (2001). Some tests for the equality of covariance matrices. Journal of
+       Statistical Planning and Inference 94, 25-36.
+    .. [2] Nagao, H. (1973). On some test criteria for covariance matrix. Annals of Statistics 1,
+       700-709.
 
     Examples
     --------
@@ -172,12 +225,29 @@ def likelihood_ratio_test(
 ) -> TestResult:
     """The Gaussian likelihood ratio test of equal covariances. Each group needs n_i > k.
 
-    The other parameters are those of `gaussian_test`. There are no scale and shape parts.
-
     Parameters
     ----------
+    *samples, groups, columns, method, n_resamples, rng, nan_policy, workers, executor, progress
+        As in `gaussian_test`.
     modified : bool
         Bartlett's modification: divisors and weights n_i - 1 in place of n_i.
+
+    Returns
+    -------
+    TestResult
+        It has no scale and shape parts, and no contributions.
+
+    See Also
+    --------
+    box_m_test : The modified ratio, scaled for small groups.
+    rank_test : A test that does not assume Gaussian tails.
+
+    References
+    ----------
+    .. [1] Wilks, S. S. (1932). Certain generalizations in the analysis of variance. Biometrika 24,
+       471-494.
+    .. [2] Bartlett, M. S. (1937). Properties of sufficiency and statistical tests. Proceedings of
+       the Royal Society of London A 160, 268-282.
 
     Examples
     --------
@@ -211,13 +281,31 @@ def box_m_test(
 ) -> TestResult:
     """Box's M test: the modified likelihood ratio M, scaled for small Gaussian groups.
 
-    The other parameters are those of `gaussian_test`. Each group needs n_i > k.
+    Each group needs n_i > k. The test rejects too often under heavier tails than the Gaussian's.
 
     Parameters
     ----------
+    *samples, groups, columns, method, n_resamples, rng, nan_policy, workers, executor, progress
+        As in `gaussian_test`.
     approximation : {"chi2", "f"}
         The statistic is Box's chi-square, or his F on ``df`` and ``df_denominator`` degrees of
         freedom. `likelihood_ratio_test` gives M itself.
+
+    Returns
+    -------
+    TestResult
+        It has no scale and shape parts, and no contributions. Its ``scatter_matrices`` are the
+        groups' covariances.
+
+    See Also
+    --------
+    box_m_from_stats : The same test on published covariance matrices.
+    rank_test : A test that does not assume Gaussian tails.
+
+    References
+    ----------
+    .. [1] Box, G. E. P. (1949). A general distribution theory for a class of likelihood criteria.
+       Biometrika 36, 317-346.
 
     Examples
     --------

@@ -26,7 +26,7 @@ def null_distribution(
 ) -> Array:
     """Simulate the rank statistic Q under the null hypothesis.
 
-    This is the law of the paper's section 7: uniform signs, and ranks in a random order. It is
+    The simulation, as in [1]_, draws uniform signs, and ranks in a random order. It is
     exact for every elliptical density if the locations and the shape are known. It ignores their
     estimation, which matters with many groups, high k or skewed data: there, use
     ``rank_test(..., method="permutation")``.
@@ -53,6 +53,17 @@ def null_distribution(
     Returns
     -------
     (n_resamples,) array
+        The simulated statistics.
+
+    See Also
+    --------
+    critical_value : A quantile of this distribution.
+    rank_test : Its ``method="monte-carlo"`` takes the p-value from this distribution.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Section 7.
 
     Examples
     --------
@@ -80,13 +91,37 @@ def critical_value(
     """The simulated value that Q must exceed for the rank test to reject at level `alpha`.
 
     It is the order statistic of `null_distribution` past which the Monte Carlo p-value
-    (b + 1) / (n_resamples + 1) is at most `alpha`. The other arguments, and the caveat on
-    estimated locations and shape, are those of `null_distribution`.
+    (b + 1) / (n_resamples + 1) is at most `alpha`, where b counts the replicates that reach Q. Like
+    that distribution, it ignores the estimation of the locations and the shape.
+
+    Parameters
+    ----------
+    sizes, k, score, n_resamples, rng, workers, executor, progress
+        As in `null_distribution`.
+    alpha : float
+        The level.
+
+    Returns
+    -------
+    float
+        The critical value.
 
     Warns
     -----
     CalibrationWarning
         If fewer than ten replicates lie in the tail.
+
+    See Also
+    --------
+    null_distribution : The simulated statistics themselves.
+    power : The chance to exceed the chi-square critical value where the groups differ.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Section 7.
+    .. [2] Phipson, B. and Smyth, G. K. (2010). Permutation p-values should never be zero.
+       Statistical Applications in Genetics and Molecular Biology 9, article 39.
 
     Examples
     --------

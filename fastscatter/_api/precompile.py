@@ -22,6 +22,20 @@ def precompile() -> None:
 
     Run it, or ``fastscatter compile``, when building a container image. The cache is specific to
     the processor model: on another, kernels compile again on first use.
+
+    Returns
+    -------
+    None
+        The kernels are left in the cache.
+
+    See Also
+    --------
+    rank_test : Like every test, it otherwise compiles its kernels on first use.
+
+    References
+    ----------
+    .. [1] Lam, S. K., Pitrou, A. and Seibert, S. (2015). Numba: a LLVM-based Python JIT compiler.
+       Second Workshop on the LLVM Compiler Infrastructure in HPC.
     """
     rng, nothing = np.random.default_rng(0), np.empty((0, 1, 1))
     # These two serve Dask and large maps alone.

@@ -48,8 +48,8 @@ def box_m_from_stats(covariances: Any, sizes: Any, approximation: str = "chi2") 
 
     References
     ----------
-    Box, G. E. P. (1949). A general distribution theory for a class of likelihood criteria.
-    Biometrika 36, 317-346.
+    .. [1] Box, G. E. P. (1949). A general distribution theory for a class of likelihood criteria.
+       Biometrika 36, 317-346.
 
     Examples
     --------

@@ -58,27 +58,30 @@ def rank_test(
     Parameters
     ----------
     *samples : arrays or data frames
-        One (n_i, k) table per group, or a single table with `groups`. 1-D means k = 1. Arrays of
-        shape (batch, n_i, k) are many tests at once, and the result's fields are then arrays.
-    groups : array of labels, or a column name
-        The group of each row of a single table.
+        One (n_i, k) table per group, a mapping from labels to those, or a single table with
+        `groups`. 1-D means k = 1. Arrays of shape (batch, n_i, k) are many tests at once, and the
+        result's fields are then arrays.
+    groups : array of labels, a column name, or a list of column names
+        The group of each row of a single table. Several columns are crossed.
     columns : list, optional
-        The columns to use. By default, all numeric ones but the group.
+        The columns to use, by name or position. By default, all numeric ones but the group.
     score : "vdw", "wilcoxon", "spearman", "adaptive", PowerScore, a density or a function of u
-        A density stands for the score that is optimal under it. "adaptive" chooses a Student or
-        power-exponential score from the pooled distances.
+        The weight of each rank u in (0, 1); "vdw" is van der Waerden's. A density stands for the
+        score that is optimal under it. "adaptive" chooses a Student or power-exponential score from
+        the pooled distances.
     hypothesis : {"equal", "proportional", "correlation"}
         The groups share their scatter matrix; or share it up to each group's overall size; or
         share their correlations, with any spread for each column of each group.
     combine : {"sum", "fisher"}
-        The statistic is the paper's Q, the sum of the scale and shape parts. Or it is -2 Σ log p
-        over their p-values, which gives a change in overall spread as much say as all of the shape.
+        The statistic is Q of [1]_, the sum of the scale and shape parts. Or it is -2 Σ log p over
+        their chi-square p-values, on 4 degrees of freedom, which gives a change in overall spread
+        as much say as all of the shape.
     method : {"auto", "asymptotic", "monte-carlo", "permutation", "block-permutation"}
         "block-permutation" gives equal blocks of rows their own locations and permutes whole
         blocks; it holds the level on any distribution. "permutation" permutes the residuals and
         fits again, which has more power in small groups. "auto" takes the latter for a few small
         groups with neither heavy ties nor strong skew, and else the former. "asymptotic" is the
-        chi-square p-value, and "monte-carlo" the paper's null law for known locations and shape.
+        chi-square p-value, and "monte-carlo" simulates Q for known locations and shape.
     n_resamples : int, optional
         Draw exactly this many. By default "auto" and "block-permutation" use a closed form, or
         stop once the answer is clear, and the others draw 9999.
@@ -89,7 +92,8 @@ def rank_test(
     serial : bool
         Each group's rows are in time order, and may be autocorrelated.
     rng : int, numpy.random.Generator or None
-        The default makes a call repeatable.
+        The default makes a call repeatable, and None draws fresh entropy. Unlike in SciPy, ``5``
+        and ``default_rng(5)`` give different resamples.
     location : "auto", "group", "pooled" or (m, k) array
         "group" fits each group's Hettmansperger-Randles location, and needs n_i > k + 1. "pooled"
         fits all locations under one common shape. "auto" is "group" where that exists, and else
@@ -99,20 +103,43 @@ def rank_test(
     nan_policy : {"raise", "omit", "propagate"}
         "omit" drops whole rows, and counts them in ``n_dropped``.
     tol : float, optional
-        The fits' affine-invariant accuracy: by default 1e-12 on small data and 1e-9 on large.
+        The fits' affine-invariant accuracy: by default 1e-12 on small data and 1e-9 on large, and
+        √k/3 times that past k = 9.
     max_iter : int
         The limit on each fit's passes over the data.
     workers : int, optional
-        Threads; all cores by default. The result does not depend on it.
+        Threads; by default all that the process may use. The result does not depend on it.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Runs the resamples, or the data sets of a batch, in place of the threads.
     progress : bool
         Show a bar on standard error.
 
+    Returns
+    -------
+    TestResult
+        The statistic and its p-value, the same for the scale and the shape part, and the fit.
+        Print it for a summary.
+
     Raises
     ------
     DegenerateDataError
         Where the estimators do not exist. The message names the group or the columns.
+
+    See Also
+    --------
+    compare : More power at many columns, and where the groups differ.
+    wide_test : A test for more columns than rows.
+    pairwise_test : Which groups differ from which.
+    differences : Which spreads and correlations differ.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. The statistic is equation (5.5).
+    .. [2] Hettmansperger, T. P. and Randles, R. H. (2002). A practical affine equivariant
+       multivariate median. Biometrika 89, 851-860.
+    .. [3] Tyler, D. E. (1987). A distribution-free M-estimator of multivariate scatter. Annals of
+       Statistics 15, 234-251.
 
     Examples
     --------

@@ -47,6 +47,24 @@ def wide_test(
     block_size : int, optional
         Rows in a block. By default it is chosen for power.
 
+    Returns
+    -------
+    TestResult
+        With a scale and a shape part. Its ``fit.shape``, ``scatter_matrices`` and contributions are
+        None.
+
+    See Also
+    --------
+    compare : Also takes any number of columns, and says where the groups differ.
+    rank_test : The affine-invariant test, for many more rows than columns.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Its split into scale and shape is kept here.
+    .. [2] Li, J. and Chen, S. X. (2012). Two sample tests for high-dimensional covariance matrices.
+       Annals of Statistics 40, 908-940. A test of the same hypothesis that needs moments.
+
     Examples
     --------
     >>> import fastscatter as fs

@@ -19,7 +19,7 @@ def are(
     against: str | float = "scale",
     versus: ScoreLike = PSEUDO_GAUSSIAN,
 ) -> float:
-    """The asymptotic relative efficiency of a rank test (Proposition 6.1).
+    """The asymptotic relative efficiency of a rank test.
 
     A value of 2 means that `versus` needs twice as many rows for the same power.
 
@@ -32,16 +32,31 @@ def are(
     k : int
         The dimension.
     against : "scale", "shape" or float
-        How the groups differ. A number is the paper's ξ in [0, 1]: the share of the
-        noncentrality of `versus` that comes from shape.
+        How the groups differ. A number, ξ in [1]_, is the share of the noncentrality of `versus`
+        that comes from shape, from 0 to 1.
     versus : "pseudo-gaussian" or a score
         The test to compare with.
+
+    Returns
+    -------
+    float
+        How many times as many rows `versus` needs, in large samples.
 
     Raises
     ------
     ValueError
         Where the efficiency is undefined: the pseudo-Gaussian test without fourth moments, or a
         difference in shape when k = 1.
+
+    See Also
+    --------
+    power : The power against given scatter matrices.
+    sample_size : The rows that reach a given power.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Proposition 6.1.
 
     Examples
     --------

@@ -25,10 +25,11 @@ def power(
     score: ScoreLike = "vdw",
     alpha: float = 0.05,
 ) -> float:
-    """The rank test's power against given scatter matrices, from Theorem 5.1.
+    """The rank test's power against given scatter matrices.
 
-    The theorem is a limit for large groups and small differences, here taken about the pooled
-    scatter. It tends to be optimistic for small groups: confirm a plan with `simulate_power`.
+    The formula, Theorem 5.1 of [1]_, is a limit for large groups and small differences, here taken
+    about the pooled scatter. It tends to be optimistic for small groups: confirm a plan with
+    `simulate_power`.
 
     Parameters
     ----------
@@ -42,6 +43,21 @@ def power(
         Any fixed score of `rank_test`, or "pseudo-gaussian" for that test (Theorem 5.2).
     alpha : float
         The level.
+
+    Returns
+    -------
+    float
+        The chance that the test rejects.
+
+    See Also
+    --------
+    sample_size : The rows that reach a given power.
+    simulate_power : The power of any test, by simulation.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Theorems 5.1 and 5.2.
 
     Examples
     --------
@@ -75,6 +91,21 @@ def sample_size(
         The target, between `alpha` and 1.
     density, score, alpha
         As in `fastscatter.power`.
+
+    Returns
+    -------
+    int
+        The rows in each group.
+
+    See Also
+    --------
+    power : The formula that is inverted here.
+    simulate_power : A check of the plan by simulation.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Theorem 5.1.
 
     Examples
     --------

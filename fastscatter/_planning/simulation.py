@@ -67,6 +67,7 @@ def simulate_power(
     sizes : int or sequence of int
         Rows in each group.
     density : Gaussian, Student or PowerExponential
+        The density of the data.
     n_resamples : int
         Data sets to simulate. The standard error is at most 0.5 / sqrt(n_resamples).
     rng : int, numpy.random.Generator or None
@@ -82,10 +83,25 @@ def simulate_power(
     **test_options
         Passed to `test`. Set the test's own ``n_resamples`` with `functools.partial`.
 
+    Returns
+    -------
+    float
+        The share of the data sets with a p-value of at most `alpha`.
+
     Warns
     -----
     DataWarning
         With the count of data sets on which the test failed. They count as not rejected.
+
+    See Also
+    --------
+    power : The rank test's power from a formula.
+    sample : The rows that are simulated here.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Section 7 has such a study.
 
     Examples
     --------

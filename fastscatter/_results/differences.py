@@ -32,6 +32,7 @@ class Differences:
     scale, scale_interval : (m,) and (m, 2) arrays
         Overall spreads: the geometric mean of each group's ratios over the columns.
     correlation, correlation_interval : (m, k, k) and (m, k, k, 2) arrays
+        Each group's robust correlations.
     spread_pvalue, correlation_pvalue : (k,) and (k, k) arrays
         For the hypothesis that all groups agree there, adjusted over all k(k + 1)/2 of them.
     confidence, adjust
@@ -58,7 +59,13 @@ class Differences:
     _unlike_tails: tuple[int, int] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as plain values, ready for strict JSON."""
+        """The attributes as plain values, ready for strict JSON.
+
+        Returns
+        -------
+        dict
+            Lists, numbers, text and None, by the attributes' names.
+        """
         return json_value(self) | {
             "labels": [json_label(label) for label in self.labels],
             "columns": self.columns and [json_label(name) for name in self.columns],
@@ -71,6 +78,12 @@ class Differences:
         ----------
         backend : {"pandas", "polars", "pyarrow"}, optional
             By default the first of these that is installed.
+
+        Returns
+        -------
+        data frame
+            With the columns ``measure``, ``column``, ``other_column``, ``group``, ``estimate``,
+            ``low``, ``high`` and ``pvalue``.
         """
         backend, (m, k) = frames.find_backend(backend), self.spread.shape
         names = frames.storable(self.columns or range(k), backend)
@@ -99,6 +112,16 @@ class Differences:
         Those with an adjusted p-value of at most 0.05 come first, and the largest of them first.
         Size is the range over the groups: of the logarithm of a spread, or of Fisher's z of a
         correlation. One unit of either stretches the scatter about equally.
+
+        Parameters
+        ----------
+        most : int, optional
+            How many to return; all by default.
+
+        Returns
+        -------
+        list of (int, int)
+            Pairs of column positions.
         """
         first, second = np.triu_indices(len(self.spread_pvalue))
         diagonal = first == second

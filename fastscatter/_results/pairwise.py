@@ -62,7 +62,13 @@ class PairwiseResult:
         return is_at_floor(self.pvalue, self.n_resamples, self.method)
 
     def to_dict(self) -> dict[str, Any]:
-        """The attributes as plain values, ready for strict JSON."""
+        """The attributes as plain values, ready for strict JSON.
+
+        Returns
+        -------
+        dict
+            Lists, numbers, text and None, by the attributes' names.
+        """
         return json_value(self) | {
             "pairs": [[json_label(label) for label in pair] for pair in self.pairs],
             "labels": [json_label(label) for label in self.labels],
@@ -78,6 +84,11 @@ class PairwiseResult:
         ----------
         backend : {"pandas", "polars", "pyarrow"}, optional
             By default the first of these that is installed.
+
+        Returns
+        -------
+        data frame
+            The pair's labels, its statistic and its p-values.
         """
         backend = frames.find_backend(backend)
         table: dict[str, Any] = {}

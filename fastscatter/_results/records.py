@@ -12,7 +12,13 @@ from .blocks import OnDemand, find_draws, find_intervals
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The scale or the shape part of a test. Both test the full null hypothesis."""
+    """The scale or the shape part of a test. Both test the full null hypothesis.
+
+    Attributes
+    ----------
+    statistic, df, pvalue, pvalue_asymptotic, pvalue_interval
+        As in a `TestResult`, for this part alone.
+    """
 
     statistic: Any
     df: int
@@ -46,7 +52,19 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class ScatterEstimate:
-    """A location (k,), a shape (k, k) with determinant 1, and the median distance under them."""
+    """The location and the scatter of one sample. The scatter is ``scale**2 * shape``.
+
+    Attributes
+    ----------
+    location : (k,) array
+    shape : (k, k) array
+        With determinant 1.
+    scale : float
+        The median distance under them.
+    n_iter : int
+        Passes over the data.
+    converged : bool
+    """
 
     location: Array
     shape: Array

@@ -13,7 +13,8 @@ from .records import Figures, GroupMatrices
 class TestResult(Figures):
     """The outcome of a test of scatter homogeneity.
 
-    For a batch, whatever varies between data sets is an array with the batch axis first.
+    For a batch, whatever varies between data sets is an array with the batch axis first. Results
+    are immutable, and pickle.
 
     Attributes
     ----------
@@ -25,6 +26,7 @@ class TestResult(Figures):
         The one actually used: "asymptotic", "monte-carlo", "permutation", "bootstrap" or
         "block-permutation". In a batch, a tuple where data sets differ; so is `score`.
     pvalue_asymptotic : float
+        The chi-square or F p-value.
     pvalue_floor : float
         The least p-value that this design and method could give; 0.0 where there is none.
     scale, shape : Part or None
@@ -38,13 +40,14 @@ class TestResult(Figures):
     n_dropped : int
         Rows left out by ``nan_policy="omit"``.
     fit : Fit
+        The locations and the common scatter under the null hypothesis.
     score : str or None
         The rank test's score; after ``score="adaptive"``, the one chosen.
     location : str or None
         How the rank test found its locations: "group", "pooled" or "known". In a batch, a tuple
         where data sets differ.
     kurtosis : float, (m,) array or None
-        The estimate of κ, where the test uses one.
+        The estimate of the kurtosis κ, which is 0 for Gaussian data, where the test uses one.
     df_denominator : float or None
         The second degrees of freedom of Box's F approximation.
     null_distribution : (n_resamples,) array or None
@@ -66,19 +69,22 @@ class TestResult(Figures):
 
     @property
     def scatter_matrices(self) -> Array | None:
-        """The paper's S_i, (m, k, k). None for the wide test.
+        """Each group's matrix, (m, k, k). None for the wide test.
 
-        Rank test: the group means of K(R/(n+1)) U U', with signs under the symmetric root of
-        ``fit.shape``. Gaussian family: the group covariances, with the test's divisor.
+        For the Gaussian family they are the covariances, with the test's divisor. For the rank test
+        they are **not covariances**; `differences` has spreads and correlations. They are the group
+        means of K(R/(n + 1)) U U', for the score K, a row's rank R among all n, and its sign U
+        under the symmetric root of ``fit.shape``.
         """
         return self._matrices.for_user()
 
     @property
     def contributions(self) -> Array | None:
-        """The terms of (5.5): symmetric (m, m), with an upper triangle that sums to the statistic.
+        """Each pair of groups' term: symmetric (m, m), whose upper triangle sums to the statistic.
 
         They describe where the statistic comes from; `pairwise_test` gives p-values. Computed on
-        each access. None for the likelihood ratio tests and Box's M, which have no such terms.
+        each access. None for the likelihood ratio tests and Box's M, which have no such terms,
+        and for the wide test.
         """
         matrices = self._matrices
         if matrices.weights is None:
@@ -98,6 +104,11 @@ class TestResult(Figures):
 
         NaN and infinity become None, and labels of other types than JSON's become text.
         `contributions` and `null_distribution` are left out for their size.
+
+        Returns
+        -------
+        dict
+            Lists, numbers, text and None, by the attributes' names.
         """
         names = [f.name for f in fields(self) if f.name not in ("_matrices", "null_distribution")]
         values = {

@@ -103,11 +103,34 @@ class _Finding(Exception):
 
 
 class InputError(_Finding, ValueError):
-    """The data or an option cannot be used as given."""
+    """The data or an option cannot be used as given.
+
+    It is a ValueError. Like the package's warnings, it carries its facts as attributes, so that a
+    program need not parse the message.
+
+    Attributes
+    ----------
+    group, columns, row
+        The label, the column names or positions, and the row number at fault. None or empty where
+        the message names none.
+    remedies : tuple
+        The calls that the message advises. Each has ``test``, the name of another test function or
+        None for the same, and ``options``, a dictionary of its keyword arguments.
+
+    Notes
+    -----
+    ``worded(spell, locate=None)`` gives the message with ``spell(test, options)`` in place of each
+    test or option that it names, and ``locate(row)`` in place of each row. A change to the data
+    comes as the option ``drop_rows`` or ``na_values``. Where ``spell`` returns ``""`` for it, the
+    message keeps its own words.
+    """
 
 
 class DegenerateDataError(InputError):
-    """The estimator that a test needs does not exist on these data."""
+    """The estimator that a test needs does not exist on these data.
+
+    It is an `InputError`, whose ``remedies`` name the calls that work.
+    """
 
 
 class Caution(_Finding, UserWarning):
@@ -115,15 +138,24 @@ class Caution(_Finding, UserWarning):
 
 
 class ConvergenceWarning(Caution):
-    """A fit stopped before it reached its tolerance."""
+    """A fit stopped before it reached its tolerance.
+
+    It has the attributes of an `InputError`.
+    """
 
 
 class CalibrationWarning(Caution):
-    """The p-value may not hold its level on these data."""
+    """The p-value may not hold its level on these data.
+
+    It has the attributes of an `InputError`.
+    """
 
 
 class DataWarning(Caution):
-    """The input was usable, but part of it looks like a mistake or could not be tested."""
+    """The input was usable, but part of it looks like a mistake or could not be tested.
+
+    It has the attributes of an `InputError`.
+    """
 
 
 def warn(*cautions: Caution) -> None:

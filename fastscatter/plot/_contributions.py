@@ -23,6 +23,21 @@ def contributions(result: Any, *, ax: Axes | None = None) -> Axes:
     result : TestResult
         Of any test but the likelihood ratio tests and Box's M, which have no such terms.
     ax : Axes, optional
+        By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    fastscatter.pairwise_test : A p-value for each pair of groups.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. The terms are those of equation (5.5).
 
     Examples
     --------

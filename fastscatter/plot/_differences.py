@@ -25,11 +25,25 @@ def differences(result: Any, *, ax: Any = None) -> Any:
     Parameters
     ----------
     result : Differences
-    ax : two Axes, for the spreads and the correlations, or one for a single column; optional
+        What `fastscatter.differences` returns.
+    ax : sequence of Axes, optional
+        Two, for the spreads and the correlations, or one for a single column. By default a new
+        figure is made.
 
     Returns
     -------
-    An array of the two Axes, or for a single column the one.
+    array of Axes, or Axes
+        The two panels, or for a single column the one.
+
+    See Also
+    --------
+    fastscatter.differences : The estimates that are drawn here.
+    ellipses : The same differences as ellipses.
+
+    References
+    ----------
+    .. [1] Lindskog, F., McNeil, A. and Schmock, U. (2003). Kendall's tau for elliptical
+       distributions. In Credit Risk: Measurement, Evaluation and Management, 149-156.
 
     Examples
     --------

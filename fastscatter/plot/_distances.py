@@ -36,6 +36,22 @@ def distances(
     result : TestResult, optional
         A test of these data, whose fit is used. By default the rank test's fit is computed.
     ax : Axes, optional
+        By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    fastscatter.rank_test : Its scale part compares these distances.
+    fastscatter.signs_and_distances : The distances as numbers.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. The distances are those of equation (1.2).
 
     Examples
     --------

@@ -47,11 +47,23 @@ def ellipses(
         Move all groups to the origin, where their ellipses are easiest to compare.
     points : bool
         Draw the rows too, except far outliers.
-    ax : Axes for k = 2, else a (k - 1, k - 1) array of Axes, optional
+    ax : Axes or array of Axes, optional
+        One for k = 2, else a (k - 1, k - 1) grid. By default a new figure is made.
 
     Returns
     -------
-    Axes for k = 2, else a (k - 1, k - 1) array whose lower triangle holds the pairs of columns.
+    Axes or array of Axes
+        One for k = 2, else a (k - 1, k - 1) grid whose lower triangle holds the pairs of columns.
+
+    See Also
+    --------
+    differences : The spreads and correlations, with intervals.
+    comparison : Where groups differ, at any number of columns.
+
+    References
+    ----------
+    .. [1] Friendly, M. and Sigal, M. (2020). Visualizing tests for equality of covariance matrices.
+       The American Statistician 74, 144-155.
 
     Examples
     --------

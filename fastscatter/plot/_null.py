@@ -20,7 +20,23 @@ def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result : TestResult
+        Of one data set.
     ax : Axes, optional
+        By default a new figure is made.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    fastscatter.null_distribution : Simulated rank statistics, without data.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Section 7.
 
     Examples
     --------

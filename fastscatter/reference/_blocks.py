@@ -22,10 +22,34 @@ def block_test(
     Parameters
     ----------
     *samples : (n_i, k) arrays
+        One per group; 1-D means k = 1.
     block_size : int
-    score : as for `rank_test`, or None for the pseudo-Gaussian test
+        Rows in a block.
+    score : str, PowerScore, density, callable or None
+        As for `rank_test`, or None for the pseudo-Gaussian test.
     serial : bool
         Blocks of consecutive rows, instead of random ones.
+    n_resamples : int
+        The permutations to draw.
+    rng : int, numpy.random.Generator or None
+        Their seed.
+
+    Returns
+    -------
+    Result
+        The block statistic, its parts and its permutation p-value.
+
+    See Also
+    --------
+    fastscatter.rank_test : Its ``method="block-permutation"`` is the compiled form.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. The parts are those of equations (5.5) and
+       (5.9).
+    .. [2] Phipson, B. and Smyth, G. K. (2010). Permutation p-values should never be zero.
+       Statistical Applications in Genetics and Molecular Biology 9, article 39.
 
     Examples
     --------

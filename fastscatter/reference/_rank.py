@@ -21,7 +21,15 @@ from .._util.typing import Array
 
 
 class Result(NamedTuple):
-    """Q, its chi-square p-value, and the two parts that add up to it."""
+    """The outcome of a test in plain NumPy.
+
+    Attributes
+    ----------
+    statistic, df, pvalue
+        The statistic, its degrees of freedom and its p-value.
+    scale_statistic, shape_statistic : float
+        Its two parts. In the rank test they add up to it.
+    """
 
     statistic: float
     df: int
@@ -31,7 +39,16 @@ class Result(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A location (k,), a shape (k, k) with determinant 1, and the median distance under them."""
+    """An estimate in plain NumPy.
+
+    Attributes
+    ----------
+    location : (k,) array
+    shape : (k, k) array
+        With determinant 1.
+    scale : float
+        The median distance under them.
+    """
 
     location: Array
     shape: Array
@@ -56,10 +73,25 @@ def rank_test(
     *samples : (n_i, k) arrays
         One per group; 1-D means k = 1.
     score : "vdw", "wilcoxon", "spearman", PowerScore, a density or a function of u
+        The weight of each rank u in (0, 1).
     tol : float
         A fit stops once its estimating equations hold to this accuracy.
     max_iter : int
         The limit on each fit's iterations.
+
+    Returns
+    -------
+    Result
+        The statistic Q, its parts and its chi-square p-value.
+
+    See Also
+    --------
+    fastscatter.rank_test : The compiled test, which gives the same statistic.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Equation (5.5).
 
     Examples
     --------
@@ -103,7 +135,33 @@ def rank_test(
 def tyler(
     x: ArrayLike, location: ArrayLike | None = None, *, tol: float = 1e-9, max_iter: int = 10_000
 ) -> Estimate:
-    """Tyler's shape of the (n, k) rows `x` about a known `location`, 0 by default."""
+    """Tyler's shape about a known location.
+
+    Parameters
+    ----------
+    x : (n, k) array
+        The rows.
+    location : (k,) array, optional
+        0 by default.
+    tol : float
+        The fit stops once its estimating equations hold to this accuracy.
+    max_iter : int
+        The limit on its iterations.
+
+    Returns
+    -------
+    Estimate
+        The location, the shape with determinant 1, and the median distance under them.
+
+    See Also
+    --------
+    fastscatter.tyler : The compiled estimator.
+
+    References
+    ----------
+    .. [1] Tyler, D. E. (1987). A distribution-free M-estimator of multivariate scatter. Annals of
+       Statistics 15, 234-251.
+    """
     rows = _as_rows(x)
     centre = np.zeros(rows.shape[1]) + (0.0 if location is None else np.asarray(location))
     residuals = rows - centre
@@ -113,7 +171,31 @@ def tyler(
 
 
 def hettmansperger_randles(x: ArrayLike, *, tol: float = 1e-9, max_iter: int = 10_000) -> Estimate:
-    """The location and shape at which the signs of `x` have mean 0 and second moment I/k."""
+    """The location and shape at which the signs of `x` have mean 0 and second moment I/k.
+
+    Parameters
+    ----------
+    x : (n, k) array
+        The rows.
+    tol : float
+        The fit stops once its estimating equations hold to this accuracy.
+    max_iter : int
+        The limit on its iterations.
+
+    Returns
+    -------
+    Estimate
+        The location, the shape with determinant 1, and the median distance under them.
+
+    See Also
+    --------
+    fastscatter.hettmansperger_randles : The compiled estimator.
+
+    References
+    ----------
+    .. [1] Hettmansperger, T. P. and Randles, R. H. (2002). A practical affine equivariant
+       multivariate median. Biometrika 89, 851-860.
+    """
     group = _fit_group(_as_rows(x), tol, max_iter)
     return _estimate(group.location, group.root, group.residuals)
 

@@ -24,6 +24,27 @@ def proportionality_test(*samples: ArrayLike, score: Any = "vdw") -> Result:
     """Test that the groups' scatter matrices are multiples of one matrix.
 
     It is the shape part of the rank test, with the distances ranked within each group.
+
+    Parameters
+    ----------
+    *samples : (n_i, k) arrays
+        One per group; 1-D means k = 1.
+    score : str, PowerScore, density or callable
+        As for `rank_test`.
+
+    Returns
+    -------
+    Result
+        The statistic and its chi-square p-value.
+
+    See Also
+    --------
+    fastscatter.rank_test : Its ``hypothesis="proportional"`` is the compiled form.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. The test adapts equation (5.5).
     """
     groups = [_fit_group(_as_rows(x), 1e-10, 10_000) for x in samples]
     directions, rho = (np.concatenate(own) for own in zip(*(g[3:] for g in groups), strict=True))
@@ -37,6 +58,27 @@ def correlation_test(*samples: ArrayLike, score: Any = "vdw") -> Result:
 
     The columns of each group are divided by their spreads, and what an error in those spreads could
     explain is left out of the statistic.
+
+    Parameters
+    ----------
+    *samples : (n_i, k) arrays
+        One per group; 1-D means k = 1.
+    score : str, PowerScore, density or callable
+        As for `rank_test`.
+
+    Returns
+    -------
+    Result
+        The statistic and its chi-square p-value.
+
+    See Also
+    --------
+    fastscatter.rank_test : Its ``hypothesis="correlation"`` is the compiled form.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. The test adapts equation (5.5).
     """
     groups = [_fit_group(_as_rows(x), 1e-10, 10_000) for x in samples]
     spreads = [np.linalg.norm(group.root, axis=1) for group in groups]

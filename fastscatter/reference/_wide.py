@@ -15,6 +15,31 @@ _FLOOR = 1e-10
 def wide_test(*samples: ArrayLike, n_resamples: int = 9999, rng: Any = 0) -> Result:
     """The wide statistic, its parts, and its p-value from permuted residuals. It needs k > 1.
 
+    Parameters
+    ----------
+    *samples : (n_i, k) arrays
+        One per group.
+    n_resamples : int
+        The permutations to draw.
+    rng : int, numpy.random.Generator or None
+        Their seed.
+
+    Returns
+    -------
+    Result
+        The statistic, its parts and its permutation p-value.
+
+    See Also
+    --------
+    fastscatter.wide_test : Its ``method="permutation"`` is the compiled form.
+
+    References
+    ----------
+    .. [1] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298. Its split into scale and shape is kept here.
+    .. [2] Phipson, B. and Smyth, G. K. (2010). Permutation p-values should never be zero.
+       Statistical Applications in Genetics and Molecular Biology 9, article 39.
+
     Examples
     --------
     >>> import fastscatter as fs

@@ -170,20 +170,33 @@ def sample(
     Parameters
     ----------
     density : Gaussian, Student or PowerExponential
+        The family, which sets how heavy the tails are.
     n, k : int
         Rows and columns.
     location : (k,) array, optional
         The centre; 0 by default.
     scatter : (k, k) array, optional
         Symmetric and positive definite; the identity by default. It is the covariance of a
-        `Gaussian` and the usual scale matrix of a `Student`. The paper instead scales every
-        density to a median distance of 1; the constant factor between the two changes no test.
+        `Gaussian` and the usual scale matrix of a `Student`. Hallin and Paindaveine [2]_ instead
+        scale every density to a median distance of 1; the constant factor changes no test.
     rng : int, numpy.random.Generator or None
         None draws fresh entropy.
 
     Returns
     -------
     (n, k) array
+        Independent rows.
+
+    See Also
+    --------
+    simulate_power : Runs a test on many such samples.
+
+    References
+    ----------
+    .. [1] Fang, K.-T., Kotz, S. and Ng, K. W. (1990). Symmetric Multivariate and Related
+       Distributions. Chapman and Hall.
+    .. [2] Hallin, M. and Paindaveine, D. (2008). Optimal rank-based tests for homogeneity of
+       scatter. Annals of Statistics 36, 1261-1298.
 
     Examples
     --------

@@ -66,6 +66,7 @@ class PowerScore(Score):
 
     @property
     def name(self) -> str:
+        """What a result calls this score."""
         return {1.0: "Wilcoxon", 2.0: "Spearman"}.get(self.a) or f"PowerScore({self.a:g})"
 
     def values(self, u: Array, v: Array, k: int) -> Array:
