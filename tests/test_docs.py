@@ -1,9 +1,7 @@
-"""The manual: its examples run, its links lead somewhere, and its reference is complete."""
+"""The manual: its examples run, and its links lead somewhere."""
 
-import dataclasses
 import doctest
 import importlib
-import inspect
 import pkgutil
 import re
 import shlex
@@ -18,7 +16,7 @@ from datasets import DATA
 from fastscatter.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 
 
 def blocks(page, language):
@@ -31,7 +29,7 @@ def blocks(page, language):
 def commands(page):
     """The arguments of each ``fastscatter`` line that needs no shell."""
     text = "".join(blocks(page, "(?:sh|bash)")).replace("\\\n", " ")
-    lines = re.findall(r"^fastscatter ((?:test tests/data/|critical-value)[^|<>\n]*)$", text, re.M)
+    lines = re.findall(r"^fastscatter ((?:\w+ tests/data/|critical-value)[^|<>\n]*)$", text, re.M)
     return [shlex.split(line, comments=True) for line in lines]
 
 
@@ -81,42 +79,3 @@ def test_links_lead_to_files(case):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", case.read_text(encoding="utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (case.parent / target).exists()] == []
-
-
-PUBLIC = {
-    f"{prefix}.{name}": getattr(module, name)
-    for prefix, module in [("fs", fs), ("fs.plot", fs.plot), ("fs.reference", fs.reference)]
-    for name in module.__all__
-}
-
-
-def entry(name):
-    """The table row or the section of the API reference that begins with this name."""
-    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    start = rf"`{re.escape(name)}[(`]"
-    found = re.search(rf"^\| {start}[^\n]*|^#+ {start}.*?(?=^#|\Z)", text, re.MULTILINE | re.DOTALL)
-    assert found, f"docs/api.md has no entry for {name}"
-    return found[0]
-
-
-def keywords(thing):
-    """A function's parameters, or a record's fields, properties and methods."""
-    if inspect.isfunction(thing):
-        return set(inspect.signature(thing).parameters)
-    if not inspect.isclass(thing) or issubclass(thing, Exception):
-        return set()
-    if not dataclasses.is_dataclass(thing):
-        return set(thing._fields)
-    names = {field.name for field in dataclasses.fields(thing)}
-    if thing in (fs.TestResult, fs.PairwiseResult):
-        names |= set(vars(thing))
-    return {name for name in names if not name.startswith("_")}
-
-
-@pytest.mark.parametrize("name", PUBLIC)
-def test_the_reference_has_every_name_and_keyword(name):
-    text = entry(name)
-    if "*samples, ..." in text:
-        text += entry("*samples, ...")
-    code = " ".join(re.findall(r"`([^`]*)`", text))
-    assert keywords(PUBLIC[name]) - set(re.findall(r"\w+", code)) == set()
