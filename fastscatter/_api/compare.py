@@ -79,12 +79,14 @@ def compare(
     --------
     rank_test : The affine-invariant test of Hallin and Paindaveine.
     differences : An interval for every spread and every correlation.
+    fastscatter.plot.comparison : The result in one figure.
 
     References
     ----------
-    .. [1] P. H. Westfall and S. S. Young, Resampling-Based Multiple Testing, Wiley, 1993.
-    .. [2] T. Cai, W. Liu and Y. Xia, "Two-sample covariance matrix testing and support recovery in
-       high-dimensional and sparse settings", JASA 108, 2013.
+    .. [1] Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley.
+    .. [2] Cai, T., Liu, W. and Xia, Y. (2013). Two-sample covariance matrix testing and support
+       recovery in high-dimensional and sparse settings. Journal of the American Statistical
+       Association 108, 265-277.
 
     Examples
     --------

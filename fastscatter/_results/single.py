@@ -56,7 +56,7 @@ class TestResult(Figures):
     pvalue_interval : (float, float) or None
         A 95% Clopper-Pearson interval for the p-value that unlimited resampling would give.
     n_resamples, n_unconverged : int
-        The length of `null_distribution`, and those among them whose fit did not converge.
+        The length of ``null_distribution``, and those among them whose fit did not converge.
     blocks : Blocks or None
         With "block-permutation": the cut, and the block statistic. In a batch, a tuple of them.
     hypothesis, combine : str

@@ -144,7 +144,7 @@ def _entry_label(result: fs.Comparison, first: str, second: str) -> str:
 
 def _draw_weights(ax: Axes, result: fs.Comparison, leading: np.ndarray) -> None:
     weights = result.standardised_direction[leading]
-    differs = any(result.parts.get(part, 1.0) <= _LEVEL for part in ("direction", "shape"))
+    differs = result.parts.get("direction", 1.0) <= _LEVEL
     ax.barh(range(len(weights)), weights, 0.6, color=_colour(differs))
     ax.axvline(0, color="0.15", linewidth=1)
     reach = 1.1 * np.abs(weights).max()
