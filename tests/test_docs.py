@@ -29,7 +29,7 @@ def blocks(page, language):
 def commands(page):
     """The arguments of each ``fastscatter`` line that needs no shell."""
     text = "".join(blocks(page, "(?:sh|bash)")).replace("\\\n", " ")
-    lines = re.findall(r"^fastscatter ((?:\w+ tests/data/|critical-value)[^|<>\n]*)$", text, re.M)
+    lines = re.findall(r"^fastscatter ((?:\w+ [\w/-]+\.\w|critical-value)[^|<>\n]*)$", text, re.M)
     return [shlex.split(line, comments=True) for line in lines]
 
 
@@ -54,15 +54,12 @@ def scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@each([page for page in PAGES if blocks(page, "python")])
-def test_python_blocks_run(case, scratch):
+@each([page for page in PAGES if blocks(page, "python") or commands(page)])
+def test_examples_run(case, scratch):
+    """A page's commands come last, since they may read a file that its Python wrote."""
     namespace = {"__name__": "__main__"}
     for block in blocks(case, "python"):
         exec(compile(block, str(case), "exec"), namespace)
-
-
-@each([page for page in PAGES if commands(page)])
-def test_commands_run(case, scratch):
     for arguments in commands(case):
         assert main(arguments) == 0, arguments
 
@@ -79,3 +76,15 @@ def test_links_lead_to_files(case):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", case.read_text(encoding="utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (case.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\((docs/[^)#]+\.md)", (ROOT / "README.md").read_text(encoding="utf-8"))
+    pages = {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")}
+    assert pages - set(listed) == {"docs/index.md", "docs/changelog.md"}  # these serve the site
+
+
+def test_the_changelog_and_the_citation_have_the_current_version():
+    changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert re.findall(r"^## (.+)", changelog, re.MULTILINE)[0] == fs.__version__
+    assert f"\nversion: {fs.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
