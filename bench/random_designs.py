@@ -46,12 +46,14 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = 
     return np.exp(rng.uniform(math.log(low), math.log(high + 1), size)).astype(int)
 
 
-def draw_design(rng: np.random.Generator, rows_per_column: int, most_work: float) -> Design:
+def draw_design(
+    rng: np.random.Generator, rows_per_column: int, most_work: float, least_k: int = 1
+) -> Design:
     """Sizes are log-uniform between two log-uniform bounds. Costly designs are skipped."""
     law, dependence = rng.choice(FAMILIES), rng.choice(DEPENDENCE)
     while True:
         m = _log_uniform(rng, 2, rng.choice([4, 20, 200]))
-        k = int(_log_uniform(rng, 1, 400))
+        k = int(_log_uniform(rng, least_k, 400))
         sizes = _log_uniform(rng, *np.sort(_log_uniform(rng, 5, 100_000, 2)), m)
         if rows_per_column * k <= sizes.sum() <= most_work / (k * (k + 40)):
             return Design(sizes, k, str(law), str(dependence))
@@ -76,11 +78,15 @@ def draw_data(design: Design, rng: np.random.Generator) -> tuple[list[np.ndarray
 
 
 def trials(
-    test: Callable[..., Any], seeds: range, gross: bool = False, most_work: float = MOST_WORK
+    test: Callable[..., Any],
+    seeds: range,
+    gross: bool = False,
+    most_work: float = MOST_WORK,
+    least_k: int = 1,
 ) -> Iterator[Trial]:
     for seed in seeds:
         rng = np.random.default_rng([seed, gross])
-        design = draw_design(rng, 10 if test is fs.rank_test else 0, most_work)
+        design = draw_design(rng, 10 if test is fs.rank_test else 0, most_work, least_k)
         groups, options = draw_data(design, rng)
         widened = rng.integers(len(groups))
         groups[widened] *= 3 if gross else 1
@@ -153,10 +159,13 @@ def main() -> None:
     parser.add_argument(
         "--work", type=float, default=MOST_WORK, help="the most rows × k × (k + 40)"
     )
+    parser.add_argument("--least-k", type=int, default=1, help="the fewest columns")
     parser.add_argument("--gross", action="store_true", help="the scale part's p-value instead")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.designs)
-    found = list(trials(getattr(fs, options.test), seeds, options.gross, options.work))
+    found = list(
+        trials(getattr(fs, options.test), seeds, options.gross, options.work, options.least_k)
+    )
     (report_gross if options.gross else report_level)(found)
 
 

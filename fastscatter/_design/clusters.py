@@ -114,7 +114,27 @@ def _paired_size(clusters: Clusters, room: Room) -> int:
     span = int(np.median(spans))
     cells = np.full((1, span), len(spans))
     enough = math.ceil(16 / math.log2(math.factorial(min(span, 20))))
-    return max(min(best_size(cells, np.arange(span), room), len(spans) // enough), 2)
+    # Clusters that are in different groups make poor sets, and small sets need few that agree.
+    patterns = _patterns(clusters, _rows_by_group(clusters))[clusters.spans > 1]
+    alike = int(np.median(np.bincount(patterns)[patterns]))
+    return max(min(best_size(cells, np.arange(span), room), len(spans) // enough, alike // 4), 2)
+
+
+def _rows_by_group(clusters: Clusters) -> Array:
+    """(clusters, groups)."""
+    rows = np.zeros((len(clusters.spans), len(clusters.members)), np.int32)
+    for group, own in enumerate(clusters.members):
+        rows[own, group] = clusters.sizes[group]
+    return rows
+
+
+def _patterns(clusters: Clusters, rows: Array) -> Array:
+    """Numbers each cluster by its stratum and by the groups that it is in."""
+    keys = np.column_stack([clusters.strata, np.packbits(rows > 0, axis=1)])
+    order = np.lexsort(keys.T[::-1])
+    patterns = np.empty(len(order), np.int64)
+    patterns[order] = np.diff(keys[order], axis=0, prepend=keys[order[:1]]).any(axis=1).cumsum()
+    return patterns
 
 
 def nested_blocks(
@@ -153,12 +173,9 @@ def _paired_blocks(
     """Each set of clusters is a stratum, with a block in every group that has them all."""
     shared, m = np.flatnonzero(clusters.spans > 1), len(clusters.members)
     shared = rng.permutation(shared)
-    rows = np.zeros((len(clusters.spans), m), np.int32)
-    for group, own in enumerate(clusters.members):
-        rows[own, group] = clusters.sizes[group]
+    rows = _rows_by_group(clusters)
     least = np.where(rows > 0, rows, rows.max()).min(axis=1)
-    keys = np.column_stack([clusters.strata[shared], rows[shared] > 0])
-    patterns = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    patterns = _patterns(clusters, rows)[shared]
     by_pattern = shared[patterns.argsort(kind="stable")]
 
     sets, rest = [], []

@@ -37,6 +37,7 @@ def dependence_length(z: Array, sizes: Array) -> float:
     `z` (n, k) holds the standardised residuals of series of these sizes, one after the other. The
     values are their lengths and up to eight of their columns, and ρ_h is the correlation at lag h.
     """
+    first_lag = _length_by_first_lag(z, sizes)
     size = np.abs(z).max(axis=1, keepdims=True)
     z = z / np.where(size > 0, size, 1.0)
     length = np.sqrt((z * z).sum(axis=1, keepdims=True))
@@ -48,7 +49,7 @@ def dependence_length(z: Array, sizes: Array) -> float:
         bounded = 1 / (1 + np.minimum(own / (2 * np.median(own, axis=0) + 1e-290), 1e9) ** 2)
         power += np.abs(np.fft.rfft(bounded - bounded.mean(axis=0), 2 * longest, axis=0)) ** 2
     covariances = np.fft.irfft(power, axis=0)[: longest // 4 + 2]
-    memories = [0.0]
+    lengths = [first_lag]
     for own in covariances.T[covariances[0] > 0]:
         rho = own[1:] / own[0]
         # Sums over ever longer windows smooth the noise. They end where it takes over.
@@ -57,5 +58,24 @@ def dependence_length(z: Array, sizes: Array) -> float:
         earlier = (1 + sums.cumsum() - sums).clip(1)
         weak = sums < 2 * np.sqrt(np.diff(edges) / len(z) * earlier)
         rho = rho[: edges[weak.argmax()] if weak.any() else len(rho)]
-        memories.append(2 * (np.arange(1, len(rho) + 1) @ rho) / (1 + 2 * rho.sum()))
-    return max(memories)
+        lengths.append(2 * (np.arange(1, len(rho) + 1) @ rho) / (1 + 2 * rho.sum()))
+    return max(lengths)
+
+
+def _length_by_first_lag(z: Array, sizes: Array) -> float:
+    """The same for products of AR(1) columns, which short series show better than absolute values.
+
+    If neighbouring values correlate by φ, their products do by φ² at each further lag.
+    """
+    signs, starts = np.sign(z[:, :: -(-z.shape[1] // 64)]), sizes.cumsum() - sizes
+    signs -= (np.add.reduceat(signs, starts) / sizes[:, None]).repeat(sizes, axis=0)
+    agreements = np.einsum("nj,nj->n", signs[1:], signs[:-1])
+    agreements[starts[1:] - 1] = 0.0  # between two series
+    unit = (len(z) - len(sizes)) * (signs * signs).sum() / len(z) + 1e-300
+    # Centring a series of n rows lowers the correlation by about 1/n.
+    found = agreements.sum() / unit + len(sizes) / len(z)
+    noise = np.sqrt(agreements @ agreements) / unit
+    if abs(found) < 3 * noise or noise == 0:
+        return 0.0
+    square = min(np.sin(np.pi / 2 * found) ** 2, 0.9)
+    return float(2 * square / (1 - square**2))

@@ -49,7 +49,9 @@ class Auto(BlockPermutation):
             return False
         few = len(sizes) <= _MOST_GROUPS and sizes.min() < _LARGE_GROUP
         few = few and not has_tiny_group(sizes)
-        return sizes.min() < 2 or (few and statistic.cost(sizes, groups.k) * _FEWEST <= _BUDGET)
+        # Beside a far larger group, blocks lose too little to be worth a coarse p-value.
+        wanted = DEFAULT_RESAMPLES if sizes.max() > 10 * sizes.min() else _FEWEST
+        return sizes.min() < 2 or (few and statistic.cost(sizes, groups.k) * wanted <= _BUDGET)
 
 
 def _misleads_refit(rows: Rows, measured: Measurement) -> bool:

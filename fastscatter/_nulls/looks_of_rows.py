@@ -28,7 +28,9 @@ class OfRows:
         self.scoring = fit_scoring(self.pool[None])
         self.features = features.of_residuals(self.pool[None], reader, self.scoring).keys()
         squares = self.scoring.whiten(self.pool[None])[1]
-        self._scale_unit = np.sqrt(rows.n * np.var(squares / (squares + self.scoring.damping)))
+        scores = features.distance_scores(squares, self.scoring)
+        # A score's sum of squares over single rows bounds that between groups.
+        self._units = {name: np.sqrt(rows.n * own.var()) + 1e-30 for name, own in scores.items()}
         self.cells = 8 * rows.n * rows.k + 2 * len(self.sizes) * rows.k**2
         self.cost = 30.0 * rows.n * rows.k + 0.2 * rows.n * rows.k**2 + 10_000 * len(self.sizes)
 
@@ -50,4 +52,4 @@ class OfRows:
             contrasts = (means - (shares @ means)[:, None]) * roots[:, None]
             if len(shares) == 2:  # one stands for both
                 contrasts = contrasts[:, :1] / np.sqrt(shares[1])
-            yield name, contrasts / (self._scale_unit + 1e-30) if name == "scale" else contrasts
+            yield name, contrasts / self._units.get(name, 1.0)

@@ -28,6 +28,8 @@ def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run, cuts: int) -
     permutations is shared among so many `cuts`.
     """
     cut, contrast = tier.cut, tier.contrast
+    if rule == "tippett" and contrast.floor > 1e-3:
+        rule = "even tippett"
     features = _reduced(features, contrast)
     squares, sets = contrast.squares(features), len(features)
     curves = _curves(features, contrast, run.seed)
@@ -141,8 +143,8 @@ def _is_regular(features: Array, counts: Array, curves: Curve) -> Array:
 
 def _closed_form(squares: Array, whole: Array, curves: Curve, rule: str) -> Array:
     pvalues = curves.tail(squares)
-    if rule == "tippett":
-        pvalues[:, 0] = least_of(pvalues[:, 1:].T, TIPPETT_SHARES)
+    if rule in TIPPETT_SHARES:
+        pvalues[:, 0] = least_of(pvalues[:, 1:].T, TIPPETT_SHARES[rule])
     elif rule == "fisher":
         # Brown's scaled chi-square, which allows for the parts' correlation.
         both, scale, shape = curves.deviation.T

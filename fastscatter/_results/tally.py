@@ -7,9 +7,9 @@ from scipy import special
 
 from .._util.typing import Array
 
-TIPPETT_SHARES = np.array(
-    [0.1, 0.9]
-)  # with many columns the scale part is so sharp as to need little
+# Of the level, for the scale and the shape part. With many columns the scale part is so sharp as to
+# need little, unless the permutations are few.
+TIPPETT_SHARES = {"tippett": np.array([0.1, 0.9]), "even tippett": np.array([0.5, 0.5])}
 
 
 def reaches(draws: Array, observed: Any) -> Array:
@@ -54,7 +54,9 @@ def combined(values: Array, laws: Array | None, rule: str = "fisher") -> Array:
     if rule == "fisher":
         values[..., 0] = surprises.sum(axis=-1)
     else:
-        values[..., 0] = np.maximum((surprises + 2 * np.log(TIPPETT_SHARES)).max(axis=-1), 0.0)
+        values[..., 0] = np.maximum(
+            (surprises + 2 * np.log(TIPPETT_SHARES[rule])).max(axis=-1), 0.0
+        )
         values[..., 2] = surprises[..., 1]
     return values
 

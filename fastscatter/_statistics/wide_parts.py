@@ -45,8 +45,8 @@ def three_values(scale: Array, shape: Array | None, m: int) -> Array:
     """From a part on m - 1 degrees of freedom and one on 2: Tippett's rule, with unequal shares."""
     if shape is None:
         return np.column_stack([scale, scale, np.zeros(len(scale))])
-    by_scale = surprise(scale, m - 1) + 2 * np.log(TIPPETT_SHARES[0])
-    whole = np.maximum(by_scale, shape + 2 * np.log(TIPPETT_SHARES[1]))
+    by_scale = surprise(scale, m - 1) + 2 * np.log(TIPPETT_SHARES["tippett"][0])
+    whole = np.maximum(by_scale, shape + 2 * np.log(TIPPETT_SHARES["tippett"][1]))
     return np.column_stack([np.maximum(whole, 0.0), scale, shape])
 
 

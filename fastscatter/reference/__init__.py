@@ -5,6 +5,7 @@ baseline.
 """
 
 from ._blocks import block_test
+from ._compare import compare
 from ._rank import Estimate, Result, hettmansperger_randles, rank_test, tyler
 from ._weaker import correlation_test, proportionality_test
 from ._wide import wide_test
@@ -13,6 +14,7 @@ __all__ = [
     "Estimate",
     "Result",
     "block_test",
+    "compare",
     "correlation_test",
     "hettmansperger_randles",
     "proportionality_test",

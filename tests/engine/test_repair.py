@@ -163,6 +163,7 @@ def test_correlated_measurements_and_outliers_draw_no_warning():
         assert fs.gaussian_test(*groups).columns_left_out == ()
 
 
+@pytest.mark.filterwarnings("ignore:Neighbouring rows")  # these sets are in no random order
 def test_scikit_learns_data():
     datasets = pytest.importorskip("sklearn.datasets")
     for x, labels in (

@@ -10,6 +10,7 @@ from ..._design import series
 from ..._design.design import Design
 from ..._design.plan import Plan, Tier
 from ..._design.sizes import Room, has_tiny_group
+from ..._fit.columnwise import standardise as standardise_columns
 from ..._fit.diagnosis import ALL_CONSTANT
 from ..._nulls import pooling
 from ..._nulls.base import Run
@@ -75,9 +76,7 @@ def test_parts(rows: Rows, design: Design, hypothesis: str, run: Run) -> Verdict
     groups, covariates = rows.groups, rows.groups.n_covariates
     plan = Plan(design, groups, room_for(rows.k - covariates, rows.n, covariates))
     if design.serial:
-        head = series.first_rows(rows)
-        z = residuals.standardised_rows(head, covariates)
-        plan.dependence = series.dependence_length(z, head.sizes) if z.size else 0.0
+        plan.dependence = _dependence_length(rows)
     tiers_for = cache(plan.tiers)
     tiers = tiers_for(run.seed)
     shares, answers, best = plan.shares(tiers), [], None
@@ -101,6 +100,19 @@ def test_parts(rows: Rows, design: Design, hypothesis: str, run: Run) -> Verdict
     warnings = plan.warnings + warn_of_blind_tiers(groups, tiers, floors / shares)
     warnings += high_floor(answer.floor, run.n_resamples, groups)
     return Verdict(answer, best[2], tiers[best[1] + 1 :], warnings)
+
+
+def _dependence_length(rows: Rows) -> float:
+    head, strata = series.first_rows(rows), rows.groups.strata
+    z, sizes = residuals.standardised_rows(head, rows.groups.n_covariates), head.sizes
+    if not z.size:
+        return 0.0
+    if strata:  # each cell is a series, lest the steps between strata pass for dependence
+        levels = [own[:size] for own, size in zip(strata, sizes, strict=True)]
+        z = z[np.lexsort((np.concatenate(levels), np.arange(len(sizes)).repeat(sizes)))]
+        sizes = np.concatenate([np.unique(own, return_counts=True)[1] for own in levels])
+        standardise_columns(z, sizes)
+    return series.dependence_length(z, sizes)
 
 
 def measure(rows: Rows, tier: Tier, hypothesis: str) -> Measured:

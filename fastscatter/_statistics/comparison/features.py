@@ -2,6 +2,7 @@
 
 ============  =====================================================================================
 scale         the Student score d²/(d² + c) of the distance d
+far           the same with a larger c, which sees the outer rows where most lie on one point
 tails         a score of the rows that lie far beyond their block's median distance
 spreads       the weighted square of each column
 columns       the triangle of the weighted products of the columns; none with too many columns
@@ -52,16 +53,22 @@ def _read_features(
     return of_residuals(reader(segments, part) if z is None else z[part], reader, scoring)
 
 
+def distance_scores(squares: Array, scoring: Scoring) -> Features:
+    return {
+        "scale": squares / (squares + scoring.damping),
+        "far": squares / (squares + scoring.far),
+    }
+
+
 def of_residuals(z: Array, reader: Reader, scoring: Scoring) -> Features:
     _, k, size = z.shape
     y, squares = scoring.whiten(z)
     weights = 1 / (squares + scoring.damping)
     excess, medians = over_median(squares)
-    features = {
-        "scale": np.einsum("nb,nb->n", squares, weights)[:, None] / size,
-        "tails": scoring.tail_scores(excess).mean(axis=1, keepdims=True),
-        "sizes": np.column_stack([medians, squares.sum(axis=1) / max(size - 1, 1)]),
-    }
+    scores = distance_scores(squares, scoring) | {"tails": scoring.tail_scores(excess)}
+    means = np.full((size, 1), 1 / size, np.float32)
+    features = {name: own @ means for name, own in scores.items()}
+    features["sizes"] = np.column_stack([medians, squares.sum(axis=1) / max(size - 1, 1)])
     roots = np.sqrt(weights / size)[:, None]
     z = z * roots
     if reader.hypothesis == "equal":

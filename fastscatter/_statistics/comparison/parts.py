@@ -77,7 +77,10 @@ def largest_product(contrasts: Array, scoring: Scoring) -> Array:
 
 
 PARTS = {
-    "scale": Part("their overall spread", (Look("scale", explained, 2.0, ("equal",)),)),
+    "scale": Part(
+        "their overall spread",
+        (Look("scale", explained, 1.75, ("equal",)), Look("far", explained, 0.5, ("equal",))),
+    ),
     "tails": Part("how heavy their tails are", (Look("tails", sum_of_squares, 1.5, ("equal",)),)),
     "shape": Part(
         "many spreads and correlations together",

@@ -33,6 +33,8 @@ class Scoring:
     tail_table: Array
     """Scores for log d² less its block's median, in equal cells from 0 to `tail_span`."""
     tail_span: float
+    far: float = 1.0
+    """The d² that a tenth of the rows exceed."""
 
     @property
     def is_projection(self) -> bool:
@@ -69,7 +71,8 @@ def fit_scoring(z: Array) -> Scoring:
 
     weighted = _side_by_side(z / np.sqrt(squares + damping)[:, None])
     table, span = _tail_table(over_median(squares)[0])
-    return Scoring(scoring.whitener, damping, _entry_weights(weighted), table, span)
+    far = float(np.quantile(squares, 0.9)) + damping
+    return Scoring(scoring.whitener, damping, _entry_weights(weighted), table, span, far)
 
 
 def _tail_table(excess: Array) -> tuple[Array, float]:
@@ -95,6 +98,7 @@ def _damping(squares: Array, k: int) -> float:
     squares = np.sort(squares[squares > 1e-10 * squares.mean()], axis=None)
     middle, far = squares[len(squares) // 2], squares[9 * len(squares) // 10]
     middles, fars = special.fdtri(k, _DEGREES, [[0.5], [0.9]])
+    middle = max(middle, far * middles[0] / fars[0])  # most rows may lie on one point
     best = np.abs(np.log(fars / middles * (middle / far))).argmin()
     return float(_DEGREES[best] * middle / (k * middles[best]))
 

@@ -1,0 +1,131 @@
+"""The statistics of `compare` and their permutations, in plain NumPy and float64."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from .._util.typing import Array
+from ._rank import _as_rows
+
+_WEIGHTS = {
+    "scale": [1.75, 0.5],
+    "tails": [1.5],
+    "shape": [1.5, 0.75],
+    "direction": [1.0, 0.75],
+    "entry": [1.5, 1.5],
+}
+
+
+def compare(
+    *samples: ArrayLike, block_size: int, serial: bool = False, n_resamples: int = 999, rng: Any = 0
+) -> dict[str, float]:
+    """The adjusted p-value of each part of `fastscatter.compare`, for equal scatter.
+
+    It uses one cut, exact eigenvalues and exact ranks, and needs more rows than columns.
+
+    Parameters
+    ----------
+    *samples : (n_i, k) arrays
+    block_size : int
+    serial : bool
+        Blocks of consecutive rows, instead of random ones.
+    n_resamples : int
+    rng : int, numpy.random.Generator or None
+
+    Returns
+    -------
+    dict
+        By the names of the parts. The least is the p-value of the whole.
+
+    See Also
+    --------
+    fastscatter.compare : The same on compiled kernels, for any design.
+
+    References
+    ----------
+    .. [1] P. H. Westfall and S. S. Young, Resampling-Based Multiple Testing, Wiley, 1993.
+
+    Examples
+    --------
+    >>> import fastscatter as fs
+    >>> a, b = fs.sample(fs.Student(3), 800, 3, rng=0).reshape(2, 400, 3)
+    >>> fs.reference.compare(a, 2 * b, block_size=20)["scale"] < 0.01
+    True
+    """
+    rng, groups = np.random.default_rng(rng), [_as_rows(x) for x in samples]
+    counts = np.array([len(x) // block_size for x in groups])
+    ordered = groups if serial else [rng.permutation(x) for x in groups]
+    used = [x[: count * block_size] for x, count in zip(ordered, counts, strict=True)]
+    blocks = np.concatenate(used).reshape(counts.sum(), block_size, -1)
+    features, variances = _features(_residuals(blocks))
+
+    orders = [np.arange(len(blocks)), *(rng.permutation(len(blocks)) for _ in range(n_resamples))]
+    values = np.array([_statistics(features, variances, order, counts) for order in orders])
+    pvalues = stats.rankdata(-values, "max", axis=0) / len(values)
+    evidence = pvalues / np.concatenate(list(_WEIGHTS.values()))
+    adjusted = (evidence.min(axis=1)[:, None] <= evidence[0]).mean(axis=0)
+    names = np.array([name for name, weights in _WEIGHTS.items() for _ in weights])
+    return {name: float(adjusted[names == name].min()) for name in _WEIGHTS}
+
+
+def _residuals(blocks: Array) -> Array:
+    """In robust spreads, and about each block's own weighted mean."""
+    lengths = np.abs(blocks - np.median(blocks, axis=1, keepdims=True))
+    clipped = np.minimum(lengths, 7 * np.median(lengths, axis=(0, 1)))
+    z = blocks / np.sqrt((clipped**2).mean(axis=(0, 1)))
+    z = z - z.mean(axis=1, keepdims=True)
+    for _ in range(3):
+        squares = (z * z).sum(axis=2, keepdims=True)
+        weights = 1 / (squares + 0.25 * (squares**0.125).mean(axis=1, keepdims=True) ** 8)
+        z = z - (weights * z).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    return z
+
+
+def _damping(squares: Array, k: int) -> float:
+    """The c in the weights 1/(d² + c) of the Student law that fits the squared distances."""
+    degrees = np.array([1.0, 2.0, 3.0, 4.5, 7.0, 12.0, 20.0, 40.0])
+    middle, far = np.quantile(squares, [0.5, 0.9])
+    middles, fars = stats.f.ppf(0.5, k, degrees), stats.f.ppf(0.9, k, degrees)
+    best = np.abs(np.log(fars / middles) - np.log(far / middle)).argmin()
+    return float(degrees[best] * middle / (k * middles[best]))
+
+
+def _features(z: Array) -> tuple[list[Array], Array]:
+    """Each block's three scores and two matrices, and the variances of the rows' products."""
+    count, size, k = z.shape
+    odds, y = 10 * (k / (count * (size - 1))) ** 2, z
+    for _ in range(2):
+        squares = (y * y).sum(axis=2, keepdims=True)
+        weighted = (z / np.sqrt(squares + _damping(squares, k))).reshape(-1, k)
+        shape = weighted.T @ weighted
+        y = z @ np.linalg.inv(np.linalg.cholesky(shape + odds * np.diag(np.diag(shape)))).T
+    squares = (y * y).sum(axis=2, keepdims=True)
+    damping = _damping(squares, k)
+    weights = 1 / (squares + damping)
+    far = squares / (squares + damping + np.quantile(squares, 0.9))
+
+    excess = np.log(squares) - np.median(np.log(squares), axis=1, keepdims=True)
+    rarity = -np.log(1 - stats.rankdata(excess).reshape(count, size) / (excess.size + 1))
+    tails = np.clip(rarity - np.clip(np.log(excess.size / 75), 1.0, 3.5), 0.0, 2.5)
+    products = (weights * z)[..., :, None] * z[..., None, :]
+    features = [(weights * squares).sum(axis=(1, 2)), far.sum(axis=(1, 2)), tails.sum(axis=1)]
+    features += [(weights * y).mT @ y, products.sum(axis=1)]
+    variances = (products**2).mean(axis=(0, 1)) - np.diag(np.diag(products.mean(axis=(0, 1))) ** 2)
+    return [own - own.mean(axis=0) for own in features], variances
+
+
+def _statistics(
+    features: list[Array], variances: Array, order: Array, counts: Array
+) -> list[float]:
+    """In the order of `_WEIGHTS`."""
+    sums = (np.add.reduceat(own[order], counts.cumsum() - counts) for own in features)
+    scale, far, tails, whitened, columns = ((own.T / np.sqrt(counts)).T for own in sums)
+    values = [scale @ scale, far @ far, tails @ tails]
+    for matrices in whitened, columns:
+        traces = np.trace(matrices, axis1=1, axis2=2)
+        values.append((matrices**2).sum() - traces @ traces / len(variances))
+    values += [np.abs(np.linalg.eigvalsh(matrices)).max() for matrices in (whitened, columns)]
+    entries = (columns**2).sum(axis=0) / variances
+    return [*values, entries.diagonal().max(), np.tril(entries, -1).max()]
