@@ -146,9 +146,11 @@ def test_one_row_at_1e200(n):
     a, b = draw(n)
     a[3] *= 1e12
     wanted = rank_test(a, b).statistic
+    permuted = fs.rank_test(a, b, method="permutation", n_resamples=99).null_distribution
     a[3] *= 1e188
     assert rank_test(a, b).statistic == pytest.approx(wanted, rel=1e-6)
-    assert 0 < fs.rank_test(a, b, method="permutation", n_resamples=9).pvalue <= 1
+    result = fs.rank_test(a, b, method="permutation", n_resamples=99)
+    np.testing.assert_allclose(result.null_distribution, permuted, rtol=1e-4)
 
 
 @every_test

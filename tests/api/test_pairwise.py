@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 import fastscatter as fs
 from datasets import load, load_groups, path_of
-from fastscatter._util.multiplicity import adjust_pvalues
 
 ASYMPTOTIC = {"method": "asymptotic"}
 
@@ -39,24 +39,20 @@ def test_each_pair_is_the_two_sample_test(name):
 
 
 @pytest.mark.parametrize(
-    ("method", "expected"),
-    [
-        ("bonferroni", [0.16, 0.04, 1.0, 0.12]),
-        ("holm", [0.09, 0.04, 0.5, 0.09]),
-        ("bh", [0.16 / 3, 0.04, 0.5, 0.16 / 3]),
-        ("none", [0.04, 0.01, 0.5, 0.03]),
-    ],
+    ("adjust", "theirs"), [("bonferroni", "bonferroni"), ("holm", "holm"), ("bh", "fdr_bh")]
 )
-def test_adjustments_match_their_definitions(method, expected):
-    np.testing.assert_allclose(adjust_pvalues(np.array([0.04, 0.01, 0.5, 0.03]), method), expected)
-    result = fs.pairwise_test(*gaussian_groups([1, 1.2, 1.4]), adjust=method, **ASYMPTOTIC)
-    np.testing.assert_array_equal(result.pvalue_adjusted, adjust_pvalues(result.pvalue, method))
+def test_adjustments_match_statsmodels_in_each_data_set(adjust, theirs):
+    rows = np.random.default_rng(0).standard_normal((5, 8, 60, 2))
+    groups = [own * spread for own, spread in zip(rows, [1, 1, 1.1, 1.3, 1.6], strict=True)]
+    groups.append(groups[0])  # which ties some p-values
+    result = fs.pairwise_test(*groups, test=fs.box_m_test, adjust=adjust)
+    expected = [multipletests(own, method=theirs)[1] for own in result.pvalue]
+    np.testing.assert_allclose(result.pvalue_adjusted, expected)
 
 
-def test_benjamini_hochberg_matches_scipy():
-    pvalues = np.random.default_rng(0).uniform(size=(5, 40)).round(2) ** 3
-    expected = stats.false_discovery_control(pvalues, axis=-1)
-    np.testing.assert_allclose(adjust_pvalues(pvalues, "bh"), expected)
+def test_no_adjustment_leaves_the_pvalues():
+    result = fs.pairwise_test(*gaussian_groups([1, 1.2, 1.4]), adjust="none", **ASYMPTOTIC)
+    np.testing.assert_array_equal(result.pvalue_adjusted, result.pvalue)
 
 
 def test_known_locations_are_cut_to_the_pair():

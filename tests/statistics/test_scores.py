@@ -94,7 +94,11 @@ def test_a_function_is_rescaled_and_integrated(function, mean, variance, accurac
 
 @pytest.mark.parametrize("unit", [1e-200, 1e200])
 def test_a_functions_units_do_not_matter(unit):
-    assert resolve_score(lambda u: unit * u).moments(2) == pytest.approx((16 / 3, 4 / 3))
+    a, b = fs.sample(fs.Student(3), 120, 2, rng=0).reshape(2, 60, 2)
+    result = fs.rank_test(a, b, score=lambda u: unit * u, method="asymptotic")
+    assert result.statistic == pytest.approx(
+        fs.reference.rank_test(a, b, score="wilcoxon").statistic
+    )
 
 
 def test_a_function_that_overwrites_its_argument_does_no_harm():
@@ -127,4 +131,4 @@ def test_a_function_that_overwrites_its_argument_does_no_harm():
 )
 def test_bad_scores_are_refused(given, error, message):
     with pytest.raises(error, match=message):
-        resolve_score(given)
+        fs.null_distribution((10, 10), 2, score=given)

@@ -63,7 +63,9 @@ def test_what_is_not_valid_is_refused_with_a_remedy_that_works(options):
     groups = groups_of((50, 60), 2)
     with pytest.raises(fs.InputError, match="hypothesis=") as caught:
         fs.rank_test(*groups, **options)
-    assert fs.rank_test(*groups, **options | caught.value.remedies[0].options).pvalue > 0
+    result = fs.rank_test(*groups, **options | caught.value.remedies[0].options)
+    assert result.hypothesis == options["hypothesis"]
+    assert_allclose(result.statistic, TWINS[result.hypothesis](*groups).statistic, rtol=1e-6)
 
 
 def test_one_column_has_no_weaker_hypothesis_and_one_part():
