@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -65,6 +66,17 @@ def test_strata_coded_as_numbers_are_labels_and_are_not_tested(compare, frame):
     by_name = compare(frame, "-x", "age", "--strata", "site")
     coded = frame.assign(site=frame.site.map({"north": 1, "south": 2}))
     assert compare(coded, "-x", "age", "--strata", "site") == by_name
+
+
+def test_a_stratum_may_be_merged_down_in_a_workbook(compare, frame, tmp_path, capsys):
+    expected = compare(frame, "-x", "age", "--strata", "site")
+    frame.to_excel(path := tmp_path / "table.xlsx", index=False)
+    book = openpyxl.load_workbook(path)
+    book.active.merge_cells("E2:E301")
+    book.active.merge_cells("E302:E601")
+    book.save(path)
+    assert main(["compare", str(path), "-g", "arm", "-x", "age", "--strata", "site", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["parts"] == pytest.approx(expected["parts"])
 
 
 def test_pairs_keep_the_design(compare, frame):
