@@ -10,6 +10,7 @@ from ._api.gaussian import (
     pseudo_gaussian_test,
     schott_test,
 )
+from ._api.monitor import Monitor
 from ._api.null_distribution import critical_value, null_distribution
 from ._api.pairwise import pairwise_test
 from ._api.precompile import precompile
@@ -26,6 +27,7 @@ from ._results.differences import Differences
 from ._results.pairwise import PairwiseResult
 from ._results.records import Fit, Part, ScatterEstimate
 from ._results.single import TestResult
+from ._results.window import WindowComparison
 from ._statistics.scores.densities import Gaussian, PowerExponential, Student, sample
 from ._statistics.scores.functions import PowerScore
 from ._util.errors import (
@@ -47,6 +49,7 @@ __all__ = [
     "Fit",
     "Gaussian",
     "InputError",
+    "Monitor",
     "PairwiseResult",
     "Part",
     "PowerExponential",
@@ -55,6 +58,7 @@ __all__ = [
     "Split",
     "Student",
     "TestResult",
+    "WindowComparison",
     "are",
     "box_m_from_stats",
     "box_m_test",

@@ -13,7 +13,7 @@ from ..._statistics import residuals
 from ..._statistics.comparison import parts
 from ..._statistics.comparison.features import Features
 from ..._statistics.comparison.reading import Reader
-from ..._statistics.comparison.scoring import Scoring
+from ..._statistics.comparison.scoring import MOST_COLUMNS, Scoring
 from ..._statistics.triangles import order_of, triangle
 from ..._util.typing import Array
 
@@ -42,6 +42,18 @@ def find_entry(contrasts: Features, scoring: Scoring, plain: Plain) -> tuple[int
     squares = parts.standardised_squares(contrasts["columns"], scoring.entry_weights[k:])
     row, column = divmod(int(triangle(k)[0][squares.argmax()]), k)
     return column, row
+
+
+def notes_on_width(k: int, has_more_rows: bool) -> tuple[str, ...]:
+    """What the parts leave out. `has_more_rows` than a matrix for each block can span."""
+    if k <= MOST_COLUMNS:
+        return ()
+    entry = (
+        f"With over {MOST_COLUMNS:,} columns, the entry part looks at each column's spread, and at "
+        "no correlation."
+    )
+    span = f"Shape and direction are sought in the span of {MOST_COLUMNS:,} rows."
+    return (entry, span) if has_more_rows else (entry,)
 
 
 def _stronger(plain: Plain, part: str, *features: str) -> str:
@@ -111,15 +123,21 @@ def spreads_along(
     some = blocks.select(np.flatnonzero(chosen))
     some = residuals.sample_of(some, _PROJECTED_ROWS, reader.covariates + 16)
     project = partial(_projections, reader, direction.astype(np.float32))
-    ordered = np.sort(np.concatenate(some.map_groups(project, residuals.CELLS)))
+    projections = np.concatenate(some.map_groups(project, residuals.CELLS))
+    groups = np.arange(len(tier.cut.counts)).repeat(tier.cut.counts)[chosen]
+    return spreads_of(projections, groups, tier.contrast.strata[chosen])
+
+
+def spreads_of(projections: Array, groups: Array, strata: Array) -> Spreads:
+    """From the projections (blocks, rows), and each block's group and stratum."""
+    ordered = np.sort(projections)
     positions = (np.arange(ordered.shape[1]) + 0.5) / ordered.shape[1] - 0.5
     spreads = ordered @ (positions * (np.abs(positions) < 0.5 - _TRIM))
-    groups = np.arange(len(tier.cut.counts)).repeat(tier.cut.counts)[chosen]
     # Ties can leave a small block no spread at all.
     means = np.bincount(groups, spreads) / np.maximum(np.bincount(groups), 1)
     logs = np.log(np.maximum(spreads, 0.0) + 0.05 * np.abs(means[groups]) + 1e-12)
     weights = np.full(len(logs), ordered.shape[1] - 1.0)
-    return Spreads(logs, groups, tier.contrast.strata[chosen], weights)
+    return Spreads(logs, groups, strata, weights)
 
 
 def _projections(reader: Reader, direction: Array, segments: Array, part: slice) -> Array:

@@ -122,14 +122,6 @@ def locate(
     entry = describing.find_entry(contrasts, scoring, plain)
     direction = describing.find_direction(features, tier.contrast, training, scoring, plain)
     distances, deviations = _size_ratios(measured, groups.sizes)
-    notes = []
-    if reader.k > MOST_COLUMNS:
-        notes.append(
-            f"With over {MOST_COLUMNS:,} columns, the entry part looks at each column's spread, "
-            "and at no correlation."
-        )
-        if len(arms[0]) * tier.cut.size > MOST_COLUMNS:
-            notes.append(f"Shape and direction are sought in the span of {MOST_COLUMNS:,} rows.")
     comparison = replace(
         blank(groups, reader.hypothesis),
         pvalue=min(answer.parts.values()),
@@ -141,7 +133,7 @@ def locate(
         deviation_ratio=deviations,
         method=answer.method,
         n_resamples=answer.resamples,
-        notes=tuple(notes),
+        notes=describing.notes_on_width(reader.k, len(arms[0]) * tier.cut.size > MOST_COLUMNS),
         _meanings={name: PARTS[name].meaning for name in answer.parts},
         _scorer=vars(row_scorer(answer, scoring, factors, direction, entry)),
     )

@@ -1,0 +1,186 @@
+"""A monitor's file: a zip archive of NumPy arrays and one JSON header, with no pickle in it.
+
+Raise VERSION with any change to the layout, or to what a stored array means.
+"""
+
+import datetime
+import io
+import json
+import os
+import secrets
+import shutil
+import zipfile
+import zlib
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._input.stream import Schema
+from ..._nulls.cached import CachedNull, Pool
+from ..._statistics.comparison.jumps import JumpReader
+from ..._statistics.comparison.parts import looks_for
+from ..._statistics.comparison.scoring import Scoring
+from ..._util.errors import InputError
+from ..._util.text import show
+from ..._util.typing import Array
+from .baseline import Baseline
+from .stream import Stream
+
+FORMAT, VERSION = "fastscatter monitor", 1
+_HEADER = "header.json"
+_SETTINGS = ("false_alarm", "serial", "nan_policy", "start", "seen")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError)
+_DAMAGE_TO_CONTENT = (LookupError, TypeError, ValueError, AttributeError)
+_REBUILD = "Build the monitor again from its reference."
+
+
+def to_bytes(stream: Stream) -> bytes:
+    baseline, reader = stream.baseline, stream.baseline.reader
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{name: getattr(stream, name) for name in _SETTINGS},
+        "window": len(stream.buffer),
+        "columns": _written(stream.schema.columns),
+        "width": stream.schema.width,
+        "hypothesis": reader.hypothesis,
+        "n": baseline.n,
+        "own": baseline.own,
+        "features": list(baseline.pools),
+        "looks": [[name, look.feature] for name, look in baseline.looks],
+    }
+    arrays = {
+        "buffer": stream.buffer[: stream.filled],
+        "factors": reader.factors,
+        "limits": reader.limits,
+        "sizes": baseline.sizes,
+        "held": baseline.held,
+        **_arrays_of("scoring", reader.scoring),
+        **_arrays_of("null", baseline.null),
+    }
+    for name, pool in baseline.pools.items():
+        arrays |= _arrays_of(f"pool/{name}", pool) | {f"others/{name}": baseline.others[name]}
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+    return data.getvalue()
+
+
+def from_bytes(data: bytes, source: str) -> Stream:
+    """`source` is what messages call the data."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            # Reading a member whole verifies its checksum.
+            members = {name: archive.read(name) for name in archive.namelist()}
+        header = json.loads(members.pop(_HEADER))
+        _check_version(header, source)
+        arrays = {
+            name.removesuffix(".npy"): np.load(io.BytesIO(member), allow_pickle=False)
+            for name, member in members.items()
+        }
+        return _restored(header, arrays)
+    except InputError:
+        raise
+    except (*_DAMAGE, *_DAMAGE_TO_CONTENT) as error:
+        raise InputError(
+            f"{source} is damaged, or is not a saved monitor ({type(error).__name__}: {error}). "
+            f"{_REBUILD}"
+        ) from None
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """A reader finds the old file or the new one, whole, even after a crash."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".monitor-{secrets.token_hex(8)}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            if target.is_file():
+                shutil.copymode(target, draft)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _check_version(header: dict[str, Any], source: str) -> None:
+    if header["format"] != FORMAT:
+        raise ValueError(f"its format is {show(header['format'])}")
+    if header["version"] > VERSION:
+        raise InputError(
+            f"{source} was saved by a newer fastscatter, in format version {header['version']}, "
+            f"and this one reads up to version {VERSION}. Upgrade fastscatter."
+        )
+
+
+def _restored(header: dict[str, Any], arrays: dict[str, Array]) -> Stream:
+    names, hypothesis = header["features"], header["hypothesis"]
+    # A part that was added since the file was saved has no null in it, and is left out.
+    known = {(name, look.feature): (name, look) for name, look in looks_for(names, hypothesis)}
+    looks = [known[name, feature] for name, feature in header["looks"]]
+    scoring = _record_of("scoring", Scoring, arrays)
+    baseline = Baseline(
+        header["n"],
+        header["own"],
+        JumpReader(arrays["factors"], 0, hypothesis, scoring, arrays["limits"]),
+        looks,
+        {name: _record_of(f"pool/{name}", Pool, arrays) for name in names},
+        _record_of("null", CachedNull, arrays),
+        arrays["sizes"],
+        arrays["held"],
+        {name: arrays[f"others/{name}"] for name in names},
+    )
+    filled, k = arrays["buffer"].shape
+    # A kernel reads the window by these figures, without looking at its bounds.
+    fits = 0 < baseline.own * baseline.held.shape[2] <= header["window"] > filled
+    if not fits or baseline.reader.factors.shape != (1, k):
+        raise ValueError("its sizes disagree")
+    buffer = np.empty((header["window"], k))
+    buffer[:filled] = arrays["buffer"]
+    schema = Schema(k, _read(header["columns"]), header["width"])
+    settings = {name: header[name] for name in _SETTINGS}
+    return Stream(baseline, schema, buffer=buffer, filled=filled, **settings)
+
+
+def _arrays_of(prefix: str, record: Any) -> dict[str, Array]:
+    """A field that is None is stored as an array of no axes that holds False."""
+    return {
+        f"{prefix}/{name}": np.asarray(False if value is None else value)
+        for name, value in vars(record).items()
+    }
+
+
+def _record_of(prefix: str, kind: Any, arrays: dict[str, Array]) -> Any:
+    stored = [arrays[f"{prefix}/{field.name}"] for field in fields(kind)]
+    values = [own if own.ndim else own.item() for own in stored]
+    return kind(*(None if value is False else value for value in values))
+
+
+def _written(name: Any) -> Any:
+    """A column's name, or a tuple of names, in JSON's types."""
+    if isinstance(name, tuple):
+        return [_written(own) for own in name]
+    if isinstance(name, datetime.date):
+        return {"datetime" if isinstance(name, datetime.datetime) else "date": name.isoformat()}
+    name = name.item() if isinstance(name, np.generic) else name
+    if name is None or isinstance(name, str | int | float):
+        return name
+    raise TypeError(
+        f"The column name {show(name)} is of type {type(name).__name__}, which a monitor's file "
+        "cannot hold. Name the reference's columns by text, numbers or dates."
+    )
+
+
+def _read(name: Any) -> Any:
+    if isinstance(name, dict):
+        ((kind, text),) = name.items()
+        return {"datetime": datetime.datetime, "date": datetime.date}[kind].fromisoformat(text)
+    return tuple(map(_read, name)) if isinstance(name, list) else name

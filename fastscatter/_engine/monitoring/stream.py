@@ -1,0 +1,59 @@
+"""All that a monitor knows, and how further rows move it on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._input.stream import Schema
+from ..._results.window import WindowComparison
+from ..._util.typing import Array
+from .baseline import Baseline
+from .windows import compare_window
+
+
+@dataclass
+class Stream:
+    baseline: Baseline
+    schema: Schema
+    false_alarm: float
+    serial: bool
+    nan_policy: str
+    buffer: Array
+    """(window, k). Its first `filled` rows wait for the rest of their window."""
+    filled: int = 0
+    start: int = 0
+    """The position in the stream of the first of them."""
+    seen: int = 0
+
+    def take(self, x: Array) -> list[WindowComparison]:
+        """Nothing changes until all windows are tested, so an interruption leaves no trace."""
+        places = np.arange(len(x))
+        if self.nan_policy == "omit":
+            places = places[~np.isnan(x).any(axis=1)]
+        found: list[WindowComparison] = []
+        filled, start = self.filled, self.start
+        while True:
+            taken, places = np.split(places, [len(self.buffer) - filled])
+            if len(taken) and not filled:
+                start = self.seen + int(taken[0])
+            if filled + len(taken) < len(self.buffer):
+                break
+            # A copy of one type and layout gives the same bits however the rows came.
+            window = np.empty_like(self.buffer)
+            window[:filled], window[filled:] = self.buffer[:filled], x[taken]
+            found.append(self._compare(window, start, self.seen + int(taken[-1]) + 1))
+            filled = 0
+        self.buffer[filled : filled + len(taken)] = x[taken]
+        self.filled, self.start, self.seen = filled + len(taken), start, self.seen + len(x)
+        return found
+
+    def _compare(self, window: Array, start: int, stop: int) -> WindowComparison:
+        fields = compare_window(self.baseline, window, self.schema.columns)
+        return WindowComparison(
+            **fields,
+            n_dropped=stop - start - len(window),
+            alarm=fields["pvalue"] <= self.false_alarm,
+            start=start,
+            stop=stop,
+            false_alarm=self.false_alarm,
+        )
