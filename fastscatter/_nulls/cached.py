@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from .._contrast import Contrast
 from .._parallel.schedule import run_tasks
@@ -33,20 +34,36 @@ class Pool:
     mean: Array
     squares: float
     """Their sum, about the mean."""
+    largest: float
+    """The largest of a single block's."""
+    correlation: float
+    """Between neighbouring blocks. It widens a window's sum, but not that of a draw."""
 
     @classmethod
-    def of(cls, feature: Array) -> "Pool":
-        """The feature is centred in place."""
+    def of(cls, feature: Array, are_neighbours: Array, most: float) -> "Pool":
+        """The feature is centred in place. `are_neighbours` flags each block and the next.
+
+        The correlation is noisy in a narrow feature, so it is held to the `most` that is plausible.
+        """
         mean = feature.mean(axis=0, dtype=np.float64).astype(feature.dtype)
         feature -= mean
-        return cls(len(feature), mean, float(np.vecdot(feature, feature).sum()))
+        each = np.vecdot(feature, feature)
+        count, squares = len(each), float(each.sum())
+        product = float(np.vecdot(feature[1:], feature[:-1])[are_neighbours].mean())
+        correlation = product * count / (squares + 1e-30) + 1 / count  # centring takes 1/count
+        return cls(count, mean, squares, float(each.max()), min(max(correlation, 0.0), most))
 
     def contrast(self, centred: Array) -> Array:
         """(1, 1, width), from a window's blocks less `mean`, on the scale of the draws."""
         own, count = len(centred), len(centred) + self.count
-        total = centred.sum(axis=0)
-        squares = self.squares + float(np.vecdot(centred, centred).sum() - total @ total / count)
+        each = np.vecdot(centred, centred) + 1e-30
+        # No draw has a block beyond the reference's extremes, so the draws cannot tell how rare
+        # one is. A block goes farther than those only as far as half of its window does.
+        capped = np.minimum(each, max(self.largest, np.sort(each)[(own - 1) // 2]))
+        total = np.sqrt(capped / each) @ centred
+        squares = self.squares + float(capped.sum() - total @ total / count)
         squares *= (self.count - 1) / (count - 1)
+        squares *= 1 + 2 * self.correlation * (own - 1) / own
         return total[None, None] * math.sqrt(self.count / (own * count) / (squares + 1e-30))
 
 
@@ -59,6 +76,8 @@ class CachedNull:
     shares: Array
     strongest: Array
     """The strongest evidence of each draw, sorted."""
+    count: int
+    """The blocks that the draws came from."""
     floor: float
 
     @classmethod
@@ -83,13 +102,16 @@ class CachedNull:
         curves[1:, is_constant] = [[np.inf], [0.0]]
         evidence = np.log(shares) - log_tails(values, Curve(*curves))
         floor = 1 / min(math.comb(count + own, own), 10**300)
-        return cls(curves, shares, np.sort(evidence.max(axis=1)), floor)
+        return cls(curves, shares, np.sort(evidence.max(axis=1)), count, floor)
 
     def test(self, values: Array) -> Tested:
         """From a window's value of each look."""
         tails = log_tails(values, Curve(*self.curves))
-        adjusted = np.where(np.isinf(self.curves[1]), 1.0, self._tail(np.log(self.shares) - tails))
-        adjusted = np.maximum(adjusted, self.floor)
+        among_draws = self._tail(np.log(self.shares) - tails)
+        # All draws share the same blocks, whose spread is an estimate: hence Student's law.
+        adjusted = special.stdtr(self.count, special.ndtri(among_draws.clip(1e-300, 1 - 1e-9)))
+        adjusted = np.maximum(adjusted, among_draws).clip(self.floor)
+        adjusted[np.isinf(self.curves[1])] = 1.0
         return Tested(adjusted, np.exp(tails), self.floor, len(self.strongest))
 
     def _tail(self, evidence: Array) -> Array:

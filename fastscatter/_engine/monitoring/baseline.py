@@ -21,7 +21,7 @@ from ..._statistics.comparison.parts import Look, looks_for
 from ..._util.errors import Caution, DataWarning, DegenerateDataError
 from ..._util.typing import Array
 from ..comparing.testing import Answer, answer_of
-from .cutting import lay_out, spaced
+from .cutting import lay_out
 
 _MOST_HELD = 32  # blocks
 _HELD_CELLS = 1 << 21
@@ -80,15 +80,16 @@ def fit_baseline(
     warnings = layout.warnings + _check_columns(rows.groups, plain.factors[0])
 
     count = len(layout.calibrating)
-    few = int(np.clip(_HELD_CELLS // (layout.size * rows.k), 4, _MOST_HELD))
-    is_held = np.isin(np.arange(count), spaced(count, min(few, count // 3)))
+    few = min(max(_HELD_CELLS // (layout.size * rows.k), 4), _MOST_HELD, count // 3)
+    is_held = np.isin(np.arange(count), np.arange(few) * count // few)
     some = blocks.select(layout.calibrating[is_held])
     held = np.concatenate(some.map_groups(plain, residuals.CELLS))
     reader = JumpReader(plain.factors, 0, hypothesis, scoring, jump_limits(held, scoring))
 
     found = features.of_blocks(blocks.select(layout.calibrating), reader, scoring)
     sizes = found.pop("sizes").mean(axis=0, dtype=np.float64)
-    pools = {name: Pool.of(feature) for name, feature in found.items()}
+    are_neighbours = np.diff(layout.calibrating) == 1
+    pools = {name: Pool.of(own, are_neighbours, layout.correlation) for name, own in found.items()}
     weights = (~is_held / (~is_held).sum()).astype(np.float32)
     others = {name: weights @ feature for name, feature in found.items()}
     looks = looks_for(found, hypothesis)

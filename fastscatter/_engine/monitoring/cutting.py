@@ -15,6 +15,7 @@ from ..comparing.testing import room_for
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 32  # in a window
 LEAST_WINDOW = 4 * _FEWEST_BLOCKS
+_FEWEST_LENGTHS, _AMPLE_LENGTHS = 5, 40  # of the dependence, in a block
 _MOST_CALIBRATING = 2048
 _FEWEST_WINDOWS, _SOUND_WINDOWS = 3, 8  # in a reference
 _FITTING_SHARE = 4  # one block in so many, at most
@@ -29,6 +30,8 @@ class Layout(NamedTuple):
     fitting: Array
     calibrating: Array
     """Positions among the reference's blocks."""
+    correlation: float
+    """The most that is plausible between neighbouring blocks: twice what the dependence implies."""
     warnings: list[Caution]
 
 
@@ -36,53 +39,48 @@ def lay_out(rows: Rows, window: int, serial: bool, false_alarm: float) -> Layout
     if rows.n < _FEWEST_WINDOWS * window:
         raise _no_room(rows.n, window)
     most = min(room_for(rows.k, rows.n).most, _MOST_CALIBRATING)
-    wanted = _wanted_size(rows) if serial else 0.0
+    length = _dependence_length(rows) if serial else 0.0
     # Longer blocks lose fewer rows to their locations, and more blocks calibrate better.
-    own = min(round(math.sqrt(window) / 2), most // 16, _MOST_BLOCKS, window // (4 * wanted + 1))
-    own = int(max(own, _FEWEST_BLOCKS))
+    own = min(round(math.sqrt(window) / 2), most // 16, _MOST_BLOCKS)
+    own = min(own, int(window / (_AMPLE_LENGTHS * length + 1)))
+    own = max(own, _FEWEST_BLOCKS)
     size = window // own
     fitting, calibrating = _share_out(rows.n // size, size, own, rows.k, most)
 
-    warnings: list[Caution] = []
-    if size < wanted:
-        warnings.append(_short_window(window, math.ceil(wanted)))
-    if rows.n < (needed := _needed_windows(own, false_alarm) * window):
-        warnings.append(_short_reference(rows.n, window, needed, false_alarm))
-    return Layout(size, own, fitting, calibrating, warnings)
+    warnings = _check_reference(rows.n, window, own, most, false_alarm)
+    if size < (wanted := math.ceil(_FEWEST_LENGTHS * length)):
+        warnings.append(_short_window(window, wanted))
+    return Layout(size, own, fitting, calibrating, length / size, warnings)
 
 
-def _wanted_size(rows: Rows) -> float:
+def _dependence_length(rows: Rows) -> float:
     head = series.first_rows(rows)
     z = residuals.standardised_rows(head)
-    return series.wanted_size(series.dependence_length(z, head.sizes), 2, rows.k) if z.size else 0.0
+    return series.dependence_length(z, head.sizes) if z.size else 0.0
 
 
 def _share_out(count: int, size: int, own: int, k: int, most: int) -> tuple[Array, Array]:
-    """Both kinds come from all over the reference, and no block is of both.
-
-    The fit takes runs of about a window, so that few rows of the others depend on its rows.
-    """
+    """The fitting and the calibrating blocks. Both come from all over the reference."""
     enough = math.ceil(max(_FITTING_ROWS, _FITTING_ROWS_PER_COLUMN * k) / size)
-    fitted = min(count // _FITTING_SHARE, enough)
-    run = np.arange(fitted) * math.ceil(fitted / own) // fitted
-    fitting = np.arange(fitted) + (2 * run + 1) * (count - fitted) // (2 * (run[-1] + 1))
+    fitting = _in_runs(count, min(count // _FITTING_SHARE, enough), own)
     others = np.setdiff1d(np.arange(count), fitting)
-    return fitting, others[spaced(len(others), most)]
+    return fitting, others[_in_runs(len(others), min(len(others), most), own)]
 
 
-def spaced(count: int, most: int) -> Array:
-    """At most `most` of so many positions, evenly spaced."""
-    return np.arange(min(count, most)) * count // min(count, most)
+def _in_runs(count: int, chosen: int, length: int) -> Array:
+    """Positions in evenly spaced runs, so that most neighbours of a block are of its own kind."""
+    runs = math.ceil(chosen / length)
+    run = np.arange(chosen) * runs // chosen
+    return np.arange(chosen) + (2 * run + 1) * (count - chosen) // (2 * runs)
 
 
-def _needed_windows(own: int, false_alarm: float) -> int:
-    """So many keep false alarms below about twice their rate.
+def _least_rate(count: Array, own: int) -> Array:
+    """The least false-alarm rate that so many calibrating blocks can be trusted with.
 
-    A tail z deviations out, judged by a spread from N blocks, is exp(z⁴/2N) times as heavy.
+    It is well above the floor, and at a normal deviate z whose tail the noise in their spread
+    changes by a bounded factor: that factor grows as exp(z⁴/count).
     """
-    deviate = special.ndtri(false_alarm / 8)  # the looks share the rate
-    blocks = deviate**4 / (2 * math.log(2)) / (1 - 1 / _FITTING_SHARE)
-    return max(math.ceil(blocks / own), _SOUND_WINDOWS)
+    return np.maximum(20 / special.comb(count + own, own), special.ndtr(-((4 * count) ** 0.25)))
 
 
 def _no_room(n: int, window: int) -> InputError:
@@ -103,10 +101,23 @@ def _short_window(window: int, wanted: int) -> Caution:
     )
 
 
-def _short_reference(n: int, window: int, needed: int, false_alarm: float) -> Caution:
-    return CalibrationWarning(
-        f"The reference has {n:,} rows, which is too short for ",
-        Mention(false_alarm=false_alarm),
-        f" in windows of {window:,}: false alarms can be over twice as many, and changes can be "
-        f"missed. It needs about {needed:,} rows.",
-    )
+def _check_reference(n: int, window: int, own: int, most: int, false_alarm: float) -> list[Caution]:
+    counts = np.arange(1, most + 1)
+    rates = _least_rate(counts, own)
+    if rates[-1] > false_alarm:
+        least = 10.0 ** math.ceil(math.log10(rates[-1]))
+        found = Mention(false_alarm=false_alarm), " is too small for a reference of any length"
+        effect = f" in windows of {window:,} rows, so even a gross change may raise no alarm."
+        return [CalibrationWarning(found, effect, " Pass ", Remedy(false_alarm=least), " or more.")]
+    blocks = counts[(rates <= false_alarm).argmax()] / (1 - 1 / _FITTING_SHARE)
+    needed = window * max(math.ceil(blocks / own), _SOUND_WINDOWS)
+    if n >= needed:
+        return []
+    return [
+        CalibrationWarning(
+            f"The reference has {n:,} rows, which is too short for ",
+            Mention(false_alarm=false_alarm),
+            f" in windows of {window:,}: the rate of false alarms can be far from that, and even a "
+            f"gross change may raise no alarm. It needs {needed:,} rows.",
+        )
+    ]
