@@ -178,7 +178,9 @@ def cost(_: float, __: Path | None) -> None:
         start = time.process_time()
         monitor = built(x[:n], 1000)[0]
         building = time.process_time() - start
-        name, yardstick = ("`rank_test`", rank_test) if k == 10 else ("`X.T @ X`", lambda x: x.T @ x)
+        name, yardstick = (
+            ("`rank_test`", rank_test) if k == 10 else ("`X.T @ X`", lambda x: x.T @ x)
+        )
         own, other = _seconds(monitor.update, windows), _seconds(yardstick, windows)
         times = [markdown.duration(seconds) for seconds in (building, own, other)]
         print(markdown.row(f"{n:,} × {k}", *times[:2], name, times[2], f"{own / other:.1f}"))

@@ -10,6 +10,7 @@ from .._util.text import count, listing
 from .._util.typing import Array
 from .columns import may_be_frame, open_table, present_columns
 from .groups import Block, Groups
+from .labels import library
 from .missing import locate_nonfinite
 
 Names = tuple[Hashable, ...]
@@ -45,6 +46,8 @@ def read_rows(rows: Any, schema: Schema, nan_policy: str) -> Array:
     row has one value.
     """
     k, columns, width = schema
+    if k > 1 and library(rows) == "pandas" and rows.ndim == 1:
+        rows = rows.to_frame().T.infer_objects()
     is_named = _is_named(rows)
     if not (is_named or may_be_frame(rows) or hasattr(rows, "tocsr")):
         rows = _as_table(rows, width or k)

@@ -9,6 +9,7 @@ from . import _commands, _values
 from ._compare import run_compare
 from ._figure import KINDS
 from ._messages import say
+from ._monitor import run_monitor
 
 _TABLE_USAGE = "%(prog)s FILE --group COL [options]\n       %(prog)s FILE FILE ... [options]"
 _HYPOTHESES = ("equal", "proportional", "correlation")
@@ -63,6 +64,15 @@ def build_parser() -> argparse.ArgumentParser:
     _add_test(test)
     _add_output(test)
     _add_file_form(test)
+    monitor = command(
+        "monitor",
+        run_monitor,
+        "test each window of a stream against a reference; the exit status is 3 after an alarm",
+        usage="%(prog)s REFERENCE [FILE ...] [options]\n       %(prog)s --load SAVED FILE ...",
+        epilog="example: tail -n +1 -f today.csv | fastscatter monitor march.csv - --window 500",
+    )
+    _add_monitor(monitor)
+    _add_file_form(monitor)
     _add_design(
         command(
             "critical-value",
@@ -147,6 +157,28 @@ def _add_comparison(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="also list the N rows that carry most of the difference, by their place in the file",
     )
+
+
+def _add_monitor(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("data").add_argument
+    add("files", metavar="FILE", nargs="*", help="the reference, then the stream; - is a pipe")
+    several: dict[str, Any] = {"metavar": "COL", "nargs": "+", "action": "extend"}
+    add("-c", "--columns", **several, help="the columns to watch (default: all that hold numbers)")
+    add("-x", "--exclude", **several, help="columns to leave out")
+    add("--load", metavar="SAVED", help="go on with this monitor, in place of a reference")
+    add("--save", metavar="SAVED", help="keep the monitor here, up to date")
+    add = parser.add_argument_group("building the monitor").add_argument
+    add("--window", type=_values.at_least(1), metavar="N", help="rows in each (default: 1000)")
+    add("--false-alarm", type=float, metavar="P", help="its chance in a window (default: 0.001)")
+    add("--serial", action=argparse.BooleanOptionalAction, help="rows are in time order (default)")
+    add("--hypothesis", choices=_HYPOTHESES, help="what must not change (default: equal)")
+    add("--nan-policy", choices=("raise", "omit"), help="stop at a gap (default), or drop its row")
+    add("--seed", type=_values.at_least(0), dest="rng", metavar="N", help="default: 0")
+    add("--workers", type=_values.at_least(1), metavar="N", help="threads (default: all cores)")
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one line of JSON for each window")
+    add("--stop-at-alarm", action="store_true", help="read no further after the first alarm")
+    add("-q", "--quiet", action="store_true", help="print no notes; warnings remain")
 
 
 def _add_pairwise(group: Any) -> None:

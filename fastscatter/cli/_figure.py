@@ -16,7 +16,7 @@ def check_target(out: str, sources: list[str]) -> None:
     """Refuse, before any work, a path that cannot or must not be written."""
     import matplotlib  # noqa: F401  (its absence too is better known now)
 
-    if any(_is_input(out, source) for source in sources):
+    if any(is_input(out, source) for source in sources):
         raise CommandError(f"--plot {out!r} is the input file. Name another file.")
     if _format(out) not in _FORMATS:
         raise CommandError(f"--plot {out!r} must end in one of .{', .'.join(_FORMATS)}.")
@@ -58,7 +58,7 @@ def _format(out: str) -> str:
     return Path(out).suffix[1:].lower()
 
 
-def _is_input(out: str, source: str) -> bool:
+def is_input(out: str, source: str) -> bool:
     """By identity, so that links and a redirected standard input count."""
     try:
         read = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)

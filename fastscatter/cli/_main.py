@@ -13,16 +13,16 @@ _EXTRAS["pyreadstat"] = "spss"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Return 0 on success whatever the p-value, 1 for bad input and 2 for bad usage."""
+    """Return 0 on success whatever the p-value, 1 for bad input, 2 for bad usage, 3 on alarm."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A label that the console cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = build_parser().parse_args(argv)
         with warnings_as_lines(args.quiet):
-            args.run(args)
+            status = args.run(args)
         sys.stdout.flush()
-        return 0
+        return status or 0
     except SystemExit as stop:
         return int(stop.code or 0)
     except KeyboardInterrupt:

@@ -47,8 +47,15 @@ def _read(text: str, request: Request) -> Sheet:
 
     first = below[0].line
     body = text.split("\n", first - 1)[-1].rstrip("\n")
-    parsed = None if request.skip_lines else _parse_regular(body, first, delimiter, len(names))
-    cells, lines = parsed or _parse_ragged(body, first, delimiter, names, request.skip_lines)
+    return read_body(body, first, delimiter, names, request.skip_lines)
+
+
+def read_body(
+    body: str, first: int, delimiter: str, names: list[str], skip: Sequence[int]
+) -> Sheet:
+    """Lines below the header, from the one numbered `first`."""
+    parsed = None if skip else _parse_regular(body, first, delimiter, len(names))
+    cells, lines = parsed or _parse_ragged(body, first, delimiter, names, skip)
     cells = [pc.utf8_trim(column, PADDING) for column in cells]
     filled = np.zeros(len(lines), dtype=bool)
     for column in cells:

@@ -23,6 +23,10 @@ def read_records(text: str) -> Sheet:
             'Save it as records (orient="records" in pandas), or as CSV.'
         )
     keys = list(dict.fromkeys(key for record in records for key in record))
+    return sheet_of_records(records, keys)
+
+
+def sheet_of_records(records: list[dict[str, Any]], keys: list[str]) -> Sheet:
     return Sheet(
         list(map(tidy, keys)),
         load=lambda wanted: [json_column([row.get(keys[j]) for row in records]) for j in wanted],

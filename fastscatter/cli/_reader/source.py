@@ -25,14 +25,14 @@ _LAYOUT = ("delimiter", "sheet", "header_line", "no_header", "skip_lines")
 def open_files(paths: Sequence[str], request: Request) -> Sheet:
     """Without --group, the last column says from which file or sheet each row is."""
     if len(paths) == 1:
-        return _open(paths[0], request, split=not request.group)
+        return open_file(paths[0], request, split=not request.group)
     if len(set(map(os.path.realpath, paths))) < len(paths):
         raise CommandError("a file is named twice. Name each once.")
     stems = [Path(path).stem for path in paths]
     sheets = {}
     for label, path in zip(stems if len(set(stems)) == len(stems) else paths, paths, strict=True):
         try:
-            sheets[encodable(label)] = _open(path, request, split=False)
+            sheets[encodable(label)] = open_file(path, request, split=False)
         except CommandError as error:
             raise CommandError(f"{path!r}: {error}") from None
     if request.group:
@@ -42,21 +42,21 @@ def open_files(paths: Sequence[str], request: Request) -> Sheet:
     return stack(sheets, "file", request)
 
 
-def _open(path: str, request: Request, split: bool) -> Sheet:
+def open_file(path: str, request: Request, split: bool) -> Sheet:
     """Read `path`, or standard input for "-". To `split` is to take each sheet for a group."""
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise CommandError("nothing is piped to standard input. Name a file, or pipe one in.")
-        return _from_bytes(sys.stdin.buffer.read(), request, split)
+        return sheet_from_bytes(sys.stdin.buffer.read(), request, split)
     if os.path.isdir(path):
         raise CommandError(f"{path!r} is a folder. Name the files in it.")
     with open(path, "rb") as file:
         if split or not (os.path.isfile(path) and file.peek(8).startswith(_COLUMNAR)):
-            return _from_bytes(file.read(), request, split)
+            return sheet_from_bytes(file.read(), request, split)
     return oriented(_from_columnar(path, request), request)
 
 
-def _from_bytes(data: bytes, request: Request, split: bool) -> Sheet:
+def sheet_from_bytes(data: bytes, request: Request, split: bool) -> Sheet:
     data = unpack(data)
     if data.startswith(_WORKBOOK):
         from .workbook import read_workbook

@@ -77,7 +77,7 @@ class Table:
 
 def read_table(paths: Sequence[str], request: Request) -> Table:
     try:
-        return _table(open_files(paths, request), request)
+        return table_of(open_files(paths, request), request)
     except MemoryError:
         raise CommandError(
             "the table does not fit in memory. Give fewer rows, or save it as Parquet, from which "
@@ -85,7 +85,7 @@ def read_table(paths: Sequence[str], request: Request) -> Table:
         ) from None
 
 
-def _table(sheet: Sheet, asked: Request) -> Table:
+def table_of(sheet: Sheet, asked: Request) -> Table:
     request = without_elements(asked, sheet)
     groups = positions("--group", request.group, sheet.names) or [len(sheet.names) - 1]
     clusters = [position("--clusters", request.clusters, sheet.names)] if request.clusters else []
@@ -295,7 +295,7 @@ def _gaps(sheet: Sheet, j: int, column: Column, parsed: Numbers) -> np.ndarray:
 
 def _check_gaps(sheet: Sheet, gaps: dict[int, np.ndarray], n: int, request: Request) -> None:
     incomplete = len(np.unique(np.concatenate(list(gaps.values()))))
-    if not incomplete:
+    if not incomplete or request.nan_policy == "propagate":
         return
     worst = max(gaps, key=lambda j: len(gaps[j]))
     title = quoted(sheet.title(worst))
