@@ -124,7 +124,7 @@ def _stretched(factor: float, x: np.ndarray) -> None:
 
 
 def _contaminated(share: float, x: np.ndarray) -> None:
-    x[:: round(1 / share)] *= 3
+    x[np.random.default_rng(0).choice(len(x), round(share * len(x)), replace=False)] *= 3
 
 
 def power(effort: float, _: Path | None) -> None:

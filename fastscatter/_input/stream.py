@@ -61,7 +61,7 @@ def read_rows(rows: Any, schema: Schema, nan_policy: str) -> Array:
         )
     if not table.shape[0]:
         return np.empty((0, k))
-    x = table.to_floats() if width is None else table.to_floats()[:, list(columns or ())]
+    x = table.to_floats() if width is None else table.to_floats()[:, np.array(columns)]
     sizes = np.array([len(x)])
     locate_nonfinite(Groups([Block(x, None, sizes)], sizes, k, (None,), columns), nan_policy)
     return x

@@ -14,6 +14,7 @@ from .reading import Reader
 from .scoring import Scoring
 
 _MARGIN = 1.3  # over the gain that one ordinary block in ten exceeds
+_SHORTEST_SIDE = 3  # rows
 
 
 @dataclass(frozen=True)
@@ -54,4 +55,6 @@ def _gains(z: Array, scoring: Scoring) -> Array:
         sums = rows.cumsum(axis=2)[..., :-1]
         total = residuals.squared_lengths(rows).sum(axis=1, keepdims=True)
         gains.append(over_columns(np.square(sums, out=sums), axis=1) / total)
-    return np.array(gains) * (size / (before * (size - before)))
+    # A shorter side would make one far row at a block's end pass for a jump.
+    is_inner = np.minimum(before, size - before) >= min(_SHORTEST_SIDE, size // 2)
+    return np.array(gains) * (is_inner * size / (before * (size - before)))
