@@ -1,4 +1,4 @@
-"""The monitor: ``python -m bench.monitor [alarms] [short] [embeddings] [power] [cost]``."""
+"""Monitor: ``python -m bench.monitor [alarms] [short] [wide] [embeddings] [power] [cost]``."""
 
 import time
 import warnings
@@ -84,11 +84,15 @@ def alarms(effort: float, _: Path | None) -> None:
 
 
 def short(effort: float, _: Path | None) -> None:
-    """Short references and short windows, most of which draw a warning."""
+    """Short references and short windows."""
     t3, lognormal, _, autoregressive, volatile = SERIES
     designs = [(t3, 10, 1000, 10), (t3, 10, 1000, 4), (lognormal, 3, 100, 50)]
-    designs += [(autoregressive, 3, 200, 10), (autoregressive, 10, 100, 50), (volatile, 3, 100, 50)]
-    _print_alarms(designs, int(50 * effort), 100)
+    designs += [(autoregressive, 3, 200, 10), (volatile, 3, 500, 50), (volatile, 3, 40, 50)]
+    _print_alarms(designs, int(40 * effort), 100)
+
+
+def wide(effort: float, _: Path | None) -> None:
+    _print_alarms([("t3", 384, 200, 50)], int(8 * effort), 150)
 
 
 def embeddings(effort: float, data: Path | None) -> None:
@@ -138,11 +142,12 @@ def power(effort: float, _: Path | None) -> None:
         ("Gaussian", 10, "1% of rows three times as far", partial(_contaminated, 0.01)),
         (autoregressive, 10, "one correlation of 0.3", partial(_correlated, 0.3)),
         (t3, 64, "one direction 22% wider", partial(_stretched, 1.22)),
+        (t3, 384, "one direction 42% wider", partial(_stretched, 1.42)),
     ]
-    print(markdown.header("Rows", "k", "The window has", "`Monitor`", "`compare`"))
+    print(markdown.header("Rows", "k", "The window has", "Windows", "`Monitor`", "`compare`"))
     for name, k, text, change in designs:
         found = []
-        for seed in range(int(40 * effort)):
+        for seed in range(int((40 if k <= 10 else 25 if k <= 64 else 5) * effort)):
             x = laws[name](np.random.default_rng(seed), (14_000, k))
             reference, windows = x[:10_000], np.split(x[10_000:], 4)
             monitor = built(reference, 1000, false_alarm=0.01, rng=seed)[0]
@@ -151,7 +156,7 @@ def power(effort: float, _: Path | None) -> None:
                 whole = fs.compare(reference, window, serial=True, rng=seed, workers=1)
                 found.append([monitor.update(window)[0].alarm, whole.pvalue <= 0.01])
         rates = (f"{rate:.2f}" for rate in np.mean(found, axis=0))
-        print(markdown.row(name, k, text, *rates), flush=True)
+        print(markdown.row(name, k, text, len(found), *rates), flush=True)
 
 
 def _seconds(call: Callable[[np.ndarray], Any], windows: list[np.ndarray]) -> float:
@@ -187,4 +192,4 @@ def cost(_: float, __: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    run_studies(__doc__, alarms, short, embeddings, power, cost)
+    run_studies(__doc__, alarms, short, wide, embeddings, power, cost)

@@ -1,6 +1,6 @@
 """A fitted reference: all that is needed to test a window, in a size that no reference exceeds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,9 @@ from .cutting import lay_out
 
 _MOST_HELD = 32  # blocks
 _HELD_CELLS = 1 << 21
+# In `compare`, foreign rows take the farthest ranks and so lower the tail scores of all others. A
+# table that never sees them must be steeper, to find them as well.
+_TAIL_POWER = 1.5
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ def fit_baseline(
     blocks = rows.in_blocks(Cut(kind, layout.size, rows.sizes // layout.size, run.seed))
     # Rows that fit a shape lie nearer under it than new rows do, so they cannot calibrate it.
     plain, scoring, _ = features.fit(blocks.select(layout.fitting), hypothesis)
+    scoring = replace(scoring, tail_table=scoring.tail_table**_TAIL_POWER)
     warnings = layout.warnings + _check_columns(rows.groups, plain.factors[0])
 
     count = len(layout.calibrating)
