@@ -51,11 +51,13 @@ def simulated(sizes: Sequence[int], k: int, law: str, **options: Any) -> Design:
 
 
 def shuffled(path: Path) -> Design:
-    """A file's rows, dealt at random to groups of the sizes in its last column."""
+    """A file's rows, shuffled among groups of the sizes in its column "group", or its last."""
     with path.open(newline="") as file:
-        rows = list(csv.reader(file))[1:]
-    values = np.array([row[:-1] for row in rows], dtype=float)
-    cuts = np.cumsum(list(Counter(row[-1] for row in rows).values()))[:-1]
+        header, *rows = csv.reader(file)
+    position = header.index("group") if "group" in header else -1
+    labels = [row.pop(position) for row in rows]
+    values = np.array(rows, dtype=float)
+    cuts = np.cumsum(list(Counter(labels).values()))[:-1]
     return Design(f"`{path.name}`, shuffled", lambda rng: np.split(rng.permutation(values), cuts))
 
 

@@ -1,4 +1,4 @@
-"""Power, and the price of blocks: ``python -m bench.power [rules] [blocks] [seeds] [tails]``."""
+"""Power: ``python -m bench.power [rules] [blocks] [seeds] [growth] [tails]``."""
 
 from functools import partial
 from pathlib import Path
@@ -14,12 +14,19 @@ from .designs import (
     print_header,
     print_row,
     pvalues,
+    rates,
     run_studies,
     simulated,
 )
 from .level import BLOCKS
 
 CHANGES = ("All columns wider", "One column wider", "Shape only")
+RULES = [
+    (20, 4, "Gaussian", (2, 5, 3)),
+    (100, 10, "Gaussian", (1.3, 2.5, 1.75)),
+    (100, 10, "t3", (1.3, 2.5, 1.75)),
+    (2000, 4, "Gaussian", (1.08, 1.15, 1.1)),
+]
 
 
 def changed(sizes: list[int], k: int, law: str, change: str, factor: float) -> Design:
@@ -42,12 +49,7 @@ def rules(effort: float, _: Path | None) -> None:
     tests = [partial(fs.rank_test, method="asymptotic", combine=rule) for rule in ("sum", "fisher")]
     tests.append(fs.box_m_test)
     print_header("Q / Fisher / Box's M", "Factors", *CHANGES)
-    for n, k, law, factors in [
-        (20, 4, "Gaussian", (2, 5, 3)),
-        (100, 10, "Gaussian", (1.3, 2.5, 1.75)),
-        (100, 10, "t3", (1.3, 2.5, 1.75)),
-        (2000, 4, "Gaussian", (1.08, 1.15, 1.1)),
-    ]:
+    for n, k, law, factors in RULES:
         null = pvalues(simulated([n, n], k, law), tests, int(6000 * effort))[0]
         limits, cells = np.quantile(null, 0.05, axis=1, keepdims=True), []
         for change, factor in zip(CHANGES, factors, strict=True):
@@ -77,33 +79,47 @@ def blocks(effort: float, _: Path | None) -> None:
 
 
 def seeds(effort: float, _: Path | None) -> None:
-    """Of data sets whose median p-value over seeds is near 0.01, the typical spread over seeds."""
-    print_header("Design, t3", "Rows in a block", "Eight seeds in ten give")
-    for n, factor in (100, 2.4), (500, 1.5), (5000, 1.14), (100_000, 1.03):
-        design, spans = changed([n, n], 3, "t3", CHANGES[1], factor), []
-        for sample in range(200):
+    """How often two seeds disagree at 5%, with one cut and with the default's pooled cuts."""
+    print_header("Design, one column wider", "Power", "One cut", "Default")
+    for sizes, law, factor in [
+        ([100] * 2, "lognormal", 2.3),
+        ([500] * 2, "lognormal", 1.5),
+        ([30] * 20, "lognormal", 2.4),
+        ([2500] * 2, "t3", 1.17),
+    ]:
+        design, found = changed(sizes, 3, law, CHANGES[1], factor), []
+        for sample in range(int(1000 * effort)):
             groups = design.draw(np.random.default_rng(sample))
-            if 0.003 < fs.rank_test(*groups, method="asymptotic").pvalue < 0.03:
-                found = [BLOCKS(*groups, rng=seed) for seed in range(int(40 * effort))]
-                low, middle, high = np.quantile([own.pvalue for own in found], [0.1, 0.5, 0.9])
-                spans.append([0.01 * low / middle, 0.01 * high / middle])
-            if len(spans) == 7:
-                break
-        low, high = np.median(spans, axis=0)
-        print_row(name_of([n, n], 3), str(found[0].blocks.size), f"{low:.4f} to {high:.3f}")
+            tests = [partial(BLOCKS, n_resamples=count) for count in (4999, None)]
+            found.append([[t(*groups, rng=2 * sample + i).pvalue for i in (0, 1)] for t in tests])
+        rejected = np.array(found) <= 0.05
+        disagreements = (rejected[..., 0] != rejected[..., 1]).mean(axis=0)
+        print_row(f"{name_of(sizes, 3)}, {law}", rejected[:, 1].mean(), *disagreements)
+
+
+def growth(effort: float, _: Path | None) -> None:
+    """The power as one group grows, and beside a further group of 10 rows."""
+    print_header(
+        "Design, t3, one column wider",
+        "Alone",
+        "First group 10 times as large",
+        "100 times",
+        "Beside 10 rows",
+    )
+    for n, k, factor in (60, 3, 2.2), (1200, 3, 1.25), (1200, 30, 1.6):
+        cells = []
+        for own in [n, n], [10 * n, n], [100 * n, n], [n, n, 10]:
+            samples = int((400 if sum(own) * k < 2e5 else 100) * effort)
+            design = changed(own, k, "t3", CHANGES[1], factor)
+            cells.append(f"{rates(design, [fs.rank_test], samples)[0]:.2f}")
+        print_row(name_of([n, n], k), *cells)
 
 
 def tails(effort: float, _: Path | None) -> None:
     """Widen a group until the p-value is about 1e-4, and compare it with plain permutations."""
     print_header("Design", "Test", "Blocks", "Closed form", "Default p-value", "Plain permutation")
-    for sizes, k in (
-        ([20_000] * 2, 4),
-        ([20] * 60, 3),
-        ([100] * 30, 5),
-        ([100, 10_000], 3),
-        ([500] * 2, 4),
-    ):
-        for name, law in ("rank", "t3"), ("rank", "lognormal"), ("pseudo_gaussian", "exponential"):
+    for sizes, k in ([20_000] * 2, 4), ([100] * 60, 5), ([100, 10_000], 3), ([3000] * 2, 4):
+        for name, law in ("rank", "lognormal"), ("pseudo_gaussian", "exponential"):
             test = partial(getattr(fs, f"{name}_test"), method="block-permutation")
             groups, low, high = simulated(sizes, k, law).draw(np.random.default_rng(0)), 1.0, 8.0
             for _step in range(16):
@@ -122,4 +138,4 @@ def tails(effort: float, _: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    run_studies(__doc__, rules, blocks, seeds, tails)
+    run_studies(__doc__, rules, blocks, seeds, growth, tails)

@@ -19,7 +19,7 @@ from .designs import LAWS, at_two_levels, print_header, print_row
 
 FAMILIES = ("Gaussian", "t3", "exponential", "lognormal")
 DEPENDENCE = ("independent", "independent", "serial", "clustered")
-MOST_WORK = 3e8  # rows × k × (k + 40)
+MOST_WORK = 1e7  # rows × k × (k + 40)
 
 
 class Design(NamedTuple):

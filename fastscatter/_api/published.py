@@ -10,7 +10,7 @@ from fastscatter_kernels.statistics import gaussian
 
 from .._results.records import Fit, GroupMatrices
 from .._results.single import TestResult
-from .._statistics.gaussian import BoxStatistic, _box_constants
+from .._statistics.gaussian import BoxStatistic
 from .._util import checks
 from .._util.errors import DataWarning, DegenerateDataError, warn
 from .._util.limits import check_dimensions
@@ -82,15 +82,16 @@ def box_m_from_stats(covariances: Any, sizes: Any, approximation: str = "chi2") 
     pooled_root *= np.sign(np.diag(pooled_root))
     relative = np.array([linalg.solve_triangular(pooled_root, own, lower=True) for own in roots])
     log_ratios = 2 * np.log(np.diagonal(relative, axis1=1, axis2=2)).sum(axis=1)
-    statistic = _scaled(max(float(-divisors @ log_ratios), 0.0), sizes, k, as_f)
+    values = np.array([[max(-divisors @ log_ratios, 0.0), 0.0, 0.0]])
 
     box = BoxStatistic("Box's M test of equal covariances", gaussian.LIKELIHOOD, True, as_f=as_f)
-    pvalue = float(box.tails(np.array([[statistic, 0.0, 0.0]]), sizes, k)[0, 0])
+    box.rescale(values[:, 0], sizes, k)
+    pvalue = float(box.tails(values, sizes, k)[0, 0])
     scale = float(np.exp(np.log(np.diag(pooled_root)).mean()))
     shape_root = pooled_root / scale
     return TestResult(
         test=box.title,
-        statistic=statistic,
+        statistic=float(values[0, 0]),
         df=box.degrees(m, k)[0],
         df_denominator=box.df_denominator(sizes, k),
         pvalue=pvalue,
@@ -172,14 +173,3 @@ def _aligned(name: str, matrix: Any, columns: tuple[Hashable, ...] | None) -> An
         raise ValueError(f"{name} has the columns {listing(own)}, not {listing(columns)}.")
     order = [own.index(column) for column in columns]
     return checks.finite_array(name, matrix, (len(own), len(own)))[np.ix_(order, order)]
-
-
-def _scaled(box_m: float, sizes: Array, k: int, as_f: bool) -> float:
-    c1, gap, df1, df2 = _box_constants(sizes, k)
-    if not as_f:
-        return box_m * (1 - c1)
-    if gap >= 0:
-        return box_m * (1 - c1 - df1 / df2) / df1
-    # This approximation has no mass beyond `bound`.
-    bound = df2 / (1 - c1 + 2 / df2)
-    return box_m * df2 / (df1 * (bound - box_m)) if box_m < bound else np.inf

@@ -116,7 +116,12 @@ class BoxStatistic(GaussianStatistic):
         measured = super().measure(rows)
         statistic = measured.values[:, 0]
         statistic[measured.fitted.failed] = 0.0
-        c1, gap, df1, df2 = _box_constants(rows.sizes, rows.k)
+        self.rescale(statistic, rows.sizes, rows.k)
+        return measured
+
+    def rescale(self, statistic: Array, sizes: Array, k: int) -> None:
+        """Turn values of M into Box's chi-square or F, in place."""
+        c1, gap, df1, df2 = _box_constants(sizes, k)
         if not self.as_f:
             statistic *= 1 - c1
         elif gap >= 0:
@@ -126,7 +131,6 @@ class BoxStatistic(GaussianStatistic):
             bound = df2 / (1 - c1 + 2 / df2)
             with np.errstate(divide="ignore"):
                 statistic *= df2 / (df1 * np.maximum(bound - statistic, 0.0))
-        return measured
 
     def df_denominator(self, sizes: Array, k: int) -> float | None:
         return _box_constants(sizes, k)[3] if self.as_f else None

@@ -31,7 +31,10 @@ from ..._util.typing import Array
 from ..auto import is_too_skewed
 
 _MOST_FEATURES = 56_000_000  # in float32, over all blocks
-_FEWEST_REFITTED, _LARGE_GROUP, _MOST_GROUPS, _MOST_REFITTED_CELLS = 6, 150, 10, 12_000
+_FEWEST_REFITTED, _LARGE_GROUP = 6, 150  # rows of the smallest group
+_MOST_GROUPS, _MOST_REFITTED_CELLS = 10, 50_000
+# With smaller blocks the cuts agree so little that pooling them would fall far below the level.
+_LEAST_POOLED_SIZE = 10
 
 
 class Measured(NamedTuple):
@@ -67,7 +70,7 @@ class Verdict(NamedTuple):
 
 
 def room_for(k: int, n: int, covariates: int = 0) -> Room:
-    width = k + min(k, n, MOST_COLUMNS) ** 2 // 2 + k * k // 2 * (k <= MOST_COLUMNS)
+    width = k + (k * k if k <= MOST_COLUMNS else min(n, MOST_COLUMNS) ** 2 // 2)
     cheap = int(np.clip(2**22 // width, 64, 256))
     return Room(cheap, max(_MOST_FEATURES // width, 48), covariates + 4 if covariates else 2)
 
@@ -83,8 +86,7 @@ def test_parts(rows: Rows, design: Design, hypothesis: str, run: Run) -> Verdict
     for t, tier in enumerate(tiers):
         measured = measure(rows, tier, hypothesis)
         answer = _refit(rows, design, measured, run) or _permute(measured, run, len(tiers))
-        doubtful = pooling.is_worth_pooling(tier, np.array([min(answer.parts.values())]))[0]
-        if doubtful and answer.method != "permutation" and run.n_resamples is None:
+        if run.n_resamples is None and _is_worth_pooling(tier, answer):
             others = pooling.other_cuts(tiers_for, run.seed, t)
             cuts = (measure(rows, other, hypothesis) for other in others)
             answer = _pooled([answer, *(_permute(own, run, pooling.CUTS) for own in cuts)])
@@ -159,6 +161,13 @@ def answer_of(looks: list[tuple[str, Look]], tested: Tested, method: str) -> Ans
     keys = [(name, look.feature) for name, look in looks]
     plain = dict(zip(keys, tested.plain.tolist(), strict=True))
     return Answer(parts, tested.floor, tested.resamples, method, plain)
+
+
+def _is_worth_pooling(tier: Tier, answer: Answer) -> bool:
+    units = tier.cut.clusters_each or tier.cut.size
+    if answer.method == "permutation" or units < _LEAST_POOLED_SIZE:
+        return False
+    return bool(pooling.is_worth_pooling(tier, np.array([min(answer.parts.values())]))[0])
 
 
 def _pooled(cuts: list[Answer]) -> Answer:

@@ -6,7 +6,7 @@ with a mean of 0 under the null hypothesis. The features are scaled so that the 
 contrasts add up to at most 1. A statistic needs no null law of its own, since permutations give it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -84,26 +84,32 @@ PARTS = {
     "tails": Part("how heavy their tails are", (Look("tails", sum_of_squares, 1.5, ("equal",)),)),
     "shape": Part(
         "many spreads and correlations together",
-        (Look("whitened", traceless_squares, 1.5), Look("columns", traceless_squares, 0.75)),
+        (Look("whitened", traceless_squares, 1.25), Look("columns", traceless_squares, 0.75)),
     ),
     "direction": Part(
         "the spread of one combination of the columns",
-        (Look("whitened", largest_eigenvalue, 1.0), Look("columns", largest_eigenvalue, 0.75)),
+        (Look("whitened", largest_eigenvalue, 1.25), Look("columns", largest_eigenvalue, 1.0)),
     ),
     "entry": Part(
         "one column's spread or one pair's correlation",
         (
             Look("spreads", largest_spread, 1.5, ("equal", "proportional")),
-            Look("columns", largest_product, 1.5),
+            Look("columns", largest_product, 1.25),
         ),
     ),
 }
 
 
-def looks_for(features: Iterable[str], hypothesis: str) -> list[tuple[str, Look]]:
-    """The looks that apply, each with the name of its part."""
-    every = [(name, look) for name, part in PARTS.items() for look in part.looks]
-    return [own for own in every if own[1].feature in features and hypothesis in own[1].hypotheses]
+def looks_for(features: Collection[str], hypothesis: str) -> list[tuple[str, Look]]:
+    """The looks that apply, each with the name of its part. They share all that part's weight."""
+    found = []
+    for name, part in PARTS.items():
+        looks = [look for look in part.looks if hypothesis in look.hypotheses]
+        present = [look for look in looks if look.feature in features]
+        for look in present:
+            factor = sum(own.weight for own in looks) / sum(own.weight for own in present)
+            found.append((name, look._replace(weight=factor * look.weight)))
+    return found
 
 
 def shares_of(looks: list[Look]) -> Array:

@@ -107,7 +107,7 @@ def _whitener(z: Array) -> Array | None:
     """Of a shape that is shrunk to its diagonal as k nears the rows of the sample."""
     count, k, size = z.shape
     x, free = _side_by_side(z), count * (size - 1)
-    if k > min(free, MOST_COLUMNS):
+    if k > MOST_COLUMNS:
         return _span(x[:, :: -(-count * size // MOST_COLUMNS)])
     odds = 10 * (k / free) ** 2
     shrinkage = max(odds / (1 + odds), _LEAST_SHRINKAGE)
