@@ -84,10 +84,10 @@ def test_after_precompile_a_new_process_loads_every_kernel():
 # All kernels share one cache, so these tests use a small one.
 SCRIPT = """
 import numpy as np, fastscatter
-from fastscatter_kernels.random.dealing import gather_rows
-hand = np.empty((1, 1, 2))
-gather_rows(np.array([[2.0], [3.0]]), np.array([[1, 0]]), hand)
-print(hand.sum(), sum(gather_rows.stats.cache_hits.values()))
+from fastscatter_kernels.random.resampling import gather_rows
+resample = np.empty((1, 1, 2))
+gather_rows(np.array([[2.0], [3.0]]), np.array([[1, 0]]), resample)
+print(resample.sum(), sum(gather_rows.stats.cache_hits.values()))
 """
 
 

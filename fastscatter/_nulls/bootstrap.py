@@ -1,6 +1,6 @@
 """The refit, on residuals that are drawn with replacement."""
 
-from fastscatter_kernels.random.dealing import draw_with_replacement
+from fastscatter_kernels.random.resampling import draw_with_replacement
 
 from .refit import Refit
 

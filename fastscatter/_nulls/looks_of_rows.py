@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastscatter_kernels.random.dealing import draw_permutations
+from fastscatter_kernels.random.resampling import draw_permutations
 
 from .._rows.base import Rows
 from .._statistics.comparison import features

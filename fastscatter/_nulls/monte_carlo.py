@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastscatter_kernels.layout import new_block, new_sums
+from fastscatter_kernels.layout import new_buffer, new_sums
 from fastscatter_kernels.statistics.null import simulate_null
 
 from .._parallel.schedule import run_tasks, stop_flag
@@ -74,7 +74,7 @@ def simulate(sizes: Array, k: int, score: Score, run: Run, *, parts: bool) -> Ar
 def _replicate(design: _Design, replicates: range) -> Array:
     sizes, k, scores, weights, seed, stop, _ = design
     parts = np.zeros((len(replicates), 2))
-    scratch = np.zeros(len(scores) + 8), new_sums(2, k), new_block(k, np.float32)
+    scratch = np.zeros(len(scores) + 8), new_sums(2, k), new_buffer(k, np.float32)
     simulate_null(sizes, k, scores, seed, replicates.start, stop, *scratch, parts)
     parts *= weights
     whole = parts[:, 0] + parts[:, 1]

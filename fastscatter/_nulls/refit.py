@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastscatter_kernels import layout
-from fastscatter_kernels.random.dealing import draw_permutations, gather_rows
+from fastscatter_kernels.random.resampling import draw_permutations, gather_rows
 
 from .._input.groups import Block, Groups
 from .._parallel import costs

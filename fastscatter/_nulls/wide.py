@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fastscatter_kernels.random.dealing import draw_permutations
+from fastscatter_kernels.random.resampling import draw_permutations
 
 from .._fit.diagnosis import too_small
 from .._parallel import costs

@@ -45,7 +45,7 @@ def followers() -> list[tuple[Any, tuple[Any, ...]]]:
     from fastscatter_kernels.fit.start import pool_groups
     from fastscatter_kernels.passes.neighbours import compare_neighbours
     from fastscatter_kernels.passes.pieces import report_unreadable, sweep_pieces
-    from fastscatter_kernels.random.dealing import draw_permutations, gather_rows
+    from fastscatter_kernels.random.resampling import draw_permutations, gather_rows
     from fastscatter_kernels.ranks.ranking import score_sets
     from fastscatter_kernels.statistics.aggregate import rank_statistics
     from fastscatter_kernels.statistics.spreads import typical_distances

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastscatter_kernels.ranks.buckets import classify, deal, deal_back
+from fastscatter_kernels.ranks.buckets import classify, collect, distribute
 
 from .._parallel.schedule import run_tasks
 from .._util.typing import Array
@@ -20,7 +20,7 @@ class Buckets:
     """About sqrt(n) / 4 buckets. Arrays that are given the same `sample` get the same edges.
 
     Only a bucket that is `tied` throughout can be much larger than the others. Those come last in
-    `dealt`.
+    `bucketed`.
     """
 
     def __init__(self, values: Array, sample: Array, tie: float, workers: int | None) -> None:
@@ -28,7 +28,7 @@ class Buckets:
         splitters = _splitters(sample, grain)
         plan, rows = _search_plan(splitters), min(max(-(-n // 8), 2**15), 2**19)
         self.chunks = [slice(start, start + rows) for start in range(0, n, rows)]
-        self.of_row, self.dealt = np.empty(n, dtype=np.uint16), np.empty(n)
+        self.of_row, self.bucketed = np.empty(n, dtype=np.uint16), np.empty(n)
         self.tied = np.diff(np.concatenate([[0], splitters, [2**63 - 1]])) <= grain
         counts = np.zeros((len(self.chunks), len(self.tied)), dtype=np.int64)
 
@@ -37,7 +37,7 @@ class Buckets:
 
         def place(_: None, c: int) -> None:
             chunk = self.chunks[c]
-            deal(values[chunk], self.of_row[chunk], self.cursors[c].copy(), self.dealt)
+            distribute(values[chunk], self.of_row[chunk], self.cursors[c].copy(), self.bucketed)
 
         run_tasks(count, None, range(len(counts)), workers=workers)
         self.sizes, order = counts.sum(axis=0), self.tied.argsort(kind="stable")
@@ -47,17 +47,17 @@ class Buckets:
         run_tasks(place, None, range(len(counts)), workers=workers)
 
     def __sizeof__(self) -> int:
-        return self.dealt.nbytes + self.of_row.nbytes
+        return self.bucketed.nbytes + self.of_row.nbytes
 
     def score(
         self, ranks: Array, ends: Array, scorer: Scorer, scores: Array, workers: int | None
     ) -> None:
-        """Fill `scores`, in the order of the rows, from `ranks`, in the order of `dealt`."""
+        """Fill `scores`, in the order of the rows, from `ranks`, in the order of `bucketed`."""
 
         def run(_: None, c: int) -> None:
             chunk = self.chunks[c]
             of_row = np.require(self.of_row[chunk], None, ["A", "W"])  # it may be off the wire
-            deal_back(scores[chunk], of_row, self.cursors[c].copy(), ranks, ends)
+            collect(scores[chunk], of_row, self.cursors[c].copy(), ranks, ends)
             scorer.apply(scores[chunk])
 
         run_tasks(run, None, range(len(self.chunks)), workers=workers)

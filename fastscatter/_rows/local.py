@@ -80,7 +80,7 @@ class LocalRows(Rows):
 
     def moments(self, places: Array, whiteners: Array) -> Array:
         def run(own: Array, sums: Array) -> None:
-            moment_pieces(own, self.segments, places, whiteners, sums, layout.new_block(self.k))
+            moment_pieces(own, self.segments, places, whiteners, sums, layout.new_buffer(self.k))
 
         return self._by_pieces(run)
 
@@ -131,7 +131,7 @@ class LocalRows(Rows):
 
         def run(_: None, part: slice) -> None:
             own = whiteners[part.start // each : (part.stop - 1) // each + 1]
-            scratch = layout.new_sums(1, self.k, matrix=False)[0], layout.new_block(self.k)
+            scratch = layout.new_sums(1, self.k, matrix=False)[0], layout.new_buffer(self.k)
             anchor_blocks(self.segments[part], self.k, places[part])
             found = values[part.start * size :]
             find_centres(self.segments[part], scales[part], own, places[part], found, scratch)
@@ -152,8 +152,8 @@ class LocalRows(Rows):
         narrow = self.k <= MOST_COLUMNS and mode < sweep.RESIDUALS
 
         def run(own: Array, sums: Array) -> None:
-            block = layout.new_block(self.k, whiteners.dtype.type)
-            arguments = mode, own, self.segments, places, whiteners, values, sums, block
+            buffer = layout.new_buffer(self.k, whiteners.dtype.type)
+            arguments = mode, own, self.segments, places, whiteners, values, sums, buffer
             if narrow:
                 pieces.sweep_narrow_pieces(*arguments, layout.new_sums(1, self.k)[0])
             else:
@@ -163,18 +163,20 @@ class LocalRows(Rows):
 
     def _by_pieces(self, run: Callable[[Array, Array], None], matrix: bool = True) -> Array:
         """The groups' sums, from a function that fills those of some pieces."""
-        cuts, tasks = self.cuts
-        parts = np.empty((len(cuts), *layout.new_sums(0, self.k, matrix).shape[1:]))
-        run_tasks(lambda _, task: run(cuts[task], parts[task]), None, tasks, workers=self.workers)
-        if len(cuts) == len(self.sizes):
+        divided, tasks = self.divided
+        parts = np.empty((len(divided), *layout.new_sums(0, self.k, matrix).shape[1:]))
+        run_tasks(
+            lambda _, task: run(divided[task], parts[task]), None, tasks, workers=self.workers
+        )
+        if len(divided) == len(self.sizes):
             return parts
         sums = layout.new_sums(len(self.sizes), self.k, matrix)
         sums[:, layout.SUM_SCALARS, layout.NEAREST] = np.inf
-        pieces.merge_sums(parts, cuts[:, 0].copy(), sums)
+        pieces.merge_sums(parts, divided[:, 0].copy(), sums)
         return sums
 
     @cached_property
-    def cuts(self) -> tuple[Array, list[slice]]:
+    def divided(self) -> tuple[Array, list[slice]]:
         return divide(self.sizes, self.k)
 
 
@@ -232,8 +234,10 @@ class Stack(LocalRows):
         return self.values
 
     def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
-        sums, block = layout.new_sums(len(places), self.k), self.scratch[3]
-        pieces.sweep_pieces(mode, self.whole, self.segments, places, whiteners, values, sums, block)
+        sums, buffer = layout.new_sums(len(places), self.k), self.scratch[3]
+        pieces.sweep_pieces(
+            mode, self.whole, self.segments, places, whiteners, values, sums, buffer
+        )
         return sums
 
     def moments(self, places: Array, whiteners: Array) -> Array:
@@ -246,9 +250,13 @@ class Stack(LocalRows):
 def _whole_groups(sizes: bytes, sets: int) -> Array:
     """One piece for each group."""
     counts = np.frombuffer(sizes * sets, np.int64)
-    cuts = np.zeros((len(counts), 4), np.int64)
-    cuts[:, 0], cuts[:, 2], cuts[1:, 3] = np.arange(len(counts)), counts, counts[:-1].cumsum()
-    return cuts
+    divided = np.zeros((len(counts), 4), np.int64)
+    divided[:, 0], divided[:, 2], divided[1:, 3] = (
+        np.arange(len(counts)),
+        counts,
+        counts[:-1].cumsum(),
+    )
+    return divided
 
 
 @dataclass(slots=True)

@@ -23,11 +23,11 @@ def score_in_place(values: Array, scorer: Scorer, report: Array, workers: int | 
     buckets = Buckets(values, scattered(values, sample_size(n)), tie, workers)
     sizes = buckets.sizes
     jobs = np.column_stack([buckets.starts, sizes, buckets.tied, sizes.cumsum() - sizes])
-    ends = settle(rank_jobs(buckets.dealt, jobs, n, tie, workers), sizes, report)
-    buckets.score(buckets.dealt, ends, scorer, values, workers)
+    ends = settle(rank_jobs(buckets.bucketed, jobs, n, tie, workers), sizes, report)
+    buckets.score(buckets.bucketed, ends, scorer, values, workers)
 
 
-def rank_jobs(dealt: Array, jobs: Array, n: int, tie: float, workers: int | None) -> Array:
+def rank_jobs(bucketed: Array, jobs: Array, n: int, tie: float, workers: int | None) -> Array:
     """Rank some buckets of n values in all, in place. Returns a row for `settle` for each.
 
     A row has what the kernel `rank_buckets` reports, and the two middle values if they are there.
@@ -37,13 +37,13 @@ def rank_jobs(dealt: Array, jobs: Array, n: int, tie: float, workers: int | None
         for j in np.flatnonzero((jobs[:, 3] <= middle) & (middle < jobs[:, 3] + jobs[:, 1])):
             start, size, tied, below = jobs[j]
             if not tied:
-                bucket = np.partition(dealt[start : start + size], middle - below)
+                bucket = np.partition(bucketed[start : start + size], middle - below)
                 found[j, column] = bucket[middle - below]
 
     def run(_: None, part: slice) -> None:
         own, reports = jobs[used[part]], np.empty((part.stop - part.start, 5))
         scratch = new_rank_scratch(int(own[own[:, 2] == 0, 1].max(initial=0)))
-        rank_buckets(dealt, own, tie, scratch, reports)
+        rank_buckets(bucketed, own, tie, scratch, reports)
         found[used[part], :5] = reports
 
     if len(used):

@@ -6,7 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from fastscatter_kernels.layout import ADDRESS, BLOCK, COUNT, EXTENT, INDEX, SEGMENT_FIELDS, STEP
+from fastscatter_kernels.layout import (
+    ADDRESS,
+    BUFFER_ROWS,
+    COUNT,
+    EXTENT,
+    INDEX,
+    SEGMENT_FIELDS,
+    STEP,
+)
 
 from .._input.groups import Block
 from .._parallel import costs
@@ -73,7 +81,7 @@ def divide(sizes: Array, k: int) -> tuple[Array, list[slice]]:
     target = min(max(n * row / _TASKS, _LEAST_TASK), _MOST_TASK)
     target = max(target, n * row / max(_MOST_CELLS // (k + 3) ** 2, 2))
     counts = np.maximum(np.rint(sizes * (row / target)), 1).astype(np.int64)
-    lengths = -(-sizes // (counts * BLOCK)) * BLOCK
+    lengths = -(-sizes // (counts * BUFFER_ROWS)) * BUFFER_ROWS
     counts = np.maximum(-(-sizes // np.maximum(lengths, 1)), 1)
     group = np.arange(len(sizes)).repeat(counts)
     start = (np.arange(len(group)) - (counts.cumsum() - counts)[group]) * lengths[group]

@@ -72,19 +72,19 @@ class Pool:
         cosines = products * inverses * (products * inverses[:, None])
         # Two signs in d dimensions have a mean squared cosine of 1/d.
         dimension = n * (n - 1) / max(cosines.sum() - cosines.trace(), 1e-9)
-        damping, places = _TAIL_DEGREES / (_TAIL_DEGREES + dimension), wide.new_layout(sizes)
-        wide.centre_pool(products, np.arange(n), places, damping, wide.new_scratch(*places))
+        damping, starts = _TAIL_DEGREES / (_TAIL_DEGREES + dimension), wide.new_layout(sizes)
+        wide.centre_pool(products, np.arange(n), starts, damping, wide.new_scratch(*starts))
         df = (len(sizes) - 1) * np.clip(dimension * (dimension + 1) / 2 - 1, 1, n * n)
         return cls(products, sizes, damping, df * has_shape)
 
     def values(self, orders: Array) -> tuple[Array, float]:
         """The three values for each order of the rows, and the first one's share of ties."""
         (count, n), sizes, m = orders.shape, self.sizes, len(self.sizes)
-        places, squares = wide.new_layout(sizes), np.empty((count, n))
-        sums, scratch = np.empty((count, n + m + 1)), wide.new_scratch(*places)
-        wide.refit_deals(self.products, orders, places, self.damping, scratch, squares, sums)
+        starts, squares = wide.new_layout(sizes), np.empty((count, n))
+        sums, scratch = np.empty((count, n + m + 1)), wide.new_scratch(*starts)
+        wide.refit_permutations(self.products, orders, starts, self.damping, scratch, squares, sums)
         scores, tied = rank_scores(squares)
-        between = (np.add.reduceat(scores, places[0][:-1], axis=1) ** 2 / sizes).sum(axis=1)
+        between = (np.add.reduceat(scores, starts[0][:-1], axis=1) ** 2 / sizes).sum(axis=1)
         scale = scale_part(between, _row_dots(scores, scores), n, m)
         if not (df := self.shape_df):
             return three_values(scale, None, m), tied

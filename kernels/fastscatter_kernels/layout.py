@@ -30,7 +30,7 @@ PLACE_SCALARS = 5
 PLACE_ROWS = 6
 # The scalars of a place:
 REACH = 0  # report the nearest row if it is within this many lengths of the offset
-PULL = 1  # squared length, at most 1, of the sign that each row on the anchor needs
+SIGN_SQUARE = 1  # squared length, at most 1, of the sign that each row on the anchor needs
 ANCHORED = 2  # rows on the location itself
 GAIN = 3  # turns a whitened step of the location into a pure number
 SHARPNESS = ANCHORED  # a block's centre has no anchored rows, and keeps its weights' rate there
@@ -97,9 +97,9 @@ PAUSE = 4  # plain steps left before acceleration resumes
 EARLIER_GAP = 5  # of the pass before the last
 RATE = 6  # the gap's ratio from pass to pass, of late
 
-# Rows are handled in blocks, transposed so that a vector holds one column of several rows.
-BLOCK = 256
-PITCH = BLOCK + 2 * LANES  # the padding spreads columns over the cache's sets
+# A pass copies rows into a buffer, transposed so that a vector holds one column of several rows.
+BUFFER_ROWS = 256
+PITCH = BUFFER_ROWS + 2 * LANES  # the padding spreads columns over the cache's sets
 LIVE = 0  # 1 for a row that counts, 0 for padding and for rows on the anchor
 LENGTH = PITCH
 FACTOR = 2 * PITCH
@@ -125,11 +125,11 @@ def memo_shape(places: int, k: int) -> tuple[int, int]:
     return MEMO_ROWS, max(places * k + k * (k + 1) // 2, 32)
 
 
-def new_block(k: int, dtype: type = np.float64) -> Array:
+def new_buffer(k: int, dtype: type = np.float64) -> Array:
     """Room for the columns, a weighted copy of them, and a margin for alignment."""
     return np.zeros(COLUMNS + 2 * padded(k) * PITCH + 16, dtype)
 
 
 def new_scratch(m: int, k: int) -> tuple[Array, Array, Array, Array]:
-    """The sums, memo, k × k matrix and block for whole fits of up to m groups."""
-    return new_sums(m, k), np.zeros(memo_shape(m, k)), np.empty((k, k)), new_block(k)
+    """The sums, memo, k × k matrix and buffer for whole fits of up to m groups."""
+    return new_sums(m, k), np.zeros(memo_shape(m, k)), np.empty((k, k)), new_buffer(k)

@@ -276,15 +276,15 @@ def test_workers_do_not_change_the_bits(test):
     assert np.array_equal(one.null_distribution, many.null_distribution)
 
 
-@pytest.mark.filterwarnings("ignore:.*no estimate exists")  # a bootstrap can deal constant groups
+@pytest.mark.filterwarnings("ignore:.*no estimate exists")  # a bootstrap can draw constant groups
 @pytest.mark.parametrize("method", ["permutation", "bootstrap"])
-def test_resamples_are_tests_of_the_dealt_residuals(method):
+def test_resamples_are_tests_of_the_drawn_residuals(method):
     a, b = np.array([0.0, 1, 5]), np.array([2.0, 4, 13])
     pool = np.r_[a - a.mean(), b - b.mean()]
-    hands = pool[np.indices((6,) * 6).reshape(6, -1).T]
+    resamples = pool[np.indices((6,) * 6).reshape(6, -1).T]
     if method == "permutation":
-        hands = hands[(np.diff(np.sort(hands), axis=1) > 0).all(axis=1)]
-    u, v = hands[:, :3].var(axis=1), hands[:, 3:].var(axis=1)
+        resamples = resamples[(np.diff(np.sort(resamples), axis=1) > 0).all(axis=1)]
+    u, v = resamples[:, :3].var(axis=1), resamples[:, 3:].var(axis=1)
     exact = 3 * ((u - v) / np.maximum(u + v, 1e-20)) ** 2
     exact[u + v < 1e-20] = np.inf
     result = fs.gaussian_test(a, b, method=method)

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from fastscatter._util.checks import stream_seed
-from fastscatter_kernels.random.dealing import draw_permutations, draw_with_replacement
 from fastscatter_kernels.random.normals import draw_normals
+from fastscatter_kernels.random.resampling import draw_permutations, draw_with_replacement
 from fastscatter_kernels.random.streams import random_below, random_word, stream_key
 from naive_streams import naive_key, naive_normals, naive_words
 

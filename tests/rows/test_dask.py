@@ -122,7 +122,7 @@ def test_same_answer_when_a_worker_is_stopped_in_mid_run(client, at_scale, monke
     settle, lost = ranks.settle, []
 
     def stop_a_worker(*arguments):
-        """By now the workers hold rows, dealt distances and ranks, and all are still needed."""
+        """By now the workers hold rows, bucketed distances and ranks, and all are still needed."""
         held = client.has_what()
         address = next(a for a in held if any(key[0].startswith("rank-") for key in held[a]))
         lost.extend(held[address])

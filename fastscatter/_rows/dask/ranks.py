@@ -1,6 +1,6 @@
 """Exact mid-ranks of distances on Dask's workers, by the steps of `ranking`.
 
-Shards pool their distances in bundles, and all bundles deal them into the same buckets. Each
+Shards pool their distances in bundles, and all bundles distribute them into the same buckets. Each
 range of buckets meets on one worker, is ranked, and goes back. The client joins the runs of ties
 that cross an edge. A bucket of a single tied value, which may hold most rows, never moves.
 """
@@ -142,7 +142,7 @@ def _deal(*parts: Array, sample: Array, tie: float) -> _Bundle:
     values = np.concatenate(parts) if len(parts) > 1 else received(parts[0])
     bundle = _Bundle(values, sample, tie, 1)
     jobs = np.column_stack([bundle.starts, bundle.sizes * bundle.tied, bundle.tied, bundle.starts])
-    bundle.found = rank_jobs(bundle.dealt, jobs, len(values), tie, 1)
+    bundle.found = rank_jobs(bundle.bucketed, jobs, len(values), tie, 1)
     bundle.found[bundle.sizes == 0, 0] = np.inf
     return bundle
 
@@ -163,7 +163,7 @@ def _send(bundle: _Bundle, *, sender: int, spans: list[slice]) -> Mail:
     counts = np.where(bundle.tied, 0, bundle.sizes)
     edges = np.concatenate([[0], counts.cumsum()])
     return {
-        (sender, r): (bundle.dealt[edges[span.start] : edges[span.stop]], counts[span])
+        (sender, r): (bundle.bucketed[edges[span.start] : edges[span.stop]], counts[span])
         for r, span in enumerate(spans)
     }
 
@@ -171,11 +171,11 @@ def _send(bundle: _Bundle, *, sender: int, spans: list[slice]) -> Mail:
 def _rank(*mail: Mail, below: Array, n: int, tie: float) -> _Range:
     sent = in_order(*mail)
     pieces = [np.split(values, counts.cumsum()[:-1]) for values, counts in sent]
-    dealt = np.concatenate([piece for bucket in zip(*pieces, strict=True) for piece in bucket])
+    bucketed = np.concatenate([piece for bucket in zip(*pieces, strict=True) for piece in bucket])
     counts = np.column_stack([own for _, own in sent])
     sizes = counts.sum(axis=1)
     jobs = np.column_stack([sizes.cumsum() - sizes, sizes, 0 * sizes, below])
-    return _Range(dealt, counts, rank_jobs(dealt, jobs, n, tie, 1))
+    return _Range(bucketed, counts, rank_jobs(bucketed, jobs, n, tie, 1))
 
 
 def _outcome(ranked: _Range) -> Array:
@@ -190,7 +190,7 @@ def _send_back(ranked: _Range, *, sender: int) -> Mail:
 
 def _score(bundle: _Bundle, *mail: Mail, ends: Array, scorer: Scorer) -> Array:
     back = in_order(*mail)
-    ranks = np.concatenate([*back, bundle.dealt[sum(map(len, back)) :]])
+    ranks = np.concatenate([*back, bundle.bucketed[sum(map(len, back)) :]])
     scores = np.empty(len(ranks))
     bundle.score(ranks, received(ends), scorer, scores, 1)
     return scores

@@ -12,7 +12,7 @@ from .functions import Score
 
 _EXACT_UP_TO = 1024  # rows; so small a table costs less than the polynomial would
 _CHUNK = 2**15  # ranks evaluated exactly at a time
-_BLOCK = 512  # and by the polynomial
+_POLYNOMIAL_CHUNK = 512  # and by the polynomial
 _CACHE_BYTES = 2**26
 _CACHE_TABLES = 256
 
@@ -94,7 +94,7 @@ def ranks_to_scores(ranks: Array, score: Score, k: int, total: int) -> None:
     else:
         from fastscatter_kernels.ranks.piecewise import score_ranks
 
-        score_ranks(ranks, total, *polynomial, np.empty(_BLOCK, dtype=np.uint32))
+        score_ranks(ranks, total, *polynomial, np.empty(_POLYNOMIAL_CHUNK, dtype=np.uint32))
 
 
 @lru_cache(maxsize=64)

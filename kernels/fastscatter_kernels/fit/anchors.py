@@ -9,7 +9,16 @@ and their U U' is topped up with (1 - ρ²) I/k: the statistic is then continuou
 import math
 
 from .. import layout
-from ..layout import ANCHOR, ANCHORED, GAIN, OFFSET, ON_ANCHOR, PLACE_SCALARS, PULL, SUM_SCALARS
+from ..layout import (
+    ANCHOR,
+    ANCHORED,
+    GAIN,
+    OFFSET,
+    ON_ANCHOR,
+    PLACE_SCALARS,
+    SIGN_SQUARE,
+    SUM_SCALARS,
+)
 from ..runtime.jit import Array, inner
 from ..triangular import multiply, solve
 
@@ -37,7 +46,7 @@ def propose_location(
         square += target[j] ** 2
     force = math.sqrt(square)
     kept = 1.0 - copies / force if force > copies else 0.0
-    scalars[PULL] = square / copies**2 if force < copies else 1.0
+    scalars[SIGN_SQUARE] = square / copies**2 if force < copies else 1.0
     scalars[ANCHORED] = copies if force <= copies else 0.0
     scalars[GAIN] = weight / rows
     square = 0.0
@@ -84,12 +93,12 @@ def add_anchored(
     place: Array, whitener: Array, weight: float, vector: Array, matrix: Array
 ) -> None:
     """Add `weight` times the U U' of a row on the anchor to a lower triangle."""
-    k, pull = len(whitener), place[PLACE_SCALARS, PULL]
+    k, sign_square = len(whitener), place[PLACE_SCALARS, SIGN_SQUARE]
     length = multiply(whitener, place[layout.DIRECTION], vector)
     if not length > 0.0:
-        pull, length = 0.0, 1.0
+        sign_square, length = 0.0, 1.0
     for i in range(k):
-        factor = weight * pull * (vector[i] / length) / length
+        factor = weight * sign_square * (vector[i] / length) / length
         for j in range(i + 1):
             matrix[i, j] += factor * vector[j]
-        matrix[i, i] += weight * (1.0 - pull) / k
+        matrix[i, i] += weight * (1.0 - sign_square) / k

@@ -14,7 +14,7 @@ from ..passes.sweep import CENTRE, DISTANCES, sweep
 from ..runtime.jit import Array, inner, kernel
 from ..triangular import multiply, solve
 
-MOST_STEPS = 300  # a step cuts the pull of a wild row about as many times as the block has rows
+MOST_STEPS = 300  # a step divides an outlier's influence by about the block's size
 
 
 @kernel
@@ -41,7 +41,7 @@ def _step(sums: Array, rows: int, scale: float, whitener: Array, place: Array) -
     for j in range(k):
         place[OFFSET, j] += step[j]
         place[layout.DIRECTION, j] = place[OFFSET, j]
-    place[PLACE_SCALARS, SHARPNESS], place[PLACE_SCALARS, layout.PULL] = 2.0 / scale, 1.0
+    place[PLACE_SCALARS, SHARPNESS], place[PLACE_SCALARS, layout.SIGN_SQUARE] = 2.0 / scale, 1.0
     return sharpness == 0.0 or math.sqrt(length * rows) > min(k, 4) / 4
 
 
@@ -61,12 +61,13 @@ def find_centres(
     segments: Array, scales: Array, whiteners: Array, places: Array, values: Array, scratch: tuple
 ) -> None:
     """Take each block through all its steps, and to its distances, while it is in the cache."""
-    sums, block = scratch
+    sums, buffer = scratch
     for i in range(len(places)):
         whitener = whiteners[i // (len(places) // len(whiteners))]
         rows = segments[i, layout.COUNT]
         for _ in range(MOST_STEPS):
-            sweep(CENTRE, segments[i], 0, rows, places[i], whitener, scales, sums, block)
+            sweep(CENTRE, segments[i], 0, rows, places[i], whitener, scales, sums, buffer)
             if not _step(sums, rows, scales[i], whitener, places[i]):
                 break
-        sweep(DISTANCES, segments[i], 0, rows, places[i], whitener, values[i * rows :], sums, block)
+        distances = values[i * rows :]
+        sweep(DISTANCES, segments[i], 0, rows, places[i], whitener, distances, sums, buffer)

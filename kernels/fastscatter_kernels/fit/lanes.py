@@ -185,7 +185,7 @@ def _leave(affine: Array, moving: bool, place: Array, whitener: Array) -> bool:
         solve(whitener, direction)
         for i in range(k):
             place[OFFSET, i] = direction[i] = place[OFFSET, i] + direction[i]
-        place[layout.PLACE_SCALARS, layout.PULL] = 1.0
+        place[layout.PLACE_SCALARS, layout.SIGN_SQUARE] = 1.0
     return True
 
 

@@ -226,7 +226,7 @@ def solve_fits(
 
     A fit whose report already tells of a failure is left out. Setting ``stop[0]`` ends the call.
     """
-    sums, memo, matrix, block = scratch
+    sums, memo, matrix, buffer = scratch
     each, unused = len(segments) // len(whiteners), memo[layout.VECTOR]
     for i in chosen:
         if reports[i, layout.STATUS] > layout.EXHAUSTED:
@@ -239,7 +239,7 @@ def solve_fits(
         status = begin(moving, settings, fit)
         while status == RUNNING and not stop[0]:
             for g in range(each):
-                sweep(FIT, groups[g], 0, sizes[g], own[g], whitener, unused, sums[g], block)
+                sweep(FIT, groups[g], 0, sizes[g], own[g], whitener, unused, sums[g], buffer)
             status = advance(sums[:each], sizes, moving, settings, fit)
         record(status, n, whitener, memo, reports[i])
 

@@ -1,6 +1,6 @@
-"""A block of at most three columns, swept in registers instead of through a buffer.
+"""Rows of at most three columns, swept in registers instead of through a buffer.
 
-It takes ordinary rows only, and leaves any block with an unusual one to `sweep`. The two give the
+If a buffer's worth of rows holds an unusual one, they are all left to `sweep`. The two give the
 same distances bit for bit, so equal rows stay tied whichever of them reads each.
 """
 
@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 from .. import layout
-from ..layout import ADDRESS, ANCHOR, BLOCK, CLOSENESS, COLUMN_STRIDE, EXTENT, ITEM_SIZE, SUM_ROWS
+from ..layout import (
+    ADDRESS,
+    ANCHOR,
+    BUFFER_ROWS,
+    CLOSENESS,
+    COLUMN_STRIDE,
+    EXTENT,
+    ITEM_SIZE,
+    SUM_ROWS,
+)
 from ..runtime.jit import Array, inlined, inner
 from ..runtime.memory import view
 from ..runtime.simd import (
@@ -71,9 +80,9 @@ def _sweep(
     shortest = max(reach, 1.0 / LONGEST)
     # (u, v, w) is a whitened row: su is the sum of u, vu the sum of v u, and so on.
     unusual = weight = su = sv = sw = uu = vu = vv = wu = wv = ww = zero = fill(values, 0.0)
-    for r in range(0, BLOCK, LANES):
+    for r in range(0, BUFFER_ROWS, LANES):
         at = (first + r) * pace
-        for row in range(BLOCK // 2, BLOCK // 2 + LANES, 2):
+        for row in range(BUFFER_ROWS // 2, BUFFER_ROWS // 2 + LANES, 2):
             prefetch(address + (at + row * pace) * source.itemsize)
         x, away = _residuals(source, starts, at, columns[0], zero)
         y, away = _residuals(source, starts, at, columns[1], away)
@@ -108,7 +117,7 @@ def _sweep(
 
 
 @inner
-def sweep_block(
+def sweep_in_registers(
     mode: int,
     segment: Array,
     first: int,
@@ -118,7 +127,7 @@ def sweep_block(
     values: Array,
     sums: Array,
 ) -> bool:
-    """Add BLOCK rows of a segment with no index to `sums`, in any mode but RESIDUALS.
+    """Add BUFFER_ROWS rows of a segment with no index to `sums`, in any mode but RESIDUALS.
 
     Returns False, and adds nothing, if a row is on the anchor, within `reach` or out of range.
     """

@@ -3,10 +3,19 @@
 import math
 
 from .. import layout
-from ..layout import BLOCK, INDEX, NEAREST, NEAREST_ROW, OFFSET, PLACE_SCALARS, REACH, SUM_SCALARS
+from ..layout import (
+    BUFFER_ROWS,
+    INDEX,
+    NEAREST,
+    NEAREST_ROW,
+    OFFSET,
+    PLACE_SCALARS,
+    REACH,
+    SUM_SCALARS,
+)
 from ..runtime.jit import Array, inner, kernel
 from ..triangular import clear, multiply
-from .narrow import sweep_block
+from .narrow import sweep_in_registers
 from .sweep import FIT, RESIDUALS, sweep
 
 
@@ -49,7 +58,7 @@ def sweep_pieces(
     whiteners: Array,
     values: Array,
     sums: Array,
-    block: Array,
+    buffer: Array,
 ) -> None:
     """Sweep pieces (group, start, stop, position in `values`), each into its own sums.
 
@@ -59,7 +68,7 @@ def sweep_pieces(
     for p in range(len(pieces)):
         i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
         own = values[pieces[p, 3] * width :]
-        sweep(mode, segments[i], start, stop, places[i], whiteners[i // each], own, sums[p], block)
+        sweep(mode, segments[i], start, stop, places[i], whiteners[i // each], own, sums[p], buffer)
 
 
 @kernel
@@ -71,7 +80,7 @@ def sweep_narrow_pieces(
     whiteners: Array,
     values: Array,
     sums: Array,
-    block: Array,
+    buffer: Array,
     spare: Array,
 ) -> None:
     """The same for k ≤ 3, in registers where it can be. `spare` is room for one piece's sums."""
@@ -80,19 +89,19 @@ def sweep_narrow_pieces(
         i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
         segment, place, whitener = segments[i], places[i], whiteners[i // each]
         own, whole = values[pieces[p, 3] :], sums[p]
-        if segment[INDEX] or stop - start < 4 * BLOCK:
-            sweep(mode, segment, start, stop, place, whitener, own, whole, block)
+        if segment[INDEX] or stop - start < 4 * BUFFER_ROWS:
+            sweep(mode, segment, start, stop, place, whitener, own, whole, buffer)
             continue
         clear(whole)
         whole[SUM_SCALARS, NEAREST] = math.inf
         reach = place[PLACE_SCALARS, REACH] if mode == FIT else 0.0
         if reach < math.inf:
             reach *= multiply(whitener, place[OFFSET], spare[NEAREST_ROW])
-        for first in range(start, stop, BLOCK):
-            rest, end = own[first - start :], min(first + BLOCK, stop)
-            if end - first < BLOCK or not sweep_block(
+        for first in range(start, stop, BUFFER_ROWS):
+            rest, end = own[first - start :], min(first + BUFFER_ROWS, stop)
+            if end - first < BUFFER_ROWS or not sweep_in_registers(
                 mode, segment, first, place, whitener, reach, rest, whole
             ):
-                sweep(mode, segment, first, end, place, whitener, rest, spare, block)
+                sweep(mode, segment, first, end, place, whitener, rest, spare, buffer)
                 _merge(spare, whole)
                 reach = min(reach, whole[SUM_SCALARS, NEAREST])

@@ -1,4 +1,4 @@
-"""Ranks of a large array: deal it into buckets by value, rank each in cache, and deal back."""
+"""Ranks of a large array: distribute it into buckets by value, and rank each in the cache."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .ranking import LONG_RUN, MAGNITUDE, sort_rows
 # A bucket's first and last runs of ties may go on next door, so their ranks are settled later.
 _FIRST_RUN = -2.0
 _LAST_RUN = -1.0
-_BLOCK = 1024
+_CHUNK = 1024
 
 
 @kernel
@@ -29,9 +29,9 @@ def classify(
     than 2^(depth + 1). `splitters` is padded so that the search stays inside it.
     """
     last = len(guide) - 1
-    # One level of the search at a time over a block, so that the loads do not wait for each other
-    for start in range(0, len(values), _BLOCK):
-        first, stop = np.uint64(start), np.uint64(min(start + _BLOCK, len(values)))
+    # One level of the search at a time over a chunk, so that the loads do not wait for each other
+    for start in range(0, len(values), _CHUNK):
+        first, stop = np.uint64(start), np.uint64(min(start + _CHUNK, len(values)))
         for i in range(first, stop):
             key = bits_of(values[i]) & MAGNITUDE
             buckets[i] = guide[np.uint64(min(max((key - floor) >> shift, 0), last))]
@@ -45,11 +45,11 @@ def classify(
 
 
 @kernel
-def deal(values: Array, buckets: Array, cursors: Array, dealt: Array) -> None:
-    """Copy each value to its bucket's cursor in `dealt`."""
+def distribute(values: Array, buckets: Array, cursors: Array, bucketed: Array) -> None:
+    """Copy each value to its bucket's cursor in `bucketed`."""
     for i in range(len(values)):
         bucket = buckets[i]
-        dealt[np.uint64(cursors[bucket])] = values[i]
+        bucketed[np.uint64(cursors[bucket])] = values[i]
         cursors[bucket] += 1
 
 
@@ -69,14 +69,14 @@ def sift(values: Array, low: float, high: float, kept: Array) -> tuple[int, int,
 
 @kernel
 def rank_buckets(
-    dealt: Array, jobs: Array, tie_tolerance: float, scratch: Array, reports: Array
+    bucketed: Array, jobs: Array, tie_tolerance: float, scratch: Array, reports: Array
 ) -> None:
     """Rank buckets. A job is a start, a size, whether all are tied, and how many values are less.
 
     The rows of `reports` receive what `_rank_bucket` returns.
     """
     for b in range(len(jobs)):
-        values = dealt[jobs[b, 0] : jobs[b, 0] + jobs[b, 1]]
+        values = bucketed[jobs[b, 0] : jobs[b, 0] + jobs[b, 1]]
         if jobs[b, 2]:
             report = _mark_one_run(values)
         else:
@@ -127,12 +127,12 @@ def _mark_one_run(values: Array) -> tuple:
 
 
 @kernel
-def deal_back(values: Array, buckets: Array, cursors: Array, dealt: Array, ends: Array) -> None:
-    """Undo `deal`, from the same cursors. `ends` (buckets, 2) has the ranks of the marked runs."""
+def collect(values: Array, buckets: Array, cursors: Array, bucketed: Array, ends: Array) -> None:
+    """Undo `distribute`, from the same cursors. `ends` (buckets, 2) ranks the marked runs."""
     for i in range(len(values)):
         bucket = buckets[i]
         at = cursors[bucket]
         cursors[bucket] = at + 1
-        rank = dealt[np.uint64(at)]
+        rank = bucketed[np.uint64(at)]
         # No branch: among ties, marks and ranks alternate at random.
         values[i] = max(rank, ends[bucket, np.uint64(rank == _LAST_RUN)] * (rank < 0))

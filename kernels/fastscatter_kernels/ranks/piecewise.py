@@ -16,7 +16,7 @@ def score_ranks(
 
     Each octave of w = min(u, 1 - u) has 2^piece_bits pieces, numbered down from w = 1/2.
     `coefficients` is (pieces, 2, 8) flattened: the lower and the upper tail, then the powers of t,
-    which runs from -1 to 1 as w falls through a piece. `offsets` is uint32 scratch for one block.
+    which runs from -1 to 1 as w falls through a piece. `offsets` is uint32 scratch for one chunk.
     """
     end = total + 1.0
     step = 1.0 / end
@@ -25,20 +25,20 @@ def score_ranks(
     scale = 2.0 / (mask + 1)
     last = np.uint64(len(coefficients) // 16 - 1)
     for start in range(0, len(ranks), len(offsets)):
-        block = ranks[start : start + len(offsets)]
+        chunk = ranks[start : start + len(offsets)]
         # Apart from the look-ups, this loop is vectorised.
-        for i in range(len(block)):
-            rank = block[i]
+        for i in range(len(chunk)):
+            rank = chunk[i]
             depth = _HALF - bits_of(min(rank, end - rank) * step)
             piece = np.int64(min(np.uint64(depth >> shift), last))
             offsets[i] = 16 * piece + 8 * (rank > end - rank)
-            block[i] = (depth & mask) * scale - 1.0
-        for i in range(len(block)):
-            at, t = offsets[i], block[i]
+            chunk[i] = (depth & mask) * scale - 1.0
+        for i in range(len(chunk)):
+            at, t = offsets[i], chunk[i]
             # Estrin's scheme has a shorter chain of dependent steps than Horner's.
             a = coefficients[at] + t * coefficients[at + 1]
             b = coefficients[at + 2] + t * coefficients[at + 3]
             c = coefficients[at + 4] + t * coefficients[at + 5]
             d = coefficients[at + 6] + t * coefficients[at + 7]
             square = t * t
-            block[i] = (a + square * b) + (square * square) * (c + square * d)
+            chunk[i] = (a + square * b) + (square * square) * (c + square * d)

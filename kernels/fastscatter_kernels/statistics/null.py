@@ -6,7 +6,7 @@ and is float64 throughout: it is discrete, and its ties must be recognised.
 
 import numpy as np
 
-from ..layout import BLOCK, COLUMNS, FACTOR, PITCH, SUM_ROWS
+from ..layout import BUFFER_ROWS, COLUMNS, FACTOR, PITCH, SUM_ROWS
 from ..passes.reading import alignment
 from ..passes.sweep import add_scored
 from ..random.normals import WIDTH, draw_normals, draw_uniforms, on_circle
@@ -28,21 +28,21 @@ def _sum(values: Array, start: int, stop: int) -> float:
 
 
 @inner
-def _read_scores(dealt: Array, first: int, rows: int, block: Array) -> None:
-    """Put the scores in the block's FACTOR row, and zeros after them."""
+def _read_scores(permuted: Array, first: int, rows: int, buffer: Array) -> None:
+    """Put the scores in the buffer's FACTOR row, and zeros after them."""
     for r in range(0, rows, LANES):
-        store(block, FACTOR + r, load(dealt, first + r))
-    store(block, FACTOR + rows, fill(block, 0.0))
+        store(buffer, FACTOR + r, load(permuted, first + r))
+    store(buffer, FACTOR + rows, fill(buffer, 0.0))
 
 
 @inner
-def _add_circle(key: int, first: int, rows: int, block: Array, sums: Array) -> None:
+def _add_circle(key: int, first: int, rows: int, buffer: Array, sums: Array) -> None:
     """Add Σ K U U' for k = 2, where a sign is an angle and the sums fit in registers."""
-    xx = xy = yy = fill(block, 0.0)
-    draw_uniforms(key, first, rows, block, COLUMNS, 0)
+    xx = xy = yy = fill(buffer, 0.0)
+    draw_uniforms(key, first, rows, buffer, COLUMNS, 0)
     for r in range(0, rows, WIDTH):
-        x, y = on_circle(load(block, COLUMNS + r), 1.0)
-        score = load(block, FACTOR + r)
+        x, y = on_circle(load(buffer, COLUMNS + r), 1.0)
+        score = load(buffer, FACTOR + r)
         xx, xy, yy = fma(score * x, x, xx), fma(score * x, y, xy), fma(score * y, y, yy)
     sums[SUM_ROWS, 0] += total(xx)
     sums[SUM_ROWS + 1, 0] += total(xy)
@@ -50,19 +50,19 @@ def _add_circle(key: int, first: int, rows: int, block: Array, sums: Array) -> N
 
 
 @inner
-def _draw_block(key: int, first: int, rows: int, k: int, stride: int, block: Array) -> None:
-    """Fill the block with normal rows z, and divide its FACTOR row by |z|².
+def _draw_rows(key: int, first: int, rows: int, k: int, stride: int, buffer: Array) -> None:
+    """Fill the buffer with normal rows z, and divide its FACTOR row by |z|².
 
     Columns 2p and 2p + 1 of row r come from word p × stride + r.
     """
     for j in range(0, k, 2):
-        draw_normals(key, j // 2 * stride + first, rows, block, COLUMNS + j * PITCH, PITCH)
+        draw_normals(key, j // 2 * stride + first, rows, buffer, COLUMNS + j * PITCH, PITCH)
     for r in range(0, rows, 2 * WIDTH):
-        square = fill_double(block, 0.0)
+        square = fill_double(buffer, 0.0)
         for j in range(k):
-            z = load_double(block, COLUMNS + j * PITCH + r)
+            z = load_double(buffer, COLUMNS + j * PITCH + r)
             square = fma(z, z, square)
-        store(block, FACTOR + r, load_double(block, FACTOR + r) / square)
+        store(buffer, FACTOR + r, load_double(buffer, FACTOR + r) / square)
 
 
 @inner
@@ -87,42 +87,42 @@ def simulate_null(
     seed: int,
     first_replicate: int,
     stop: Array,
-    dealt: Array,
+    permuted: Array,
     sums: Array,
-    block: Array,
+    buffer: Array,
     parts: Array,
 ) -> None:
     """Write Σ n_i tr²(D_i) and Σ n_i (tr(D_i²) - tr²(D_i) / k) into each row of `parts`.
 
-    Fastest with the largest group last. Setting ``stop[0]`` ends the call early. Scratch: `dealt`
-    holds n + 8 values, `sums` is ``new_sums(2, k)`` and `block` is float32.
+    Fastest with the largest group last. Setting ``stop[0]`` ends the call early. Scratch:
+    `permuted` holds n + 8 values, `sums` is ``new_sums(2, k)`` and `buffer` is float32.
     """
     n, group, pooled = len(scores), sums[0], sums[1]
-    block = block[alignment(block) :]
+    buffer = buffer[alignment(buffer) :]
     mean_score = _sum(scores, 0, n) / n
     for b in range(len(parts)):
         if stop[0]:
             return
         key = stream_key(seed, first_replicate + b)
-        copy(scores, dealt[:n])
-        shuffle(dealt[:n], n - sizes[-1], key, -1)
+        copy(scores, permuted[:n])
+        shuffle(permuted[:n], n - sizes[-1], key, -1)
         clear(pooled)
         start, scale, shape = 0, 0.0, 0.0
         for g in range(len(sizes)):
             size = sizes[g]
-            scale += (_sum(dealt, start, start + size) - size * mean_score) ** 2 / size
+            scale += (_sum(permuted, start, start + size) - size * mean_score) ** 2 / size
             if k > 1:
                 clear(group)
-                for first in range(start, start + size, BLOCK):
+                for first in range(start, start + size, BUFFER_ROWS):
                     if stop[0]:
                         return
-                    rows = min(BLOCK, start + size - first)
-                    _read_scores(dealt, first, rows, block)
+                    rows = min(BUFFER_ROWS, start + size - first)
+                    _read_scores(permuted, first, rows, buffer)
                     if k == 2:
-                        _add_circle(key, first, rows, block, group)
+                        _add_circle(key, first, rows, buffer, group)
                     else:
-                        _draw_block(key, first, rows, k, n, block)
-                        add_scored(block, rows, k, group)
+                        _draw_rows(key, first, rows, k, n, buffer)
+                        add_scored(buffer, rows, k, group)
                 shape += _traceless_square(group, k) / size
                 for i in range(k):
                     for j in range(i + 1):

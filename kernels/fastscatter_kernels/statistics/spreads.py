@@ -15,34 +15,34 @@ def _weight(u: float, trim: float) -> float:
 
 
 @inner
-def _trimmed_gini(ordered: Array, trim: float, pulls: Array) -> float:
+def _trimmed_gini(ordered: Array, trim: float, influences: Array) -> float:
     """The sum of the gaps between neighbours, each times the weight of its quantile.
 
-    `pulls` gets how much each value adds to the error in the logarithm of that sum.
+    `influences` gets how much each value adds to the error in the logarithm of that sum.
     """
     n, step = len(ordered), 1 / len(ordered)
-    spread = pull = mean = pulls[0] = 0.0
+    spread = influence = mean = influences[0] = 0.0
     for i in range(1, n):
         weight = _weight(i * step, trim)
-        gap = ordered[i] - ordered[i - 1] if weight else 0.0  # a trimmed value must not pull
+        gap = ordered[i] - ordered[i - 1] if weight else 0.0  # a trimmed value has no influence
         spread += weight * gap
-        pull += (_weight((i - 0.5) * step, trim) - _weight((i + 0.5) * step, trim)) * gap
-        pulls[i] = pull
-        mean += pull * step
-    # The squared pulls overstate the variance by about 6/n, which small skewed groups need.
+        influence += (_weight((i - 0.5) * step, trim) - _weight((i + 0.5) * step, trim)) * gap
+        influences[i] = influence
+        mean += influence * step
+    # Their squares overstate the variance by about 6/n, which small skewed groups need.
     for i in range(n):
-        pulls[i] = (pulls[i] - mean) / spread if spread else 0.0
+        influences[i] = (influences[i] - mean) / spread if spread else 0.0
     return spread
 
 
 @kernel
 def column_spread(
-    ordered: Array, order: Array, trim: float, pulls: Array, ranks: Array, scratch: Array
+    ordered: Array, order: Array, trim: float, influences: Array, ranks: Array, scratch: Array
 ) -> float:
     """The spread of a column's `ordered` values, which come from the rows `order`.
 
-    Each row gets its pull. `ranks` (4, n) gets what `concordances` reads: the row at each place
-    in the order, the place of each row, and where each place's run of ties starts and stops.
+    Each row gets its influence value. `ranks` (4, n) gets what `concordances` reads: the row at
+    each position in the order, each row's position, and where each run of ties starts and stops.
     """
     n, start = len(ordered), 0
     for i in range(n):
@@ -53,7 +53,7 @@ def column_spread(
             start = i + 1
     spread = _trimmed_gini(ordered, trim, scratch)
     for i in range(n):
-        pulls[order[i]] = scratch[i]
+        influences[order[i]] = scratch[i]
     return spread
 
 

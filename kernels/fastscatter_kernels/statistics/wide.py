@@ -1,7 +1,7 @@
 """The wide test's refit, on the n × n inner products of the rows: no step depends on k.
 
-A deal is one order of the rows, cut into the groups. Its inner products lie in a flat table, where
-each group's columns are padded with zeros to whole vectors.
+A permutation orders the rows and splits them into the groups. Its inner products lie in a table,
+where each group's columns are padded with zeros to whole vectors.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..runtime.simd import LANES, fill, fma, load, store, total
 FLOOR = 1e-10  # added to squared distances, whose median is about 1, so that none is zero
 BLUR = 6.0  # a row within a few standard errors of its location has no direction to speak of
 STEPS, FIRST_STEPS = 5, 20  # towards a location: from the residuals' origin, and from the medians
-_WEIGHTS, _SQUARES, _PULLS, _VARIANCES, _SHIFTS = range(5)  # rows of `lines`; m rows of shifts
+_WEIGHTS, _SQUARES, _MEANS, _VARIANCES, _SHIFTS = range(5)  # rows of `lines`; m rows of shifts
 
 
 def new_layout(sizes: Array) -> tuple[Array, Array]:
@@ -61,8 +61,8 @@ def _dot(left: Array, right: Array, start: int, stop: int) -> float:
 def _locate(own: Array, first: int, last: int, damping: float, steps: int, lines: Array) -> float:
     """Fill in a group's weights and squared distances. Returns the variance of its location."""
     size, end, variance = len(own), first + len(own), 0.0
-    weights, squares, pulls = lines[_WEIGHTS], lines[_SQUARES], lines[_PULLS]
-    w, d, t = weights[first:end], squares[first:end], pulls[first:end]
+    weights, squares, means = lines[_WEIGHTS], lines[_SQUARES], lines[_MEANS]
+    w, d, t = weights[first:end], squares[first:end], means[first:end]
     for j in range(size):
         d[j] = t[j] = own[j, first + j] + FLOOR
     typical = select(t, size // 2)
@@ -75,8 +75,8 @@ def _locate(own: Array, first: int, last: int, damping: float, steps: int, lines
         typical = size / mass
         for j in range(size):
             w[j] *= typical / size
-        _average(own, first, weights, first, last, pulls)
-        centre, spread, overlap = _dot(weights, pulls, first, last), 0.0, 0.0
+        _average(own, first, weights, first, last, means)
+        centre, spread, overlap = _dot(weights, means, first, last), 0.0, 0.0
         for j in range(size):
             d[j] = max(own[j, first + j] - 2.0 * t[j] + centre, 0.0)
             spread += w[j] * w[j] * d[j]
@@ -111,7 +111,7 @@ def _centre(
 @inner
 def _sum_cosines(table: Array, rows: Array, columns: Array, lines: Array, sums: Array) -> None:
     """For each row, Σ g over the others and over the others of its group. Then Σ g² in all."""
-    n, inverses = len(table), lines[_PULLS]
+    n, inverses = len(table), lines[_MEANS]
     for g in range(len(rows) - 1):
         blur = BLUR * lines[_VARIANCES, g]
         for at in range(columns[g], columns[g + 1]):
@@ -121,12 +121,12 @@ def _sum_cosines(table: Array, rows: Array, columns: Array, lines: Array, sums: 
     for g in range(len(rows) - 1):
         shifts, within = lines[_SHIFTS + g], 0.0
         for j in range(rows[g], rows[g + 1]):
-            line, place = table[j], columns[g] + j - rows[g]
-            inverse = inverses[place]
-            line[place] = 2.0 * shifts[place]  # a row makes no pair with itself
+            line, column = table[j], columns[g] + j - rows[g]
+            inverse = inverses[column]
+            line[column] = 2.0 * shifts[column]  # a row makes no pair with itself
             everywhere = squared = fill(line, 0.0)
             for h in range(len(rows) - 1):
-                shift, part = lines[_SHIFTS + h, place], fill(line, 0.0)
+                shift, part = lines[_SHIFTS + h, column], fill(line, 0.0)
                 for at in range(columns[h], columns[h + 1], LANES):
                     product = load(line, at) - load(shifts, at) - shift
                     value = product * inverse * (product * load(inverses, at))
@@ -158,7 +158,7 @@ def centre_pool(
 
 
 @kernel
-def refit_deals(
+def refit_permutations(
     pool: Array,
     orders: Array,
     layout: tuple[Array, Array],

@@ -8,7 +8,7 @@ from .streams import random_below, shuffle, stream_key
 
 @kernel
 def draw_permutations(seed: int, first: int, n: int, orders: Array) -> None:
-    """Fill the first n places of each order, from resample `first` on, without replacement."""
+    """Fill the first n positions of each order, from resample `first` on, without replacement."""
     for b in range(len(orders)):
         for r in range(orders.shape[1]):
             orders[b, r] = r
@@ -24,9 +24,9 @@ def draw_with_replacement(seed: int, first: int, n: int, orders: Array) -> None:
 
 
 @kernel
-def gather_rows(pool: Array, orders: Array, hands: Array) -> None:
-    """Fill `hands`, (resamples, k, n), from the (rows, k) pool."""
-    for b in range(len(hands)):
-        for j in range(hands.shape[1]):
-            for r in range(hands.shape[2]):
-                hands[b, j, r] = pool[np.uint64(orders[b, r]), j]
+def gather_rows(pool: Array, orders: Array, resamples: Array) -> None:
+    """Fill `resamples`, (resamples, k, n), from the (rows, k) pool."""
+    for b in range(len(resamples)):
+        for j in range(resamples.shape[1]):
+            for r in range(resamples.shape[2]):
+                resamples[b, j, r] = pool[np.uint64(orders[b, r]), j]
