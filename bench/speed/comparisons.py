@@ -15,6 +15,8 @@ from statsmodels.robust.covariance import cov_tyler
 
 import fastscatter as fs
 
+from ..changes import by_changeforest, by_ruptures
+from ..peers import cai_liu_xia, frechet
 from .null_baseline import numpy_null_distribution
 from .workload import IRIS, SHAPES, correlated_t3, name_of, two_groups
 
@@ -69,10 +71,10 @@ def permutation(groups: list[np.ndarray]) -> Sides:
     locations, rng = rank_test(*groups).fit.locations, np.random.default_rng(0)
     pool = np.concatenate([x - at for x, at in zip(groups, locations, strict=True)])
     cuts = np.cumsum([len(x) for x in groups])[:-1]
-    dealt = [np.split(rng.permutation(pool), cuts) for _ in range(100)]
+    resamples = [np.split(rng.permutation(pool), cuts) for _ in range(100)]
     return {
         "ours": lambda: fs.rank_test(*groups, method="permutation"),
-        "numpy": lambda: [fs.reference.rank_test(*hand, tol=1e-7) for hand in dealt],
+        "numpy": lambda: [fs.reference.rank_test(*own, tol=1e-7) for own in resamples],
     }
 
 
@@ -142,9 +144,54 @@ def against_one_worker(test: Callable[..., Any], n: int, k: int) -> Sides:
     return {"ours": lambda: test(*groups, workers=2), "one": lambda: test(*groups, workers=1)}
 
 
-def against_one_product(n: int, k: int) -> Sides:
+def against_one_product(test: Callable[..., Any], n: int, k: int) -> Sides:
     x = correlated_t3(n, k)
-    return {"ours": lambda: rank_test(*np.split(x, 2)), "product": lambda: x.T @ x}
+    return {"ours": lambda: test(*np.split(x, 2)), "product": lambda: x.T @ x}
+
+
+def against_default(test: Callable[..., Any], n: int, k: int) -> Sides:
+    groups = two_groups(n, k)
+    return {"ours": lambda: test(*groups), "rank": lambda: fs.rank_test(*groups)}
+
+
+def compare_against_wide() -> Sides:
+    groups = np.split(np.random.default_rng(0).standard_t(3, (100, 20_000)), 2)
+    return {"ours": lambda: fs.compare(*groups), "wide": lambda: fs.wide_test(*groups)}
+
+
+def compare_against_peers(n: int, k: int) -> Sides:
+    groups = two_groups(n, k)
+    peers = {"CLX": lambda: cai_liu_xia(*groups), "Fréchet": lambda: frechet(*groups)}
+    return {"ours": lambda: fs.compare(*groups)} | peers
+
+
+def window_of(reference_rows: int, k: int) -> Callable[[], Any]:
+    monitor, window = fs.Monitor(correlated_t3(reference_rows, k)), correlated_t3(1000, k, seed=1)
+    return lambda: monitor.update(window)
+
+
+def monitor_against_frechet(k: int) -> Sides:
+    """The peer keeps the reference's root, and gives no p-value."""
+    root = np.linalg.cholesky(np.cov(correlated_t3(50_000, k).T))
+    window = correlated_t3(1000, k, seed=1)
+
+    def distance() -> float:
+        covariance = np.cov(window.T)
+        shared = np.sqrt(np.abs(np.linalg.eigvalsh(root.T @ covariance @ root))).sum()
+        return (root * root).sum() + covariance.trace() - 2 * shared
+
+    return {"ours": window_of(50_000, k), "Fréchet": distance}
+
+
+def changes_against_peers() -> Sides:
+    x = correlated_t3(10_000, 20)
+    x[5000:, 0] *= 1.5
+    peers = {"ruptures": lambda: by_ruptures(x), "changeforest": lambda: by_changeforest(x)}
+    return {"ours": lambda: fs.change_points(x)} | peers
+
+
+def ten_times(call_on: Callable[[int], Callable[[], Any]]) -> Sides:
+    return {"ours": call_on(10**6), "fewer": call_on(10**5)}
 
 
 def default_call(n: int, k: int, m: int, factor: float = 1.0, sets: tuple[int, ...] = ()) -> Sides:
@@ -184,22 +231,56 @@ _HARDER = (
 )
 _FRAMES = {
     "`box_m_test`, pandas, sorted integer labels": (fs.box_m_test, "sorted"),
-    "`rank_test`, pandas, sorted integer labels": (rank_test, "sorted"),
-    "`rank_test`, pandas, shuffled text labels": (rank_test, "pandas"),
-    "`rank_test`, Polars, shuffled text labels": (rank_test, "polars"),
+    "Chi-square `rank_test`, pandas, shuffled text labels": (rank_test, "pandas"),
+    "Chi-square `rank_test`, Polars, shuffled text labels": (rank_test, "polars"),
 }
 _THREADED = {
     "`rank_test`, 1,000,000 × 10": (rank_test, 10**6, 10),
     "`rank_test`, 50,000 × 200": (rank_test, 50_000, 200),
     "Permutation, 200 × 2": (partial(fs.rank_test, method="permutation"), 200, 2),
 }
+_WIDE_SHAPES = [(50_000, 200), (20_000, 384), (20_000, 768)]
+_HIGH_K = [
+    ("`compare`", fs.compare, [(100_000, 384), (20_000, 384), (20_000, 768)]),
+    ("`rank_test`", fs.rank_test, _WIDE_SHAPES),
+    ("`rank_test`, chi-square", rank_test, _WIDE_SHAPES),
+]
+_PEERS = {
+    "`compare` on a frame of 1,000,000 × 10; pingouin's Box's M": partial(
+        against_pingouin, fs.compare, "pandas"
+    ),
+    "`rank_test` on the same; pingouin's Box's M": partial(
+        against_pingouin, fs.rank_test, "pandas"
+    ),
+    "`compare`, 20,000 × 384; Cai, Liu & Xia or Fréchet": partial(
+        compare_against_peers, 20_000, 384
+    ),
+    "`Monitor`, a window of 1,000 × 10; Fréchet": partial(monitor_against_frechet, 10),
+    "`Monitor`, a window of 1,000 × 384; Fréchet": partial(monitor_against_frechet, 384),
+    "`change_points`, 10,000 × 20; ruptures or changeforest": changes_against_peers,
+}
+_CALLS = {
+    "`compare`; `rank_test`, 1,000,000 × 10": partial(against_default, fs.compare, 10**6, 10),
+    "`wide_test`; `rank_test`, 1,000,000 × 10": partial(against_default, fs.wide_test, 10**6, 10),
+    "`wide_test`; `rank_test`, 200,000 × 50": partial(against_default, fs.wide_test, 200_000, 50),
+    "`compare`; `wide_test`, 100 × 20,000": compare_against_wide,
+}
+_GROWTH = {
+    "`compare`": lambda n: partial(fs.compare, *two_groups(n, 10)),
+    "`change_points`": lambda n: partial(fs.change_points, correlated_t3(n, 10)),
+    "A window of `Monitor`, with that reference": lambda n: window_of(n, 10),
+}
 COMPARISONS = [
     *_by_shape("rank", against_reference, statistic_gap),
     *(Comparison("default", name, partial(default_call, *own)) for name, own in _DEFAULTS.items()),
     *(
-        Comparison("wide", name_of(*shape), partial(against_one_product, *shape))
-        for shape in [(50_000, 200), (20_000, 384), (20_000, 768)]
+        Comparison("wide", f"{name}, {name_of(*shape)}", partial(against_one_product, test, *shape))
+        for name, test, shapes in _HIGH_K
+        for shape in shapes
     ),
+    *(Comparison("peers", name, prepare) for name, prepare in _PEERS.items()),
+    *(Comparison("calls", name, prepare) for name, prepare in _CALLS.items()),
+    *(Comparison("growth", name, partial(ten_times, own)) for name, own in _GROWTH.items()),
     *_by_shape("tyler", against_tyler_peers, shape_gap),
     _many("A batch of 10,000 tests of 200 × 2", batch, 10_000, 100),
     _many("Permutation, 200 × 2", lambda: permutation(two_groups(200, 2)), 9999, 100),

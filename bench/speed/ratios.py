@@ -14,9 +14,12 @@ from .comparisons import COMPARISONS
 from .workload import ROOT
 
 _TITLES = {
+    "peers": ("Our default call; its peer", "Ours", "The peer", "Times faster"),
+    "calls": ("Two default calls", "The first", "The second", "Time over the second's"),
+    "growth": ("Call, k = 10", "1,000,000 rows", "100,000 rows", "Time over the smaller's"),
     "rank": ("n × k", "`fs.rank_test`", "`fs.reference`", "Times faster"),
     "default": ("Data", "Time over the chi-square p-value's"),
-    "wide": ("n × k", "Time over one `X.T @ X`"),
+    "wide": ("Call, n × k", "Time over one `X.T @ X`"),
     "tyler": ("n × k", "`fs.tyler`", "The faster peer", "Times faster"),
     "many": ("Time for each", "Ours", "NumPy", "Times faster"),
     "box": ("Our call", "Times faster"),
@@ -36,6 +39,7 @@ def _times(tables: list[str], turns: int) -> dict[tuple[str, str], list[float]]:
                 "-m",
                 "pytest",
                 "-q",
+                "-n0",
                 "bench/speed/test_comparisons.py",
                 "-k",
                 " or ".join(f"{name}:" for name in tables),
