@@ -42,6 +42,11 @@ class Plan:
     dependence: float = 0.0
     warnings: list[Caution] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        if self.groups.strata is not None:  # each cell needs a few blocks, or leaves much over
+            cells = sum(len(np.unique(own)) for own in self.groups.strata)
+            self.room = self.room._replace(cheap=max(self.room.cheap, 6 * cells))
+
     def tiers(self, seed: int) -> list[Tier]:
         """From the largest groups to the smallest. Another seed gives another cut of each."""
         if self.groups.clusters is not None:

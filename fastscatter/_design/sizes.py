@@ -143,6 +143,9 @@ def block_counts(cells: Array, arms: Array, size: int, room: Room) -> Array:
         counts[:, reference] = _capped(counts[:, reference], spare)
         most = max(most - int(counts[:, reference].sum()), most // 2)
     counts[:, own] = _capped(counts[:, own], most)
+    # Strata may be too many for even one block of each.
+    before = counts.sum(axis=1).cumsum() - counts.sum(axis=1)
+    counts[before > 2 * max(room.most, most)] = 0
     return counts
 
 

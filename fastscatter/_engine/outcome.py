@@ -27,6 +27,7 @@ class Outcome:
     n_dropped: Any
     cautions: list[Caution]
     errors: dict[int, str] | None = None
+    unlike_tails: tuple[int, int] | None = None
 
     @classmethod
     def blank(cls, statistic: Statistic, groups: Groups, sets: int) -> "Outcome":
@@ -97,6 +98,7 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
         "errors": outcome.errors or {},
         "hypothesis": statistic.hypothesis,
         "combine": statistic.combine,
+        "_unlike_tails": outcome.unlike_tails,
         "pvalue_floor": 0.0 if single else np.zeros(len(outcome.tails)),
     }
     if found:

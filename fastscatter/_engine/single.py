@@ -8,6 +8,7 @@ from .._statistics.base import Statistic
 from .doubts import doubt_dependence, doubt_power
 from .neighbours import doubt_independence
 from .outcome import Outcome
+from .tails import heaviest_and_lightest
 
 
 def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> Outcome:
@@ -32,6 +33,9 @@ def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> O
     cautions += doubt_independence(statistic, null, rows, measured.fitted)
     cautions += warn_of_floor(null, groups, found)
     tails = statistic.tails(measured.values, groups.sizes, groups.k)
-    return Outcome(
-        measured, tails, found, groups.n_dropped, cautions + (found.cautions if found else [])
-    )
+    cautions += found.cautions if found else []
+    outcome = Outcome(measured, tails, found, groups.n_dropped, cautions)
+    rejects = min((found.pvalues if found else tails)[0, :2].tolist()) <= 0.05
+    if rejects and statistic.of_signs and null.design.has_independent_rows(groups):
+        outcome.unlike_tails = heaviest_and_lightest(rows)
+    return outcome

@@ -134,3 +134,5 @@ class Figures:
     groups_left_out: tuple[Hashable, ...] = ()
     columns_left_out: tuple[Hashable, ...] = ()
     pvalue_floor: Any = 0.0
+    _unlike_tails: tuple[int, int] | None = None
+    """Where tails clearly differ: the groups with the heaviest and the lightest."""

@@ -110,7 +110,8 @@ class TestResult(Figures):
         dict
             Lists, numbers, text and None, by the attributes' names.
         """
-        names = [f.name for f in fields(self) if f.name not in ("_matrices", "null_distribution")]
+        names = [f.name for f in fields(self) if f.name[0] != "_"]
+        names.remove("null_distribution")
         values = {
             name: getattr(self, name)
             for name in (*names, "group_contributions", "scatter_matrices")

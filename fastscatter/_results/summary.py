@@ -147,6 +147,13 @@ def _effects(result: Figures) -> Facts:
             meaning += f". The spread of {name} seems to differ most"
     if gap or result.shape is not None:
         facts.append(("Shape", f"{meaning}."))
+    if result._unlike_tails:
+        heavy, light = names([result.labels[i] for i in result._unlike_tails])
+        found = (
+            f"they are heavier in group {heavy} than in group {light}. A spread then depends on "
+            "how it is measured, and the covariances may be equal. compare gives both measures."
+        )
+        facts.append(("Tails", found))
     return facts
 
 

@@ -11,8 +11,9 @@ from bench import dependent, level, power, weaker
 from bench.designs import rates, shuffled, simulated
 from datasets import path_of
 
-SAMPLES = 250
-LOW, HIGH = np.array(stats.binom.interval(0.999, SAMPLES, 0.05)) / SAMPLES
+SAMPLES = 500
+# A true level of 5% fails once in 500 times, and one of 10% nine times in ten.
+LOW, HIGH = np.array(stats.binom.interval(0.998, SAMPLES, 0.05)) / SAMPLES
 pytestmark = pytest.mark.filterwarnings("ignore::fastscatter.CalibrationWarning")
 DESIGNS = {
     "few skewed groups": lambda: simulated([15] * 6, 5, "exponential"),
@@ -22,6 +23,10 @@ DESIGNS = {
     "diabetes": lambda: shuffled(path_of("diabetes")),
     "addhealth": lambda: shuffled(path_of("addhealth")),
 }
+
+
+def test_the_bounds_would_catch_a_doubled_level():
+    assert stats.binom.sf(HIGH * SAMPLES, SAMPLES, 0.10) > 0.9
 
 
 @pytest.mark.parametrize("name", DESIGNS)

@@ -112,3 +112,11 @@ def test_tables_line_up_with_wide_characters():
     result = fs.rank_test(x, groups=np.repeat(["対照群", "b", "c"], 60), **ASYMPTOTIC)
     lines = str(result).splitlines()[-4:]
     assert len({len(line) + 3 * ("対" in line) for line in lines}) == 1
+
+
+def test_the_rank_test_says_where_tails_clearly_differ():
+    gaussian = np.random.default_rng(0).normal(size=(2000, 4))
+    a, b = fs.sample(fs.Student(5), 4000, 4, rng=0).reshape(2, 2000, 4)
+    text = " ".join(str(fs.rank_test({"thin": gaussian, "fat": b * 0.6**0.5})).split())
+    assert "heavier in group fat than in group thin" in text
+    assert "Tails" not in str(fs.rank_test(a, b * [9, 2, 2, 2]))
