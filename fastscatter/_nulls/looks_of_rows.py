@@ -21,8 +21,8 @@ class OfRows:
         self.reader, self.sizes, self.floor = reader, rows.sizes, floor_of_rows(rows.sizes)
         self.residuals = np.concatenate([z[0] for z in rows.map_groups(reader, 1)], axis=1)
         # Residuals have lost the spread that went into their location, and would lose it again.
-        # The last factor allows for drawing them without replacement.
-        restored = self.sizes / (self.sizes - 1) * (1 - 1.5 / rows.n)
+        # The last factor, found by simulation, allows for drawing them without replacement.
+        restored = self.sizes / (self.sizes - 1) * (1 - 2.5 / rows.n)
         restored = np.sqrt(restored, dtype=np.float32).repeat(self.sizes)
         self.pool = self.residuals * restored
         self.scoring = fit_scoring(self.pool[None])

@@ -153,7 +153,7 @@ def test_batch_result(test):
 
 def test_batch_with_differing_methods():
     result = fs.rank_test(BATCH[:2], groups=CODES, method="permutation", n_resamples=19)
-    assert "floor, 1/(resamples + 1), in 2 data sets" in words(result)
+    assert "floor of its resamples in 2 data sets" in words(result)
     assert np.shape(strict_json(result)["pvalue_interval"]) == (2, 2)
     mixed = dataclasses.replace(
         result, method=("asymptotic", "permutation"), score=("a", "b"), n_resamples=np.r_[0, 19]

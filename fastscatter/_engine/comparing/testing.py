@@ -86,7 +86,7 @@ def test_parts(rows: Rows, design: Design, hypothesis: str, run: Run) -> Verdict
     for t, tier in enumerate(tiers):
         measured = measure(rows, tier, hypothesis)
         answer = _refit(rows, design, measured, run) or _permute(measured, run, len(tiers))
-        if run.n_resamples is None and _is_worth_pooling(tier, answer):
+        if run.n_resamples is None and _is_worth_pooling(tier, answer, covariates):
             others = pooling.other_cuts(tiers_for, run.seed, t)
             cuts = (measure(rows, other, hypothesis) for other in others)
             answer = _pooled([answer, *(_permute(own, run, pooling.CUTS) for own in cuts)])
@@ -163,8 +163,8 @@ def answer_of(looks: list[tuple[str, Look]], tested: Tested, method: str) -> Ans
     return Answer(parts, tested.floor, tested.resamples, method, plain)
 
 
-def _is_worth_pooling(tier: Tier, answer: Answer) -> bool:
-    units = tier.cut.clusters_each or tier.cut.size
+def _is_worth_pooling(tier: Tier, answer: Answer, covariates: int) -> bool:
+    units = (tier.cut.clusters_each or tier.cut.size) / (1 + 2 * covariates)
     if answer.method == "permutation" or units < _LEAST_POOLED_SIZE:
         return False
     return bool(pooling.is_worth_pooling(tier, np.array([min(answer.parts.values())]))[0])
