@@ -279,3 +279,10 @@ def test_the_result_pickles_by_public_names_and_is_json():
     assert_allclose(pickle.loads(stored).row_scores(b), found.row_scores(b))
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["parts"] == found.parts
     assert "&lt;a&gt;" in found._repr_html_() and found.pvalue == min(found.parts.values())
+
+
+def test_groups_too_small_for_blocks_are_sent_to_a_test_that_has_some_power():
+    a, b = student((5, 5), 20, degrees=30)
+    with pytest.warns(fs.DataWarning, match="no p-value can be below 0.33") as caught:
+        fs.compare(a, 100 * b)
+    assert getattr(fs, caught[0].message.remedies[0].test)(a, 100 * b).pvalue < 0.05

@@ -12,6 +12,7 @@ from ..._design.plan import Plan, Tier
 from ..._design.sizes import Room, has_tiny_group
 from ..._fit.columnwise import standardise as standardise_columns
 from ..._fit.diagnosis import ALL_CONSTANT
+from ..._input.groups import Groups
 from ..._nulls import pooling
 from ..._nulls.base import Run
 from ..._nulls.floors import high_floor, warn_of_blind_tiers
@@ -26,7 +27,7 @@ from ..._statistics.comparison.parts import Look, looks_for
 from ..._statistics.comparison.reading import Reader
 from ..._statistics.comparison.scoring import MOST_COLUMNS, Scoring
 from ..._statistics.rank import HEAVY_TIES
-from ..._util.errors import Caution, DegenerateDataError
+from ..._util.errors import Caution, DegenerateDataError, Remedy
 from ..._util.typing import Array
 from ..auto import is_too_skewed
 
@@ -100,7 +101,10 @@ def test_parts(rows: Rows, design: Design, hypothesis: str, run: Run) -> Verdict
     floors = np.array([answer.floor for answer in answers])
     answer = _over_tiers(answers, shares, answers[best[1]])
     warnings = plan.warnings + warn_of_blind_tiers(groups, tiers, floors / shares)
-    warnings += high_floor(answer.floor, run.n_resamples, groups)
+    remedy: tuple = ()
+    if _is_plain(groups, design) and hypothesis == "equal" and rows.sizes.min() >= 3:
+        remedy = " For some power at a less exact level, use ", Remedy("wide_test"), "."
+    warnings += high_floor(answer.floor, run.n_resamples, groups, remedy)
     return Verdict(answer, best[2], tiers[best[1] + 1 :], warnings)
 
 
@@ -135,10 +139,13 @@ def _permute(measured: Measured, run: Run, cuts: int) -> Answer:
     return answer_of(looks, tested, "block-permutation")
 
 
+def _is_plain(groups: Groups, design: Design) -> bool:
+    return design.has_independent_rows(groups) and not (groups.strata or groups.n_covariates)
+
+
 def _refit(rows: Rows, design: Design, measured: Measured, run: Run) -> Answer | None:
     """Blocks cost a few small groups much power. None where the refit would not hold the level."""
-    groups, sizes = rows.groups, rows.sizes
-    is_plain = design.has_independent_rows(groups) and not (groups.strata or groups.n_covariates)
+    sizes, is_plain = rows.sizes, _is_plain(rows.groups, design)
     is_small = _FEWEST_REFITTED <= sizes.min() < _LARGE_GROUP and len(sizes) <= _MOST_GROUPS
     is_narrow = rows.k <= 2 * sizes.min() and rows.n * rows.k <= _MOST_REFITTED_CELLS
     if not (is_plain and is_small and is_narrow) or has_tiny_group(sizes):
