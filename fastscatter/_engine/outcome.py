@@ -1,26 +1,26 @@
 """The figures of some data sets, and the result that presents them."""
 
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from fastscatter_kernels import layout
 
+from .._fit.fitted import Fitted
 from .._input.groups import Groups
 from .._nulls.base import Calibration
 from .._results.records import Fit, GroupMatrices, Part
-from .._results.single import TestResult
+from .._results.single import TestResult, defer_draws
 from .._statistics.base import Measurement, Statistic
 from .._util.errors import Caution
 from .._util.typing import Array
 
-Record = TypeVar("Record")
-_NONE, _PART = [None] * 3, [field.name for field in fields(Part)]
-
 
 @dataclass(slots=True)
 class Outcome:
+    """All that a test found, before it is turned into a result."""
+
     measured: Measurement
     tails: Array  # (sets, 3): the asymptotic p-values
     calibration: Calibration | None
@@ -42,10 +42,12 @@ class Outcome:
 
     def absorb(self, part: "Outcome", first: int, usable: Array) -> None:
         """Copy in the `usable` data sets of a part, which begins at data set `first`."""
-        mine, theirs = _leaves([self.measured, self.tails]), _leaves([part.measured, part.tails])
+        targets = _leaves([self.measured, self.tails])
+        sources = _leaves([part.measured, part.tails])
         if part.calibration is not None:
-            mine, theirs = mine + _leaves(self.calibration), theirs + _leaves(part.calibration)
-        for whole, own in zip(mine, theirs, strict=True):
+            targets += _leaves(self.calibration)
+            sources += _leaves(part.calibration)
+        for whole, own in zip(targets, sources, strict=True):
             if isinstance(whole, np.ndarray):
                 target = whole.reshape(len(self.tails), -1)[first : first + len(usable)]
                 np.copyto(target, own.reshape(len(usable), -1), where=usable[:, None])
@@ -55,7 +57,7 @@ class Outcome:
 
 
 def _leaves(record: Any) -> list[Any]:
-    """The arrays and lists over data sets in a record."""
+    """Every array or list with an entry for each data set, in a record and the records in it."""
     if isinstance(record, dict):
         return list(record.values())
     if is_dataclass(record):
@@ -66,78 +68,113 @@ def _leaves(record: Any) -> list[Any]:
 
 def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Outcome) -> TestResult:
     """The result of one data set, or with arrays for a batch."""
-    measured, fitted, found = outcome.measured, outcome.measured.fitted, outcome.calibration
-    single, degrees = groups.batch is None, statistic.degrees(len(groups.sizes), groups.k)
-    which: Any = 0 if single else slice(None)
-    values, tails = _columns(measured.values, single), _columns(outcome.tails, single)
-    pvalues = _columns(found.pvalues if found else outcome.tails, single)
-    intervals: list[Any] = _columns(found.intervals, single) if found else _NONE
-    intervals = [*map(tuple, intervals)] if found and single else intervals
-    whole, scale, shape = zip(values, degrees, pvalues, tails, intervals, strict=True)
-    status, _, passes, size, *_ = _columns(fitted.reports, single)
-    passes, converged = int(passes) if single else passes.astype(int), status == layout.CONVERGED
-    weights = None if measured.weights is None else measured.weights[which]
-    matrices = measured.matrices[which], fitted.roots[which], weights, statistic.of_signs
-    spreads = None if measured.spreads is None else measured.spreads[which]
-    common = fitted.shapes[which] if fitted.shapes.size else None
-    figures = {
-        **dict(zip(_PART, whole, strict=True)),
-        "test": statistic.title,
-        "method": "asymptotic",
-        "scale": Part(*scale) if degrees[1] else None,
-        "shape": Part(*shape) if degrees[2] else None,
-        "labels": groups.labels,
-        "sizes": groups.sizes,
-        "columns": groups.columns,
-        "groups_left_out": groups.groups_left_out,
-        "columns_left_out": groups.columns_left_out,
-        "n_dropped": outcome.n_dropped,
-        "fit": Fit(fitted.locations[which], common, size, passes, converged),
-        "_matrices": GroupMatrices(*matrices, spreads),
-        "df_denominator": statistic.df_denominator(groups.sizes, groups.k),
-        "errors": outcome.errors or {},
-        "hypothesis": statistic.hypothesis,
-        "combine": statistic.combine,
-        "_unlike_tails": outcome.unlike_tails,
-        "pvalue_floor": 0.0 if single else np.zeros(len(outcome.tails)),
+    measured, found = outcome.measured, outcome.calibration
+    single = groups.batch is None
+    degrees = statistic.degrees(len(groups.sizes), groups.k)
+    whole, scale, shape = _parts(outcome, degrees, single)
+    result = TestResult(
+        test=statistic.title,
+        statistic=whole.statistic,
+        df=whole.df,
+        pvalue=whole.pvalue,
+        pvalue_asymptotic=whole.pvalue_asymptotic,
+        pvalue_interval=whole.pvalue_interval,
+        scale=scale if scale.df else None,
+        shape=shape if shape.df else None,
+        labels=groups.labels,
+        sizes=groups.sizes,
+        columns=groups.columns,
+        groups_left_out=groups.groups_left_out,
+        columns_left_out=groups.columns_left_out,
+        n_dropped=outcome.n_dropped,
+        fit=_fit(measured.fitted, single),
+        _matrices=_matrices(measured, statistic.of_signs, single),
+        df_denominator=statistic.df_denominator(groups.sizes, groups.k),
+        errors=outcome.errors or {},
+        hypothesis=statistic.hypothesis,
+        combine=statistic.combine,
+        _unlike_tails=outcome.unlike_tails,
+        **_calibration_fields(outcome, method, single),
+        **_detail_fields(measured, single),
+    )
+    if found and any(blocks and blocks.closed_form for blocks in found.blocks):
+        defer_draws(result, found.blocks, found.intervals, found.draws)
+    return result
+
+
+def _parts(outcome: Outcome, degrees: tuple[int, int, int], single: bool) -> list[Part]:
+    """The figures of the whole test, of its scale part and of its shape part."""
+    values = _columns(outcome.measured.values, single)
+    tails = _columns(outcome.tails, single)
+    if (found := outcome.calibration) is None:
+        pvalues = _columns(outcome.tails, single)
+        return list(map(Part, values, degrees, pvalues, tails))
+    pvalues = _columns(found.pvalues, single)
+    intervals = _columns(found.intervals, single)
+    if single:
+        intervals = [tuple(interval) for interval in intervals]
+    return list(map(Part, values, degrees, pvalues, tails, intervals))
+
+
+def _fit(fitted: Fitted, single: bool) -> Fit:
+    which = 0 if single else slice(None)
+    report = _columns(fitted.reports, single)
+    passes = report[layout.PASSES]
+    return Fit(
+        locations=fitted.locations[which],
+        shape=fitted.shapes[which] if fitted.shapes.size else None,
+        scale=report[layout.SCALE],
+        n_iter=int(passes) if single else passes.astype(int),
+        converged=report[layout.STATUS] == layout.CONVERGED,
+    )
+
+
+def _matrices(measured: Measurement, of_signs: bool, single: bool) -> GroupMatrices:
+    which = 0 if single else slice(None)
+    return GroupMatrices(
+        whitened=measured.matrices[which],
+        root=measured.fitted.roots[which],
+        weights=None if measured.weights is None else measured.weights[which],
+        of_signs=of_signs,
+        spreads=None if measured.spreads is None else measured.spreads[which],
+    )
+
+
+def _calibration_fields(outcome: Outcome, method: str, single: bool) -> dict[str, Any]:
+    """The result's fields that say how the p-values were found."""
+    if (found := outcome.calibration) is None:
+        floor = 0.0 if single else np.zeros(len(outcome.tails))
+        return {"method": "asymptotic", "pvalue_floor": floor}
+    n_resamples, n_unconverged = _columns(found.counts, single)
+    blocks = found.blocks[0] if single else tuple(found.blocks)
+    return {
+        "method": _common(found.methods, method),
+        "pvalue_floor": found.floors.item() if single else found.floors,
+        "n_resamples": n_resamples,
+        "n_unconverged": n_unconverged,
+        "null_distribution": found.draws[0] if single else tuple(found.draws),
+        "blocks": blocks if any(found.blocks) else None,
     }
-    if found:
-        figures["n_resamples"], figures["n_unconverged"] = _columns(found.counts, single)
-        figures["null_distribution"] = found.draws[0] if single else tuple(found.draws)
-        figures["pvalue_floor"] = found.floors.item() if single else found.floors
-        figures["method"] = _common(found.methods, method)
-        if any(found.blocks):
-            figures["blocks"] = found.blocks[0] if single else tuple(found.blocks)
-            _defer_draws(figures, found)
-    for name, own in measured.details.items():
-        figures[name] = own[which] if single or isinstance(own, np.ndarray) else _common(own, None)
-    return _filled(TestResult, figures)
 
 
-def _defer_draws(figures: dict[str, Any], found: Calibration) -> None:
-    """Leave to `OnDemand` what a closed form did not have to draw."""
-    if any(own and own.closed_form for own in found.blocks):
-        del figures["null_distribution"]
-        for position, record in enumerate((figures, figures["scale"], figures["shape"])):
-            if record is not None:
-                values = record if position == 0 else vars(record)
-                values["_pending"] = found.blocks, position, found.intervals, found.draws
-                del values["pvalue_interval"]
+def _detail_fields(measured: Measurement, single: bool) -> dict[str, Any]:
+    """The result's fields that only some statistics have, such as the score or the kurtosis."""
+    if single:
+        return {name: values[0] for name, values in measured.details.items()}
+    return {
+        name: values if isinstance(values, np.ndarray) else _common(values, None)
+        for name, values in measured.details.items()
+    }
 
 
 def _columns(array: Array, single: bool) -> list[Any]:
-    """Numbers, or for a batch copies, so that no two fields share memory."""
+    """The columns of (sets, ...): as numbers, or for a batch as arrays that share no memory."""
     return array.tolist()[0] if single else list(array.swapaxes(0, 1).copy())
 
 
-def _filled(kind: type[Record], values: dict[str, Any]) -> Record:
-    """``kind(**values)``. A frozen record's own constructor takes a twentieth of a small test."""
-    record = object.__new__(kind)
-    record.__dict__.update(values)
-    return record
-
-
 def _common(names: list[Any], otherwise: Any) -> Any:
-    """The one name that the data sets of a batch have, or else all of them."""
+    """The name that all data sets of a batch share, or else a tuple with the name of each."""
     distinct = set(names) - {None}
-    return tuple(names) if len(distinct) > 1 else (*distinct, otherwise)[0]
+    if len(distinct) > 1:
+        return tuple(names)
+    return distinct.pop() if distinct else otherwise

@@ -7,11 +7,10 @@ import numpy as np
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit.covariances import advance_covariances
 
+from .._parallel import costs
 from .._rows.base import Rows
 from .._util.typing import Array
 from .fitted import Fitted
-
-_LARGEST_WHOLE = 3e5  # the cost of a pass up to which one thread beats several
 
 
 class Covariances(NamedTuple):
@@ -23,8 +22,8 @@ class Covariances(NamedTuple):
 def fit_covariances(
     rows: Rows, divisors: Array, last: int, standardised: bool
 ) -> tuple[Fitted, Covariances]:
-    """Make passes up to the stage `last`. Standardised rows are whitened residuals."""
-    rows = rows.whole_below(_LARGEST_WHOLE)
+    """Make passes up to the stage `last`. `standardised` rows are whitened already."""
+    rows = rows.whole_below(3 * costs.SMALL_PASS)  # threads gain less on so few passes
     sets, m, k = rows.sets, len(rows.sizes), rows.k
     fitted, settings = Fitted.zeros(sets, m, k), np.zeros(layout.SETTING_FIELDS)
     if standardised:

@@ -18,7 +18,6 @@ from .iteration import solve_apart, solve_together
 
 MAX_ITER = 1000
 _RULES = {"auto": layout.BY_GROUP, "group": layout.BY_GROUP, "pooled": layout.POOLED}
-_LARGEST_WHOLE = 1e5  # the cost of a pass up to which one thread beats several
 # Small fits go far enough for symmetric rows to tie. Large ones stop once Q is good to 1e-7.
 _TOLERANCE_SMALL, _TOLERANCE_LARGE, _TOLERANCE_RESAMPLE = 1e-12, 1e-9, 1e-7
 _TOLERANCE_ESTIMATE = 2e-7  # with no ranks to settle, a fit to many rows needs no more
@@ -28,56 +27,62 @@ class Model(NamedTuple):
     """What is estimated, and how accurately."""
 
     rule: int
+    """How locations are found: BY_GROUP, POOLED or KNOWN in the kernels' `layout`."""
     max_iter: int
     tol: float | None
     """None leaves it to the size of the problem."""
     locations: Array | None = None
     whitener: Array | None = None
+    """These two are given where the locations or the shape are known."""
     standardised: bool = False
+    """The data are whitened residuals, so a fit may start at 0 and I."""
     may_pool: bool = False
-    """Where the groups' own fits do not exist, pooled locations may stand in."""
+    """Pooled locations may be used where the groups' own fits do not exist."""
 
     def suit(self, rows: Rows) -> Rows:
         """The rows in the form that is fastest for this fit, and still lets Ctrl-C through."""
-        return rows.whole_below(min(_LARGEST_WHOLE, costs.PATIENCE / self.max_iter))
-
-    def fit_apart(self, rows: Rows) -> tuple[Fitted, Fitted]:
-        """Each group's own location and shape: reports by data set, and described fits by group."""
-        m, k, sets = len(rows.sizes), rows.k, rows.sets
-        tol = self.tol or _tolerance(rows)
-        settings = _settings(tol, self.max_iter, self.rule, False, self.standardised)
-        fitted, own = Fitted.zeros(sets, m, k), Fitted.zeros(sets * m, 1, k)
-        rows.start(settings, own.places)
-        solve_apart(rows, True, own.places, own.whiteners, settings, own.reports)
-        own.reports[:, layout.SCALE] = 1.0  # becomes the size of the group's working unit
-        own.describe()
-        fitted.places, pooled = own.places, (fitted.reports, fitted.whiteners, fitted.roots[0])
-        pool_groups(own.reports, own.whiteners, rows.sizes, settings, *pooled)
-        return fitted, own
+        return rows.whole_below(min(costs.SMALL_PASS, costs.PATIENCE / self.max_iter))
 
     def fit(self, rows: Rows) -> Fitted:
-        """Reports, places and whiteners. The scale is the median distance, and is left at 0."""
-        m, k, rule, known = len(rows.sizes), rows.k, self.rule, self.whitener is not None
-        tol = self.tol or _tolerance(rows)
-        settings = _settings(tol, self.max_iter, rule, known, self.standardised)
-        fitted = Fitted.zeros(rows.sets, m, k)
+        """Find the places and the whiteners. The scale, a median distance, is left at 0."""
+        fitted, settings = self._start(rows)
         reports, places, whiteners = fitted.reports, fitted.places, fitted.whiteners
-        if self.locations is not None:
-            places.reshape(-1, m, *places.shape[1:])[..., layout.ANCHOR, :k] = self.locations
-        if known:
-            whiteners[:] = self.whitener
-        rows.start(settings, places)
-        if m == 1:
-            solve_apart(rows, rule != layout.KNOWN, places, whiteners, settings, reports)
+        if len(rows.sizes) == 1:
+            solve_apart(rows, self.rule != layout.KNOWN, places, whiteners, settings, reports)
             return fitted
-        if rule == layout.BY_GROUP:
-            own, found = whiteners.repeat(m, 0), reports.repeat(m, 0)
-            solve_apart(rows, True, places, own, _for_locations(settings, rows), found)
-            pool_groups(found, own, rows.sizes, settings, reports, whiteners, fitted.roots[0])
-            del own
+        if self.rule == layout.BY_GROUP:
+            own = _fit_groups(rows, _for_locations(settings, rows), fitted)
+            _pool_groups(own, rows.sizes, settings, fitted)
+            del own  # the groups' whiteners can be large
         if not fitted.all_failed:
-            solve_together(rows, rule == layout.POOLED, places, whiteners, settings, reports)
+            solve_together(rows, self.rule == layout.POOLED, places, whiteners, settings, reports)
         return fitted
+
+    def fit_apart(self, rows: Rows) -> tuple[Fitted, Fitted]:
+        """Only the first step of `fit`: its outcome by data set, and each group's own estimates."""
+        fitted, settings = self._start(rows)
+        own = Fitted.zeros(len(fitted.places), 1, rows.k)
+        own.reports, own.whiteners = _fit_groups(rows, settings, fitted)
+        own.places = fitted.places
+        own.reports[:, layout.SCALE] = 1.0  # `describe` turns it into the data's units
+        own.describe()
+        _pool_groups((own.reports, own.whiteners), rows.sizes, settings, fitted)
+        return fitted, own
+
+    def _start(self, rows: Rows) -> tuple[Fitted, Array]:
+        """The starting values, and the settings for the kernels."""
+        m, k = len(rows.sizes), rows.k
+        shape_known = self.whitener is not None
+        tol = self.tol or _tolerance(rows)
+        settings = _settings(tol, self.max_iter, self.rule, shape_known, self.standardised)
+        fitted = Fitted.zeros(rows.sets, m, k)
+        if self.locations is not None:
+            by_set = fitted.places.reshape(rows.sets, m, layout.PLACE_ROWS, -1)
+            by_set[..., layout.ANCHOR, :k] = self.locations
+        if shape_known:
+            fitted.whiteners[:] = self.whitener
+        rows.start(settings, fitted.places)
+        return fitted, settings
 
     def for_residuals(self, k: int) -> "Model":
         """The fit for resamples of whitened residuals."""
@@ -87,27 +92,43 @@ class Model(NamedTuple):
         return Model(self.rule, self.max_iter, tol, None, known, standardised=True)
 
     def passes(self, sizes: Array, k: int) -> float:
-        """About how many a fit makes. It slows down as the rows in a group come near k."""
+        """About how many passes a fit makes. It needs more as the size of a group nears k."""
         if k == 1 or self.rule == layout.KNOWN:
             return 0.0
         return 10 + 40 * min(k * len(sizes) / int(sizes.sum()), 1.0) ** 1.5
 
 
+def _fit_groups(rows: Rows, settings: Array, fitted: Fitted) -> tuple[Array, Array]:
+    """Fit each group alone. `fitted` gets the locations. Returns their reports and whiteners."""
+    m = len(rows.sizes)
+    reports = fitted.reports.repeat(m, axis=0)
+    whiteners = fitted.whiteners.repeat(m, axis=0)
+    solve_apart(rows, True, fitted.places, whiteners, settings, reports)
+    return reports, whiteners
+
+
+def _pool_groups(own: tuple[Array, Array], sizes: Array, settings: Array, fitted: Fitted) -> None:
+    """Give `fitted` the groups' worst status and their mean shape. Overwrites their whiteners."""
+    scratch = fitted.roots[0]
+    pool_groups(*own, sizes, settings, fitted.reports, fitted.whiteners, scratch)
+
+
 @lru_cache(maxsize=64)
 def _settings(*fields: float) -> Array:
-    """In the order of the kernels' layout. Shared: do not write."""
+    """The kernels' settings, from their fields in order. The array is shared: do not write."""
     return np.array((*fields, 0), dtype=np.float64)
 
 
 def _for_locations(settings: Array, rows: Rows) -> Array:
-    """The groups' own shapes are dropped, so large fits need not finish them."""
+    """Settings for fits whose shapes are not kept. Large ones stop once the locations converge."""
     if settings[layout.TOLERANCE] < _TOLERANCE_LARGE or rows.is_stack:
         return settings
     return np.append(settings[: layout.LOCATIONS_ONLY], 1.0)
 
 
 def _tolerance(rows: Rows) -> float:
-    if rows.is_stack or costs.per_pass(rows.n, len(rows.sizes), rows.k) < _LARGEST_WHOLE:
+    """The default accuracy of a fit to these rows."""
+    if rows.is_stack or costs.per_pass(rows.n, len(rows.sizes), rows.k) < costs.SMALL_PASS:
         return _TOLERANCE_SMALL
     if len(rows.sizes) == 1 and rows.n >= 20_000:
         return _TOLERANCE_ESTIMATE
@@ -119,6 +140,7 @@ def _tolerance(rows: Rows) -> float:
 
 
 def make_model(m: int, k: int, location: Any, shape: Any, tol: Any, max_iter: Any) -> Model:
+    """Check the user's options for the fit."""
     tol = None if tol is None else checks.positive("tol", tol)
     max_iter, locations = min(checks.integer("max_iter", max_iter), 2**53), None
     if not (isinstance(location, str) or location is None):
@@ -132,7 +154,7 @@ def make_model(m: int, k: int, location: Any, shape: Any, tol: Any, max_iter: An
     rule = _RULES[location] if locations is None else layout.KNOWN
     whitener = None if shape is None else whitener_of(shape, k)
     may_pool = locations is None and location == "auto"
-    return Model(rule, max_iter, tol, locations, whitener, False, may_pool)
+    return Model(rule, max_iter, tol, locations, whitener, may_pool=may_pool)
 
 
 def whitener_of(shape: Any, k: int) -> Array:

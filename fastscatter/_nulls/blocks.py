@@ -12,6 +12,7 @@ import numpy as np
 from .._design import series
 from .._design.plan import Plan, Tier
 from .._input.groups import Groups
+from .._parallel import costs
 from .._results.tally import least_of
 from .._rows.base import Rows
 from .._statistics.base import Measurement, Statistic
@@ -20,8 +21,6 @@ from . import pooling
 from .base import Calibration, Null
 from .floors import warn_of_blind_tiers
 from .squares import METHOD, calibrate_cut
-
-_LARGEST_STACKED = 1e5  # the cost of a pass up to which one thread beats several
 
 
 class BlockPermutation(Null):
@@ -37,7 +36,7 @@ class BlockPermutation(Null):
         if self.design.serial:
             head = series.first_rows(rows)
             plan.dependence = series.dependence_length(statistic.pool(head, measured), head.sizes)
-        rows = rows.whole_below(_LARGEST_STACKED)
+        rows = rows.whole_below(costs.SMALL_PASS)
         tiers_for = cache(plan.tiers)
         tiers = tiers_for(self.run.seed)
         each = []

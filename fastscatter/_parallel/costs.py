@@ -5,6 +5,7 @@ bits, on any machine and with any number of workers.
 """
 
 TASK = 2e6  # long enough to hide the scheduler, short enough to balance and to interrupt
+SMALL_PASS = 1e5  # up to this, one thread that runs a whole fit beats several that share each pass
 PATIENCE = 5e8  # a compiled call that may take longer must be able to stop at Ctrl-C
 
 

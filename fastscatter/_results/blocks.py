@@ -1,9 +1,8 @@
 """What a result keeps of its blocks, and the permutations that are drawn from them on demand."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,56 +49,59 @@ class Blocks:
     shape_statistic: float
     closed_form: bool
     _recipe: Any = field(default=None, repr=False)
-    """With the closed form: what `_draws` needs, as plain values that any version can unpickle."""
+    """With the closed form: the features, seed, count, laws, rule and arm sizes of `_draws`."""
     tiers: tuple[tuple[int, Array], ...] = ()
     n_cuts: int = 1
     clusters_each: int = 0
     _shape_by_chance: float | None = field(default=None, repr=False)
     """The mean of the shape part over all permutations, for each arm but one."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._recipe is not None and len(self._recipe) == 4:  # older pickles lack the last two
+            vars(self)["_recipe"] = (*self._recipe, "fisher", self.counts)
+
     @cached_property
     def _draws(self) -> Array:
-        # Older pickles hold only the first four.
-        features, seed, count, laws, *more = self._recipe
-        rule, counts = more or ("fisher", self.counts)
+        """(count, 3): the statistic and its two parts under random permutations."""
+        features, seed, count, laws, rule, counts = self._recipe
         contrast = Contrast(np.arange(len(counts)).repeat(counts))
         return combined(contrast.draw_squares(features, seed, count), laws, rule)
 
     def _interval(self, position: int, pvalue: float) -> tuple[float, float]:
         """The interval of the draws, stretched to hold the p-value of the closed form."""
         observed = np.array([self.statistic, self.scale_statistic, self.shape_statistic])
-        low, high = tally(self._draws, observed)[1][position].tolist()
+        _, intervals = tally(self._draws, observed)
+        low, high = intervals[position].tolist()
         return min(low, pvalue), max(high, pvalue)
 
 
-class OnDemand:
-    """A field that is worked out when it is first read, if the record was made without it."""
+class Pending(NamedTuple):
+    """What a result needs to draw the permutations that a closed form made unnecessary.
 
-    def __init__(self, find: Callable[..., Any]) -> None:
-        self._find = find
+    Results keep it as a plain tuple, so that a pickle names no private class.
+    """
 
-    def __set_name__(self, kind: type, name: str) -> None:
-        self._name = name
+    blocks: list[Blocks | None]
+    """For each data set."""
+    position: int
+    """0 for the whole test, 1 for its scale part and 2 for its shape part."""
+    intervals: Array
+    """(sets, 3, 2). Like `draws`, they are filled in for data sets with no closed form."""
+    draws: list[Array]
 
-    def __get__(self, record: Any, kind: type) -> Any:
-        if record is None or "_pending" not in vars(record):
-            return None
-        blocks, position, intervals, draws = vars(record)["_pending"]
-        value = self._find(blocks, position, intervals, draws, record.pvalue)
-        return vars(record).setdefault(self._name, value)
+    def pvalue_interval(self, pvalue: Any) -> Any:
+        intervals = list(self.intervals[:, self.position])
+        pvalues = np.ravel(pvalue).tolist()
+        for b, blocks in self._in_closed_form():
+            intervals[b] = blocks._interval(self.position, pvalues[b])
+        return np.array(intervals) if np.ndim(pvalue) else intervals[0]
 
+    def null_distributions(self) -> tuple[Array, ...]:
+        draws = list(self.draws)
+        for b, blocks in self._in_closed_form():
+            draws[b] = blocks._draws[:, 0].copy()
+        return tuple(draws)
 
-def find_intervals(blocks: list, position: int, known: Array, _: list, pvalue: Any) -> Any:
-    found = [
-        own._interval(position, p) if own and own.closed_form else other
-        for own, other, p in zip(blocks, known[:, position], np.ravel(pvalue).tolist(), strict=True)
-    ]
-    return np.array(found) if np.ndim(pvalue) else found[0]
-
-
-def find_draws(blocks: list, position: int, _: Array, known: list, pvalue: Any) -> Any:
-    found = tuple(
-        own._draws[:, 0].copy() if own and own.closed_form else other
-        for own, other in zip(blocks, known, strict=True)
-    )
-    return found if np.ndim(pvalue) else found[0]
+    def _in_closed_form(self) -> list[tuple[int, Blocks]]:
+        return [(b, own) for b, own in enumerate(self.blocks) if own and own.closed_form]

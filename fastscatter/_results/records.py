@@ -2,16 +2,28 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._util.typing import Array
-from .blocks import OnDemand, find_draws, find_intervals
+from .blocks import Pending
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class PartFigures:
+    """The fields of a `Part`, which describes them."""
+
+    statistic: Any
+    df: int
+    pvalue: Any
+    pvalue_asymptotic: Any
+    pvalue_interval: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Part(PartFigures):
     """The scale or the shape part of a test. Both test the full null hypothesis.
 
     Attributes
@@ -20,11 +32,11 @@ class Part:
         As in a `TestResult`, for this part alone.
     """
 
-    statistic: Any
-    df: int
-    pvalue: Any
-    pvalue_asymptotic: Any
-    pvalue_interval: Any = OnDemand(find_intervals)
+    _pending = None  # see `defer_draws`
+
+    @cached_property
+    def pvalue_interval(self) -> Any:  # type: ignore[misc]
+        return self._pending and Pending(*self._pending).pvalue_interval(self.pvalue)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,30 +87,31 @@ class ScatterEstimate:
 
 @dataclass(eq=False)
 class GroupMatrices:
-    """The groups' matrices in the working frame, and the weights of the between-group sum.
+    """The groups' matrices in whitened coordinates, and the weights of the between-group sum.
 
     With t_i the trace and T_i the traceless part of matrix i, the scale part is
     Σ a_i (t_i - t̄)² and the shape part Σ b_i ‖T_i - T̄‖², about the weighted means.
     """
 
     whitened: Array  # (m, k, k)
-    root: Array  # (k, k) lower triangular: data = root @ working coordinates
+    root: Array  # (k, k) lower triangular: data = root @ whitened coordinates
     weights: Array | None  # (2, m): a and b. None for the likelihood ratio tests
     of_signs: bool  # rank-score matrices, not covariances
     spreads: Array | None = None  # (m,): typical distances, which rank scores do not keep
 
     def for_user(self) -> Array | None:
+        """The matrices in the coordinates of the data."""
         if not self.whitened.size:
             return None
-        frame = self.root
+        root = self.root
         if self.of_signs:
             # The polar factor turns signs under the Cholesky root into those under the symmetric.
-            usable = np.isfinite(frame).all(axis=(-2, -1), keepdims=True)
-            left, _, right = np.linalg.svd(np.where(usable, frame, 0.0))
-            frame = left @ right
-        frame = frame[..., None, :, :]
+            usable = np.isfinite(root).all(axis=(-2, -1), keepdims=True)
+            left, _, right = np.linalg.svd(np.where(usable, root, 0.0))
+            root = left @ right
+        root = root[..., None, :, :]
         with np.errstate(over="ignore", invalid="ignore"):
-            return frame @ self.whitened @ frame.swapaxes(-1, -2)
+            return root @ self.whitened @ root.swapaxes(-1, -2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,8 +135,8 @@ class Figures:
     score: Any = None
     kurtosis: Any = None
     df_denominator: float | None = None
-    null_distribution: Any = OnDemand(find_draws)
-    pvalue_interval: Any = OnDemand(find_intervals)
+    null_distribution: Any = None
+    pvalue_interval: Any = None
     n_resamples: Any = 0
     n_unconverged: Any = 0
     errors: dict[int, str] = field(default_factory=dict)

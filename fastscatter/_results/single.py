@@ -1,10 +1,14 @@
 """What a test returns."""
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from .._util.typing import Array
 from . import contributions, summary
+from .blocks import Pending
 from .json import json_label, json_value
 from .records import Figures, GroupMatrices
 
@@ -66,6 +70,18 @@ class TestResult(Figures):
     """
 
     __test__ = False  # pytest collects classes named Test*
+    _pending = None  # see `defer_draws`
+
+    @cached_property
+    def null_distribution(self) -> Any:  # type: ignore[misc]
+        if self._pending is None:
+            return None
+        draws = Pending(*self._pending).null_distributions()
+        return draws if np.ndim(self.pvalue) else draws[0]
+
+    @cached_property
+    def pvalue_interval(self) -> Any:  # type: ignore[misc]
+        return self._pending and Pending(*self._pending).pvalue_interval(self.pvalue)
 
     @property
     def scatter_matrices(self) -> Array | None:
@@ -135,3 +151,15 @@ class TestResult(Figures):
 
     def _repr_html_(self) -> str:
         return summary.as_html(self)
+
+
+def defer_draws(result: TestResult, blocks: list[Any], intervals: Array, draws: list[Any]) -> None:
+    """Have the fields that need permutations computed when they are first read.
+
+    Each of those fields is also a cached property, which takes over once its value is removed.
+    """
+    del vars(result)["null_distribution"]
+    for position, record in enumerate((result, result.scale, result.shape)):
+        if record is not None:
+            del vars(record)["pvalue_interval"]
+            vars(record)["_pending"] = blocks, position, intervals, draws

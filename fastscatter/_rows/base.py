@@ -78,13 +78,8 @@ class Rows(ABC):
     workers: int | None
     segments: Any = None
     """Where the rows are in this process, so that a kernel can run a whole fit. Else None."""
-    stop: Array | None = None
-    """A flag that makes the kernels of a stack return."""
-
-    @property
-    def is_stack(self) -> bool:
-        """Whether one thread handles these rows whole, with one compiled call for each step."""
-        return self.stop is not None
+    is_stack = False
+    """Whether one thread handles all these rows, with one compiled call for each step."""
 
     def some_sets(self, sets: Array) -> "Rows":
         """Some of the data sets of a stack."""

@@ -213,7 +213,9 @@ class Striped(LocalRows):
 class Stack(LocalRows):
     """Small data sets of one design. Each step is one compiled call for all, on this thread."""
 
+    is_stack = True
     stop: Array
+    """A flag that makes the kernels return early."""
 
     def __init__(self, groups: Groups, segments: Array, sizes: Array, stop: Array) -> None:
         self.groups, self.k, self.workers, self.stop = groups, groups.k, 1, stop

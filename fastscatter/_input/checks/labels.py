@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Hashable, Iterator
 
 from ..._util.errors import DataWarning, Row
-from ..._util.text import show
+from ..._util.text import told_apart
 from ..groups import Groups
 
 _MOST_WARNINGS = 5
@@ -25,8 +25,9 @@ def label_warnings(
         twins.setdefault(_outline(label), []).append(i)
     for found in [found for found in twins.values() if len(found) > 1][:_MOST_WARNINGS]:
         usual, rare, *_ = sorted(found, key=lambda i: -sizes[i])
+        first, second = told_apart([labels[usual], labels[rare]], 160, quote=True)
         yield DataWarning(
-            f"The labels {show(labels[usual])} (n = {sizes[usual]:,}) and {show(labels[rare])} "
+            f"The labels {first} (n = {sizes[usual]:,}) and {second} "
             f"(n = {sizes[rare]:,}) differ only in case, spacing, punctuation or type, and count "
             "as different groups. If they are one, correct the labels",
             (", starting in ", Row(first_row(rare))) if first_row else (),
