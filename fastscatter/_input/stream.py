@@ -1,6 +1,6 @@
 """Further rows of a table whose columns are already known."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +68,8 @@ def read_rows(rows: Any, schema: Schema, nan_policy: str) -> Array:
 
 
 def _as_table(rows: Any, width: int) -> Any:
+    if isinstance(rows[0] if isinstance(rows, list) and rows else rows, Mapping):
+        raise TypeError("rows must be an array or a data frame. Make a data frame of the records.")
     if isinstance(rows, np.ndarray):
         is_flat = rows.ndim == 1 and rows.dtype.names is None
     else:

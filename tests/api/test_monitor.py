@@ -119,6 +119,7 @@ def with_cell(value):
         (with_cell("high"), "high"),
         (STREAM[:, :3], r"4 columns.*\(1000, 3\)"),
         (STREAM[None], "4 columns"),
+        ([{"a": 1.0}] * 4, "data frame"),
     ],
 )
 def test_a_bad_batch_leaves_the_monitor_as_it_was(monitor, batch, said):
@@ -247,6 +248,8 @@ class TestAdvice:
         with pytest.warns(fs.CalibrationWarning, match="dependence") as said:
             fs.Monitor(x, window=100)
         assert fs.Monitor(x, **said[0].message.remedies[0].options).window > 100
+        with pytest.warns(fs.CalibrationWarning, match="and a reference of"):
+            fs.Monitor(x[:1500], window=100)
 
     def test_a_rate_that_cannot_be_reached(self):
         with pytest.warns(fs.CalibrationWarning, match="any length") as said:

@@ -49,7 +49,7 @@ def lay_out(rows: Rows, window: int, serial: bool, false_alarm: float) -> Layout
 
     warnings = _check_reference(rows.n, window, own, most, false_alarm)
     if size < (wanted := math.ceil(_FEWEST_LENGTHS * length)):
-        warnings.append(_short_window(window, wanted))
+        warnings.append(_short_window(rows.n, window, wanted))
     return Layout(size, own, fitting, calibrating, length / size, warnings)
 
 
@@ -92,12 +92,15 @@ def _no_room(n: int, window: int) -> InputError:
     )
 
 
-def _short_window(window: int, wanted: int) -> Caution:
+def _short_window(n: int, window: int, wanted: int) -> Caution:
+    longer = _FEWEST_BLOCKS * wanted
+    advice: tuple = ("Pass ", Remedy(window=longer), " or more.")
+    if n < (needed := _SOUND_WINDOWS * longer):
+        advice = (f"It takes windows of {longer:,} rows, and a reference of {needed:,} or more.",)
     return CalibrationWarning(
         f"The dependence between rows calls for blocks of {wanted:,} rows, and a window of "
-        f"{window:,} rows cannot hold {_FEWEST_BLOCKS} of them, so false alarms can be too many. "
-        "Pass ",
-        (Remedy(window=_FEWEST_BLOCKS * wanted), " or more."),
+        f"{window:,} rows cannot hold {_FEWEST_BLOCKS} of them, so false alarms can be too many. ",
+        advice,
     )
 
 
