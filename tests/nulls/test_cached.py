@@ -6,7 +6,14 @@ from scipy import stats
 
 import fastscatter as fs
 from bench.monitor import SERIES, built, null_pvalues
+from fastscatter._nulls import cached
 from fastscatter._nulls.cached import CachedNull, Pool
+
+
+@pytest.fixture(autouse=True)
+def few_draws(monkeypatch):
+    """As few as wide data get, which is quicker and leans harder on the tail beyond them."""
+    monkeypatch.setattr(cached, "_MOST_DRAWS", cached._FEWEST_DRAWS)
 
 
 @pytest.mark.parametrize("name", SERIES)

@@ -15,6 +15,7 @@ from .scoring import Scoring
 
 _MARGIN = 1.3  # over the gain that one ordinary block in ten exceeds
 _SHORTEST_SIDE = 3  # rows
+_DAMPING = 5  # times that of the scores, so that even two rows can show a large jump
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class JumpReader(Reader):
     def __call__(self, segments: Array, part: slice) -> Array:
         z = super().__call__(segments, part)
         gains = (_gains(z, self.scoring) / self.limits[:, None, None]).max(axis=0)
-        for i in np.flatnonzero(gains.max(axis=1) > 1):
+        for i in np.flatnonzero(_largest(gains) > 1):
             block = residuals.deviations(segments[i : i + 1], self.factors, self.covariates)
             for side in np.split(block, [gains[i].argmax() + 1], axis=2):
                 side -= np.median(side, axis=2, keepdims=True)
@@ -37,7 +38,13 @@ class JumpReader(Reader):
 
 def jump_limits(z: Array, scoring: Scoring) -> Array:
     """From the residuals of ordinary blocks. Autocorrelation raises the limits."""
-    return _MARGIN * np.quantile(_gains(z, scoring).max(axis=2), 0.9, axis=1) + 1e-6
+    return _MARGIN * np.quantile(_largest(_gains(z, scoring)), 0.9, axis=1) + 1e-6
+
+
+def _largest(gains: Array) -> Array:
+    """Away from a block's ends, where one far row would too often pass for a jump."""
+    margin = min(_SHORTEST_SIDE - 1, (gains.shape[-1] - 1) // 2)
+    return gains[..., margin : gains.shape[-1] - margin].max(axis=-1)
 
 
 def _gains(z: Array, scoring: Scoring) -> Array:
@@ -47,7 +54,7 @@ def _gains(z: Array, scoring: Scoring) -> Array:
     """
     size = z.shape[2]
     y, squares = scoring.whiten(z)
-    roots = 1 / np.sqrt(squares + scoring.damping)[:, None]
+    roots = 1 / np.sqrt(squares + _DAMPING * scoring.damping)[:, None]
     before = np.arange(1, size)
     gains = []
     for rows, over_columns in (z * roots, np.max), (y * roots, np.sum):
@@ -55,6 +62,4 @@ def _gains(z: Array, scoring: Scoring) -> Array:
         sums = rows.cumsum(axis=2)[..., :-1]
         total = residuals.squared_lengths(rows).sum(axis=1, keepdims=True)
         gains.append(over_columns(np.square(sums, out=sums), axis=1) / total)
-    # A shorter side would make one far row at a block's end pass for a jump.
-    is_inner = np.minimum(before, size - before) >= min(_SHORTEST_SIDE, size // 2)
-    return np.array(gains) * (is_inner * size / (before * (size - before)))
+    return np.array(gains) * (size / (before * (size - before)))
