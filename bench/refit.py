@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 import fastscatter as fs
-from fastscatter._nulls.clear_difference import PILOT, reach
+from fastscatter._nulls.clear_difference import PILOT, tail_bound
 
 from . import markdown
 from .differences import LAWS
@@ -40,7 +40,7 @@ def tails(sizes: tuple, k: int, law: str, options: dict, draws: int, floor: floa
     result = fs.rank_test(*groups, method="permutation", n_resamples=draws, workers=1, **options)
     null = result.null_distribution
     pilots = null[: draws // PILOT * PILOT].reshape(-1, PILOT).T
-    bounds = reach(pilots, floor)
+    bounds = tail_bound(pilots, floor)
     usable = np.isfinite(bounds)
     beyond = (null > bounds[usable, None]).mean(axis=1) / floor
     return [usable.mean(), *((beyond.mean(), beyond.max()) if usable.any() else (0.0, 0.0))]

@@ -1,4 +1,4 @@
-"""What blocks are compared with what, and the permutations within strata that calibrate it."""
+"""Which blocks are compared with which, and their permutations within strata."""
 
 from functools import cached_property
 from typing import Any
@@ -53,23 +53,23 @@ class Contrast:
         """Features (sets, blocks, width) less their stratum's mean, as float64."""
         if not self.is_stratified:
             return features - features.mean(axis=1, keepdims=True, dtype=np.float64)
-        order, sizes = self.strata.argsort(kind="stable"), self.stratum_sizes
+        order = self.strata.argsort(kind="stable")
+        sizes = self.stratum_sizes
         sums = np.add.reduceat(features[:, order], sizes.cumsum() - sizes, axis=1, dtype=np.float64)
         return features - (sums / sizes[:, None])[:, self.strata]
 
     def precisions(self, squares: Array) -> Array:
         """A weight for each block, from the squared lengths (blocks,) of its centred features.
 
-        Strata with as many blocks share one. Pairs can be far more precise than single subjects,
+        Strata of one size share a weight. Pairs can be far more precise than single subjects,
         whose noise would otherwise drown them. No permutation changes the weights.
         """
         sizes = self.stratum_sizes[self.strata]
         kinds = np.unique(sizes, return_inverse=True)[1]
         degrees = np.bincount(kinds, 1 - 1 / sizes)
         overall = squares.sum() / degrees.sum() + 1e-300
-        relative = (np.bincount(kinds, squares) / overall + _PRIOR_BLOCKS) / (
-            degrees + _PRIOR_BLOCKS
-        )
+        totals = np.bincount(kinds, squares) / overall
+        relative = (totals + _PRIOR_BLOCKS) / (degrees + _PRIOR_BLOCKS)
         return 1 / relative[kinds]
 
     def squares(self, features: Array) -> Array:
@@ -82,14 +82,15 @@ class Contrast:
         return np.column_stack([scale + shape, scale, shape])
 
     def work_of_a_draw(self, width: int) -> float:
+        """The cost of one permutation, in the units of `costs`."""
         moved = len(self.arms) - self.counts.max() + 2 * len(self.counts)
         return moved * (6 + 0.4 * width) + 30
 
-    def draw_squares(self, features: Array, seed: int, count: int, **how: Any) -> Array:
-        """`squares` of one data set under `count` permutations. `how` is for `run_tasks`."""
+    def draw_squares(self, features: Array, seed: int, count: int, **where: Any) -> Array:
+        """`squares` of one data set under `count` permutations. `where` is for `run_tasks`."""
         each = max(int(costs.TASK / 4 / self.work_of_a_draw(features.shape[1])), 1)
         tasks = [range(first, min(first + each, count)) for first in range(0, count, each)]
-        return np.concatenate(run_tasks(_draw_squares, (self, features, seed), tasks, **how))
+        return np.concatenate(run_tasks(_draw_squares, (self, features, seed), tasks, **where))
 
     def draw_arms(self, seed: int, draws: range) -> Array:
         """(draws, blocks): the arm that each of these permutations gives each block."""
@@ -109,19 +110,20 @@ class Contrast:
             weights = (arms == 0) * features.dtype.type(np.sqrt(1 / counts[0] + 1 / counts[1]))
             return (weights @ features)[:, None]
         rows = (arms + len(counts) * np.arange(draws)[:, None]).ravel()
-        places = rows, np.tile(np.arange(n), draws)
+        cells = rows, np.tile(np.arange(n), draws)
         values = (counts**-0.5).astype(features.dtype)[arms.ravel()]
         if len(counts) > _FEW_ARMS:
             from scipy.sparse import csr_array
 
-            weights = csr_array((values, places))
+            weights = csr_array((values, cells))
         else:
             weights = np.zeros((draws * len(counts), n), features.dtype)
-            weights[places] = values
+            weights[cells] = values
         return (weights @ features).reshape(draws, len(counts), -1)
 
     @cached_property
     def _by_arm(self) -> Array | slice:
+        """An index that sorts the blocks by arm."""
         is_sorted = (np.diff(self.arms) >= 0).all()
         return slice(None) if is_sorted else self.arms.argsort(kind="stable")
 

@@ -13,11 +13,11 @@ from .._input.groups import Groups
 from .._util.typing import Array
 from .sizes import Room, best_size, block_counts
 
-_TIED_SHARE = 0.1  # of the clusters of the smaller of two groups
+_TIED_SHARE = 0.1  # two groups are paired if the smaller shares this much of its clusters
 
 
 class Clusters(NamedTuple):
-    """Numbered by first appearance, so that no cut depends on what the clusters are called."""
+    """The clusters, numbered by first appearance so that no cut depends on their labels."""
 
     of_rows: list[Array]
     """For each group, the cluster of each row. -1 for a row outside its cluster's stratum."""
@@ -40,7 +40,8 @@ class Clusters(NamedTuple):
         strata = np.zeros(len(firsts), np.int64)
         if groups.strata is not None:
             # Strata are permuted independently, so a cluster can take part in only one.
-            levels, order = np.concatenate(groups.strata), rng.permutation(len(numbers))
+            levels = np.concatenate(groups.strata)
+            order = rng.permutation(len(numbers))
             strata[numbers[order]] = levels[order]
             numbers[strata[numbers] != levels] = -1
             strata = np.unique(strata, return_inverse=True)[1]
@@ -63,8 +64,8 @@ class Clusters(NamedTuple):
             return np.arange(len(counts))
         from scipy.sparse import csgraph, csr_array
 
-        places = np.arange(len(counts)).repeat(counts), np.concatenate(self.members)
-        incidence = csr_array((np.ones(counts.sum()), places))
+        cells = np.arange(len(counts)).repeat(counts), np.concatenate(self.members)
+        incidence = csr_array((np.ones(counts.sum()), cells))
         shared = (incidence @ incidence.T).toarray()
         tied = shared >= np.maximum(_TIED_SHARE * np.minimum.outer(counts, counts), 2)
         return csgraph.connected_components(tied)[1]
@@ -77,7 +78,7 @@ class Clusters(NamedTuple):
         return self._keeping([np.full(len(own), chosen[i]) for i, own in enumerate(self.members)])
 
     def unpaired(self, rng: np.random.Generator) -> "Clusters":
-        """With each cluster in just one of its groups, which take turns at random."""
+        """Keep each cluster in just one of its groups, chosen at random."""
         counts = np.array([len(own) for own in self.members])
         turns = turns_within(np.concatenate(self.members), rng.permutation(counts.sum()))
         return self._keeping(np.split(turns == 0, counts.cumsum()[:-1]))
@@ -89,6 +90,7 @@ class Clusters(NamedTuple):
         return self._replace(members=members, sizes=sizes, spans=spans)
 
     def rows_in(self, group: int, clusters: Array) -> Array:
+        """The number of rows that each of these clusters has in a group."""
         return self.sizes[group][self.members[group].searchsorted(clusters)]
 
 
@@ -96,7 +98,7 @@ class ClusterBlock(NamedTuple):
     group: int
     stratum: int
     clusters: Array
-    """From the smallest to the largest."""
+    """Its clusters, from the smallest to the largest."""
 
 
 def size_when_alone(clusters: Clusters, least: int) -> int:
@@ -109,19 +111,19 @@ def size_when_alone(clusters: Clusters, least: int) -> int:
 
 
 def _paired_size(clusters: Clusters, room: Room) -> int:
-    """The clusters in a block. Paired blocks have few orders, so few pairs need small ones."""
+    """The clusters in a paired block. Few pairs need small blocks, to give enough permutations."""
     spans = clusters.spans[clusters.spans > 1]
     span = int(np.median(spans))
     cells = np.full((1, span), len(spans))
     enough = math.ceil(16 / math.log2(math.factorial(min(span, 20))))
-    # Clusters that are in different groups make poor sets, and small sets need few that agree.
+    # A block's clusters should be in the same groups, which is easier for small blocks.
     patterns = _patterns(clusters, _rows_by_group(clusters))[clusters.spans > 1]
     alike = int(np.median(np.bincount(patterns)[patterns]))
     return max(min(best_size(cells, np.arange(span), room), len(spans) // enough, alike // 4), 2)
 
 
 def _rows_by_group(clusters: Clusters) -> Array:
-    """(clusters, groups)."""
+    """(clusters, groups): the rows that each cluster has in each group."""
     rows = np.zeros((len(clusters.spans), len(clusters.members)), np.int32)
     for group, own in enumerate(clusters.members):
         rows[own, group] = clusters.sizes[group]
@@ -140,7 +142,9 @@ def _patterns(clusters: Clusters, rows: Array) -> Array:
 def nested_blocks(
     clusters: Clusters, arms: Array, each: int, room: Room, rng: np.random.Generator
 ) -> list[ClusterBlock]:
-    counts, blocks = block_counts(clusters.nested_cells(), arms, each, room), []
+    """Blocks of `each` clusters, from the clusters that are in a single group."""
+    counts = block_counts(clusters.nested_cells(), arms, each, room)
+    blocks = []
     for stratum, group in np.argwhere(counts).tolist():
         own = clusters.members[group]
         own = own[(clusters.spans[own] == 1) & (clusters.strata[own] == stratum)]
@@ -171,14 +175,16 @@ def _paired_blocks(
     clusters: Clusters, each: int, room: Room, rng: np.random.Generator
 ) -> list[ClusterBlock]:
     """Each set of clusters is a stratum, with a block in every group that has them all."""
-    shared, m = np.flatnonzero(clusters.spans > 1), len(clusters.members)
+    shared = np.flatnonzero(clusters.spans > 1)
+    m = len(clusters.members)
     shared = rng.permutation(shared)
     rows = _rows_by_group(clusters)
     least = np.where(rows > 0, rows, rows.max()).min(axis=1)
     patterns = _patterns(clusters, rows)[shared]
     by_pattern = shared[patterns.argsort(kind="stable")]
 
-    sets, rest = [], []
+    sets = []
+    rest = []
     for own in np.split(by_pattern, np.bincount(patterns).cumsum()[:-1]):
         whole = len(own) // each * each
         sets += list(_sets_of_like_sizes(own[:whole], least[own[:whole]], each, rng))
@@ -189,7 +195,8 @@ def _paired_blocks(
         if np.ptp(clusters.strata[own]) == 0:
             sets.append(own[least[own].argsort(kind="stable")])
 
-    blocks, first_stratum = [], int(clusters.strata.max()) + 1
+    blocks = []
+    first_stratum = int(clusters.strata.max()) + 1
     chosen = rng.permutation(len(sets))[: max(room.blocks(m) // int(clusters.spans.max()), 32)]
     for stratum, i in enumerate(chosen.tolist(), first_stratum):
         common = np.flatnonzero(rows[sets[i]].all(axis=0)).tolist()

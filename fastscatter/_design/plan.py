@@ -20,21 +20,24 @@ from .clusters import ClusterBlock, Clusters
 from .design import Design
 from .sizes import Room, best_size, block_counts, find_tiers, reference_of
 
-_COARSE = 0.005  # a floor above which clusters are better each a block of their own
+_COARSE = 0.005  # with a higher floor, try each cluster as a block of its own
 
 
 class Tier(NamedTuple):
     cut: Cut
     contrast: Contrast
     own: Array
-    """Flags the groups that the tier is for, as against its reference and smaller groups."""
+    """Flags the groups that the tier is for, and not its reference or smaller groups."""
     strata: Array | None = None
     """Each block's level of the user's strata."""
 
 
 @dataclass
 class Plan:
-    """`dependence` is the length of a series' dependence, as in `series.dependence_length`."""
+    """Chooses the tiers and their cuts for one design.
+
+    `dependence` is the length of a series' dependence, as in `series.dependence_length`.
+    """
 
     design: Design
     groups: Groups
@@ -48,7 +51,7 @@ class Plan:
             self.room = self.room._replace(cheap=max(self.room.cheap, 6 * cells))
 
     def tiers(self, seed: int) -> list[Tier]:
-        """From the largest groups to the smallest. Another seed gives another cut of each."""
+        """The tiers, from the largest groups down. Another seed gives another cut of each."""
         if self.groups.clusters is not None:
             return self._of_clusters(seed)
         self._check_rows()
@@ -62,7 +65,7 @@ class Plan:
         return [tier._replace(cut=tier.cut._replace(kind=kind, seed=seed)) for tier in tiers]
 
     def shares(self, tiers: list[Tier]) -> Array:
-        """Of the level. Small groups get less, so that they cost the large ones little power."""
+        """Each tier's share of the level. Small groups get less, and so cost little power."""
         weights = np.array([self.groups.sizes[tier.own].sum() for tier in tiers]) ** 0.25
         return weights / weights.sum()
 
@@ -75,6 +78,7 @@ class Plan:
             raise too_small(self.groups, size, need, remedy)
 
     def _block_size(self, cells: Array, arms: Array) -> int:
+        """The rows in a block of one tier. Notes a warning if a series is too short."""
         size = self.design.block_size or best_size(cells, arms, self.room)
         if not self.design.serial:
             return size
@@ -98,8 +102,10 @@ class Plan:
         return CalibrationWarning(found, group=self.groups.labels[i])
 
     def _within_strata(self, seed: int) -> list[Tier]:
+        """The tiers, with each block inside one of the user's strata."""
         assert self.groups.strata is not None
-        rng, sizes = np.random.default_rng(seed), self.groups.sizes
+        rng = np.random.default_rng(seed)
+        sizes = self.groups.sizes
         codes = np.unique(np.concatenate(self.groups.strata), return_inverse=True)[1]
         levels = np.split(codes, sizes.cumsum()[:-1])
         cells = np.column_stack([np.bincount(own, minlength=codes.max() + 1) for own in levels])
@@ -128,7 +134,8 @@ class Plan:
         return tiers
 
     def _check_cells(self, cells: Array, units: str) -> None:
-        i, least = int(cells.max(axis=0).argmin()), self.room.least_size
+        i = int(cells.max(axis=0).argmin())
+        least = self.room.least_size
         if cells[:, i].max() < least:
             raise InputError(
                 f"No stratum has {least} {units} of {name_group(self.groups, i)} and as many of "
@@ -139,6 +146,7 @@ class Plan:
             )
 
     def _of_clusters(self, seed: int) -> list[Tier]:
+        """The tiers, with blocks of whole clusters."""
         rng = np.random.default_rng(seed)
         clusters = Clusters.of(self.groups, rng)
         self._check_clusters(clusters)
@@ -156,7 +164,8 @@ class Plan:
         return tiers
 
     def _check_clusters(self, clusters: Clusters) -> None:
-        counts, size = np.array([len(own) for own in clusters.members]), self.design.block_size
+        counts = np.array([len(own) for own in clusters.members])
+        size = self.design.block_size
         if counts.min() < (size or 2):
             i = int(counts.argmin())
             raise InputError(
@@ -167,7 +176,7 @@ class Plan:
             )
 
     def _floor(self, tiers: list[Tier]) -> float:
-        """The highest of the tiers', or infinity where a group is in none."""
+        """The highest floor of the tiers, or infinity where a group is in none of them."""
         if not tiers or not sum(tier.cut.counts for tier in tiers).all():  # type: ignore[union-attr]
             return math.inf
         return max(tier.contrast.floor for tier in tiers)
@@ -175,14 +184,14 @@ class Plan:
     def _cluster_tiers(
         self, clusters: Clusters, each: int | None, seed: int, rng: np.random.Generator
     ) -> list[Tier]:
-        """`each` is the number of clusters in a block, if that is given."""
-        families, tiers = clusters.families(), []
+        """The tiers for `each` clusters in a block, or with None for the best number."""
+        families = clusters.families()
+        tiers = []
         paired = np.bincount(families)[families] > 1
         if paired.any():
             arms = np.where(paired, np.arange(len(paired)), -1)
-            if blocks := by_cluster.mixed_blocks(
-                clusters.of_groups(paired), arms, each, self.room, rng
-            ):
+            of_paired = clusters.of_groups(paired)
+            if blocks := by_cluster.mixed_blocks(of_paired, arms, each, self.room, rng):
                 tiers.append(self._cluster_tier(clusters, blocks, arms, paired, seed, rng))
         if families.max() == 0:
             return tiers
@@ -238,7 +247,7 @@ def _plain_tiers(sizes: Array, room: Room, block_size: Callable[[Array, Array], 
 
 @lru_cache(maxsize=8)
 def _cached_tiers(sizes: bytes, room: Room, size: int | None) -> list[Tier]:
-    """Planning would take longer than a small test."""
+    """The tiers of independent rows. Cached, since planning takes longer than a small test."""
 
     def block_size(cells: Array, arms: Array) -> int:
         return size or best_size(cells, arms, room)

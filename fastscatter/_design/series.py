@@ -12,7 +12,7 @@ FEWEST_BLOCKS = 10  # in a series
 
 
 def first_rows(rows: Rows) -> Rows:
-    """As many of each series as `dependence_length` needs."""
+    """The first rows of each series, as many as `dependence_length` needs."""
     return rows.head(max(_CELLS // (len(rows.sizes) * rows.k), 64))
 
 
@@ -37,37 +37,54 @@ def dependence_length(z: Array, sizes: Array) -> float:
     `z` (n, k) holds the standardised residuals of series of these sizes, one after the other. The
     values are their lengths and up to eight of their columns, and ρ_h is the correlation at lag h.
     """
-    first_lag = _length_by_first_lag(z, sizes)
-    size = np.abs(z).max(axis=1, keepdims=True)
-    z = z / np.where(size > 0, size, 1.0)
-    length = np.sqrt((z * z).sum(axis=1, keepdims=True))
-    z = z[:, :: -(-z.shape[1] // 8)]
-    series = np.abs(np.hstack([length, z]) * size)
-    longest = int(sizes.max())
-    power = np.zeros((longest + 1, series.shape[1]))
-    for own in np.split(series, sizes.cumsum()[:-1])[:256]:
-        bounded = 1 / (1 + np.minimum(own / (2 * np.median(own, axis=0) + 1e-290), 1e9) ** 2)
-        power += np.abs(np.fft.rfft(bounded - bounded.mean(axis=0), 2 * longest, axis=0)) ** 2
-    covariances = np.fft.irfft(power, axis=0)[: longest // 4 + 2]
-    lengths = [first_lag]
+    lengths = [_length_by_first_lag(z, sizes)]
+    covariances = _autocovariances(_absolute_series(z), sizes)
     for own in covariances.T[covariances[0] > 0]:
-        rho = own[1:] / own[0]
-        # Sums over ever longer windows smooth the noise. They end where it takes over.
-        edges = np.unique(np.geomspace(1, len(rho) + 1, 2 * len(rho).bit_length()).astype(int)) - 1
-        sums = np.add.reduceat(rho, edges[:-1])
-        earlier = (1 + sums.cumsum() - sums).clip(1)
-        weak = sums < 2 * np.sqrt(np.diff(edges) / len(z) * earlier)
-        rho = rho[: edges[weak.argmax()] if weak.any() else len(rho)]
-        lengths.append(2 * (np.arange(1, len(rho) + 1) @ rho) / (1 + 2 * rho.sum()))
+        rho = _above_noise(own[1:] / own[0], len(z))
+        lags = np.arange(1, len(rho) + 1)
+        lengths.append(2 * (lags @ rho) / (1 + 2 * rho.sum()))
     return max(lengths)
 
 
+def _absolute_series(z: Array) -> Array:
+    """The rows' lengths, and the absolute values of up to eight evenly spaced columns."""
+    size = np.abs(z).max(axis=1, keepdims=True)
+    z = z / np.where(size > 0, size, 1.0)  # so that no square overflows
+    length = np.sqrt((z * z).sum(axis=1, keepdims=True))
+    step = math.ceil(z.shape[1] / 8)
+    return np.abs(np.hstack([length, z[:, ::step]]) * size)
+
+
+def _autocovariances(series: Array, sizes: Array) -> Array:
+    """(lags, columns), summed over the groups, of a bounded function of the values."""
+    longest = int(sizes.max())
+    power = np.zeros((longest + 1, series.shape[1]))
+    for own in np.split(series, sizes.cumsum()[:-1])[:256]:
+        relative = own / (2 * np.median(own, axis=0) + 1e-290)
+        bounded = 1 / (1 + np.minimum(relative, 1e9) ** 2)
+        power += np.abs(np.fft.rfft(bounded - bounded.mean(axis=0), 2 * longest, axis=0)) ** 2
+    return np.fft.irfft(power, axis=0)[: longest // 4 + 2]
+
+
+def _above_noise(rho: Array, n: int) -> Array:
+    """The autocorrelations of n rows, up to the lag at which noise takes over.
+
+    They are summed over ever longer windows, which smooths the noise.
+    """
+    edges = np.unique(np.geomspace(1, len(rho) + 1, 2 * len(rho).bit_length()).astype(int)) - 1
+    sums = np.add.reduceat(rho, edges[:-1])
+    earlier = (1 + sums.cumsum() - sums).clip(1)
+    weak = sums < 2 * np.sqrt(np.diff(edges) / n * earlier)
+    return rho[: edges[weak.argmax()]] if weak.any() else rho
+
+
 def _length_by_first_lag(z: Array, sizes: Array) -> float:
-    """The same for products of AR(1) columns, which short series show better than absolute values.
+    """The mean lag for products of AR(1) columns, which a short series estimates better.
 
     If neighbouring values correlate by φ, their products do by φ² at each further lag.
     """
-    signs, starts = np.sign(z[:, :: -(-z.shape[1] // 64)]), sizes.cumsum() - sizes
+    signs = np.sign(z[:, :: -(-z.shape[1] // 64)])
+    starts = sizes.cumsum() - sizes
     signs -= (np.add.reduceat(signs, starts) / sizes[:, None]).repeat(sizes, axis=0)
     agreements = np.einsum("nj,nj->n", signs[1:], signs[:-1])
     agreements[starts[1:] - 1] = 0.0  # between two series

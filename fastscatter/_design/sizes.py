@@ -14,8 +14,8 @@ from .._util.typing import Array
 
 _WIDEST_TIER = 10  # the largest group of a tier over its smallest
 _LARGEST_REFERENCE = 50  # over the rest of its tier. More would add 2% to the information
-_USEFUL_REFERENCE = 7  # the same, as far as it has a say in the block size
-_BLOCKS_EACH = 16  # with which a curve reaches a p-value of 1e-8 for a single group
+_USEFUL_REFERENCE = 7  # the same ratio, as far as it counts in the choice of a block size
+_BLOCKS_EACH = 16  # in a group, so that it alone can give a p-value of 1e-8
 _FEW_GROUPS = 20
 
 
@@ -23,9 +23,9 @@ class Room(NamedTuple):
     """How many blocks a statistic can afford."""
 
     cheap: int
-    """So many cost little beside a pass over the rows."""
+    """This many blocks cost little beside a pass over the rows."""
     most: int
-    """More would take too much memory. Many groups get them nevertheless."""
+    """The limit that memory sets. A tier of very many groups may exceed it."""
     least_size: int = 2
     """The units that a block needs."""
 
@@ -35,7 +35,7 @@ class Room(NamedTuple):
         return cls(max(2**21 // (width + 32), math.isqrt(n // 2), 64), max(2**26 // width, 64))
 
     def blocks(self, groups: int, has_reference: bool = False) -> int:
-        """For a tier of so many groups."""
+        """The most blocks for a tier of this many groups."""
         wanted = max(min(2 * _BLOCKS_EACH * groups, _BLOCKS_EACH * _FEW_GROUPS), 8 * groups)
         wanted = max(wanted + 8 * _BLOCKS_EACH * has_reference, self.cheap)
         return max(min(wanted, self.most), 4 * groups)
@@ -48,7 +48,9 @@ def find_tiers(sizes: Array, room: Room) -> list[Array]:
     reference. Such contrasts are orthogonal, so the tiers are all but independent.
     """
     order = np.argsort(-sizes, kind="stable")
-    ordered, tiers, start = sizes[order].tolist(), [], 0
+    ordered = sizes[order].tolist()
+    tiers = []
+    start = 0
     while start < len(order):
         stop = _end_of_tier(ordered, start, room)
         arms = np.full(len(sizes), -1)
@@ -66,10 +68,14 @@ def has_tiny_group(sizes: Array) -> bool:
 
 
 def _end_of_tier(ordered: list[int], start: int, room: Room) -> int:
-    """Groups join while blocks that are small enough for them leave out few other units."""
+    """Where the tier that starts at `start` ends, among the sizes in falling order.
+
+    A group joins unless it is far smaller than the first, or would need too many small blocks.
+    """
     total = ordered[start]
     for stop in range(start + 1, len(ordered)):
-        size, count = ordered[stop], stop - start + 1
+        size = ordered[stop]
+        count = stop - start + 1
         total += size
         each = _BLOCKS_EACH if count <= _FEW_GROUPS else 4
         needed = total / size * min(each, size / 2)
@@ -100,15 +106,18 @@ def best_size(cells: Array, arms: Array, room: Room) -> int:
         pooled = cells[:, reference].sum(axis=1)
         share = min(_USEFUL_REFERENCE * table.sum() / pooled.sum(), 1.0)
         table = np.column_stack([table, np.ceil(share * pooled).astype(np.int64)])
-    table, times = np.unique(table, axis=1, return_counts=True)
-    totals, m, least = table.sum(axis=0), int(times.sum()), room.least_size
+    table, multiplicity = np.unique(table, axis=1, return_counts=True)
+    totals = table.sum(axis=0)
+    m = int(multiplicity.sum())
+    least = room.least_size
     top = max(int(table.max(axis=0).min()), least)
     some = (least * (top / least) ** np.linspace(0, 1, 80)).astype(np.int64)
     sizes = np.unique(np.concatenate([some, top // (top // some)]))
     counts = np.array([(table // size).sum(axis=0) for size in sizes])
-    blocks, fewest = counts @ times, counts.min(axis=1).clip(1)
+    blocks = counts @ multiplicity
+    fewest = counts.min(axis=1).clip(1)
 
-    weights = times / totals
+    weights = multiplicity / totals
     left_over = (1 - counts * sizes[:, None] / totals) @ weights / weights.sum()
     degrees = np.maximum(blocks - m - len(table) + 1, 1e-9)
     lost = (least - 1) / sizes + left_over + 0.1 / fewest + m / (2 * degrees)
@@ -118,10 +127,15 @@ def best_size(cells: Array, arms: Array, room: Room) -> int:
 
 
 def _shortfall(units: int, own: Array, blocks: Array, m: int) -> Array:
-    """How far the smallest group's `own` blocks are from giving 1e-4 at 30 units, 1e-8 at 200."""
+    """A penalty for cuts that give the smallest group too few blocks, `own`, for a low floor.
+
+    The aim is a p-value of 1e-4 from a group of 30 units, and of 1e-8 from one of 200.
+    """
     wanted = np.interp(units, [0, 30, 200], [0, 12, 28])
-    ways = -np.log(blocks + 1) - special.betaln(np.maximum(blocks - own, 0) + 1, own + 1)
-    short = np.maximum(1 - ways / wanted, 0)
+    log_arrangements = -np.log(blocks + 1) - special.betaln(
+        np.maximum(blocks - own, 0) + 1, own + 1
+    )
+    short = np.maximum(1 - log_arrangements / wanted, 0)
     if m <= _FEW_GROUPS:
         short += np.maximum(1 - own / min(_BLOCKS_EACH, units / 12), 0)
     return short
@@ -136,10 +150,10 @@ def block_counts(cells: Array, arms: Array, size: int, room: Room) -> Array:
     counts[present < 2] = 0  # such a stratum compares nothing
     most = room.blocks(int(own.sum()), bool(reference.any()))
     if reference.any():
-        mine = int(counts[:, own].sum())
+        own_blocks = int(counts[:, own].sum())
         # Some blocks of every group let all groups be described on one scale.
-        spare = max(most - mine, most // 2, 3 * int(reference.sum()))
-        spare = min(spare, max(_LARGEST_REFERENCE * mine, 256, 3 * int(reference.sum())))
+        spare = max(most - own_blocks, most // 2, 3 * int(reference.sum()))
+        spare = min(spare, max(_LARGEST_REFERENCE * own_blocks, 256, 3 * int(reference.sum())))
         counts[:, reference] = _capped(counts[:, reference], spare)
         most = max(most - int(counts[:, reference].sum()), most // 2)
     counts[:, own] = _capped(counts[:, own], most)

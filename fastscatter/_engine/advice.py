@@ -1,4 +1,4 @@
-"""After a refusal: the statistic's own fallback, or else remedies that were tried and work."""
+"""When a fit does not exist: try the statistic's fallback, or find remedies that work."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -25,6 +25,7 @@ from .single import test_one
 def or_fallback(
     refusal: DegenerateDataError, statistic: Statistic, null: Null, rows: Rows, nan_policy: str
 ) -> Outcome:
+    """The outcome of the statistic's fallback. If that fails too, raise with advice."""
     if other := statistic.fallback():
         try:
             return test_one(other, null, rows, nan_policy)
@@ -36,14 +37,14 @@ def or_fallback(
 def advised(
     refusal: DegenerateDataError, statistic: Statistic, null: Null, rows: Rows
 ) -> DegenerateDataError:
-    """The refusal with its ways out, unless it has some already."""
+    """The error with remedies that were tried on these rows, unless it has some already."""
     has_advice = refusal.remedies or any(isinstance(part, Edit) for part in refusal.parts)
     if has_advice or not statistic.fits_shape or rows.sizes.min() < 2:
         return refusal
     candidates = _candidates(refusal, statistic, null, rows)
-    found = [way for way, other, own in candidates if _works(other, own)]
+    found = [remedy for remedy, other, own in candidates if _works(other, own)]
     found += offer_wide(statistic, rows)
-    parts = [part for way in found for part in (", or ", way)][1:]
+    parts = [part for remedy in found for part in (", or ", remedy)][1:]
     advice = (" On these data you can use ", *parts, ".") if found else ()
     return DegenerateDataError(refusal.parts, advice, group=refusal.group, columns=refusal.columns)
 
@@ -51,6 +52,7 @@ def advised(
 def _candidates(
     refusal: DegenerateDataError, statistic: Statistic, null: Null, rows: Rows
 ) -> Iterator[tuple[Remedy, Statistic, Rows]]:
+    """Each possible remedy, with the statistic and the rows on which to try it."""
     kept, names = other_columns(rows.groups, refusal.columns)
     if len(kept) < rows.k and takes_columns(statistic, kept):
         yield Remedy(columns=names), statistic.on_columns(kept), some_columns(rows, kept)
@@ -64,20 +66,19 @@ def _candidates(
         if pooled := lenient.fallback():
             yield Remedy(location="pooled"), pooled, rows
     if statistic.hypothesis == "equal":
-        method = (
-            "block-permutation"
-            if null.design.option_that_needs_blocks(rows.groups)
-            else "permutation"
-        )
+        needs_blocks = null.design.option_that_needs_blocks(rows.groups)
+        method = "block-permutation" if needs_blocks else "permutation"
         other = GaussianStatistic("", COMMON_KURTOSIS, False)
         yield Remedy("pseudo_gaussian_test", method=method), other, rows
 
 
 def _works(statistic: Statistic | None, rows: Rows) -> bool:
+    """Whether the fit of this statistic, or of its fallback, converges."""
     while statistic is not None:
         try:
             statistic.check(rows.groups)
-            if np.all(statistic.measure(rows).fitted.reports[:, layout.STATUS] == layout.CONVERGED):
+            reports = statistic.measure(rows).fitted.reports
+            if np.all(reports[:, layout.STATUS] == layout.CONVERGED):
                 return True
         except InputError:
             pass

@@ -18,10 +18,10 @@ from .._statistics.rank import HEAVY_TIES
 from .._util.typing import Array
 
 _BUDGET = 3e9  # of the refit, in the units of `costs`: under two seconds on two cores
-_FEWEST = 999  # resamples that are worth drawing
+_FEWEST = 999  # the budget must allow this many resamples
 _MOST_GROUPS = 20
 _LARGE_GROUP = 500  # rows, from which blocks have the power of the refit
-_MOST_DRIFT = 0.035  # about the shift of the refit's statistic, in its standard deviations
+_MOST_DRIFT = 0.035  # the bias that skew may give the refit's statistic, in standard deviations
 
 
 class Auto(BlockPermutation):
@@ -32,26 +32,27 @@ class Auto(BlockPermutation):
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         if not self._may_refit(statistic, rows.groups) or _misleads_refit(rows, measured):
-            return BlockPermutation(self.run, design=self.design).calibrate(
-                statistic, rows, measured
-            )
+            return super().calibrate(statistic, rows, measured)
         null = Refit(self.run)
         if self.run.n_resamples is None:
             affordable = max(int(_BUDGET / statistic.cost(rows.sizes, rows.k)), 199)
-            count = min((affordable + 1) // 100 * 100 - 1, DEFAULT_RESAMPLES)
+            hundreds = (affordable + 1) // 100
+            count = min(100 * hundreds - 1, DEFAULT_RESAMPLES)
             null = Refit(replace(self.run, n_resamples=count), stops_early=True)
         return null.calibrate(statistic, rows, measured)
 
     def _may_refit(self, statistic: Statistic, groups: Groups) -> bool:
-        """What the design alone says."""
+        """Whether the design suits the refit, before any look at the values."""
         sizes = groups.sizes
         if self.design.option_that_needs_blocks(groups):
             return False
-        few = len(sizes) <= _MOST_GROUPS and sizes.min() < _LARGE_GROUP
-        few = few and not has_tiny_group(sizes)
+        if sizes.min() < 2:  # a single row fills no block
+            return True
+        if len(sizes) > _MOST_GROUPS or sizes.min() >= _LARGE_GROUP or has_tiny_group(sizes):
+            return False
         # Beside a far larger group, blocks lose too little to be worth a coarse p-value.
         wanted = DEFAULT_RESAMPLES if sizes.max() > 10 * sizes.min() else _FEWEST
-        return sizes.min() < 2 or (few and statistic.cost(sizes, groups.k) * wanted <= _BUDGET)
+        return statistic.cost(sizes, groups.k) * wanted <= _BUDGET
 
 
 def _misleads_refit(rows: Rows, measured: Measurement) -> bool:
@@ -60,7 +61,8 @@ def _misleads_refit(rows: Rows, measured: Measurement) -> bool:
         return False
     if measured.fitted.reports[0, TIED_ROWS] >= HEAVY_TIES * rows.n:
         return True
-    return is_too_skewed(rows.residuals(measured.fitted.places, measured.frames), rows.sizes)
+    residuals = rows.residuals(measured.fitted.places, measured.whiteners)
+    return is_too_skewed(residuals, rows.sizes)
 
 
 def is_too_skewed(z: Array, sizes: Array, level: float = 1e-3) -> bool:
@@ -69,8 +71,10 @@ def is_too_skewed(z: Array, sizes: Array, level: float = 1e-3) -> bool:
     size = np.abs(z).max(axis=1, keepdims=True)
     z = z / np.where(size > 0, size, 1.0)
     length = np.maximum(np.sqrt((z * z).sum(axis=1, keepdims=True)), 1.0)
-    # On symmetric data a row's direction is independent of its distance, and this is chi-square.
+    signs = z / length
     ranks = (length * size).ravel().argsort().argsort()
-    skew = 12 * k / n * ((((ranks + 0.5) / n - 0.5) @ (z / length)) ** 2).sum()
+    centred_ranks = (ranks + 0.5) / n - 0.5
+    # On symmetric data a row's sign is independent of its distance, and this is chi-square.
+    skew = 12 * k / n * ((centred_ranks @ signs) ** 2).sum()
     drift = (skew - k) / n * np.sqrt((1 / sizes).sum())
     return bool(drift > _MOST_DRIFT and special.chdtrc(k, skew) < level)

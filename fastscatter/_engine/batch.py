@@ -19,6 +19,7 @@ from .._parallel.schedule import run_tasks, stop_flag
 from .._rows.local import LocalRows, Stack
 from .._statistics.base import Statistic
 from .._util.errors import Caution, DataWarning, DegenerateDataError, InputError
+from .._util.text import count
 from .._util.typing import Array
 from .advice import or_fallback
 from .doubts import doubt_power
@@ -38,7 +39,7 @@ class _Batch(NamedTuple):
 
 
 def test_batch(statistic: Statistic, null: Null, rows: LocalRows, nan_policy: str) -> Outcome:
-    groups, sets, where = rows.groups, len(rows.segments), null.run.where
+    groups, sets = rows.groups, len(rows.segments)
     statistic.check(groups)
     null.check(rows)
     whole = Outcome.blank(statistic, groups, sets)
@@ -46,49 +47,60 @@ def test_batch(statistic: Statistic, null: Null, rows: LocalRows, nan_policy: st
         whole.calibration = Calibration.blank(sets)
     if nan_policy == "omit":
         whole.n_dropped = np.full(sets, groups.n_dropped)
-    cost, left = statistic.cost(groups.sizes, groups.k), list(range(sets))
+
+    cost = statistic.cost(groups.sizes, groups.k)
     stop, cancel = stop_flag(statistic.is_slow(cost))
-    # Each data set gets one thread, unless there is only one.
-    batch = _Batch(
-        statistic, null.on_threads(rows.workers if sets == 1 else 1), rows, nan_policy, stop
-    )
+    threads_each = rows.workers if sets == 1 else 1
+    batch = _Batch(statistic, null.on_threads(threads_each), rows, nan_policy, stop)
+    where = null.run.where
+    remaining = list(range(sets))
     in_stacks = cost < _LARGEST_IN_STACKS and null.takes_stacks(statistic, groups)
     if in_stacks and not groups.has_missing_labels:
-        left, where["progress"] = _fill_by_stacks(whole, batch, cost, cancel, where), False
-    outcomes = dict(zip(left, run_tasks(_test_alone, batch, left, **where), strict=True))
-    for b, outcome in outcomes.items():
-        if isinstance(outcome, Outcome):
-            whole.absorb(outcome, b, np.ones(1, bool))
-            if nan_policy == "omit":
-                whole.n_dropped[b] = outcome.n_dropped
-    each = {b: own if isinstance(own, InputError) else own.cautions for b, own in outcomes.items()}
-    whole.cautions += summarise_warnings(each, sets)
-    whole.errors = {b: str(own) for b, own in outcomes.items() if isinstance(own, InputError)}
+        remaining = _fill_by_stacks(whole, batch, cost, cancel, where)
+        where["progress"] = False  # the bar is full already
+    _fill_one_by_one(whole, batch, remaining, where)
     return whole
 
 
 def _fill_by_stacks(
     whole: Outcome, batch: _Batch, cost: float, cancel: Callable[[], None] | None, where: dict
 ) -> list[int]:
-    """Returns the data sets that failed."""
-    sets, each, failed = len(whole.tails), max(int(4 * costs.TASK / cost), 1), []
-    tasks = [range(first, min(first + each, sets)) for first in range(0, sets, each)]
-    for task, part in zip(
-        tasks, run_tasks(_test_stack, batch, tasks, cancel=cancel, **where), strict=True
-    ):
-        fitted = part.measured.fitted
-        thin = looks_thin(
-            fitted, int(batch.rows.groups.sizes.sum())
-        )  # those are tested alone too, which looks at their rows
-        failed.append(fitted.failed if thin is None else fitted.failed | thin)
-        whole.absorb(part, task.start, ~failed[-1])
+    """Test all data sets in stacks. Returns those that must be tested again, alone."""
+    sets, groups = len(whole.tails), batch.rows.groups
+    per_task = max(int(4 * costs.TASK / cost), 1)
+    tasks = [range(first, min(first + per_task, sets)) for first in range(0, sets, per_task)]
+    parts = run_tasks(_test_stack, batch, tasks, cancel=cancel, **where)
+    again = []
+    for task, part in zip(tasks, parts, strict=True):
+        unusable = part.measured.fitted.failed
+        # Only a test of one data set looks for dependent columns in its rows.
+        thin = looks_thin(part.measured.fitted, int(groups.sizes.sum()))
+        if thin is not None:
+            unusable |= thin
+        whole.absorb(part, task.start, ~unusable)
         whole.cautions += part.cautions
+        again.append(unusable)
     whole.cautions += doubt_power(batch.statistic, batch.rows)
     method = "asymptotic" if part.calibration is None else part.calibration.methods[0]
-    whole.cautions += batch.statistic.cautions(
-        whole.measured.fitted.reports, batch.rows.groups, method
-    )
-    return np.flatnonzero(np.concatenate(failed)).tolist()
+    whole.cautions += batch.statistic.cautions(whole.measured.fitted.reports, groups, method)
+    return np.flatnonzero(np.concatenate(again)).tolist()
+
+
+def _fill_one_by_one(whole: Outcome, batch: _Batch, chosen: list[int], where: dict) -> None:
+    """Test each chosen data set alone, and keep the message of any that is refused."""
+    outcomes = run_tasks(_test_alone, batch, chosen, **where)
+    messages: dict[int, list[Caution] | InputError] = {}
+    whole.errors = {}
+    for b, outcome in zip(chosen, outcomes, strict=True):
+        if isinstance(outcome, InputError):
+            messages[b] = outcome
+            whole.errors[b] = str(outcome)
+            continue
+        messages[b] = outcome.cautions
+        whole.absorb(outcome, b, np.ones(1, bool))
+        if batch.nan_policy == "omit":
+            whole.n_dropped[b] = outcome.n_dropped
+    whole.cautions += summarise_warnings(messages, len(whole.tails))
 
 
 def _test_stack(batch: _Batch, sets: range) -> Outcome:
@@ -96,18 +108,19 @@ def _test_stack(batch: _Batch, sets: range) -> Outcome:
     rows = Stack(groups, batch.rows.segments[sets.start : sets.stop], groups.sizes, batch.stop)
     measured = statistic.measure(rows)
     found = batch.null.calibrate(statistic, rows, measured)
-    cautions = (
-        [] if sets.start else doubt_independence(statistic, batch.null, rows, measured.fitted)
-    )
-    if found and not sets.start:  # these rest on the design alone
-        cautions += found.cautions + warn_of_floor(batch.null, groups, found)
+    cautions = []
+    if sets.start == 0:  # the first data set stands for all
+        cautions += doubt_independence(statistic, batch.null, rows, measured.fitted)
+        if found:
+            cautions += found.cautions + warn_of_floor(batch.null, groups, found)
     tails = statistic.tails(measured.values, rows.sizes, rows.k)
     return Outcome(measured, tails, found, 0, cautions)
 
 
 def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:
     try:
-        rows = LocalRows(batch_item(batch.rows.groups, b, batch.nan_policy), batch.null.run.workers)
+        groups = batch_item(batch.rows.groups, b, batch.nan_policy)
+        rows = LocalRows(groups, batch.null.run.workers)
         case = batch.statistic, batch.null, rows, batch.nan_policy
         try:
             return test_one(*case)
@@ -127,8 +140,8 @@ def summarise_warnings(outcomes: dict[int, list[Caution] | InputError], sets: in
         for caution in outcome:
             found.setdefault((type(caution), "drew a warning"), {}).setdefault(b, caution)
     cautions = []
-    for (kind, what), findings in found.items():
-        b, first = next(iter(findings.items()))
-        head = f"{len(findings):,} of {sets:,} data sets {what}. Data set {b}: "
+    for (kind, what), by_set in found.items():
+        b, first = next(iter(by_set.items()))
+        head = f"{len(by_set):,} of {count(sets, 'data set')} {what}. Data set {b}: "
         cautions.append(kind(head, first.parts, group=first.group, columns=first.columns))
     return cautions

@@ -31,15 +31,7 @@ def find_differences(
     values = [rows.excerpt(i, int(sizes.max())) for i in kept]
     if not all(np.isfinite(own).all() for own in values):
         rows.explain_nonfinite(nan_policy)
-    codes = groups.clusters and [groups.clusters[i] for i in kept]
-    units = Units(sizes, stretches(sizes) if serial else codes)
-    if codes:
-        _check_clusters(groups, kept, units)
-    elif not serial:
-        middles = np.array(
-            [np.sort(own[:1000], axis=0)[min(len(own), 1000) // 2] for own in values]
-        )
-        warn(*doubt_neighbours(rows.select(np.array(kept)), middles))
+    units = _independent_units(rows, kept, values, serial)
 
     logs, tails, ranked = estimates.measure_columns(values, units, rows.workers)
     del values
@@ -72,9 +64,30 @@ def find_differences(
     )
 
 
+def _independent_units(rows: Rows, kept: list[int], values: list[Array], serial: bool) -> Units:
+    """Rows, clusters or stretches of time, with a check that the data bear the choice out."""
+    groups = rows.groups
+    sizes = groups.sizes[kept]
+    codes = groups.clusters and [groups.clusters[i] for i in kept]
+    units = Units(sizes, stretches(sizes) if serial else codes)
+    if codes:
+        _check_clusters(groups, kept, units)
+    elif not serial:
+        middles = np.array([_rough_medians(own) for own in values])
+        warn(*doubt_neighbours(rows.select(np.array(kept)), middles))
+    return units
+
+
+def _rough_medians(x: Array) -> Array:
+    """The columns' medians over the first rows."""
+    head = np.sort(x[:1000], axis=0)
+    return head[len(head) // 2]
+
+
 def _as_matrix(by_pair: Array, k: int) -> Array:
     """(k, k, ...), symmetric, with ones on the diagonal."""
-    matrix, (first, second) = np.ones((k, k, *by_pair.shape[1:])), np.triu_indices(k, 1)
+    matrix = np.ones((k, k, *by_pair.shape[1:]))
+    (first, second) = np.triu_indices(k, 1)
     matrix[first, second] = matrix[second, first] = by_pair
     return matrix
 
@@ -95,6 +108,7 @@ def _check_size(rows: Rows) -> None:
 
 
 def _large_enough(groups: Groups) -> list[int]:
+    """The positions of the groups with enough rows. Warns of the others."""
     small = groups.sizes < _LEAST_ROWS
     if small.any():
         labels = [groups.labels[i] for i in np.flatnonzero(small)]
@@ -126,14 +140,17 @@ def _check_clusters(groups: Groups, kept: list[int], units: Units) -> None:
 
 
 def _warn_of_short_series(logs: estimates.Estimates, units: Units) -> None:
-    """Stretches of b rows miss about 1/(2b) of a variance for each time that dependence adds it."""
+    """Warn if the stretches are too short to measure the dependence.
+
+    If it multiplies a variance by f, stretches of b rows miss a share of about f/(2b) of that.
+    """
     raised = logs.covariances.sum(axis=1) / np.maximum(logs.if_independent.sum(axis=1), 1e-300)
     length = int((units.sizes // units.widths).min())
     if (factor := float(np.median(raised))) > max(length / 5, 3):
         found = (
             f"Dependence between rows makes the variances about {factor:.0f} times as large, and "
-            f"these series allow stretches of only {length:,} rows to measure it. The intervals "
-            "can be too narrow and the p-values too small. Longer series would help."
+            f"these series allow stretches of only {count(length, 'row')} to measure it. "
+            "The intervals can be too narrow and the p-values too small. Longer series would help."
         )
         warn(CalibrationWarning(found))
 
@@ -141,7 +158,8 @@ def _warn_of_short_series(logs: estimates.Estimates, units: Units) -> None:
 def _warn_of_constant_columns(groups: Groups, kept: list[int], constant: Array) -> None:
     if not constant.any():
         return
-    columns, owners = np.flatnonzero(constant.any(axis=1)), np.flatnonzero(constant.any(axis=0))
+    columns = np.flatnonzero(constant.any(axis=1))
+    owners = np.flatnonzero(constant.any(axis=0))
     where = name_group(groups, first := kept[owners[0]])
     if len(owners) > 1:
         where += f" and {count(len(owners) - 1, 'other group')}"

@@ -13,12 +13,13 @@ from .._statistics.base import Statistic
 from .._util.errors import Caution, DataWarning, DegenerateDataError, Remedy
 from .._util.typing import Array
 
-_ROUNDING = 1e-14  # a thicker direction that the fit could resolve is kept
+_ROUNDING = 1e-14  # a direction with a larger relative spread is real, and is kept
 
 
 def other_columns(groups: Groups, labels: Sequence[Hashable]) -> tuple[Array, list[Hashable]]:
     """The positions and the labels of all columns but these."""
-    unwanted, every = set(labels), column_labels(groups, range(groups.k))
+    unwanted = set(labels)
+    every = column_labels(groups, range(groups.k))
     kept = [j for j, label in enumerate(every) if label not in unwanted]
     return np.array(kept, np.int64), [every[j] for j in kept]
 
@@ -31,12 +32,17 @@ def takes_columns(statistic: Statistic, kept: Array) -> bool:
 def offer_wide(statistic: Statistic, rows: Rows) -> list[Remedy]:
     """The wide test, if it answers the same question on these rows."""
     suits = statistic.hypothesis == "equal" and rows.sizes.min() > 1
-    return [Remedy("wide_test")] * int(suits and fits_wide(rows.groups))
+    return [Remedy("wide_test")] if suits and fits_wide(rows.groups) else []
 
 
 def doubt_power(statistic: Statistic, rows: Rows) -> list[Caution]:
-    """With few rows beside k, a linear map can all but match any two groups' spreads."""
-    groups, k, free = rows.groups, rows.k, rows.n - len(rows.sizes)
+    """A warning if the rows are few for k.
+
+    A linear map can then nearly match any two groups' spreads, so an invariant test has no power.
+    """
+    groups = rows.groups
+    k = rows.k
+    free = rows.n - len(rows.sizes)
     if k == 1 or free > 3 * k or not statistic.fits_shape:
         return []
     if free >= 2 * k and rows.sizes.max() > k + 2:
@@ -45,32 +51,33 @@ def doubt_power(statistic: Statistic, rows: Rows) -> list[Caution]:
         f"{rows.n:,} rows are too few for a shape in k = {k:,} dimensions to leave this test much "
         f"power: {name_sizes(groups, np.arange(len(rows.sizes)))}. A large p-value says little."
     )
-    return [DataWarning(found, *((" Use ", way, ".") for way in offer_wide(statistic, rows)))]
+    advice = [(" Use ", remedy, ".") for remedy in offer_wide(statistic, rows)]
+    return [DataWarning(found, *advice)]
 
 
 def doubt_dependence(statistic: Statistic, rows: Rows, fitted: Fitted) -> list[Caution]:
-    """For one data set. Raises if the fit got past an exact relation on rounding errors."""
+    """A warning if the columns of one data set are nearly dependent.
+
+    Raises if they are exactly dependent, and the fit converged only thanks to rounding errors.
+    """
     thin = looks_thin(fitted, rows.n)
-    # Exact relations seldom come alone, so data that had some get a look in any case.
+    # Exact relations seldom come alone, so data that had some are always inspected.
     suspect = (thin is not None and thin[0]) or rows.groups.columns_left_out
     if not (suspect and statistic.fits_shape):
         return []
-    known = statistic.known_locations
-    excerpt = Excerpt(rows, known)
+    excerpt = Excerpt(rows, statistic.known_locations)
     exact = excerpt.exact_in_all_rows(_ROUNDING)
     if len(out := exact.left_out):
         found = describe_dependence(rows.groups, exact)
         raise DegenerateDataError(found, columns=column_labels(rows.groups, out))
-    if not len((near := excerpt.near()).surplus):
+    near = excerpt.near()
+    if not len(near.surplus):
         return []
     labels = column_labels(rows.groups, near.surplus)
     kept, names = other_columns(rows.groups, labels)
-    return [
-        DataWarning(
-            describe_near(rows.groups, near),
-            " The test weighs that trace like any other direction, so it can reject for rounding "
-            "alone.",
-            (" Pass ", Remedy(columns=names), ".") * takes_columns(statistic, kept),
-            columns=labels,
-        )
-    ]
+    found = (
+        f"{describe_near(rows.groups, near)} The test weighs that trace like any other direction, "
+        "so it can reject for rounding alone."
+    )
+    remedy = (" Pass ", Remedy(columns=names), ".") if takes_columns(statistic, kept) else ()
+    return [DataWarning(found, remedy, columns=labels)]

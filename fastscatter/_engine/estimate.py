@@ -28,21 +28,24 @@ def estimate(model: Model, rows: Rows, nan_policy: str) -> ScatterEstimate:
     which: Any = 0 if single else slice(None)
     report = reports[0].tolist() if single else reports.T
     passes = int(report[layout.PASSES]) if single else report[layout.PASSES].astype(np.int64)
-    scale, converged = report[layout.SCALE], report[layout.STATUS] == layout.CONVERGED
+    scale = report[layout.SCALE]
+    converged = report[layout.STATUS] == layout.CONVERGED
     return ScatterEstimate(locations[which, 0], shapes[which], scale, passes, converged)
 
 
 def _fit(model: Model, rows: Rows) -> Fitted:
+    """The fit, with the median distance as its scale."""
     fitted = model.fit(rows)
     if not fitted.all_failed:
         distances = rows.distances(fitted.places, fitted.whiteners, fitted.reports)
-    if not fitted.all_failed:
+    if not fitted.all_failed:  # the distances, too, can fail
         distances.find_medians(fitted.reports)
         fitted.describe()
     return fitted
 
 
 def _fit_one(model: Model, rows: Rows, nan_policy: str) -> list[Array]:
+    """Locations, shapes and reports."""
     fitted = _fit(model, model.suit(rows))
     if fitted.all_failed:
         if not is_missing(rows, nan_policy):
@@ -53,16 +56,20 @@ def _fit_one(model: Model, rows: Rows, nan_policy: str) -> list[Array]:
 
 
 def _fit_batch(model: Model, rows: Rows, nan_policy: str) -> list[Array]:
-    """In stacks, and then alone for each sample that failed there."""
-    groups, segments, work = rows.groups, rows.segments, costs.per_pass(rows.n, 1, rows.k)
-    each = max(int(costs.TASK / (12 * work)), 1)
+    """Locations, shapes and reports. Samples are fitted in stacks, and alone if that fails."""
+    groups = rows.groups
+    segments = rows.segments
+    work = costs.per_pass(rows.n, 1, rows.k)
+    per_task = max(int(costs.TASK / (12 * work)), 1)
     stop, cancel = stop_flag(work * model.max_iter >= costs.PATIENCE)
 
     def run(_: None, first: int) -> tuple[Array, ...]:
-        fitted = _fit(model, Stack(groups, segments[first : first + each], rows.sizes, stop))
+        fitted = _fit(model, Stack(groups, segments[first : first + per_task], rows.sizes, stop))
         return fitted.locations, fitted.shapes, fitted.reports
 
-    parts = run_tasks(run, None, range(0, len(segments), each), workers=rows.workers, cancel=cancel)
+    parts = run_tasks(
+        run, None, range(0, len(segments), per_task), workers=rows.workers, cancel=cancel
+    )
     found = [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
     for b in np.flatnonzero(found[2][:, layout.STATUS] > layout.EXHAUSTED).tolist():
         try:

@@ -21,17 +21,17 @@ _SIZES, _SIZES_Z = 0.25, 3.5
 def doubt_independence(
     statistic: Statistic, null: Null, rows: Rows, fitted: Fitted
 ) -> list[Caution]:
-    """Of several data sets, the first stands for all."""
+    """A warning if rows that the test takes as independent are not. It reads one data set."""
     if not statistic.takes_blocks or not null.design.has_independent_rows(rows.groups):
         return []
-    how = {} if null.takes_blocks else {"method": "block-permutation"}
-    return doubt_neighbours(rows, fitted.locations[0], **how)
+    options = {} if null.takes_blocks else {"method": "block-permutation"}
+    return doubt_neighbours(rows, fitted.locations[0], **options)
 
 
-def doubt_neighbours(rows: Rows, locations: Array, **how: str) -> list[Caution]:
-    """`how` holds the options that must go with ``serial=True``."""
-    near = rows if rows.segments is not None else rows.head(ROWS)
-    segments = near.segments if near.sets == 1 else near.segments[: len(rows.sizes)]
+def doubt_neighbours(rows: Rows, locations: Array, **options: str) -> list[Caution]:
+    """A warning if neighbouring rows are alike. It advises ``serial=True`` and `options`."""
+    local = rows if rows.segments is not None else rows.head(ROWS)
+    segments = local.segments if local.sets == 1 else local.segments[: len(rows.sizes)]
     signs, signs_z, sizes, sizes_z = compare_neighbours(segments, locations, np.empty(SCRATCH))
     least = _SIGNS if rows.k < MANY_COLUMNS else _SIGNS_IN_MANY_COLUMNS
     if signs > least and signs_z > _SIGNS_Z:
@@ -44,7 +44,7 @@ def doubt_neighbours(rows: Rows, locations: Array, **how: str) -> list[Caution]:
         CalibrationWarning(
             f"Neighbouring rows are alike ({evidence}), and the p-value, which takes rows as "
             "independent, can be far too small. If they are in time order, pass ",
-            (Remedy(serial=True, **how), ". If several belong to one subject, name it with "),
+            (Remedy(serial=True, **options), ". If several belong to one subject, name it with "),
             (Mention(clusters=...), "."),
         )
     ]

@@ -22,7 +22,7 @@ from .batch import test_batch
 from .outcome import Outcome
 from .single import test_one
 
-_LONG_BATCH = 100  # data sets, beside which a look at the first costs nothing
+_LONG_BATCH = 100  # data sets. With so many, it is cheap to look for redundant columns first
 
 
 def test_repaired(
@@ -31,9 +31,9 @@ def test_repaired(
     """The outcome, with the statistic and the data that it belongs to."""
     if 1 in rows.sizes.tolist() and statistic.known_locations is None:
         rows, caution = without_lone_rows(rows, nan_policy)
-        found = test_repaired(statistic, null, rows, nan_policy)
-        found[2].cautions.insert(0, caution)
-        return found
+        statistic, groups, outcome = test_repaired(statistic, null, rows, nan_policy)
+        outcome.cautions.insert(0, caution)
+        return statistic, groups, outcome
     if rows.groups.batch is not None:
         return _test_batch(statistic, null, rows, nan_policy)
     try:
@@ -46,7 +46,9 @@ def test_repaired(
 
 
 def without_lone_rows(rows: Rows, nan_policy: str) -> tuple[Rows, DataWarning]:
-    groups, lone = rows.groups, np.flatnonzero(rows.sizes == 1)
+    """The rows without the groups of one row, and a warning that names those."""
+    groups = rows.groups
+    lone = np.flatnonzero(rows.sizes == 1)
     if groups.batch is None:
         rows.explain_nonfinite(nan_policy)
     if len(groups.sizes) - len(lone) < 2:
@@ -84,6 +86,7 @@ def _test_batch(
 
 
 def _redundant(statistic: Statistic, rows: Rows) -> Dependence | None:
+    """The constant and linearly dependent columns, if there are any and they matter."""
     if not statistic.fits_shape:
         return None
     found = Excerpt(rows, statistic.known_locations).exact_in_all_rows()
@@ -142,15 +145,19 @@ def _test_without(
     redundant: Dependence, statistic: Statistic, null: Null, rows: Rows, nan_policy: str
 ) -> tuple[Statistic, Groups, Outcome]:
     groups, out = rows.groups, redundant.left_out
-    if not len(kept := np.setdiff1d(np.arange(rows.k), out)):
+    kept = np.setdiff1d(np.arange(rows.k), out)
+    if not len(kept):
         raise DegenerateDataError(ALL_CONSTANT, columns=column_labels(groups, out))
-    why, labels = describe_dependence(groups, redundant), column_labels(groups, out)
+    why = describe_dependence(groups, redundant)
+    labels = column_labels(groups, out)
     rows = some_columns(rows, kept)
     rows.groups.columns_left_out += labels
     try:
-        found = test_repaired(statistic.on_columns(kept), null, rows, nan_policy)
+        statistic = statistic.on_columns(kept)
+        statistic, tested, outcome = test_repaired(statistic, null, rows, nan_policy)
     except DegenerateDataError as error:
         raise error.within(f"Without the redundant {name_columns(groups, out)}: ") from None
-    what = f" Left out {name_columns(groups, out)}, and tested the other {len(kept):,}."
-    found[2].cautions.insert(0, DataWarning(why, what, columns=labels))
-    return found
+    rest = "one" if len(kept) == 1 else f"{len(kept):,}"
+    what = f" Left out {name_columns(groups, out)}, and tested the other {rest}."
+    outcome.cautions.insert(0, DataWarning(why, what, columns=labels))
+    return statistic, tested, outcome

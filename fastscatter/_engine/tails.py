@@ -22,7 +22,8 @@ def heaviest_and_lightest(rows: Rows) -> tuple[int, int] | None:
     if len(groups) < 2:
         return None
     step = -(-rows.k // _MOST_COLUMNS)
-    lengths, is_continuous = [], True
+    lengths = []
+    is_continuous = True
     for i in groups:
         x = rows.excerpt(i, _MOST_ROWS)[:, ::step].T / 2  # the gaps cannot overflow
         ordered = np.sort(x)

@@ -15,7 +15,7 @@ _FARTHEST = 1e60  # in spreads, so that fourth powers stay finite
 class Columnwise(NamedTuple):
     medians: Array  # (m, k)
     spreads: Array  # (k,): 0 for a column that is constant within every group
-    tied: float  # the share of values on their median, in the other columns and beyond one a group
+    tied: float  # in the columns that vary: the share of values on a median, less one a group
 
 
 def standardise(x: Array, sizes: Array, workers: int | None = 1) -> Columnwise:
@@ -25,7 +25,9 @@ def standardise(x: Array, sizes: Array, workers: int | None = 1) -> Columnwise:
     that are not zero. So outliers cannot inflate it, and ties cannot make it vanish.
     """
     (n, k), m = x.shape, len(sizes)
-    medians, spreads, zeros = np.empty((m, k)), np.empty(k), np.empty(k, np.int64)
+    medians = np.empty((m, k))
+    spreads = np.empty(k)
+    zeros = np.empty(k, np.int64)
     # Neighbouring groups of one size are sorted in one call.
     firsts = np.flatnonzero(np.diff(sizes, prepend=0))
     starts = (sizes.cumsum() - sizes)[firsts]
@@ -39,18 +41,8 @@ def standardise(x: Array, sizes: Array, workers: int | None = 1) -> Columnwise:
             middle = _medians(values)
             values -= middle[..., None]
             medians[group : group + count, own] = 4 * middle.T
-        lengths = np.abs(tile)
-        zeros[own] = np.count_nonzero(lengths == 0, axis=1)
-        positions = np.minimum((zeros[own] + n) // 2, n - 1)
-        if len(tile) == 1:
-            lengths.partition(positions[0])
-        else:
-            lengths.sort()
-        typical = lengths[np.arange(len(tile)), positions, None]
+        spread, zeros[own] = _clipped_spreads(tile)
         with np.errstate(over="ignore"):
-            lengths /= np.where(typical > 0, typical, 1.0)
-            np.minimum(lengths, _CLIP, out=lengths)
-            spread = typical * np.sqrt(np.einsum("jr,jr->j", lengths, lengths) / n)[:, None]
             tile /= np.where(spread > 0, spread, 1.0)
             spreads[own] = 4 * spread[:, 0]
         np.clip(tile, -_FARTHEST, _FARTHEST, out=x[:, own].T)
@@ -61,8 +53,26 @@ def standardise(x: Array, sizes: Array, workers: int | None = 1) -> Columnwise:
     return Columnwise(medians, spreads, (varying.mean() - m) / n if len(varying) else 1.0)
 
 
+def _clipped_spreads(deviations: Array) -> tuple[Array, Array]:
+    """For deviations (columns, n): each column's spread (columns, 1), and its number of zeros."""
+    columns, n = deviations.shape
+    lengths = np.abs(deviations)
+    zeros = np.count_nonzero(lengths == 0, axis=1)
+    middles = np.minimum((zeros + n) // 2, n - 1)
+    if columns == 1:
+        lengths.partition(middles[0])
+    else:
+        lengths.sort()
+    typical = lengths[np.arange(columns), middles, None]
+    with np.errstate(over="ignore"):
+        lengths /= np.where(typical > 0, typical, 1.0)
+        np.minimum(lengths, _CLIP, out=lengths)
+        mean_squares = np.einsum("jr,jr->j", lengths, lengths) / n
+        return typical * np.sqrt(mean_squares)[:, None], zeros
+
+
 def _medians(values: Array) -> Array:
-    """Along the last axis. NumPy's own selects twice, and looks for NaN."""
+    """Medians along the last axis. `np.median` is slower: it selects twice, and looks for NaN."""
     half = values.shape[-1] // 2
     ordered = np.partition(values, half) if half > 256 else np.sort(values)
     upper = ordered[..., half]

@@ -14,8 +14,8 @@ from .fitted import Fitted
 
 
 class Covariances(NamedTuple):
-    frames: Array  # (sets × m, k, k): after the stage OWN_COVARIANCES, each group's own whitener
-    matrices: Array  # (sets, m, k, k), in working coordinates
+    whiteners: Array  # (sets × m, k, k): after the stage OWN_COVARIANCES, each group's own whitener
+    matrices: Array  # (sets, m, k, k), in whitened coordinates
     powers: Array  # (sets, m, 2): after the stage DISTANCES, Σ d² and Σ d⁴
 
 
@@ -23,17 +23,22 @@ def fit_covariances(
     rows: Rows, divisors: Array, last: int, standardised: bool
 ) -> tuple[Fitted, Covariances]:
     """Make passes up to the stage `last`. `standardised` rows are whitened already."""
-    rows = rows.whole_below(3 * costs.SMALL_PASS)  # threads gain less on so few passes
+    rows = rows.as_stack_below(3 * costs.SMALL_PASS)  # threads gain less on few passes
     sets, m, k = rows.sets, len(rows.sizes), rows.k
-    fitted, settings = Fitted.zeros(sets, m, k), np.zeros(layout.SETTING_FIELDS)
+    fitted = Fitted.zeros(sets, m, k)
+    settings = np.zeros(layout.SETTING_FIELDS)
     if standardised:
-        settings[layout.STANDARDISED], settings[layout.LOCATION_RULE] = 1, layout.KNOWN
+        settings[layout.STANDARDISED] = 1
+        settings[layout.LOCATION_RULE] = layout.KNOWN
     rows.start(settings, fitted.places)
     found = np.zeros((sets * m, k, k)), np.zeros((sets, m, k, k)), np.zeros((sets, m, 2))
-    stages, sums, squares = np.zeros(sets, np.int64), layout.new_sums(0, k), np.empty((3, k, k))
+    covariances = Covariances(*found)
+    stages = np.zeros(sets, np.int64)
+    sums = layout.new_sums(0, k)
+    scratch = np.empty((3, k, k))
     state = fitted.reports, fitted.places, fitted.whiteners
-    while advance_covariances(stages, last, rows.sizes, divisors, sums, state, found, squares):
-        sums = rows.moments(fitted.places, found[0])
+    while advance_covariances(stages, last, rows.sizes, divisors, sums, state, found, scratch):
+        sums = rows.moments(fitted.places, covariances.whiteners)
     fitted.reports[:, layout.SCALE] = 1.0
     fitted.describe()
-    return fitted, Covariances(*found)
+    return fitted, covariances

@@ -48,20 +48,26 @@ class Excerpt:
     """
 
     def __init__(self, rows: Rows, known: Array | None, chosen: Sequence[int] | None = None):
-        m, k = len(rows.sizes), rows.k
-        chosen = range(m) if chosen is None else chosen
+        chosen = range(len(rows.sizes)) if chosen is None else chosen
         parts = [rows.excerpt(i, excerpt_size(rows)) for i in chosen]
-        self.rows, self.is_finite = rows, all(np.isfinite(x).all() for x in parts)
+        self.rows = rows
+        self.is_finite = all(np.isfinite(x).all() for x in parts)
         self.is_whole = sum(map(len, parts)) == rows.sizes[chosen].sum()
+        # The degrees of freedom: an estimated origin takes one row of each group.
         self.free = sum(map(len, parts)) - len(parts) * (known is None)
         self.ends = np.cumsum([len(x) for x in parts[:-1]], dtype=np.int64)
-        if not self.is_finite:
-            return
-        self.origins = np.array([*map(_central_row, parts)] if known is None else known[chosen])
+        if self.is_finite:
+            origins = [*map(_central_row, parts)] if known is None else known[chosen]
+            self.origins = np.array(origins)
+            self._standardise(parts)
+
+    def _standardise(self, parts: list[Array]) -> None:
+        """Find which columns vary, their units, their rounding error, and the scaled rows."""
         x = np.concatenate([own / 2 - at / 2 for own, at in zip(parts, self.origins, strict=True)])
-        offsets, lengths = np.abs(self.origins).max(axis=0), np.sort(np.abs(x), axis=0)
+        offsets = np.abs(self.origins).max(axis=0)
+        lengths = np.sort(np.abs(x), axis=0)
         middles = np.minimum((np.count_nonzero(x == 0, axis=0) + len(x)) // 2, len(x) - 1)
-        units = lengths[middles, np.arange(k)]
+        units = lengths[middles, np.arange(self.rows.k)]
         self.varies = lengths[-1] > 1e-15 * offsets  # by more than rounding
         self.units = np.where(self.varies, units, np.where(offsets > 1e-290, offsets, 1.0))
         with np.errstate(over="ignore"):
@@ -85,7 +91,8 @@ class Excerpt:
         found = self.exact(tolerance)
         if self.is_whole or not len(out := found.left_out):
             return found
-        k, kept = self.rows.k, np.setdiff1d(np.arange(self.rows.k), out)
+        k = self.rows.k
+        kept = np.setdiff1d(np.arange(self.rows.k), out)
         places = layout.new_places(len(self.origins), k)
         places[:, layout.ANCHOR, :k] = self.origins
         sums = self.rows.moments(places, np.diag(1 / self.units)[None]).sum(axis=0)
@@ -93,7 +100,8 @@ class Excerpt:
         if not np.isfinite(products).all():
             return INDEPENDENT
         products += np.tril(products, -1).T
-        squares, across = products.diagonal(), products[np.ix_(kept, found.surplus)]
+        squares = products.diagonal()
+        across = products[np.ix_(kept, found.surplus)]
         slopes = np.linalg.lstsq(products[np.ix_(kept, kept)], across, rcond=None)[0]
         unexplained = squares[found.surplus] - (slopes * across).sum(axis=0)
         holds = unexplained <= (1e-11 + min(self.rounding, 1e-4) ** 2) * squares[found.surplus]
@@ -101,7 +109,7 @@ class Excerpt:
         return Dependence(constant, found.involved, found.surplus[holds])
 
     def near(self) -> Dependence:
-        """Relations that hold but for a trace, such as the rounding of shares."""
+        """Relations that hold up to a small error, such as the rounding of shares."""
         if not self.is_finite or not 1 < self.scaled.shape[1] <= self.free - _SPARE_ROWS:
             return INDEPENDENT
         parts = [own - own.mean(axis=0) for own in np.split(self.scaled, self.ends)]
@@ -118,12 +126,18 @@ class Excerpt:
         return INDEPENDENT if in_pairs and values[-1] ** 2 > _THIN_BESIDE_ONE else found
 
     def _columns(self, null: Array, least: float) -> tuple[Array, Array]:
-        """The columns in the relations, and for each relation the last heavy one, to drop."""
-        positions, weights = np.flatnonzero(self.varies), np.sqrt((null * null).sum(axis=0))
-        involved, surplus = positions[weights > least * weights.max(initial=0.0)], []
+        """The columns in the relations `null`, and one to drop for each relation.
+
+        That is the last of the columns whose weights are nearly the largest.
+        """
+        positions = np.flatnonzero(self.varies)
+        weights = np.sqrt((null * null).sum(axis=0))
+        involved = positions[weights > least * weights.max(initial=0.0)]
+        surplus = []
         for _ in range(len(null)):
             weights = np.sqrt((null * null).sum(axis=0))
-            surplus.append(j := np.flatnonzero(weights >= 0.8 * weights.max())[-1])
+            j = np.flatnonzero(weights >= 0.8 * weights.max())[-1]
+            surplus.append(j)
             null = null - np.outer(null[:, j], null[:, j] @ null) / weights[j] ** 2
         return np.union1d(involved, positions[surplus]), np.sort(positions[surplus])
 
@@ -133,25 +147,31 @@ def _unit_columns(x: Array) -> Array:
 
 
 def _spectrum(x: Array) -> tuple[Array, Array]:
+    """The singular values, from the largest, and the right singular vectors."""
     return np.linalg.svd(np.linalg.qr(x, mode="r"))[1:]
 
 
 def _central_row(x: Array) -> Array:
-    return x[np.abs(x / 4 - np.median(x / 4, axis=0)).max(axis=1).argmin()]
+    """The row nearest to the columns' medians."""
+    quarters = x / 4  # differences cannot overflow
+    gaps = np.abs(quarters - np.median(quarters, axis=0)).max(axis=1)
+    return x[gaps.argmin()]
 
 
 def _count_thin(eigenvalues: Array) -> Array:
     """The number of thin directions, from a correlation matrix's eigenvalues in rising order."""
     k = eigenvalues.shape[-1]
     limits = np.append(np.full(k - 2, _THIN), _THIN_BESIDE_ONE)
-    below, above = eigenvalues[..., :-1], eigenvalues[..., 1:]
+    below = eigenvalues[..., :-1]
+    above = eigenvalues[..., 1:]
     return (((below < limits) & (_GAP * below < above)) * np.arange(1, k)).max(axis=-1)
 
 
 def _largest_precision(fitted: Fitted) -> float:
     """A power method's estimate of 1/λ, for the least eigenvalue λ of any fitted correlations."""
     sizes = np.sqrt(np.einsum("bij,bij->bi", fitted.roots, fitted.roots))
-    factors, x = fitted.whiteners * sizes[:, None], np.cos(np.indices(sizes.shape)[1] ** 2)
+    factors = fitted.whiteners * sizes[:, None]
+    x = np.cos(np.indices(sizes.shape)[1] ** 2)
     for _ in range(8):
         x /= np.sqrt((x * x).sum(axis=1, keepdims=True))
         x = np.einsum("bij,bi->bj", factors, np.einsum("bij,bj->bi", factors, x))
@@ -159,9 +179,9 @@ def _largest_precision(fitted: Fitted) -> float:
 
 
 def looks_thin(fitted: Fitted, n: int) -> Array | None:
-    """For each data set, whether its fitted shape calls for a look at the rows. None if none does.
+    """Flags the data sets whose shape suggests dependent columns. None if there is no sign.
 
-    It errs on the side of looking: a robust shape differs a little from the rows' correlations.
+    It flags generously, since a robust shape differs a little from the rows' correlations.
     """
     k = fitted.roots.shape[1]
     by_chance = k * k / max(n - k, 1)  # the inflation of n rows of unrelated columns
@@ -174,5 +194,6 @@ def looks_thin(fitted: Fitted, n: int) -> Array | None:
         roots = fitted.roots / np.abs(fitted.roots).max(axis=2, keepdims=True)
         roots = np.nan_to_num(roots / np.sqrt((roots * roots).sum(axis=2, keepdims=True)))
     values = np.linalg.eigvalsh(roots @ roots.swapaxes(1, 2))
-    below, above = values[:, :-1], values[:, 1:]
+    below = values[:, :-1]
+    above = values[:, 1:]
     return np.count_nonzero((below < 2 * _THIN) & (_GAP / 3 * below < above), axis=1) > 0

@@ -24,23 +24,33 @@ _MOST_NAMED = 5
 
 
 def name_sizes(groups: Groups, positions: Array) -> str:
+    """Text for a message: "group 'a' has 3, group 'b' has 2"."""
     shown = positions[:_MOST_NAMED].tolist()
     named = ", ".join(f"{name_group(groups, i)} has {groups.sizes[i]:,}" for i in shown)
     more = len(positions) - len(shown)
-    return f"{named}, and there are {more:,} more such groups" if more else named
+    if not more:
+        return named
+    return f"{named}, and there {'is' if more == 1 else 'are'} {count(more, 'more such group')}"
 
 
 def too_small(groups: Groups, least: int, need: str, *remedy: Any) -> DegenerateDataError:
+    """The error for groups of fewer than `least` rows. `need` says what needs more."""
     small = np.flatnonzero(groups.sizes < least)
     found = f"{need}, but {name_sizes(groups, small)}.{' ' * bool(remedy)}"
     return DegenerateDataError(found, remedy, group=groups.labels[small[0]])
 
 
-def too_few_in_all(groups: Groups, spent: bool) -> DegenerateDataError:
+def too_few_in_all(groups: Groups, fits_locations: bool) -> DegenerateDataError:
+    """The error for data with too few rows for a common shape."""
     n, m = int(groups.sizes.sum()), len(groups.sizes)
+    rows = f"The {n:,} rows"
+    if fits_locations:
+        locations = "the location" if m == 1 else f"each of the {m:,} locations"
+        rows += f", less one for {locations},"
+    subject = "One row is" if n == 1 else f"{rows} are"
     return DegenerateDataError(
-        f"The {n:,} rows{f', less one for each of the {m:,} locations,' * spent} are too few for a "
-        f"shape in k = {groups.k:,} dimensions: {name_sizes(groups, np.arange(m))}.{TRANSPOSED}"
+        f"{subject} too few for a shape in k = {groups.k:,} dimensions: "
+        f"{name_sizes(groups, np.arange(m))}.{TRANSPOSED}"
     )
 
 
@@ -51,9 +61,11 @@ def check_lone_rows(groups: Groups) -> None:
 
 
 def check_matrices(groups: Groups) -> None:
+    """Refuse data whose k × k matrices would not fit in memory."""
     m = len(groups.sizes)
     if groups.k > 100 or groups.batch or m > 1000:  # else no limit is near
-        check_dimensions(m * (groups.batch or 1), groups.k, _WIDE * (m > 1 and fits_wide(groups)))
+        advice = _WIDE if m > 1 and fits_wide(groups) else ()
+        check_dimensions(m * (groups.batch or 1), groups.k, advice)
 
 
 def fits_wide(groups: Groups) -> bool:
@@ -62,7 +74,9 @@ def fits_wide(groups: Groups) -> bool:
 
 def check_sizes(groups: Groups, model: Model) -> None:
     """Refuse groups that are too small for the model's fits."""
-    sizes, k, rule = groups.sizes.tolist(), groups.k, model.rule
+    sizes = groups.sizes.tolist()
+    k = groups.k
+    rule = model.rule
     m, n = len(sizes), sum(sizes)
     check_matrices(groups)
     if rule != layout.KNOWN and min(sizes) == 1:
@@ -71,20 +85,26 @@ def check_sizes(groups: Groups, model: Model) -> None:
         return
     if rule == layout.BY_GROUP and min(sizes) <= k + 1:
         need = f"Fitting a location and a shape in k = {k} dimensions needs more than k + 1 = "
-        raise too_small(groups, k + 2, f"{need}{k + 1} rows", *[TRANSPOSED.lstrip()] * (n <= k))
-    if (n if rule == layout.KNOWN else n - m) < k + (rule == layout.KNOWN and k > 1):
-        raise too_few_in_all(groups, rule != layout.KNOWN)
+        hints = [TRANSPOSED.lstrip()] if n <= k else []
+        raise too_small(groups, k + 2, f"{need}{k + 1} rows", *hints)
+    if rule != layout.KNOWN and n - m < k:
+        raise too_few_in_all(groups, fits_locations=True)
+    if rule == layout.KNOWN and n < k + (k > 1):
+        raise too_few_in_all(groups, fits_locations=False)
 
 
 def doubt_convergence(reports: Array, groups: Groups, model: Model) -> list[Caution]:
     if layout.EXHAUSTED not in reports[:, layout.STATUS].tolist():
         return []
     stalled = np.flatnonzero(reports[:, layout.STATUS] == layout.EXHAUSTED)
-    culprit, which, label = int(reports[stalled[0], layout.CULPRIT]), "The pooled fit", None
+    culprit = int(reports[stalled[0], layout.CULPRIT])
+    which = "The pooled fit"
+    label = None
     if len(reports) > 1:
         which = f"A fit in {len(stalled):,} of {len(reports):,} data sets"
     elif culprit >= 0 or len(groups.sizes) == 1:
-        which, label = f"The fit of {name_group(groups, culprit)}", groups.labels[culprit]
+        which = f"The fit of {name_group(groups, culprit)}"
+        label = groups.labels[culprit]
     limit = Mention(max_iter=model.max_iter)
     found = f"{which} did not converge in ", limit, " passes, so the result is approximate. Raise "
     remedy = Mention(max_iter=...), ", or look for rows that crowd on a line or plane."
@@ -107,7 +127,8 @@ def explain_fit(rows: Rows, model: Model, fitted: Fitted) -> DegenerateDataError
     ):
         return plain
     where = name_group(groups, culprit) if culprit >= 0 else "the pooled residuals"
-    cause, columns = "more than half of the rows lie on one point, the location", np.empty(0, int)
+    cause = "more than half of the rows lie on one point, the location"
+    columns = np.empty(0, int)
     if status != layout.CONCENTRATED:
         columns = _thinnest(fitted.whiteners[0], fitted.places[max(culprit, 0)])
         cause = "too many rows lie on one point, line or plane"
@@ -129,21 +150,21 @@ def explain_flat(
     rows: Rows, culprit: int, known: Array | None = None
 ) -> DegenerateDataError | None:
     """The error for columns that are constant or dependent in all groups, or in group `culprit`."""
-    groups, everywhere = rows.groups, Excerpt(rows, known)
+    groups = rows.groups
+    everywhere = Excerpt(rows, known)
     cases: list[tuple] = [(everywhere, None, None)]
     if culprit >= 0:
         own = Excerpt(rows, known, [culprit])
         cases.append((own, f" in {name_group(groups, culprit)}", groups.labels[culprit]))
     for excerpt, where, label in cases:
-        if len(out := (found := excerpt.exact()).left_out):
+        found = excerpt.exact()
+        if len(out := found.left_out):
             text = describe_dependence(groups, found, where, not excerpt.is_whole)
-            advice = f" Drop {name_columns(groups, out)}." * (
-                len(rows.sizes) == 1 and len(out) < rows.k
-            )
-            return DegenerateDataError(
-                text, advice, group=label, columns=column_labels(groups, out)
-            )
-    if len((found := everywhere.near()).surplus):
+            if len(rows.sizes) == 1 and len(out) < rows.k:
+                text += f" Drop {name_columns(groups, out)}."
+            return DegenerateDataError(text, group=label, columns=column_labels(groups, out))
+    found = everywhere.near()
+    if len(found.surplus):
         columns = column_labels(groups, found.surplus)
         return DegenerateDataError(describe_near(groups, found), columns=columns)
     return None
@@ -181,7 +202,11 @@ def _explain_noise(rows: Rows) -> DegenerateDataError | None:
 def describe_dependence(
     groups: Groups, found: Dependence, where: str | None = None, nearly: bool = False
 ) -> str:
-    where = (where or " within every group" * (len(groups.sizes) > 1)) + ", or nearly so" * nearly
+    """A sentence on the constant columns, and one on the dependent ones."""
+    if where is None:
+        where = " within every group" if len(groups.sizes) > 1 else ""
+    if nearly:
+        where += ", or nearly so"
     sentences = []
     if len(found.constant):
         verb = "is" if len(found.constant) == 1 else "are"

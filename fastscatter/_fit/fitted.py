@@ -1,4 +1,4 @@
-"""What any fit gives."""
+"""The record that every fit returns."""
 
 from dataclasses import dataclass
 
@@ -13,20 +13,25 @@ from .._util.typing import Array
 
 @dataclass(slots=True)
 class Fitted:
-    """Locations and a common shape, for each of some data sets. Failure is a status."""
+    """Locations and a common shape, for each of some data sets. A failure sets its status."""
 
     reports: Array  # (sets, REPORT_FIELDS)
-    places: Array  # (sets × m, ...): the locations
-    whiteners: Array  # (sets, k, k) lower triangular: working coordinates = whitener @ data
+    places: Array  # (sets × m, ...): the locations, in the kernels' layout
+    whiteners: Array  # (sets, k, k) lower triangular: whitened coordinates = whitener @ data
     roots: Array  # their inverses
     shapes: Array  # (sets, k, k), with determinant 1
     locations: Array  # (sets, m, k)
 
     @classmethod
     def zeros(cls, sets: int, m: int, k: int) -> "Fitted":
-        reports, square = np.zeros((sets, layout.REPORT_FIELDS)), (sets, k, k)
-        places, locations = layout.new_places(sets * m, k), np.zeros((sets, m, k))
-        return cls(reports, places, np.zeros(square), np.zeros(square), np.zeros(square), locations)
+        return cls(
+            reports=np.zeros((sets, layout.REPORT_FIELDS)),
+            places=layout.new_places(sets * m, k),
+            whiteners=np.zeros((sets, k, k)),
+            roots=np.zeros((sets, k, k)),
+            shapes=np.zeros((sets, k, k)),
+            locations=np.zeros((sets, m, k)),
+        )
 
     @property
     def failed(self) -> Array:
@@ -34,10 +39,11 @@ class Fitted:
 
     @property
     def all_failed(self) -> bool:
+        # The first status alone nearly always settles it, and is far quicker to read.
         return self.reports.item(layout.STATUS) > layout.EXHAUSTED and bool(self.failed.all())
 
     def working_scales(self) -> Array:
-        """Each described SCALE in working coordinates again. Never 0, and 1 after a failure."""
+        """Undo what `describe` did to each SCALE. The scales are never 0, and 1 after a failure."""
         with np.errstate(all="ignore"):
             sizes = np.exp(np.log(self.whiteners.diagonal(axis1=1, axis2=2)).mean(axis=1))
             scales = self.reports[:, layout.SCALE] * sizes

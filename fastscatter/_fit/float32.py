@@ -1,8 +1,8 @@
 """When a pass may run in float32, at about twice the speed.
 
-In a fit, its rounding is then far below the step that it finds, and the last pass is float64. Where
-k is so high that the rounding is lost in the statistic, the last pass for the locations and the
-pass for the scored sums may be float32 too.
+Early in a fit, its rounding errors are far below the step that it finds, and the last pass is
+float64. Where k is so high that rounding hardly moves the statistic, the last pass for the
+locations and the pass for the scored sums may be float32 too.
 """
 
 import math
@@ -15,53 +15,57 @@ from .._parallel import costs
 from .._util.typing import Array
 
 _LEAST_COLUMNS = 8  # with fewer, reading the rows costs more than the arithmetic
-_LEAST_WORK = 1e7  # below this, a second compiled kernel is not worth its wait
+_LEAST_WORK = 1e7  # below this, compiling a float32 kernel is not worth the wait
 _MOST_GROWTH = 1e3  # of rounding errors under whitening
 _ROUNDING = 3e-8  # of the whitener, and of a gap that rests on few rows for each column
 _SHRINKAGE = 1e-5
 _MOST_PASSES = 12  # in case rounding holds the steps up
 
 
-def may_be_rough(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
-    """For the fits that are running, to n rows in all."""
-    k, state = whiteners.shape[1], memos[:, layout.STATE]
+def may_pass_in_float32(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
+    """Whether the next pass of the running fits, over n rows in all, may use float32."""
+    k = whiteners.shape[1]
+    state = memos[:, layout.STATE]
     is_late = state[:, layout.PASS].max() + 1 >= min(_MOST_PASSES, settings[layout.MAX_PASSES])
-    if settings[layout.SHAPE_KNOWN] or is_late or not _is_suited(n, whiteners):
+    if settings[layout.SHAPE_KNOWN] or is_late or not _is_worthwhile(n, whiteners):
         return False
-    if not whiteners[:, -1, :-1].any(axis=1).all():  # the conditioning is unknown: see `temper`
+    if not whiteners[:, -1, :-1].any(axis=1).all():  # a diagonal start hides the conditioning
         return bool(state[:, layout.PASS].max() == 0)
-    if may_end_rough(n, settings, whiteners, memos):
+    if may_end_in_float32(n, settings, whiteners, memos):
         return True
     # On elliptical data a pass shrinks the gap by about the sampling error.
-    sampling, growth = math.sqrt(k * len(memos) / n), _growth(whiteners, memos[:, layout.UNITS])
+    sampling = math.sqrt(k * len(memos) / n)
+    growth = _error_growth(whiteners, memos[:, layout.UNITS])
     gaps = np.minimum(state[:, layout.LAST_GAP], 1.0)
     rates = np.where(state[:, layout.PASS] > 1, state[:, layout.RATE], min(sampling, 0.05))
     coming = gaps * np.minimum(rates, 1.0)
-    # Generously: to miss the last pass costs a whole pass, and to expect it early half of one.
+    # Guess early: a last pass in float32 must be repeated, but a needless float64 one costs half.
     is_last = (coming * rates).max() <= 2 * settings[layout.TOLERANCE]
     rounding = _ROUNDING * growth * max(1.0, math.sqrt(k) * sampling)
     return bool(not is_last and growth < _MOST_GROWTH and coming.max() > rounding)
 
 
-def temper(sums: Array, memos: Array) -> None:
+def shrink_correlations(sums: Array, memos: Array) -> None:
     """Far from the solution, shrink correlations a little, lest rounding make them singular."""
     if memos[:, layout.STATE, layout.LAST_GAP].max() > 0.5:
         sums[:, layout.SUM_ROWS :] *= 1 - _SHRINKAGE
         np.einsum("gii->gi", sums[:, layout.SUM_ROWS :])[:] /= 1 - _SHRINKAGE
 
 
-def may_end_rough(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
+def may_end_in_float32(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
+    """Whether even the last pass may use float32, in a fit that is needed for its locations."""
     wanted = settings[layout.LOCATIONS_ONLY] and memos[:, layout.STATE, layout.PASS].min() > 0
-    return bool(wanted) and _is_lost(n, whiteners, memos[:, layout.UNITS])
+    return bool(wanted) and _is_rounding_negligible(n, whiteners, memos[:, layout.UNITS])
 
 
-def may_score_rough(n: int, whiteners: Array, places: Array) -> bool:
-    """Whether the pass for the scored sums may. Their traces must then be found apart."""
+def may_score_in_float32(n: int, whiteners: Array, places: Array) -> bool:
+    """Whether the scored sums may use float32. Their traces must then be computed separately."""
     spreads = places[:, layout.SPREAD].max(axis=0, keepdims=True)
-    return _is_suited(n, whiteners) and _is_lost(n, whiteners, spreads)
+    return _is_worthwhile(n, whiteners) and _is_rounding_negligible(n, whiteners, spreads)
 
 
-def _is_suited(n: int, whiteners: Array) -> bool:
+def _is_worthwhile(n: int, whiteners: Array) -> bool:
+    """Whether float32 would save time, and the whiteners are well within its range."""
     k = whiteners.shape[1]
     if k < _LEAST_COLUMNS or n * costs.per_row(k) < _LEAST_WORK:
         return False
@@ -69,13 +73,14 @@ def _is_suited(n: int, whiteners: Array) -> bool:
     return bool(least > 1e-9 and max(whiteners.max(), -whiteners.min()) < 1e9)
 
 
-def _is_lost(n: int, whiteners: Array, units: Array) -> bool:
+def _is_rounding_negligible(n: int, whiteners: Array, units: Array) -> bool:
     """Residuals off by δ move Q by up to about δ √(nk), and Q is of the order of k²."""
     k = whiteners.shape[1]
-    return k**3 > n and bool(_growth(whiteners, units) * math.sqrt(n * k) < k * k)
+    return k**3 > n and bool(_error_growth(whiteners, units) * math.sqrt(n * k) < k * k)
 
 
-def _growth(whiteners: Array, units: Array) -> float:
+def _error_growth(whiteners: Array, units: Array) -> float:
+    """About how much whitening can magnify a rounding error, for columns in these units."""
     units = units[:, : whiteners.shape[1]]
     largest = np.maximum(whiteners.max(axis=1), -whiteners.min(axis=1)) * units
     least = np.maximum((whiteners.diagonal(axis1=1, axis2=2) * units).min(axis=1), 1e-100)

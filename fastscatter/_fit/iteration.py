@@ -1,8 +1,8 @@
-"""Running fits to their ends.
+"""Iterating fits until they converge.
 
-Small ones run whole, each on one thread. Large ones start from a fit to a sixteenth of their rows
-and then go pass by pass, with each pass spread over the workers. `moving` says whether locations
-are fitted. Places and whiteners come in as starting values, or zeros, and are changed in place.
+A small fit is one compiled call on one thread. A large one starts from a fit to a sixteenth of its
+rows, and then spreads each pass over the workers. `moving` says whether locations are fitted.
+Places and whiteners come in as starting values, or zeros, and are changed in place.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from .._rows.base import Rows
 from .._rows.local import Stack
 from .._rows.segments import counting, runs
 from .._util.typing import Array
-from .float32 import may_be_rough, may_end_rough, temper
+from .float32 import may_end_in_float32, may_pass_in_float32, shrink_correlations
 
 _THINNING = 16
 _LANE_COLUMNS, _LANE_CELLS = 8, 2048  # beyond these, the solver's tiles are faster than lanes
@@ -39,7 +39,7 @@ def solve_apart(
         return solve_together(rows, moving, places, whiteners, settings, reports)
     k, segments = rows.k, rows.segments
 
-    def run_whole(stop: Array, fits: Array) -> None:
+    def run_small(stop: Array, fits: Array) -> None:
         scratch = layout.new_scratch(1, k)
         solve_fits(fits, segments, moving, places, whiteners, settings, stop, reports, scratch)
 
@@ -47,18 +47,22 @@ def solve_apart(
     large = _thinnable(rows) | (work > max(costs.TASK / 4, work.sum() / 4))
     if rows.segments is None:
         large[:] = True
-    if len(small := np.flatnonzero(~large)):
+    small = np.flatnonzero(~large)
+    if len(small):
         work = work[small] + costs.per_group(k)
         target = min(max(work.sum() / 16, 1e4), costs.TASK)
         stop, cancel = stop_flag(max(work.max(), target) * settings[MAX_PASSES] >= costs.PATIENCE)
         tasks = [small[part] for part in runs(work, target)]
-        run_tasks(run_whole, stop, tasks, workers=rows.workers, cancel=cancel)
+        run_tasks(run_small, stop, tasks, workers=rows.workers, cancel=cancel)
     if large.any() and reports[:, STATUS].max() <= EXHAUSTED:
-        rows, found = rows.select(np.flatnonzero(large)), reports[large]
+        rows = rows.select(np.flatnonzero(large))
+        found = reports[large]
         own_places, own_whiteners = places[large], whiteners[large]
-        _warm_up(rows, moving, own_places, own_whiteners, settings, solve_apart)
+        _warm_start(rows, moving, own_places, own_whiteners, settings, solve_apart)
         _iterate(rows, moving, own_places, own_whiteners, settings, found)
-        reports[large], places[large], whiteners[large] = found, own_places, own_whiteners
+        reports[large] = found
+        places[large] = own_places
+        whiteners[large] = own_whiteners
 
 
 def solve_together(
@@ -66,25 +70,29 @@ def solve_together(
 ) -> None:
     """Fit the groups of each data set under one shape, and add the outcome to its report."""
     if isinstance(rows, Stack):
-        fits, segments, stop = counting(len(reports)), rows.segments, rows.stop
+        fits = counting(len(reports))
+        segments = rows.segments
+        stop = rows.stop
         if settings[layout.STANDARDISED]:
-            fits = _left_by_lanes(rows, moving, places, whiteners, settings, reports)
+            fits = _solve_tiny(rows, moving, places, whiteners, settings, reports)
         solve_fits(fits, segments, moving, places, whiteners, settings, stop, reports, rows.scratch)
         return
     if settings[layout.LOCATION_RULE] != layout.BY_GROUP:  # else the groups' fits gave a start
-        _warm_up(rows, moving, places, whiteners, settings, solve_together)
+        _warm_start(rows, moving, places, whiteners, settings, solve_together)
     _iterate(rows, moving, places, whiteners, settings, reports)
 
 
-def _left_by_lanes(
+def _solve_tiny(
     rows: Stack, moving: bool, places: Array, whiteners: Array, settings: Array, reports: Array
 ) -> Array:
-    """Run the fits to resamples that suit the vectors' lanes. Returns those that are still open."""
-    k, solved = rows.k, np.zeros(len(reports), bool)
+    """Solve tiny fits side by side, one in each lane of a vector. Returns the unsolved ones."""
+    k = rows.k
+    solved = np.zeros(len(reports), bool)
     sizes = rows.segments[:, layout.COUNT].reshape(len(reports), -1)
     many_places = moving and sizes.shape[1] > 1
     if 1 < k <= _LANE_COLUMNS and not (settings[layout.SHAPE_KNOWN] or many_places):
-        sizes, sound = sizes.sum(axis=1), reports[:, STATUS] <= EXHAUSTED
+        sizes = sizes.sum(axis=1)
+        sound = reports[:, STATUS] <= EXHAUSTED
         fits = rows.segments, moving, places, whiteners, settings, reports
         for n in set(sizes[: len(rows.sizes)].tolist()):
             if 5 * k <= n <= _LANE_CELLS // k:  # with fewer rows, there may be several solutions
@@ -93,20 +101,23 @@ def _left_by_lanes(
 
 
 def _thinnable(rows: Rows) -> Array:
+    """Flags the groups that are large enough to start from a subsample."""
     return rows.sizes >= _THINNING * max(400, 6 * rows.k)
 
 
-def _warm_up(
+def _warm_start(
     rows: Rows, moving: bool, places: Array, whiteners: Array, settings: Array, solve: Callable
 ) -> None:
     """Replace the starting values by a rough fit to some of the rows, where that succeeds."""
     steps = np.where(_thinnable(rows), _THINNING, 1)
     if rows.k == 1 or (rows.sizes // steps).sum() > rows.n / 4:
         return
-    rows, rough = rows.thinned(steps), settings.copy()
+    rows = rows.thinned(steps)
+    rough = settings.copy()
     rough[TOLERANCE] = 0.3 * np.sqrt(rows.k / rows.sizes.max())  # below the sampling error
     rough[MAX_PASSES] = min(settings[MAX_PASSES], 20)
-    new_places, new_whiteners = places.copy(), whiteners.copy()
+    new_places = places.copy()
+    new_whiteners = whiteners.copy()
     reports = np.zeros((len(whiteners), layout.REPORT_FIELDS))
     solve(rows, moving, new_places, new_whiteners, rough, reports)
     if (reports[:, STATUS] == layout.CONVERGED).all():
@@ -131,9 +142,11 @@ def _iterate(
         found = sums[position * each :][:each]
         status[i] = advance_fit(found, counts[i], moving, settings, fit)
 
-    active, sums, swept = np.arange(fits), _NO_SUMS, rows
+    active = np.arange(fits)
+    sums = _NO_SUMS
+    swept = rows
     workers = rows.workers if costs.per_group(k) > 5e4 else 1
-    provisional = False
+    provisional = False  # the last pass was too coarse to end a fit
     while True:
         run_tasks(step, sums, list(enumerate(active.tolist())), workers=workers)
         if provisional:
@@ -142,14 +155,18 @@ def _iterate(
         if not len(running) or status.max() > EXHAUSTED:
             break
         if len(running) < len(active):
-            active, swept = running, rows.select(running)
-        used, heads = whiteners[active], memos[active, : layout.UNITS + 1, : max(k, 32)]
-        if provisional := may_be_rough(swept.n, settings, used, heads):
-            provisional = not may_end_rough(swept.n, settings, used, heads)
+            active = running
+            swept = rows.select(running)
+        used = whiteners[active]
+        heads = memos[active, : layout.UNITS + 1, : max(k, 32)]
+        provisional = False
+        if may_pass_in_float32(swept.n, settings, used, heads):
+            provisional = not may_end_in_float32(swept.n, settings, used, heads)
             # The fit goes on from the rounded whitener, so that this rounding is no error.
-            whiteners[active] = used = used.astype(np.float32)
+            used = used.astype(np.float32)
+            whiteners[active] = used
         sums = swept.sweep(places if fits == 1 else places[active], used)
         if used.dtype == np.float32:
-            temper(sums, heads)
+            shrink_correlations(sums, heads)
     for i in range(fits):
         record(status[i], rows.n, whiteners[i], memos[i], reports[i])

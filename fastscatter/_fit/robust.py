@@ -41,7 +41,7 @@ class Model(NamedTuple):
 
     def suit(self, rows: Rows) -> Rows:
         """The rows in the form that is fastest for this fit, and still lets Ctrl-C through."""
-        return rows.whole_below(min(costs.SMALL_PASS, costs.PATIENCE / self.max_iter))
+        return rows.as_stack_below(min(costs.SMALL_PASS, costs.PATIENCE / self.max_iter))
 
     def fit(self, rows: Rows) -> Fitted:
         """Find the places and the whiteners. The scale, a median distance, is left at 0."""
@@ -142,7 +142,8 @@ def _tolerance(rows: Rows) -> float:
 def make_model(m: int, k: int, location: Any, shape: Any, tol: Any, max_iter: Any) -> Model:
     """Check the user's options for the fit."""
     tol = None if tol is None else checks.positive("tol", tol)
-    max_iter, locations = min(checks.integer("max_iter", max_iter), 2**53), None
+    max_iter = min(checks.integer("max_iter", max_iter), 2**53)
+    locations = None
     if not (isinstance(location, str) or location is None):
         locations = checks.finite_array("location", location, (m, k))
     elif location not in _RULES:

@@ -1,4 +1,4 @@
-"""The statistic's limit law, which every result carries anyway."""
+"""The asymptotic null distribution. Every result has its p-values, so it adds nothing."""
 
 from .._input.groups import Groups
 from .._rows.base import Rows

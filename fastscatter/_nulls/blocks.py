@@ -36,33 +36,36 @@ class BlockPermutation(Null):
         if self.design.serial:
             head = series.first_rows(rows)
             plan.dependence = series.dependence_length(statistic.pool(head, measured), head.sizes)
-        rows = rows.whole_below(costs.SMALL_PASS)
+        rows = rows.as_stack_below(costs.SMALL_PASS)
         tiers_for = cache(plan.tiers)
         tiers = tiers_for(self.run.seed)
-        each = []
+        by_tier = []
         for t, tier in enumerate(tiers):
-            found = self._calibrate(statistic, rows, measured, tier, len(tiers))
-            doubtful = pooling.is_worth_pooling(tier, found.pvalues[:, 0])
-            if doubtful.any() and self.run.n_resamples is None:
+            found = self._calibrate_tier(statistic, rows, measured, tier, len(tiers))
+            borderline = pooling.is_worth_pooling(tier, found.pvalues[:, 0])
+            if borderline.any() and self.run.n_resamples is None:
                 others = pooling.other_cuts(tiers_for, self.run.seed, t)
-                self._pool(statistic, rows, measured, others, found, np.flatnonzero(doubtful))
-            each.append(found)
+                self._pool_cuts(
+                    statistic, rows, measured, others, found, np.flatnonzero(borderline)
+                )
+            by_tier.append(found)
         shares = plan.shares(tiers)
-        found = _over_tiers(each, tiers, shares, rows.sizes)
-        floors = np.array([own.floors.max() for own in each]) / shares
+        found = _combine_tiers(by_tier, tiers, shares, rows.sizes)
+        floors = np.array([own.floors.max() for own in by_tier]) / shares
         found.cautions = plan.warnings + warn_of_blind_tiers(rows.groups, tiers, floors)
         statistic.adopt_blocks(measured, found.blocks)
         return found
 
-    def _calibrate(
+    def _calibrate_tier(
         self, statistic: Statistic, rows: Rows, measured: Measurement, tier: Tier, cuts: int
     ) -> Calibration:
+        """The p-values of one cut, which is one of `cuts` that share the budget."""
         features = statistic.block_features(rows.in_blocks(tier.cut), tier.cut.counts, measured)
         features[measured.fitted.failed] = 0.0
         run = replace(self.run, seed=tier.cut.seed)
         return calibrate_cut(features, tier, statistic.block_rule(measured), run, cuts)
 
-    def _pool(
+    def _pool_cuts(
         self,
         statistic: Statistic,
         rows: Rows,
@@ -71,11 +74,16 @@ class BlockPermutation(Null):
         found: Calibration,
         sets: Array,
     ) -> None:
-        """Give these data sets the pooled p-values of all cuts, and the rest of the typical cut."""
+        """Pool the p-values of all cuts for these data sets, in place.
+
+        Their other figures become those of the cut whose p-value is nearest to the pooled one.
+        """
         if len(sets) < rows.sets:
-            rows, measured = rows.some_sets(sets), measured.some_sets(sets)
+            rows = rows.some_sets(sets)
+            measured = measured.some_sets(sets)
         cuts = [
-            self._calibrate(statistic, rows, measured, tier, 4 * len(others)) for tier in others
+            self._calibrate_tier(statistic, rows, measured, tier, 4 * len(others))
+            for tier in others
         ]
         pvalues = np.array([found.pvalues[sets], *(own.pvalues for own in cuts)])
         pooled = pooling.pooled_pvalues(pvalues)
@@ -87,22 +95,25 @@ class BlockPermutation(Null):
             found.blocks[b] = replace(found.blocks[b], n_cuts=len(pvalues))
 
 
-def _over_tiers(
-    each: list[Calibration], tiers: list[Tier], shares: Array, sizes: Array
+def _combine_tiers(
+    by_tier: list[Calibration], tiers: list[Tier], shares: Array, sizes: Array
 ) -> Calibration:
-    """The p-values of all tiers together, and the rest of the tier that counts most."""
-    found, listed = each[0], ()
+    """Combine the tiers' p-values. The other figures are those of the most significant tier."""
+    found = by_tier[0]
+    listed: tuple[tuple[int, Array], ...] = ()
     if len(tiers) > 1:
-        pvalues = np.array([own.pvalues for own in each])
-        floors = least_of(np.array([own.floors for own in each]), shares)
+        pvalues = np.array([own.pvalues for own in by_tier])
+        floors = least_of(np.array([own.floors for own in by_tier]), shares)
         together = least_of(pvalues, shares)
-        for b, t in enumerate((pvalues[..., 0].T / shares).argmin(axis=1).tolist()):
-            found.take(b, each[t], b)
+        strongest = (pvalues[..., 0].T / shares).argmin(axis=1)
+        for b, t in enumerate(strongest.tolist()):
+            found.take(b, by_tier[t], b)
             found.move(b, together[b])
         found.floors = floors
-        listed = tuple((tier.cut.size, tier.cut.counts) for tier in tiers)  # type: ignore[assignment]
+        listed = tuple((tier.cut.size, tier.cut.counts) for tier in tiers)
     found.intervals[..., 1] = np.maximum(found.intervals[..., 1], found.pvalues)
     for b, own in enumerate(found.blocks):
-        used = np.max([size * counts for size, counts in ((own.size, own.counts), *listed)], axis=0)
+        cuts = ((own.size, own.counts), *listed)
+        used = np.max([size * counts for size, counts in cuts], axis=0)
         found.blocks[b] = replace(own, left_over=sizes - used, tiers=listed)
     return found

@@ -1,8 +1,8 @@
-"""The refit's early stop on a difference so clear that further resamples would not reach it."""
+"""Stopping the refit early, once it is clear that no resample would reach the statistic."""
 
 import numpy as np
 
-from .._results.tally import Enough, reaches
+from .._results.tally import SequentialStop, reaches
 from .._util.typing import Array
 
 PILOT = 199  # resamples, from which the tail is judged
@@ -11,7 +11,7 @@ _STRETCH = 2.0  # of that tail, for its noise and for the longer tail that a tin
 _MARGIN = 100  # how far below the floor the stretched tail must lie
 
 
-def reach(pilot: Array, floor: float) -> Array:
+def tail_bound(pilot: Array, floor: float) -> Array:
     """For each column of the draws, a value whose tail probability is far below the floor.
 
     It is infinite where the draws cannot tell.
@@ -27,12 +27,12 @@ def reach(pilot: Array, floor: float) -> Array:
 
 
 class EarlyStop:
-    """Ends the draws once each value has been reached often enough, or is out of reach."""
+    """Stops once each observed value was reached often enough, or lies beyond `tail_bound`."""
 
     def __init__(self, observed: Array, count: int) -> None:
         self._observed = observed
         self._floor = 1 / (count + 1)
-        self._enough = Enough(observed)
+        self._sequential = SequentialStop(observed)
         self._pilot: list[Array] = []
         self._far: Array | None = None
 
@@ -42,22 +42,21 @@ class EarlyStop:
             self._pilot.append(draws[:, :3])
             if sum(map(len, self._pilot)) >= PILOT:
                 self._judge(np.concatenate(self._pilot)[:PILOT])
-        assert self._enough.test is not None
-        return self._enough.test(draws)
+        return self._sequential.test(draws)
 
     def _judge(self, pilot: Array) -> None:
-        self._far = ~reaches(reach(pilot, self._floor), self._observed)
+        self._far = ~reaches(tail_bound(pilot, self._floor), self._observed)
         if self._far.any():
-            # Beside a clear difference the other parts are read closely, so they get more draws.
-            self._enough.TIMES = np.where(self._far, 0, Enough.TIMES.max())
+            # After a clear difference a reader turns to the parts, so they get more draws.
+            self._sequential.wanted = np.where(self._far, 0, SequentialStop.WANTED.max())
 
     def trim(self, draws: Array) -> Array:
-        """End at the very draw that was enough, however the draws were batched."""
+        """Drop the draws after the stopping point, so that the size of tasks does not matter."""
         least = PILOT if np.any(self._far) else 0
-        return draws[: max(len(self._enough.trim(draws)), least)]
+        return draws[: max(len(self._sequential.trim(draws)), least)]
 
     def floored(self, pvalues: Array, draws: Array) -> Array:
-        """A value out of reach gets the p-value that all the draws would have given it."""
+        """A value beyond the bound gets the p-value that all planned draws would have given."""
         if self._far is None:
             return pvalues
         unreached = ~reaches(draws, self._observed).any(axis=0)

@@ -23,7 +23,7 @@ def floor_of_rows(sizes: Array) -> float:
 
 
 def warn_of_floor(null: Null, groups: Groups, found: Calibration | None) -> list[Caution]:
-    """For the first data set."""
+    """A warning if the floor of the first data set is high, with a remedy where one exists."""
     if found is None or not found.floors[0] > HIGH_FLOOR:
         return []
     remedy: tuple = ()
@@ -40,7 +40,7 @@ def warn_of_floor(null: Null, groups: Groups, found: Calibration | None) -> list
 def high_floor(
     floor: float, n_resamples: int | None, groups: Groups, remedy: tuple = ()
 ) -> list[Caution]:
-    """`remedy` is for a design that is too small, as against resamples that are too few."""
+    """A warning if the floor is high. `remedy` is used if the design is to blame for that."""
     if not floor > HIGH_FLOOR:
         return []
     limit = f"no p-value can be below {floor:.2g}."
@@ -53,7 +53,7 @@ def high_floor(
 
 
 def warn_of_blind_tiers(groups: Groups, tiers: list[Tier], floors: Array) -> list[Caution]:
-    """For small groups that cannot be found to differ, although the others can."""
+    """A warning if a group is too small to be found different, although the others are not."""
     if floors.min() > HIGH_FLOOR or floors.max() <= _LEVEL:
         return []
     own = np.flatnonzero(tiers[int(floors.argmax())].own)

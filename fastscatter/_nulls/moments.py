@@ -1,4 +1,4 @@
-"""The permutation law of the block statistic, from its first three moments.
+"""The permutation distribution of the block statistic, from its first three moments.
 
 The statistic is Σ W_ab G_π(a)π(b), where G holds the inner products of the blocks' centred features
 and W averages within groups. With each matrix's trace taken out, its moments over all permutations
@@ -35,7 +35,8 @@ _THIRD = {
     (4, 4): (8, -72, 208, -176),
 }
 FEWEST_BLOCKS = 6
-_ALL_PAIRS, _SOME_PAIRS = 128, 64  # blocks; of more, Σ A_ab³ is estimated from groups of the second
+_ALL_PAIRS = 128  # up to this many blocks, Σ A_ab³ is exact
+_SOME_PAIRS = 64  # with more, it is estimated from the pairs within subsets of this size
 
 
 class Curve(NamedTuple):
@@ -47,6 +48,7 @@ class Curve(NamedTuple):
 
     @classmethod
     def through(cls, draws: Array) -> "Curve":
+        """The curve with the first three moments of each column of the draws."""
         centred = draws - draws.mean(axis=0)
         deviation = np.sqrt((centred**2).mean(axis=0))
         with np.errstate(all="ignore"):
@@ -61,14 +63,16 @@ class Curve(NamedTuple):
         return np.stack([root**2, self.mean - root * self.deviation, scale], axis=-1)
 
     def tail(self, values: Array) -> Array:
+        """The probability of exceeding each value."""
         shape, origin, scale = np.moveaxis(self.gamma(), -1, 0)
         return special.gammaincc(shape, np.maximum((values - origin) / scale, 0.0))
 
 
 def permutation_curves(features: Array, counts: Array) -> Curve:
-    """For centred features (sets, N, width) in groups of `counts` blocks: (sets, 3) curves.
+    """The curves (sets, 3) of the whole statistic, its scale part and its shape part.
 
-    They are those of all features, of the first, and of the others.
+    The features (sets, N, width) are centred, and come in groups of `counts` blocks. The first
+    feature makes the scale part, and the others the shape part.
     """
     on_second, on_third = _weights(counts.tobytes())
     found = [_sums_of_features(own) for own in (features, features[..., :1], features[..., 1:])]
@@ -87,9 +91,12 @@ def _traceless_sums(
     The arguments are G's diagonal, that of G², tr G³, d'Gd for A's diagonal d, and the sum of the
     cubes of A off its diagonal.
     """
-    n, square_trace = diagonal.shape[-1], of_square.sum(axis=-1)
-    c, d = diagonal.sum(axis=-1) / (n - 1), diagonal - diagonal.mean(axis=-1, keepdims=True)
-    squares, cubes = (d * d).sum(axis=-1), (d * d * d).sum(axis=-1)
+    n = diagonal.shape[-1]
+    square_trace = of_square.sum(axis=-1)
+    c = diagonal.sum(axis=-1) / (n - 1)
+    d = diagonal - diagonal.mean(axis=-1, keepdims=True)
+    squares = (d * d).sum(axis=-1)
+    cubes = (d * d * d).sum(axis=-1)
     third = (
         cubes,
         cubes + off_cubes,
@@ -101,21 +108,30 @@ def _traceless_sums(
 
 
 def _sums_of_features(f: Array) -> tuple[Array, Array, Array]:
-    n, inner = f.shape[1], f.swapaxes(1, 2) @ f
-    diagonal, of_square = np.einsum("snj,snj->sn", f, f), np.einsum("snj,snj->sn", f @ inner, f)
+    """For G = f f': its trace, and the sums that the second and the third moment need."""
+    n = f.shape[1]
+    inner = f.swapaxes(1, 2) @ f
+    diagonal = np.einsum("snj,snj->sn", f, f)
+    of_square = np.einsum("snj,snj->sn", f @ inner, f)
     trace = diagonal.sum(axis=1)
-    pull = ((diagonal - trace[:, None] / n)[:, None, :] @ f)[:, 0]
+    d = diagonal - trace[:, None] / n
+    form = ((d[:, None, :] @ f)[:, 0] ** 2).sum(axis=1)  # d'Gd
     cube_trace = np.einsum("sij,sij->s", inner @ inner, inner)
     off_cubes = _off_diagonal_cubes(f, trace / (n * (n - 1)))
-    return trace, *_traceless_sums(diagonal, of_square, cube_trace, (pull**2).sum(1), off_cubes)
+    return trace, *_traceless_sums(diagonal, of_square, cube_trace, form, off_cubes)
 
 
 def _off_diagonal_cubes(f: Array, shift: Array) -> Array:
-    """Its share of the third moment falls as 1/N, so with many blocks some pairs will do."""
+    """Σ (G_ab + shift)³ over a ≠ b.
+
+    Its share of the third moment falls as 1/N, so with many blocks a sample of pairs will do.
+    """
     sets, n, width = f.shape
     side = n if n <= _ALL_PAIRS else _SOME_PAIRS
     if side < n:
-        f = f[:, np.random.default_rng(0).permutation(n)[: min(n // side, 12) * side]]
+        subsets = min(n // side, 12)
+        order = np.random.default_rng(0).permutation(n)
+        f = f[:, order[: subsets * side]]
     f = f.reshape(sets, -1, side, width)
     products = f @ f.swapaxes(2, 3) + shift[:, None, None, None]
     products.reshape(sets, -1, side * side)[..., :: side + 1] = 0.0
@@ -127,8 +143,11 @@ def _off_diagonal_cubes(f: Array, shift: Array) -> Array:
 def _weights(blocks_in_groups: bytes) -> tuple[Array, Array]:
     """What multiplies each sum of G in the second and the third moment."""
     counts = np.frombuffer(blocks_in_groups, np.int64)
-    m, n, own = len(counts), int(counts.sum()), counts.astype(float)
-    diagonal, between = (1 / own - 1 / n).repeat(counts), ((m - 1) / (n - 1) - 1) / n
+    m = len(counts)
+    n = int(counts.sum())
+    own = counts.astype(float)
+    diagonal = (1 / own - 1 / n).repeat(counts)
+    between = ((m - 1) / (n - 1) - 1) / n
     form = (own * (1 / own - m / n) ** 2).sum()
     within = (own * (own - 1) * (1 / own + between) ** 3).sum()
     off_cubes = within + (own * (n - own)).sum() * between**3

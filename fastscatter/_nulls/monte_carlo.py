@@ -28,21 +28,24 @@ _TASKS = 32
 @dataclass
 class MonteCarlo(Null):
     simulated: dict[Any, Array] = field(default_factory=dict)
-    """By design and score, for the data sets of a batch to share."""
+    """The draws by group sizes and score, which the data sets of a batch share."""
 
     method = "monte-carlo"
     gathers = True
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
-        assert isinstance(statistic, RankStatistic)  # no other is free of the distribution
+        assert isinstance(statistic, RankStatistic)  # no other is distribution-free
         score = statistic.chosen_score(measured)
-        if (key := (rows.sizes.tobytes(), score.name)) not in self.simulated:
+        key = rows.sizes.tobytes(), score.name
+        if key not in self.simulated:
             draws = simulate(rows.sizes, rows.k, score, self.run, parts=True)
             self.simulated[key] = statistic.combined(draws, len(rows.sizes), rows.k)
         return Calibration.from_draws(self.method, self.simulated[key], measured.values[0])
 
 
-class _Design(NamedTuple):
+class _Simulation(NamedTuple):
+    """What every task needs."""
+
     sizes: Array
     k: int
     scores: Array
@@ -53,9 +56,10 @@ class _Design(NamedTuple):
 
 
 def simulate(sizes: Array, k: int, score: Score, run: Run, *, parts: bool) -> Array:
-    """Draws of the statistic. With `parts`, rows of it, its scale part and its shape part."""
+    """Draws of the statistic: (draws,), or with its scale and shape `parts` (draws, 3)."""
     check_dimensions(len(sizes), k)
-    n, count = int(sizes.sum()), run.n_resamples or DEFAULT_RESAMPLES
+    n = int(sizes.sum())
+    count = run.n_resamples or DEFAULT_RESAMPLES
     if n > MAX_SIMULATED_ROWS:
         raise InputError(
             f"sizes add up to {n:,} rows, past the limit of {MAX_SIMULATED_ROWS:,} for a simulated "
@@ -64,18 +68,20 @@ def simulate(sizes: Array, k: int, score: Score, run: Run, *, parts: bool) -> Ar
         )
     work = int((n + 32 * len(sizes)) * (1 + k / 2 + k * k / 64))
     shortest = _SHORT_TASK if run.executor is None else _LONG_TASK // 4
-    step = max(min(max(work * count // _TASKS, shortest), _LONG_TASK) // work, 1)
+    task_work = min(max(work * count // _TASKS, shortest), _LONG_TASK)
+    step = max(task_work // work, 1)
     tasks = [range(start, min(start + step, count)) for start in range(0, count, step)]
-    scores, (stop, cancel) = score_table(score, k, n)[::2].copy(), stop_flag(work > _LONG_TASK)
-    design = _Design(np.sort(sizes), k, scores, score.weights(k), run.seed, stop, parts)
-    return np.concatenate(run_tasks(_replicate, design, tasks, cancel=cancel, **run.where))
+    scores = score_table(score, k, n)[::2].copy()  # those of whole ranks
+    stop, cancel = stop_flag(work > _LONG_TASK)
+    shared = _Simulation(np.sort(sizes), k, scores, score.weights(k), run.seed, stop, parts)
+    return np.concatenate(run_tasks(_replicate, shared, tasks, cancel=cancel, **run.where))
 
 
-def _replicate(design: _Design, replicates: range) -> Array:
-    sizes, k, scores, weights, seed, stop, _ = design
+def _replicate(shared: _Simulation, replicates: range) -> Array:
+    sizes, k, scores, weights, seed, stop, _ = shared
     parts = np.zeros((len(replicates), 2))
     scratch = np.zeros(len(scores) + 8), new_sums(2, k), new_buffer(k, np.float32)
     simulate_null(sizes, k, scores, seed, replicates.start, stop, *scratch, parts)
     parts *= weights
     whole = parts[:, 0] + parts[:, 1]
-    return np.column_stack([whole, parts]) if design.parts else whole
+    return np.column_stack([whole, parts]) if shared.parts else whole

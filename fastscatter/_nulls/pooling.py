@@ -12,12 +12,12 @@ from .._util.typing import Array
 
 CUTS = 8
 _MOST_ROWS = 5_000  # in a tier that is cut several times
-_MOST_NOISE = 0.6  # the share of a normal deviate's variance that may be put down to the cut
-_CLEAR = 1e-6
+_MOST_NOISE = 0.6  # the share of a normal deviate's variance that is ascribed to the cut, at most
+_CLEAR = 1e-6  # a p-value below this is significant under any cut
 
 
 def other_cuts(tiers_for: Callable[[int], list[Tier]], seed: int, position: int) -> list[Tier]:
-    """Further cuts of the tier at this position. Few clusters may not give it with every seed."""
+    """Further cuts of the tier at this position. With few clusters, some seeds may give none."""
     plans = [tiers_for((seed + i * GOLDEN) % 2**63) for i in range(1, CUTS)]
     return [tiers[position] for tiers in plans if len(tiers) == len(tiers_for(seed))]
 
@@ -29,9 +29,10 @@ def is_worth_pooling(tier: Tier, pvalues: Array) -> Array:
         return np.zeros(len(pvalues), bool)
     units = cut.clusters_each or cut.size
     noise = min(2 / units + 2 / blocks, _MOST_NOISE)
-    harmless = special.ndtr(2.2 * np.sqrt(noise) - 1.645 * np.sqrt(1 - noise))
+    # Above this, other cuts would seldom bring the pooled p-value down to 0.05.
+    too_large = special.ndtr(2.2 * np.sqrt(noise) - 1.645 * np.sqrt(1 - noise))
     clear = np.clip(3 * tier.contrast.floor, _CLEAR, 1e-4)
-    return (pvalues < harmless) & (pvalues > clear)
+    return (pvalues < too_large) & (pvalues > clear)
 
 
 def pooled_deviates(z: Array) -> Array:
@@ -47,6 +48,7 @@ def pooled_deviates(z: Array) -> Array:
 
 
 def deviates(pvalues: Array) -> Array:
+    """The standard normal values that have these upper tails."""
     return -special.ndtri(np.clip(pvalues, 1e-300, 0.999))
 
 

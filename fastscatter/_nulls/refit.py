@@ -28,10 +28,10 @@ from .clear_difference import EarlyStop
 from .floors import floor_of_rows
 
 _MOST_CELLS = 1 << 21  # in one task's resamples and their results
-_TASKS = costs.TASK, 4 * costs.TASK
+_TASKS = costs.TASK, 4 * costs.TASK  # the work of a short task, and of a long one
 
 
-class _Resampling(NamedTuple):
+class _Shared(NamedTuple):
     """What every task needs."""
 
     statistic: Statistic
@@ -42,7 +42,7 @@ class _Resampling(NamedTuple):
     stop: Array
     longest_task: int
     spare_buffers: list[tuple[Array, Array]]
-    """Tasks take and return them, since fresh memory costs a page fault for every 4 kB."""
+    """Tasks reuse them, since fresh memory costs a page fault for every 4 kB."""
 
 
 @dataclass
@@ -59,12 +59,13 @@ class Refit(Null):
         residuals = _standardised(statistic.pool(rows, measured))
         early = EarlyStop(observed, count) if self.stops_early else None
         draws = self._resample(statistic.for_residuals(measured), residuals, rows, count, early)
-        values, status = draws[:, :3], draws[:, 3]
+        values = draws[:, :3]
+        status = draws[:, 3]
 
         found = Calibration.from_draws(self.method, values, observed)
         if early:
             found.pvalues[0] = early.floored(found.pvalues[0], values)
-        # Drawing with replacement can give more than any order of the rows does.
+        # A bootstrap is not limited to the orders of the rows, so the design sets it no floor.
         of_design = floor_of_rows(rows.sizes) if self.method == "permutation" else 0.0
         found.set_floor(max(1 / (count + 1), of_design))
         found.counts[0, 1] = np.count_nonzero(status)
@@ -84,7 +85,7 @@ class Refit(Null):
         tasks = _tasks(count, cost, rows.sizes, rows.k)
         stop, cancel = stop_flag(statistic.is_slow(cost))
         longest = max(map(len, tasks))
-        shared = _Resampling(
+        shared = _Shared(
             statistic, residuals, rows.sizes, type(self).draw, self.run.seed, stop, longest, []
         )
         enough = early.test if early else None
@@ -94,7 +95,7 @@ class Refit(Null):
 
 
 def _tasks(count: int, cost: float, sizes: Array, k: int) -> list[range]:
-    """Short tasks come first, since most tests that stop early do so there."""
+    """The resamples of each task. The first tasks are short, since most early stops come then."""
     cells = int(sizes.sum()) * (k + 2) + 3 * (len(sizes) + 1) * (k + 6) * k
     short, long = (max(min(int(work / cost), _MOST_CELLS // cells), 1) for work in _TASKS)
     edges = [*range(0, min(4 * short, count), short), *range(4 * short, count, long), count]
@@ -102,15 +103,17 @@ def _tasks(count: int, cost: float, sizes: Array, k: int) -> list[range]:
 
 
 def _standardised(pool: Array) -> Array:
-    """Bring the typical residual to unit size, which is where warm starts expect it."""
-    size = np.median(np.abs(pool[:: max(len(pool) // 256, 1)]).max(axis=1))
+    """Scale the residuals in place to a typical size of 1, as the fits' starting values assume."""
+    sample = pool[:: max(len(pool) // 256, 1)]
+    size = np.median(np.abs(sample).max(axis=1))
     if size > 0:
         with np.errstate(over="ignore"):
             pool /= size
     return np.clip(pool, -1e300, 1e300, out=pool)
 
 
-def _refit(shared: _Resampling, resamples: range) -> Array:
+def _refit(shared: _Shared, resamples: range) -> Array:
+    """One task: the three values and the status of each of these resamples."""
     residuals, sizes = shared.residuals, shared.sizes
     n, k = int(sizes.sum()), residuals.shape[1]
     buffers = _take_buffers(shared)
@@ -118,13 +121,14 @@ def _refit(shared: _Resampling, resamples: range) -> Array:
     shared.draw(shared.seed, resamples.start, n, orders)
     gather_rows(residuals, orders, resampled)
     groups = Groups([Block(resampled.swapaxes(1, 2), None, sizes)], sizes, k, ())
-    measured = shared.statistic.measure(Stack(groups, describe(groups.blocks), sizes, shared.stop))
+    stack = Stack(groups, describe(groups.blocks), sizes, shared.stop)
+    measured = shared.statistic.measure(stack)
     shared.spare_buffers.append(buffers)
     measured.values[measured.fitted.failed] = np.inf
     return np.column_stack([measured.values, measured.fitted.reports[:, layout.STATUS]])
 
 
-def _take_buffers(shared: _Resampling) -> tuple[Array, Array]:
+def _take_buffers(shared: _Shared) -> tuple[Array, Array]:
     """Room for a task's row numbers, and for its resampled rows."""
     try:
         return shared.spare_buffers.pop()
@@ -135,14 +139,20 @@ def _take_buffers(shared: _Resampling) -> tuple[Array, Array]:
 
 
 def _convergence_warnings(status: Array, may_pool: bool) -> list[Caution]:
-    unconverged, failed = int((status > 0).sum()), int((status > layout.EXHAUSTED).sum())
+    unconverged = np.count_nonzero(status > layout.CONVERGED)
+    if not unconverged:
+        return []
+    failed = np.count_nonzero(status > layout.EXHAUSTED)
     found = f"The fit did not converge on {unconverged:,} of {len(status):,} resamples."
     if failed:
         found += (
             f" On {failed:,} no estimate exists: they count as exceeding the statistic, which "
             "raises the p-value. Ties, or groups of fewer than 2k rows, cause this."
         )
-    remedy = " Where passes ran out, the last iterate was used: raise ", Mention(max_iter=...), "."
-    pooled = (" For more power, pass ", Remedy(location="pooled"), ".") * (may_pool and failed > 0)
-    advice = pooled, remedy * (unconverged > failed)
-    return [ConvergenceWarning(found, advice)] if unconverged else []
+    advice: list[str | Mention] = []
+    if failed and may_pool:
+        advice += [" For more power, pass ", Remedy(location="pooled"), "."]
+    if unconverged > failed:
+        advice += [" Where passes ran out, the last iterate was used: raise "]
+        advice += [Mention(max_iter=...), "."]
+    return [ConvergenceWarning(found, *advice)]

@@ -1,4 +1,4 @@
-"""The null law of the sums of squares between arms, for one cut: in closed form, or drawn."""
+"""The null distribution of one cut's sums of squares between arms: in closed form, or drawn."""
 
 from typing import Any
 
@@ -15,23 +15,25 @@ from .moments import FEWEST_BLOCKS, Curve, permutation_curves
 
 METHOD = "block-permutation"
 _BUDGET = 1e9  # for drawn permutations, in the units of `costs`
-_SOME_BLOCKS = 32  # from here on a curve errs on the safe side, so it may go past the last draw
-_MANY_BLOCKS = 200  # and from here on it is kept within a factor of 1.5 down to 1e-4
-_ENOUGH, _HOPELESS = 100, 1e-8  # draws that reach a value; a tail that no draws would reach
-_ANCHOR = 10  # draws beyond the point from which a curve takes over
+_SOME_BLOCKS = 32  # with this many, a fitted curve errs on the safe side beyond the last draw
+_MANY_BLOCKS = 200  # with this many, it must be within a factor of 1.5 down to a tail of 1e-4
+_ENOUGH = 100  # draws that reach the observed value, after which drawing stops
+_HOPELESS = 1e-8  # a tail probability that further draws would not reach
+_ANCHOR = 10  # the curve is matched to the draws at the tenth largest
 
 
 def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run, cuts: int) -> Calibration:
-    """From features (sets, blocks, width), of which the first is the scale part's.
+    """The p-values of one cut, from features (sets, blocks, width). The first is the scale's.
 
     `rule` combines the scale and the shape part: "sum", "fisher" or "tippett". The budget for drawn
-    permutations is shared among so many `cuts`.
+    permutations is shared among this many `cuts`.
     """
     cut, contrast = tier.cut, tier.contrast
     if rule == "tippett" and contrast.floor > 1e-3:
         rule = "even tippett"
     features = _reduced(features, contrast)
-    squares, sets = contrast.squares(features), len(features)
+    squares = contrast.squares(features)
+    sets = len(features)
     curves = _curves(features, contrast, run.seed)
     laws: Any = [None] * sets if rule == "sum" else curves.gamma()[:, 1:]
     values = squares if rule == "sum" else combined(squares.copy(), laws, rule)
@@ -43,9 +45,14 @@ def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run, cuts: int) -
         found.pvalues = _closed_form(squares, values[:, 0], curves, rule)
     affordable = max(int(_BUDGET / cuts / contrast.work_of_a_draw(features.shape[2])), 999)
     count = min(affordable, DEFAULT_RESAMPLES)
-    found.methods, found.counts[:, 0], found.floors[:] = [METHOD] * sets, count, 0.0
+    found.methods = [METHOD] * sets
+    found.counts[:, 0] = count
+    found.floors[:] = 0.0
     for b, (whole, scale, shape) in enumerate(values.tolist()):
         recipe = features[b], run.seed, count, laws[b], rule, contrast.counts
+        if not closed[b]:
+            drawn = _permute(features[b], contrast, values[b], laws[b], rule, run, affordable)
+            found.take(b, drawn, 0)
         found.blocks[b] = Blocks(
             kind=cut.kind,
             size=cut.size,
@@ -59,11 +66,6 @@ def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run, cuts: int) -
             clusters_each=cut.clusters_each,
             _shape_by_chance=float(curves.mean[b, 2]) / (len(contrast.counts) - 1),
         )
-        if not closed[b]:
-            drawn = _permute(features[b], contrast, values[b], laws[b], rule, run, affordable)
-            found.pvalues[b], found.intervals[b] = drawn.pvalues[0], drawn.intervals[0]
-            found.draws[b], found.counts[b] = drawn.draws[0], drawn.counts[0]
-            found.floors[b] = drawn.floors[0]
     np.maximum(found.floors, contrast.floor, out=found.floors)
     np.maximum(found.pvalues, found.floors[:, None], out=found.pvalues)
     return found
@@ -78,12 +80,13 @@ def _permute(
     run: Run,
     affordable: int,
 ) -> Calibration:
-    """Draw ten times as many while a p-value is small, unless only a curve could reach it."""
+    """Monte Carlo p-values of one data set.
+
+    The draws grow tenfold while a p-value is small. A value beyond all draws gets its p-value from
+    a curve that is fitted to them, if there are enough blocks to trust one.
+    """
     has_curve = len(features) >= _SOME_BLOCKS
-    most = 999_999 if len(features) >= _MANY_BLOCKS else DEFAULT_RESAMPLES
-    if not has_curve and contrast.floor < 1e-4:
-        most = 99_999
-    most = min(most, affordable)
+    most = min(_most_draws(contrast), affordable)
     count = run.n_resamples or 999
     while True:
         squares = contrast.draw_squares(features, run.seed, count, **run.where)
@@ -91,26 +94,46 @@ def _permute(
         found = Calibration.from_draws(METHOD, draws, observed)
         if run.n_resamples:
             return found
-        curve, reached = Curve.through(draws), reaches(draws, observed).sum(axis=0)
+        curve = Curve.through(draws)
+        reached = reaches(draws, observed).sum(axis=0)
         settled = reached >= _ENOUGH
         if has_curve and count > DEFAULT_RESAMPLES // 2:
             settled |= curve.tail(observed) < _HOPELESS
         if count >= most or settled.all():
             break
         count = min(10 * count + 9, most)
-    found.floors[0] = 0.0 if has_curve else 1 / (most + 1)
-    if has_curve:  # past the last draw, go on along the curve
-        anchor = curve.tail(np.partition(draws, -_ANCHOR, axis=0)[-_ANCHOR])
-        beyond = _ANCHOR / count * curve.tail(observed) / np.fmax(anchor, 1e-300)
+    if has_curve:
+        found.floors[0] = 0.0
+        beyond = _beyond_draws(curve, draws, observed)
         np.minimum(found.pvalues, np.where(reached == 0, beyond, 1.0), out=found.pvalues)
+    else:
+        found.floors[0] = 1 / (most + 1)
     return found
+
+
+def _most_draws(contrast: Contrast) -> int:
+    """How far drawing may go, where the budget allows it."""
+    blocks = len(contrast.arms)
+    if blocks >= _MANY_BLOCKS:
+        return 999_999
+    if blocks < _SOME_BLOCKS and contrast.floor < 1e-4:  # no curve can stand in for draws
+        return 99_999
+    return DEFAULT_RESAMPLES
+
+
+def _beyond_draws(curve: Curve, draws: Array, observed: Array) -> Array:
+    """The curve's tail at the observed values, scaled to agree with the largest draws."""
+    high_draw = np.partition(draws, -_ANCHOR, axis=0)[-_ANCHOR]
+    anchor = np.fmax(curve.tail(high_draw), 1e-300)
+    return _ANCHOR / len(draws) * curve.tail(observed) / anchor
 
 
 def _reduced(features: Array, contrast: Contrast) -> Array:
     """Centred float64 features with the same inner products, and no more columns than need be."""
     sets, n, width = features.shape
     if width > n + 1:
-        gram, step = np.zeros((sets, n, n)), max(2**18 // (sets * n), 256)
+        gram = np.zeros((sets, n, n))
+        step = max(2**18 // (sets * n), 256)
         for first in range(1, width, step):
             part = contrast.centred(features[..., first : first + step])
             gram += part @ part.swapaxes(1, 2)
@@ -125,7 +148,7 @@ def _reduced(features: Array, contrast: Contrast) -> Array:
 
 
 def _curves(features: Array, contrast: Contrast, seed: int) -> Curve:
-    """(sets, 3) curves through the moments of all permutations, or where those fail, of some."""
+    """Curves (sets, 3) from the exact moments, or where no formula applies, from 400 draws."""
     if features.shape[1] >= FEWEST_BLOCKS and not contrast.is_stratified:
         return permutation_curves(features, contrast.counts)
     each = [Curve.through(contrast.draw_squares(own, seed ^ 1, 400)) for own in features]
@@ -134,14 +157,17 @@ def _curves(features: Array, contrast: Contrast, seed: int) -> Curve:
 
 def _is_regular(features: Array, counts: Array, curves: Curve) -> Array:
     """Whether three moments give the tail: there are enough blocks, and none stands out."""
-    n, squares = features.shape[1], np.einsum("snj,snj->sn", features, features)
+    n = features.shape[1]
+    squares = np.einsum("snj,snj->sn", features, features)
     share, leverage = (0.025, 0.6) if n >= _MANY_BLOCKS else (0.25, 1.0)
+    # How far the largest block moves the statistic by landing in the smallest arm.
     excess = (squares.max(axis=1) - squares.mean(axis=1)) / counts.min()
     modest = squares.max(axis=1) <= share * squares.sum(axis=1)
     return modest & (excess <= leverage * curves.deviation[:, 0]) & (n >= _SOME_BLOCKS)
 
 
 def _closed_form(squares: Array, whole: Array, curves: Curve, rule: str) -> Array:
+    """The p-values (sets, 3) on the curves. `whole` is the parts' combination under the rule."""
     pvalues = curves.tail(squares)
     if rule in TIPPETT_SHARES:
         pvalues[:, 0] = least_of(pvalues[:, 1:].T, TIPPETT_SHARES[rule])

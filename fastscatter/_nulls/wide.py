@@ -9,7 +9,7 @@ from fastscatter_kernels.random.resampling import draw_permutations
 from .._fit.diagnosis import too_small
 from .._parallel import costs
 from .._parallel.schedule import run_tasks
-from .._results.tally import Enough
+from .._results.tally import SequentialStop
 from .._rows.base import Rows
 from .._statistics.base import Statistic
 from .._statistics.wide import FEWEST_ROWS
@@ -31,7 +31,7 @@ class WideRefit(Null):
         super().check(rows)
         blocks = "Pass ", Remedy(method="block-permutation"), "."
         if rows.sizes.min() < FEWEST_ROWS:
-            need = f"Refitting the wide test needs {FEWEST_ROWS} rows in each group"
+            need = f"Refitting the wide test needs {FEWEST_ROWS} rows in per_task group"
             raise too_small(rows.groups, FEWEST_ROWS, need, blocks)
         if rows.n > MAX_WIDE_REFITTED_ROWS:
             found = f" holds n × n products, and n = {rows.n:,} is past the limit of "
@@ -41,13 +41,17 @@ class WideRefit(Null):
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Any) -> Calibration:
         run, observed = self.run, measured.values[0]
         cost = 1.5 * rows.n**2 + 100.0 * rows.n
-        affordable = min(max(int(_BUDGET / cost) // 1000, 1) * 1000 - 1, DEFAULT_RESAMPLES)
-        count, each = run.n_resamples or affordable, max(int(2 * costs.TASK / cost), 1)
-        tasks = [range(first, min(first + each, count)) for first in range(0, count, each)]
-        enough = Enough(None if run.n_resamples else observed)
+        thousands = max(int(_BUDGET / cost) // 1000, 1)
+        affordable = min(1000 * thousands - 1, DEFAULT_RESAMPLES)
+        count = run.n_resamples or affordable
+        per_task = max(int(2 * costs.TASK / cost), 1)
+        tasks = [range(first, min(first + per_task, count)) for first in range(0, count, per_task)]
+        stop = SequentialStop(observed)
+        enough = None if run.n_resamples else stop.test
         shared = measured.pool, run.seed
-        parts = run_tasks(_resample, shared, tasks, enough=enough.test, **run.where)
-        found = Calibration.from_draws(self.method, enough.trim(np.concatenate(parts)), observed)
+        parts = run_tasks(_resample, shared, tasks, enough=enough, **run.where)
+        draws = stop.trim(np.concatenate(parts))
+        found = Calibration.from_draws(self.method, draws, observed)
         found.set_floor(max(1 / (count + 1), floor_of_rows(rows.sizes)))
         return found
 

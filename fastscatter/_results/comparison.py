@@ -139,13 +139,15 @@ class Comparison:
                 f"This comparison has no single difference to score by. {which}".strip()
             )
         x = self._values_of(rows)
-        complete, scores = np.isfinite(x).all(axis=1), np.full(len(x), np.nan)
+        complete = np.isfinite(x).all(axis=1)
+        scores = np.full(len(x), np.nan)
         if complete.any():
             scores[complete] = RowScorer(**self._scorer)(x[complete])
         return scores
 
     def _values_of(self, rows: Any) -> Array:
-        k, is_named = len(self.direction), hasattr(rows, "columns")
+        k = len(self.direction)
+        is_named = hasattr(rows, "columns")
         is_wider = not is_named and np.shape(rows)[1:] not in ((), (k,))
         columns = list(self.columns) if self.columns and (is_named or is_wider) else None
         x = np.asarray(open_table(rows, "rows", columns)[0].to_floats(), np.float64)

@@ -134,7 +134,8 @@ def _facts(result: Any) -> Facts:
     sized = zip(names(result.labels[:12]), result.sizes, strict=False)
     facts = [("Data", data), ("Groups", joined([f"{name} (n={n:,})" for name, n in sized], m))]
     if isinstance(result.method, str):
-        facts.insert(0, ("Method", f"{result.method}, {result.n_resamples:,} resamples"))
+        facts.insert(0, ("Method", f"{result.method}, {count(result.n_resamples, 'resample')}"))
     if out := result.groups_left_out:
-        facts.append(("Left out", f"groups {joined(names(out[:12]), len(out))}"))
+        noun = "group" if len(out) == 1 else "groups"
+        facts.append(("Left out", f"{noun} {joined(names(out[:12]), len(out))}"))
     return facts + [("Note", note) for note in result.notes]

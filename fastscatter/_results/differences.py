@@ -85,7 +85,8 @@ class Differences:
             With the columns ``measure``, ``column``, ``other_column``, ``group``, ``estimate``,
             ``low``, ``high`` and ``pvalue``.
         """
-        backend, (m, k) = frames.find_backend(backend), self.spread.shape
+        backend = frames.find_backend(backend)
+        (m, k) = self.spread.shape
         names = frames.storable(self.columns or range(k), backend)
         first, second = np.triu_indices(k, 1)
         by_figure = {
@@ -144,7 +145,8 @@ class Differences:
         return together
 
     def _sections(self) -> list[Section]:
-        (m, k), pvalues = self.spread.shape, self._pvalues()
+        (m, k) = self.spread.shape
+        pvalues = self._pvalues()
         names = layout.column_names(self.columns, k)
         differing = np.triu(pvalues <= 0.05)
         shown = self.largest(int(np.clip(differing.sum(), 3, _MOST_FIGURES)))
@@ -196,7 +198,8 @@ class Differences:
         # Enough decimals to tell the ends of the narrowest interval apart.
         width = np.fmin.reduce(np.ptp(ends[chosen], axis=1))
         decimals = 2 + int(1e-9 < width < 0.03) + int(1e-9 < width < 0.003)
-        labels, rows = layout.names([self.labels[i] for i in chosen]), []
+        labels = layout.names([self.labels[i] for i in chosen])
+        rows = []
         for line, i in enumerate(chosen):
             value, low, high = (
                 layout.ratio(x, decimals) if ratios else f"{x:z.{decimals}f}"
@@ -209,8 +212,9 @@ class Differences:
 
 
 def _answer(differing: Array) -> str:
-    """From the upper triangle of flags."""
-    k, spreads = len(differing), int(np.trace(differing))
+    """The first sentence of the summary, from an upper triangle of significant entries."""
+    k = len(differing)
+    spreads = int(np.trace(differing))
     if not differing.any():
         return (
             "No spread or correlation differs at the 5% level. That does not prove them equal: the "

@@ -12,12 +12,12 @@ _MOST_WORK = 1e9  # in m k³, to look for a column while printing
 
 
 class ShapeGap(NamedTuple):
-    """Root mean squares, over groups and axes, of how much longer an axis is than if pooled."""
+    """How much a group's axes differ in length from the pooled ones, as root mean squares."""
 
     found: float
     by_chance: float
     column: int | None
-    """One whose spread accounts for much of it."""
+    """A column whose spread accounts for much of the difference, if there is one."""
 
 
 def spread_ratios(result: Figures) -> Array | None:
@@ -37,7 +37,8 @@ def shape_gap(result: Figures, ratios: Array | None) -> ShapeGap | None:
     matrices = result._matrices
     if matrices is None or result.fit.shape is None or (k := len(matrices.root)) == 1:
         return None
-    m, traces = len(result.labels), np.trace(matrices.whitened, axis1=1, axis2=2)
+    m = len(result.labels)
+    traces = np.trace(matrices.whitened, axis1=1, axis2=2)
     # The precision of each entry of a group's shape; for covariances, that of Gaussian rows.
     weights = result.sizes / 2 if matrices.weights is None else matrices.weights[1]
     if not ((traces > 0) & (weights > 0)).all():

@@ -34,8 +34,8 @@ class Part(PartFigures):
 
     _pending = None  # see `defer_draws`
 
-    @cached_property
-    def pvalue_interval(self) -> Any:  # type: ignore[misc]
+    @cached_property  # type: ignore[misc]
+    def pvalue_interval(self) -> Any:
         return self._pending and Pending(*self._pending).pvalue_interval(self.pvalue)
 
 

@@ -72,15 +72,15 @@ class TestResult(Figures):
     __test__ = False  # pytest collects classes named Test*
     _pending = None  # see `defer_draws`
 
-    @cached_property
-    def null_distribution(self) -> Any:  # type: ignore[misc]
+    @cached_property  # type: ignore[misc]
+    def null_distribution(self) -> Any:
         if self._pending is None:
             return None
         draws = Pending(*self._pending).null_distributions()
         return draws if np.ndim(self.pvalue) else draws[0]
 
-    @cached_property
-    def pvalue_interval(self) -> Any:  # type: ignore[misc]
+    @cached_property  # type: ignore[misc]
+    def pvalue_interval(self) -> Any:
         return self._pending and Pending(*self._pending).pvalue_interval(self.pvalue)
 
     @property

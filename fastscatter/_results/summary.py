@@ -1,4 +1,4 @@
-"""A test result as a short summary: the question, its answer, the figures, and any doubts."""
+"""A test result as a short summary: the question, its answer, the figures, and any notes."""
 
 import math
 from typing import Any
@@ -56,7 +56,7 @@ def _answer(result: Figures) -> str:
     if math.isnan(result.pvalue):
         return f"{_question(result)} The test gives no answer."
     pvalue = layout.pvalue(result.pvalue, 2 if abs(result.pvalue - _LEVEL) > 1e-3 else 4)
-    # Wrapping must not part a p-value from its name.
+    # A line must not break inside the brackets.
     pvalue = f"(p {'' if '<' in pvalue else '= '}{pvalue})".replace(" ", layout.GLUE)
     if result.pvalue_floor > _LEVEL:
         return f"{_question(result)} {too_small(result.pvalue_floor, result.n_resamples)}"
@@ -79,10 +79,12 @@ def too_small(floor: float, resamples: int) -> str:
 
 
 def _batch_answer(result: Figures) -> str:
-    tested, found = (~np.isnan(result.pvalue)).sum(), (result.pvalue <= _LEVEL).sum()
+    tested = (~np.isnan(result.pvalue)).sum()
+    found = (result.pvalue <= _LEVEL).sum()
     where = f"{found:,} of {count(int(tested), 'data set')}"
     if tested and not np.any(result.pvalue_floor <= _LEVEL):
-        floor, drawn = np.nanmin(result.pvalue_floor), np.max(result.n_resamples)
+        floor = np.nanmin(result.pvalue_floor)
+        drawn = np.max(result.n_resamples)
         return f"{_question(result)} {too_small(floor, drawn)}"
     return f"{_question(result)} At the 5% level the test finds a difference in {where}."
 
@@ -131,7 +133,8 @@ def _effects(result: Figures) -> Facts:
     """What scale and shape mean, and how much the groups differ in each."""
     if math.isnan(result.statistic):
         return []
-    facts, ratios = [], effects.spread_ratios(result)
+    facts = []
+    ratios = effects.spread_ratios(result)
     if ratios is not None:
         meaning = "each group's overall spread, as a multiple of the pooled one"
         facts.append(("Scale", f"{meaning}: {_spreads(result, ratios)}."))
@@ -186,7 +189,8 @@ def _spreads(result: Figures, ratios: Any) -> str:
 
 
 def _span(values: Any) -> str:
-    low, high = int(np.min(values)), int(np.max(values))
+    low = int(np.min(values))
+    high = int(np.max(values))
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
@@ -209,7 +213,7 @@ def _method(result: Figures) -> str:
         return f"{text}, from the moments of all permutations"  # its interval would need draws
     if np.any(result.n_resamples):
         drawn = np.asarray(result.n_resamples)
-        text += f", {_span(drawn[drawn > 0])} resamples"
+        text += f", {_span(drawn[drawn > 0])} resample{'s' if drawn.max() > 1 else ''}"
     if not np.ndim(result.statistic) and result.pvalue_interval is not None:
         low, high = result.pvalue_interval
         text += f"; 95% interval for the p-value {low:.3g} to {high:.3g}"
@@ -271,9 +275,10 @@ def _facts(result: Figures) -> Facts:
     facts.append(("Groups", groups))
     if result.columns is not None:
         facts.append(("Columns", joined(names(result.columns[:_MOST_NAMES]), k)))
-    for kind, out in (("groups", result.groups_left_out), ("columns", result.columns_left_out)):
+    for kind, out in (("group", result.groups_left_out), ("column", result.columns_left_out)):
         if out:
-            facts.append(("Left out", f"{kind} {joined(names(out[:_MOST_NAMES]), len(out))}"))
+            noun = kind if len(out) == 1 else f"{kind}s"
+            facts.append(("Left out", f"{noun} {joined(names(out[:_MOST_NAMES]), len(out))}"))
     return facts
 
 
@@ -323,9 +328,10 @@ def _notes(result: Figures) -> list[str]:
             "many degrees of freedom of the shape. compare is built for such cases."
         )
     if not result.fit.converged:
+        passes = "pass" if result.fit.n_iter == 1 else "passes"
         notes.append(
-            f"The fit did not converge in {result.fit.n_iter:,} passes, so the figures may be off. "
-            "Raise max_iter."
+            f"The fit did not converge in {result.fit.n_iter:,} {passes}, so the figures may be "
+            "off. Raise max_iter."
         )
     return notes + _unconverged_resamples(result)
 

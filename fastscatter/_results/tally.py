@@ -7,8 +7,8 @@ from scipy import special
 
 from .._util.typing import Array
 
-# Of the level, for the scale and the shape part. With many columns the scale part is so sharp as to
-# need little, unless the permutations are few.
+# The shares of the level that go to the scale and the shape part. With many columns the scale part
+# is so powerful that it needs little, unless there are few permutations.
 TIPPETT_SHARES = {"tippett": np.array([0.1, 0.9]), "even tippett": np.array([0.5, 0.5])}
 
 
@@ -19,7 +19,8 @@ def reaches(draws: Array, observed: Any) -> Array:
 
 def tally(draws: Array, observed: Array) -> tuple[Array, Array]:
     """(b + 1)/(B + 1) and the 95% Clopper-Pearson interval, for each column of the draws."""
-    total, b = len(draws), reaches(draws, observed).sum(axis=0)
+    total = len(draws)
+    b = reaches(draws, observed).sum(axis=0)
     low = np.where(b > 0, special.betaincinv(np.maximum(b, 1), total - b + 1, 0.025), 0.0)
     high = np.where(b < total, special.betaincinv(b + 1, np.maximum(total - b, 1), 0.975), 1.0)
     return (b + 1) / (total + 1), np.column_stack([low, high])
@@ -47,17 +48,18 @@ def combined(values: Array, laws: Array | None, rule: str = "fisher") -> Array:
     a, origin, scale = np.moveaxis(laws, -1, 0)
     with np.errstate(all="ignore"):
         x = np.fmax((values[..., 1:] - origin) / scale, 0.0)
-        direct = np.log(special.gammaincc(a, x))
+        log_tail = np.log(special.gammaincc(a, x))
         # Past underflow, by the first terms of the continued fraction.
-        far = a * np.log(x) - x - special.gammaln(a) - np.log(x + 1 - a + (a - 1) / (x + 3 - a))
-    surprises = -2 * np.where((direct < -600) & (x < np.inf), far, direct)
-    if rule == "fisher":
-        values[..., 0] = surprises.sum(axis=-1)
-    else:
-        values[..., 0] = np.maximum(
-            (surprises + 2 * np.log(TIPPETT_SHARES[rule])).max(axis=-1), 0.0
+        log_far_tail = (
+            a * np.log(x) - x - special.gammaln(a) - np.log(x + 1 - a + (a - 1) / (x + 3 - a))
         )
-        values[..., 2] = surprises[..., 1]
+    evidence = -2 * np.where((log_tail < -600) & (x < np.inf), log_far_tail, log_tail)
+    if rule == "fisher":
+        values[..., 0] = evidence.sum(axis=-1)
+    else:
+        weighted = evidence + 2 * np.log(TIPPETT_SHARES[rule])
+        values[..., 0] = np.maximum(weighted.max(axis=-1), 0.0)
+        values[..., 2] = evidence[..., 1]
     return values
 
 
@@ -72,22 +74,25 @@ def least_of(pvalues: Array, shares: Array) -> Array:
         return -np.expm1(np.log1p(-np.minimum(least * shares, 1.0)).sum(axis=0))
 
 
-class Enough:
-    """Besag and Clifford's early stop, once draws have reached the `observed` values so often."""
+class SequentialStop:
+    """Besag and Clifford's rule: stop once enough draws have reached each observed value."""
 
-    TIMES = np.array([40, 10, 10])  # the statistic, and each part
+    WANTED = np.array([40, 10, 10])  # for the statistic, and for each part
 
-    def __init__(self, observed: Array | None) -> None:
-        self._observed, self._reached = observed, np.zeros(3, np.int64)
-        self.test = None if observed is None else self._add
+    def __init__(self, observed: Array) -> None:
+        self.wanted = self.WANTED
+        self._observed = observed
+        self._reached = np.zeros(3, np.int64)
 
-    def _add(self, draws: Array) -> bool:
+    def test(self, draws: Array) -> bool:
+        """Count the next draws, and say whether to stop."""
         self._reached += reaches(draws[:, :3], self._observed).sum(axis=0)
-        return bool((self._reached >= self.TIMES).all())
+        return bool((self._reached >= self.wanted).all())
 
     def trim(self, draws: Array) -> Array:
-        """End at the very draw that was enough, however the draws were batched."""
-        if not (self._reached >= self.TIMES).all():
+        """Drop the draws after the stopping point, so that the size of tasks does not matter."""
+        if not (self._reached >= self.wanted).all():
             return draws
         tallies = reaches(draws[:, :3], self._observed).cumsum(axis=0)
-        return draws[: (tallies >= self.TIMES).all(axis=1).argmax() + 1]
+        last = (tallies >= self.wanted).all(axis=1).argmax()
+        return draws[: last + 1]

@@ -30,7 +30,7 @@ class Distances(ABC):
 
     n: int
     places: Array
-    rough = False
+    in_float32 = False
     """Whether `scored_sums` may use float32 for all but the traces."""
 
     @abstractmethod
@@ -58,7 +58,7 @@ class Distances(ABC):
         """
 
     def scored_runs(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
-        """The same for one run of groups after another, where all at once would fill the memory."""
+        """The same, a chunk of groups at a time, where all at once would fill the memory."""
         yield self.scored_sums(scorers, reports)
 
 
@@ -85,8 +85,8 @@ class Rows(ABC):
         """Some of the data sets of a stack."""
         raise NotImplementedError("These rows are one data set.")
 
-    def whole_below(self, work: float) -> "Rows":
-        """The same rows, handled whole on this thread if a pass is less than this work."""
+    def as_stack_below(self, work: float) -> "Rows":
+        """The same rows as a `Stack`, if a pass over them is less than this work."""
         return self
 
     def packed(self) -> "Rows":
@@ -94,8 +94,9 @@ class Rows(ABC):
         return self
 
     def runs_of_groups(self, most: int | None = None) -> list[slice]:
-        """The groups in runs of `most`. By default, of so many that their sums stay small."""
-        m, most = len(self.sizes), most or max(_MOST_CELLS // (self.k + 4) ** 2, 4)
+        """Slices of at most `most` groups. By default, so few that their sums stay small."""
+        m = len(self.sizes)
+        most = most or max(_MOST_CELLS // (self.k + 4) ** 2, 4)
         return [slice(first, min(first + most, m)) for first in range(0, m, most)]
 
     @abstractmethod
@@ -123,7 +124,7 @@ class Rows(ABC):
 
     @abstractmethod
     def distances(self, places: Array, whiteners: Array, reports: Array) -> Distances:
-        """The report of a data set with a NaN or infinite residual gets the status NON_FINITE."""
+        """The rows' distances. A NaN or infinite one sets its report's status to NON_FINITE."""
 
     @abstractmethod
     def residuals(self, places: Array, whiteners: Array) -> Array:
@@ -139,18 +140,18 @@ class Rows(ABC):
 
     @abstractmethod
     def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
-        """``function(segments, positions)`` for runs of groups with about so many values in all.
+        """``function(segments, positions)`` for chunks of groups with about `cells` values each.
 
         It is called in parallel, in a process that holds all rows of those groups.
         """
 
     @abstractmethod
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
-        """Of blocks from their own centres, given a typical distance for each."""
+        """The distances from each block's own centre. `scales` has a typical one for each."""
 
     @abstractmethod
     def explain_nonfinite(self, nan_policy: str) -> None:
-        """Raise for an infinity, or under "raise" for a NaN, naming its place."""
+        """Raise for an infinity, or under "raise" for a NaN, naming its row and column."""
 
     @abstractmethod
     def excerpt(self, i: int, limit: int) -> Array:

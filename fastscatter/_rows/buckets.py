@@ -1,4 +1,4 @@
-"""Deal a large array of distances into buckets of consecutive values and similar size."""
+"""Distributing many distances into buckets of consecutive values and similar size."""
 
 import math
 
@@ -24,11 +24,14 @@ class Buckets:
     """
 
     def __init__(self, values: Array, sample: Array, tie: float, workers: int | None) -> None:
-        n, grain = len(values), _grain_of(tie)
+        n = len(values)
+        grain = _grain_of(tie)
         splitters = _splitters(sample, grain)
-        plan, rows = _search_plan(splitters), min(max(-(-n // 8), 2**15), 2**19)
+        plan = _search_plan(splitters)
+        rows = min(max(-(-n // 8), 2**15), 2**19)
         self.chunks = [slice(start, start + rows) for start in range(0, n, rows)]
-        self.of_row, self.bucketed = np.empty(n, dtype=np.uint16), np.empty(n)
+        self.of_row = np.empty(n, dtype=np.uint16)
+        self.bucketed = np.empty(n)
         self.tied = np.diff(np.concatenate([[0], splitters, [2**63 - 1]])) <= grain
         counts = np.zeros((len(self.chunks), len(self.tied)), dtype=np.int64)
 
@@ -40,7 +43,8 @@ class Buckets:
             distribute(values[chunk], self.of_row[chunk], self.cursors[c].copy(), self.bucketed)
 
         run_tasks(count, None, range(len(counts)), workers=workers)
-        self.sizes, order = counts.sum(axis=0), self.tied.argsort(kind="stable")
+        self.sizes = counts.sum(axis=0)
+        order = self.tied.argsort(kind="stable")
         self.starts = np.empty_like(self.sizes)
         self.starts[order] = self.sizes[order].cumsum() - self.sizes[order]
         self.cursors = self.starts + counts.cumsum(axis=0) - counts
@@ -56,7 +60,9 @@ class Buckets:
 
         def run(_: None, c: int) -> None:
             chunk = self.chunks[c]
-            of_row = np.require(self.of_row[chunk], None, ["A", "W"])  # it may be off the wire
+            of_row = np.require(
+                self.of_row[chunk], None, ["A", "W"]
+            )  # if received, it may be unaligned
             collect(scores[chunk], of_row, self.cursors[c].copy(), ranks, ends)
             scorer.apply(scores[chunk])
 
@@ -73,7 +79,7 @@ def sample_size(n: int) -> int:
 
 
 def scattered(values: Array, size: int) -> Array:
-    # Steps of the golden ratio fall in with no period that the rows may have.
+    # Steps of the golden ratio cannot coincide with a period in the rows.
     turns = np.arange(size) * _GOLDEN
     return values[((turns - np.floor(turns)) * len(values)).astype(np.int64)]
 

@@ -15,7 +15,8 @@ def centred_by_passes(
     blocks: Rows, sums_about: Callable[[Array], Array], whiteners: Array, scales: Array
 ) -> Distances:
     """`Rows.centred_distances`, given the sums of a pass in the mode CENTRE about some places."""
-    places, moving = layout.new_places(len(scales), blocks.k), np.ones(len(scales), bool)
+    places = layout.new_places(len(scales), blocks.k)
+    moving = np.ones(len(scales), bool)
     first_rows = blocks.head(1)
     anchor_blocks(first_rows.segments, blocks.k, places)
     for _ in range(MOST_STEPS):

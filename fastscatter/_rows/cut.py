@@ -12,7 +12,7 @@ from .._parallel.schedule import run_tasks
 from .._util.typing import Array
 from .segments import runs
 
-_TURNS = 1 << 16  # drawn at a time
+_TURNS = 1 << 16  # positions in a random order that are drawn at a time
 
 
 class Cut(NamedTuple):
@@ -25,9 +25,13 @@ class Cut(NamedTuple):
     labels: list[Array] | None = None
     """With clusters or strata: each row's block within its group, or -1."""
     clusters_each: int = 0
+    """The clusters in a block, or 0 without clusters."""
 
     def blocks_of(self, group: int, size: int, first: int, count: int) -> Array:
-        """Without labels: the block, or -1, of `count` rows from position `first` of `size`."""
+        """The block, or -1, of each of `count` rows from position `first` in a group of `size`.
+
+        It is for a cut without `labels`.
+        """
         turns = np.arange(first, first + count)
         if self.kind == "random":
             tables = np.empty(cutting.ROUNDS * (math.isqrt(size) + 1), np.int64)
@@ -37,15 +41,17 @@ class Cut(NamedTuple):
     def apply(self, segments: Array, workers: int | None) -> tuple[Array, Array]:
         """The blocks' segments from the groups', (sets, m, fields), and the index that they use."""
         index = np.empty(self.counts.sum() * self.size, np.int64)
-        starts, sizes = (self.counts.cumsum() - self.counts) * self.size, segments[0, :, COUNT]
+        starts = (self.counts.cumsum() - self.counts) * self.size
+        sizes = segments[0, :, COUNT]
 
         def run(_: None, part: slice) -> None:
-            width = max(
-                cutting.ROUNDS * (math.isqrt(sizes[part].max()) + 1), self.counts[part].max()
-            )
-            scratch = np.empty((3, max(width, min(sizes[part].max(), _TURNS))), np.int64)
+            longest = sizes[part].max()
+            tables = cutting.ROUNDS * (math.isqrt(longest) + 1)
+            width = max(tables, self.counts[part].max(), min(longest, _TURNS))
+            scratch = np.empty((3, width), np.int64)
             seed = self.seed if self.kind == "random" else -1
-            own, target = sizes[part].copy(), index[starts[part.start] :]
+            own = sizes[part].copy()
+            target = index[starts[part.start] :]
             cutting.cut_groups(own, part.start, seed, self.size, self.counts[part], scratch, target)
 
         if self.labels is None:

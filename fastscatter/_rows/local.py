@@ -40,7 +40,9 @@ class LocalRows(Rows):
     owned: Array  # an index or a copy that the segments point into
 
     def __init__(self, groups: Groups, workers: int | None, segments: Array | None = None) -> None:
-        self.groups, self.k, self.workers = groups, groups.k, workers
+        self.groups = groups
+        self.k = groups.k
+        self.workers = workers
         self.sizes = groups.sizes if segments is None else segments[:, layout.COUNT].copy()
         self.segments = describe(groups.blocks) if segments is None else segments
         self.n = sum(self.sizes.tolist())
@@ -65,7 +67,7 @@ class LocalRows(Rows):
     def sweep(self, places: Array, whiteners: Array) -> Array:
         return self.run(sweep.FIT, places, whiteners, _NO_VALUES)
 
-    def whole_below(self, work: float) -> Rows:
+    def as_stack_below(self, work: float) -> Rows:
         if not self.is_stack and costs.per_pass(self.n, len(self.sizes), self.k) < work:
             return Stack(self.groups, self.segments, self.sizes, _NEVER)
         return self
@@ -85,15 +87,15 @@ class LocalRows(Rows):
         return self._by_pieces(run)
 
     def distances(self, places: Array, whiteners: Array, reports: Array) -> "LocalDistances":
-        values = self._room()
+        values = self._new_values()
         pieces.report_unreadable(self.run(sweep.DISTANCES, places, whiteners, values), reports)
         return self._distances(places, whiteners, values)
 
-    def _room(self) -> Array:
+    def _new_values(self) -> Array:
         return np.empty(self.n)
 
     def _distances(self, places: Array, whiteners: Array, values: Array) -> "LocalDistances":
-        kind = LocalDistances if not self.is_stack else StackDistances
+        kind = StackDistances if self.is_stack else LocalDistances
         return kind(self, self.n, places, whiteners, values)
 
     def residuals(self, places: Array, whiteners: Array) -> Array:
@@ -126,8 +128,10 @@ class LocalRows(Rows):
         return run_tasks(run, None, parts, workers=self.workers)
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
-        places, values = layout.new_places(len(self.segments), self.k), self._room()
-        each, size = len(places) // len(whiteners), self.sizes[0]
+        places = layout.new_places(len(self.segments), self.k)
+        values = self._new_values()
+        each = len(places) // len(whiteners)
+        size = self.sizes[0]
 
         def run(_: None, part: slice) -> None:
             own = whiteners[part.start // each : (part.stop - 1) // each + 1]
@@ -163,20 +167,18 @@ class LocalRows(Rows):
 
     def _by_pieces(self, run: Callable[[Array, Array], None], matrix: bool = True) -> Array:
         """The groups' sums, from a function that fills those of some pieces."""
-        divided, tasks = self.divided
-        parts = np.empty((len(divided), *layout.new_sums(0, self.k, matrix).shape[1:]))
-        run_tasks(
-            lambda _, task: run(divided[task], parts[task]), None, tasks, workers=self.workers
-        )
-        if len(divided) == len(self.sizes):
+        table, tasks = self._pieces
+        parts = np.empty((len(table), *layout.new_sums(0, self.k, matrix).shape[1:]))
+        run_tasks(lambda _, task: run(table[task], parts[task]), None, tasks, workers=self.workers)
+        if len(table) == len(self.sizes):
             return parts
         sums = layout.new_sums(len(self.sizes), self.k, matrix)
         sums[:, layout.SUM_SCALARS, layout.NEAREST] = np.inf
-        pieces.merge_sums(parts, divided[:, 0].copy(), sums)
+        pieces.merge_sums(parts, table[:, 0].copy(), sums)
         return sums
 
     @cached_property
-    def divided(self) -> tuple[Array, list[slice]]:
+    def _pieces(self) -> tuple[Array, list[slice]]:
         return divide(self.sizes, self.k)
 
 
@@ -199,13 +201,18 @@ class Striped(LocalRows):
         return centred_by_passes(self, sums_about, whiteners, scales)
 
     def _by_pieces(self, run: Callable[[Array, Array], None], matrix: bool = True) -> Array:
-        whole, size = _whole_groups(self.sizes.tobytes(), 1), self.sizes[0]
+        def run_task(shared: tuple[Array, Array], task: slice) -> None:
+            table, sums = shared
+            run(table[task], sums[task])
+
+        whole = _whole_groups(self.sizes.tobytes(), 1)
+        size = self.sizes[0]
         tasks = runs(np.full(len(whole), self.stripe * costs.per_row(self.k)), costs.TASK)
         sums = layout.new_sums(len(whole), self.k, matrix)
         for first in range(0, size, self.stripe):
             own = whole + np.array([0, first, min(first + self.stripe - size, 0), first])
             part = np.zeros_like(sums)
-            run_tasks(lambda x, t: run(x[0][t], x[1][t]), (own, part), tasks, workers=self.workers)
+            run_tasks(run_task, (own, part), tasks, workers=self.workers)
             sums += part
         return sums
 
@@ -218,9 +225,14 @@ class Stack(LocalRows):
     """A flag that makes the kernels return early."""
 
     def __init__(self, groups: Groups, segments: Array, sizes: Array, stop: Array) -> None:
-        self.groups, self.k, self.workers, self.stop = groups, groups.k, 1, stop
+        self.groups = groups
+        self.k = groups.k
+        self.workers = 1
+        self.stop = stop
         self.segments = segments if segments.ndim == 2 else segments.reshape(-1, segments.shape[2])
-        self.sizes, self.sets, self.n = sizes, len(self.segments) // len(sizes), sum(sizes.tolist())
+        self.sizes = sizes
+        self.sets = len(self.segments) // len(sizes)
+        self.n = sum(sizes.tolist())
         self.scratch = layout.new_scratch(len(sizes), self.k)
         self.values = np.zeros(self.sets * self.n + start.PROBES)
         self.whole = _whole_groups(sizes.tobytes(), self.sets)
@@ -232,11 +244,12 @@ class Stack(LocalRows):
         by_set = self.segments.reshape(self.sets, len(self.sizes), -1)
         return Stack(self.groups, by_set[sets], self.sizes, self.stop)
 
-    def _room(self) -> Array:
+    def _new_values(self) -> Array:
         return self.values
 
     def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
-        sums, buffer = layout.new_sums(len(places), self.k), self.scratch[3]
+        sums = layout.new_sums(len(places), self.k)
+        buffer = self.scratch[3]
         pieces.sweep_pieces(
             mode, self.whole, self.segments, places, whiteners, values, sums, buffer
         )
@@ -250,15 +263,13 @@ class Stack(LocalRows):
 
 @lru_cache(maxsize=16)
 def _whole_groups(sizes: bytes, sets: int) -> Array:
-    """One piece for each group."""
+    """A table of pieces as from `divide`, with one piece for each group."""
     counts = np.frombuffer(sizes * sets, np.int64)
-    divided = np.zeros((len(counts), 4), np.int64)
-    divided[:, 0], divided[:, 2], divided[1:, 3] = (
-        np.arange(len(counts)),
-        counts,
-        counts[:-1].cumsum(),
-    )
-    return divided
+    table = np.zeros((len(counts), 4), np.int64)
+    table[:, 0] = np.arange(len(counts))
+    table[:, 2] = counts
+    table[1:, 3] = counts[:-1].cumsum()
+    return table
 
 
 @dataclass(slots=True)
@@ -278,13 +289,15 @@ class LocalDistances(Distances):
         return found
 
     def separate(self) -> None:
-        m, sets, own = len(self.rows.sizes), self.rows.sets, self.values[: self.rows.sets * self.n]
+        m = len(self.rows.sizes)
+        sets = self.rows.sets
+        own = self.values[: self.rows.sets * self.n]
         own[:] = separated(own, np.tile(np.arange(m), sets), np.tile(self.rows.sizes, sets), m)
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
         self._score(scorers, reports)
         rows, whiteners = self.rows, self.whiteners
-        if not self.rough:
+        if not self.in_float32:
             return rows.run(sweep.SCORES, self.places, whiteners, self.values)
         sums = rows.run(sweep.SCORES, self.places, whiteners.astype(np.float32), self.values)
         # Signs have length 1, so a trace is the sum of the scores that are not on the anchor.
@@ -301,9 +314,10 @@ class LocalDistances(Distances):
             return
         self._score(scorers, reports)
         for part in rows.runs_of_groups():
-            own, values = rows.select(part), self.values[rows.sizes[: part.start].sum() :]
-            frames = whiteners[part] if len(whiteners) > 1 else whiteners
-            yield own.run(sweep.SCORES, self.places[part], frames, values)
+            own = rows.select(part)
+            values = self.values[rows.sizes[: part.start].sum() :]
+            own_whiteners = whiteners[part] if len(whiteners) > 1 else whiteners
+            yield own.run(sweep.SCORES, self.places[part], own_whiteners, values)
 
     def _score(self, scorers: Sequence[Scorer], reports: Array) -> None:
         score_in_place(self.values, scorers[0], reports[0], self.rows.workers)
@@ -316,7 +330,8 @@ class StackDistances(LocalDistances):
         return values.take(wanted, 1)
 
     def _score(self, scorers: Sequence[Scorer], reports: Array) -> None:
-        chosen, scratch = counting(len(reports)), new_rank_scratch(self.n)
+        chosen = counting(len(reports))
+        scratch = new_rank_scratch(self.n)
         for scorer in set(scorers) if len(scorers) > 1 else scorers:
             if len(scorers) > 1:
                 chosen = np.flatnonzero([own == scorer for own in scorers])

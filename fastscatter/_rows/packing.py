@@ -44,9 +44,11 @@ def pack(segments: Array, k: int, workers: int | None) -> tuple[Array, Array]:
     values = np.empty((sizes.sum(), k), f"f{segments[0, ITEM_SIZE]}")
     packed = describe([Block(values, None, sizes)])
     # Shuffled groups have a stripe in the same part of their array, which is then fetched once.
-    stripes, parts = max(values.nbytes // _STRIPE_BYTES, _TASKS), [slice(None)]
+    stripes = max(values.nbytes // _STRIPE_BYTES, _TASKS)
+    parts = [slice(None)]
     if len(sizes) > _TASKS and segments[0, COLUMN_STRIDE] == 1:  # whole rows, which share no lines
-        stripes, parts = 1, runs(sizes, len(values) / _TASKS)
+        stripes = 1
+        parts = runs(sizes, len(values) / _TASKS)
 
     def run(_: None, task: tuple[slice, int]) -> None:
         pack_rows(segments[task[0]], k, task[1], stripes, packed[task[0]])

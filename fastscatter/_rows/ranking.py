@@ -32,7 +32,8 @@ def rank_jobs(bucketed: Array, jobs: Array, n: int, tie: float, workers: int | N
 
     A row has what the kernel `rank_buckets` reports, and the two middle values if they are there.
     """
-    found, used = np.zeros((len(jobs), 7)), np.flatnonzero(jobs[:, 1])
+    found = np.zeros((len(jobs), 7))
+    used = np.flatnonzero(jobs[:, 1])
     for column, middle in ((5, (n - 1) // 2), (6, n // 2)):
         for j in np.flatnonzero((jobs[:, 3] <= middle) & (middle < jobs[:, 3] + jobs[:, 1])):
             start, size, tied, below = jobs[j]
@@ -41,7 +42,8 @@ def rank_jobs(bucketed: Array, jobs: Array, n: int, tie: float, workers: int | N
                 found[j, column] = bucket[middle - below]
 
     def run(_: None, part: slice) -> None:
-        own, reports = jobs[used[part]], np.empty((part.stop - part.start, 5))
+        own = jobs[used[part]]
+        reports = np.empty((part.stop - part.start, 5))
         scratch = new_rank_scratch(int(own[own[:, 2] == 0, 1].max(initial=0)))
         rank_buckets(bucketed, own, tie, scratch, reports)
         found[used[part], :5] = reports
@@ -53,7 +55,9 @@ def rank_jobs(bucketed: Array, jobs: Array, n: int, tie: float, workers: int | N
 
 def settle(found: Array, sizes: Array, report: Array) -> Array:
     """Complete the report, and return the mid-ranks of each bucket's first and last run."""
-    stops, used, ends = sizes.cumsum(), sizes > 0, np.zeros((len(sizes), 2))
+    stops = sizes.cumsum()
+    used = sizes > 0
+    ends = np.zeros((len(sizes), 2))
     homes = stops.searchsorted([(stops[-1] - 1) // 2, stops[-1] // 2], side="right")
     # A tied bucket gives no middle value: its least stands for all.
     report[SCALE] = np.maximum(found[homes, [5, 6]], found[homes, 0]).sum() / 2
@@ -71,7 +75,8 @@ def _join_runs(reports: Array, starts: Array, sizes: Array, tie: float) -> tuple
     opens = np.ones(len(lows), dtype=bool)
     opens[1::2] = first_run < sizes
     opens[2::2] = least[1:] - greatest[:-1] > tie * least[1:]
-    lows, highs = lows[opens], highs[np.append(opens[1:], True)]
+    lows = lows[opens]
+    highs = highs[np.append(opens[1:], True)]
     lengths = highs - lows
     ranks = ((lows + highs + 1) / 2)[np.cumsum(opens) - 1]
     return ranks.reshape(-1, 2), int(tied_inside.sum() + lengths[lengths >= LONG_RUN].sum())

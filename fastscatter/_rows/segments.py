@@ -1,4 +1,4 @@
-"""Describing rows to the kernels by address, and cutting them into pieces of similar work."""
+"""Describing rows to the kernels by address, and dividing them into pieces of similar work."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -31,14 +31,17 @@ def describe(blocks: Sequence[Block]) -> Array:
     records: list[int] = []
     for values, index, _ in blocks:
         size = values.itemsize
-        (rows, k), (down, across) = values.shape[-2:], values.strides[-2:]
-        down, across = down // size, across // size
+        (rows, k) = values.shape[-2:]
+        (down, across) = values.strides[-2:]
+        down = down // size
+        across = across // size
         extent = (rows - 1) * down + (k - 1) * across + 1
         where, taken = (0, rows) if index is None else (index.ctypes.data, len(index))
         records += values.ctypes.data, extent, size, down, across, where, 1, taken
     segments = np.array(records, np.int64).reshape(-1, SEGMENT_FIELDS)
     if len(blocks) == 1 and len(sizes := blocks[0].sizes) > 1:
-        segments, before = segments.repeat(len(sizes), axis=0), sizes.cumsum() - sizes
+        segments = segments.repeat(len(sizes), axis=0)
+        before = sizes.cumsum() - sizes
         segments[:, COUNT] = sizes
         if where:
             segments[:, INDEX] += 8 * before
@@ -69,15 +72,16 @@ def thin(segments: Array, steps: Array) -> Array:
 
 
 def runs(work: Array, target: float) -> list[slice]:
-    """Consecutive items, gathered into runs of about `target` work."""
+    """Slices of consecutive items, each with about `target` work."""
     shares = (work.cumsum() - work / 2) // target
     edges = [0, *(np.flatnonzero(shares[1:] != shares[:-1]) + 1).tolist(), len(work)]
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def divide(sizes: Array, k: int) -> tuple[Array, list[slice]]:
-    """Pieces (group, start, stop, position among all rows), and the runs of them that are tasks."""
-    n, row = int(sizes.sum()), costs.per_row(k)
+    """Pieces (group, start, stop, position among all rows), and a slice of them for each task."""
+    n = int(sizes.sum())
+    row = costs.per_row(k)
     target = min(max(n * row / _TASKS, _LEAST_TASK), _MOST_TASK)
     target = max(target, n * row / max(_MOST_CELLS // (k + 3) ** 2, 2))
     counts = np.maximum(np.rint(sizes * (row / target)), 1).astype(np.int64)

@@ -21,13 +21,17 @@ def order_statistics(values: Array, wanted: Array, *, workers: int | None) -> Ar
     if n <= _SORT_UP_TO or len(wanted) > _MOST_SIFTS:
         return np.sort(values)[wanted]
     size = 8 * math.isqrt(n)
-    sample, margin = np.sort(scattered(values, size)), 2 * math.isqrt(size)  # 4 standard errors
+    sample = np.sort(scattered(values, size))
+    margin = 2 * math.isqrt(size)  # 4 standard errors
     sample = np.concatenate([np.zeros(margin), sample, np.full(margin, np.inf)])
-    found, cells = np.empty(len(wanted)), wanted * size // n
+    found = np.empty(len(wanted))
+    cells = wanted * size // n
     while (cells >= 0).any():
         own = cells >= max(cells.max() - 1, 0)  # neighbouring positions share a pass
-        low, high = sample[cells.max()], sample[cells.max() + 2 * margin]
-        found[own], cells[own] = _between(values, wanted[own], low, high, workers), -1
+        low = sample[cells.max()]
+        high = sample[cells.max() + 2 * margin]
+        found[own] = _between(values, wanted[own], low, high, workers)
+        cells[own] = -1
     return found
 
 
@@ -35,15 +39,15 @@ def _between(values: Array, wanted: Array, low: float, high: float, workers: int
     """One pass that keeps only the values between two bounds, which should enclose the answers."""
 
     def run(_: None, first: int) -> tuple[tuple[int, ...], Array]:
-        room = np.empty(_SIFTED)
-        counts = sift(values[first : first + _SIFTED], low, high, room)
-        return counts, room[: counts[2]].copy()
+        buffer = np.empty(_SIFTED)
+        counts = sift(values[first : first + _SIFTED], low, high, buffer)
+        return counts, buffer[: counts[2]].copy()
 
     found = run_tasks(run, None, range(0, len(values), _SIFTED), workers=workers)
     ends = np.sum([counts for counts, _ in found], axis=0).cumsum()
     if wanted.min() < ends[0] or wanted.max() >= ends[3]:  # the sample misled
         return np.partition(values, wanted)[wanted]
     kept = np.concatenate([[low, high], *(part for _, part in found)])
-    places = np.clip(wanted - ends[1] + 1, 0, len(kept) - 1)
-    kept.partition(places)
-    return kept[places]
+    positions = np.clip(wanted - ends[1] + 1, 0, len(kept) - 1)
+    kept.partition(positions)
+    return kept[positions]

@@ -11,7 +11,10 @@ _SPAN = 2000.0  # more than the range of the logarithms of float64
 
 
 def separated(distances: Array, groups: Array, sizes: Array, m: int) -> Array:
-    """For runs of `sizes` distances from these of m groups. The intervals lie about m to 2m - 1."""
+    """Move the distances of group g, one of m, to an interval around m + g.
+
+    The first ``sizes[0]`` distances belong to ``groups[0]``, and so on.
+    """
     values = np.log(np.clip(distances, 1e-300, 1e300))
     values /= _SPAN
     values += (m + groups).repeat(sizes)
@@ -19,6 +22,7 @@ def separated(distances: Array, groups: Array, sizes: Array, m: int) -> Array:
 
 
 def restored(values: Array) -> Array:
+    """Undo `separated`."""
     return np.exp((values - np.rint(values)) * _SPAN)
 
 

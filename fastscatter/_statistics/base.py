@@ -1,4 +1,4 @@
-"""What a named test supplies to the engine."""
+"""The interface of a test statistic, and the record of its value on some data."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -27,20 +27,20 @@ class Measurement:
 
     fitted: Fitted
     values: Array  # (sets, 3): the statistic, its scale part and its shape part
-    matrices: Array  # (sets, m, k, k), in working coordinates
+    matrices: Array  # (sets, m, k, k), in whitened coordinates
     weights: Any = None  # (sets, 2, m), as in GroupMatrices, or None
     details: dict[str, Any] = field(default_factory=dict)
     """Further fields of the result: a list or an array over data sets for each."""
     spreads: Any = None  # (sets, m), as in GroupMatrices, or None
-    own_frames: Any = None  # (sets × m, k, k), where the groups' spreads may differ
+    own_whiteners: Any = None  # (sets × m, k, k), where the groups' spreads may differ
 
     @property
-    def frames(self) -> Array:
-        """The whiteners under which residuals are alike in all groups: one for all, or each's."""
-        return self.fitted.whiteners if self.own_frames is None else self.own_frames
+    def whiteners(self) -> Array:
+        """Those that make the residuals alike in all groups: a common one, or one for each."""
+        return self.fitted.whiteners if self.own_whiteners is None else self.own_whiteners
 
     def some_sets(self, sets: Array) -> "Measurement":
-        """What the blocks of these data sets need: their fits, whiteners and details."""
+        """The fits, whiteners and details of some data sets, which is all that blocks need."""
         count = len(self.values)
 
         def rows_of(array: Array) -> Array:
@@ -48,8 +48,8 @@ class Measurement:
 
         fitted = Fitted(*(rows_of(getattr(self.fitted, name)) for name in Fitted.__slots__))
         details = {name: np.asarray(own)[sets] for name, own in self.details.items()}
-        own_frames = None if self.own_frames is None else rows_of(self.own_frames)
-        return replace(self, fitted=fitted, details=details, own_frames=own_frames)
+        own_whiteners = None if self.own_whiteners is None else rows_of(self.own_whiteners)
+        return replace(self, fitted=fitted, details=details, own_whiteners=own_whiteners)
 
 
 class Statistic(ABC):
@@ -59,7 +59,9 @@ class Statistic(ABC):
     hypothesis = "equal"
     combine = "sum"
     takes_blocks = False
+    """Whether it has `block_features`."""
     takes_stacks = True
+    """Whether `measure` takes many data sets at once."""
     of_signs = False
     """The matrices are rank-score matrices, not covariances."""
 
@@ -73,7 +75,7 @@ class Statistic(ABC):
         return None
 
     def fallback(self) -> "Statistic | None":
-        """What to use, unasked, where this statistic's fit does not exist."""
+        """The statistic to try automatically where this one's fit does not exist."""
         return None
 
     def on_columns(self, kept: Array) -> "Statistic":
@@ -85,7 +87,7 @@ class Statistic(ABC):
         return Fitted.zeros(sets, m, k)
 
     def is_slow(self, cost: float) -> bool:
-        """Whether one compiled call of this usual cost can outlast a user's patience."""
+        """Whether a call that usually has this cost can run so long that it must heed Ctrl-C."""
         return False
 
     def degrees(self, m: int, k: int) -> tuple[int, int, int]:
@@ -98,16 +100,16 @@ class Statistic(ABC):
         return special.chdtrc(_as_floats(self.degrees(len(sizes), k)), values)
 
     def df_denominator(self, sizes: Array, k: int) -> float | None:
-        """Only where the asymptotic law is F."""
+        """The second degrees of freedom, where the asymptotic distribution is F."""
         return None
 
     def cautions(self, reports: Array, groups: Groups, method: str) -> list[Caution]:
-        """Doubts about the data sets with these reports, under that way to a p-value."""
+        """The warnings for data sets with these fits, whose p-values come from `method`."""
         return []
 
     def pool(self, rows: Rows, measured: Measurement) -> Array:
         """The residuals that a resample draws from."""
-        return rows.residuals(measured.fitted.places, measured.frames)
+        return rows.residuals(measured.fitted.places, measured.whiteners)
 
     def room(self, rows: Rows, measured: Measurement) -> Room:
         """How many blocks `block_features` can afford."""
@@ -118,12 +120,13 @@ class Statistic(ABC):
         return self.combine
 
     def adopt_blocks(self, measured: Measurement, blocks: list[Any]) -> None:
-        """For a statistic that has no value of its own apart from the blocks' values."""
+        """Take the blocks' statistic as the value, for a test that has no other."""
         return None
 
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
-        """(sets, blocks, features), for groups of `counts` blocks. The first is the scale part's.
+        """The features (sets, blocks, width) of groups that have `counts` blocks.
 
+        The first feature makes the scale part, and the others the shape part.
         Apart from the shape and the scale of `measured`, nothing may depend on a block's group.
         """
         raise NotImplementedError(f"{self.title} has no block form.")
@@ -134,7 +137,7 @@ class Statistic(ABC):
 
     @abstractmethod
     def measure(self, rows: Rows) -> Measurement:
-        """One data set of any size, or many small ones. Failure is a status."""
+        """The statistic of one data set, or of a stack. A failed fit sets its status."""
 
     @abstractmethod
     def blank(self, fitted: Fitted, m: int) -> Measurement:
@@ -150,4 +153,4 @@ class Statistic(ABC):
 
     @abstractmethod
     def explain(self, rows: Rows, fitted: Fitted) -> DegenerateDataError:
-        """Why finite data gave a status worse than EXHAUSTED."""
+        """The error that says why the fit failed on finite data."""

@@ -58,20 +58,23 @@ class GaussianStatistic(Statistic):
         return measured
 
     def measure(self, rows: Rows) -> Measurement:
-        form, sizes, divisors = self.form, rows.sizes, rows.sizes - float(self.unbiased)
+        form = self.form
+        sizes = rows.sizes
+        divisors = rows.sizes - float(self.unbiased)
         last = _LAST_STAGE.get(form, covariances.DISTANCES)
-        fitted, (frames, matrices, powers) = fit_covariances(
-            rows, divisors, last, self.standardised
-        )
-        measured, squares = self.blank(fitted, len(sizes)), np.empty((2, rows.k, rows.k))
-        measured.matrices, values = matrices, measured.values
+        fitted, found = fit_covariances(rows, divisors, last, self.standardised)
+        whiteners, matrices, powers = found
+        measured = self.blank(fitted, len(sizes))
+        scratch = np.empty((2, rows.k, rows.k))
+        measured.matrices = matrices
+        values = measured.values
         if form == gaussian.LIKELIHOOD:
-            gaussian.likelihood_statistics(fitted.whiteners, frames, divisors, values, squares)
+            gaussian.likelihood_statistics(fitted.whiteners, whiteners, divisors, values, scratch)
             return measured
         kappas = np.zeros((rows.sets, len(sizes)))
         results = kappas, measured.weights, values
         gaussian.wald_statistics(
-            form, powers, sizes, divisors, matrices, fitted.reports, results, squares[0]
+            form, powers, sizes, divisors, matrices, fitted.reports, results, scratch[0]
         )
         if measured.details:
             common = form == gaussian.COMMON_KURTOSIS
@@ -82,8 +85,8 @@ class GaussianStatistic(Statistic):
         whiteners = measured.fitted.whiteners
         places = measured.fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
         if not blocks.is_stack:
-            runs = blocks.runs_of_groups()
-            sums: Any = (blocks.select(run).moments(places[run], whiteners) for run in runs)
+            chunks = blocks.runs_of_groups()
+            sums: Any = (blocks.select(own).moments(places[own], whiteners) for own in chunks)
         else:
             sums = [blocks.moments(places, whiteners)]
         matrices = matrices_of(sums, blocks, places, whiteners, centre=True)
@@ -146,8 +149,10 @@ class BoxStatistic(GaussianStatistic):
 
 def _box_constants(sizes: Array, k: int) -> tuple[float, float, int, float]:
     """Box's c1, c2 - c1², and the two degrees of freedom."""
-    m, free = len(sizes), sizes - 1.0
+    m = len(sizes)
+    free = sizes - 1.0
     c1 = ((1 / free).sum() - 1 / free.sum()) * (2 * k * k + 3 * k - 1) / (6 * (k + 1) * (m - 1))
     c2 = ((1 / free**2).sum() - 1 / free.sum() ** 2) * (k - 1) * (k + 2) / (6 * (m - 1))
-    gap, df1 = float(c2 - c1 * c1), (m - 1) * k * (k + 1) // 2
+    gap = float(c2 - c1 * c1)
+    df1 = (m - 1) * k * (k + 1) // 2
     return float(c1), gap, df1, (df1 + 2) / abs(gap) if gap else math.inf

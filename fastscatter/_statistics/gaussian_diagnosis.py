@@ -18,12 +18,13 @@ from .._util.typing import Array
 
 def check_sizes(groups: Groups, form: int) -> None:
     check_matrices(groups)
-    sizes, k = groups.sizes.tolist(), groups.k
+    sizes = groups.sizes.tolist()
+    k = groups.k
     m, n = len(sizes), sum(sizes)
     if min(sizes) == 1:
         check_lone_rows(groups)
     if n - m < k:
-        raise too_few_in_all(groups, spent=True)
+        raise too_few_in_all(groups, fits_locations=True)
     if form == gaussian.LIKELIHOOD and min(sizes) <= k:
         need = f"The determinant of a group's covariance in k = {k} dimensions needs more than {k}"
         raise too_small(groups, k + 1, f"{need} rows")
@@ -43,7 +44,8 @@ def doubt_chi_square(groups: Groups) -> list[Caution]:
 
 def explain(rows: Rows, report: Array, form: int) -> DegenerateDataError:
     """Why finite data gave this report."""
-    status, culprit = int(report[layout.STATUS]), int(report[layout.CULPRIT])
+    status = int(report[layout.STATUS])
+    culprit = int(report[layout.CULPRIT])
     where = name_group(rows.groups, culprit) if culprit >= 0 else "the pooled residuals"
     label = rows.groups.labels[culprit] if culprit >= 0 else None
     if status == layout.CONCENTRATED and form == gaussian.SEPARATE_KURTOSIS:

@@ -9,7 +9,7 @@ from fastscatter_kernels.statistics.aggregate import rank_statistics
 
 from .._fit import diagnosis
 from .._fit.fitted import Fitted
-from .._fit.float32 import may_score_rough
+from .._fit.float32 import may_score_in_float32
 from .._fit.robust import Model
 from .._input.groups import Groups
 from .._parallel import costs
@@ -67,24 +67,32 @@ class RankStatistic(Statistic):
 
     def blank(self, fitted: Fitted, m: int) -> Measurement:
         sets, k, _ = fitted.whiteners.shape
-        arrays = np.zeros((sets, 3)), np.zeros((sets, m, k, k)), np.zeros((sets, 2, m))
-        details = {"score": [self.score and self.score.name] * sets}
-        details["location"] = [_LOCATIONS[self.model.rule]] * sets
-        return Measurement(fitted, *arrays, details, np.zeros((sets, m)))
+        details = {
+            "score": [self.score and self.score.name] * sets,
+            "location": [_LOCATIONS[self.model.rule]] * sets,
+        }
+        return Measurement(
+            fitted,
+            values=np.zeros((sets, 3)),
+            matrices=np.zeros((sets, m, k, k)),
+            weights=np.zeros((sets, 2, m)),
+            details=details,
+            spreads=np.zeros((sets, m)),
+        )
 
     def measure(self, rows: Rows) -> Measurement:
         rows = self.model.suit(rows)
         fitted = self.model.fit(rows)
         if not fitted.all_failed:
             distances = rows.distances(fitted.places, fitted.whiteners, fitted.reports)
-        if fitted.all_failed:
+        if fitted.all_failed:  # the distances, too, can fail
             return self.blank(fitted, len(rows.sizes))
         scores = [self.score] if self.score else self._choose_scores(distances, rows)
         measured = self.blank(fitted, len(rows.sizes))
-        if not self.model.standardised:  # nobody reads those of a resample
+        if not self.model.standardised:  # a resample needs no spreads
             measured.spreads = distances.typical()
         if not rows.is_stack:
-            distances.rough = may_score_rough(rows.n, fitted.whiteners, fitted.places)
+            distances.in_float32 = may_score_in_float32(rows.n, fitted.whiteners, fitted.places)
         scorers = [Scorer(score, rows.k, rows.n) for score in scores]
         sums = distances.scored_sums(scorers, fitted.reports)
         if self.score is None:
@@ -95,16 +103,19 @@ class RankStatistic(Statistic):
 
     def aggregate(self, sums: Array, rows: Rows, per_row: list, measured: Measurement) -> None:
         """From the groups' sums to their matrices and (5.5)."""
-        fitted, results = measured.fitted, (measured.weights, measured.matrices, measured.values)
-        frames, weights, scratch = measured.frames, np.array(per_row), fitted.roots[0]
-        rank_statistics(sums, rows.sizes, fitted.places, frames, weights, results, scratch)
+        fitted, whiteners = measured.fitted, measured.whiteners
+        weights = np.array(per_row)
+        results = measured.weights, measured.matrices, measured.values
+        scratch = fitted.roots[0]
+        rank_statistics(sums, rows.sizes, fitted.places, whiteners, weights, results, scratch)
         fitted.describe()
 
     def combined(self, values: Array, m: int, k: int) -> Array:
         """Under Fisher's rule, replace Q in place by the parts' combination."""
         if self.combine == "sum":
             return values
-        return combined(values, np.array([[df / 2, 0, 2] for df in self.degrees(m, k)[1:]]))
+        chi_squares = [[df / 2, 0, 2] for df in self.degrees(m, k)[1:]]  # as Gamma laws
+        return combined(values, np.array(chi_squares))
 
     def degrees(self, m: int, k: int) -> tuple[int, int, int]:
         df, scale, shape = Statistic.degrees(self, m, k)
@@ -115,8 +126,11 @@ class RankStatistic(Statistic):
         return [adaptive.CANDIDATES[i] for i in adaptive.choose(quantiles, rows.n, rows.k)]
 
     def block_features(self, blocks: Rows, counts: Array, measured: Measurement) -> Array:
-        fitted, reports, k = measured.fitted, measured.fitted.reports.copy(), blocks.k
-        whiteners, scales = fitted.whiteners, fitted.working_scales().repeat(len(blocks.sizes))
+        fitted = measured.fitted
+        reports = measured.fitted.reports.copy()
+        k = blocks.k
+        whiteners = fitted.whiteners
+        scales = fitted.working_scales().repeat(len(blocks.sizes))
         scores = [self.chosen_score(measured, b) for b in range(1 if self.score else blocks.sets)]
         shape = whiteners[0], fitted.roots[0]
         if self.model.rule != layout.KNOWN and rank_blocks.is_suited(blocks, *shape):
@@ -127,14 +141,16 @@ class RankStatistic(Statistic):
         return features_of(matrices, blocks, np.array([score.weights(k) for score in scores]))
 
     def block_distances(
-        self, blocks: Rows, counts: Array, fitted: Fitted, frames: Array, scales: Array
+        self, blocks: Rows, counts: Array, fitted: Fitted, whiteners: Array, scales: Array
     ) -> Distances:
+        """Each row's distance from its block's centre, or from its group's known location."""
         if self.model.rule != layout.KNOWN:
-            return blocks.centred_distances(frames, scales)
+            return blocks.centred_distances(whiteners, scales)
         places = fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
-        return blocks.distances(places, frames, fitted.reports.copy())
+        return blocks.distances(places, whiteners, fitted.reports.copy())
 
     def chosen_score(self, measured: Measurement, which: int = 0) -> Score:
+        """The score that was given, or else the one chosen for a data set."""
         name = measured.details["score"][which]
         return self.score or next(score for score in adaptive.CANDIDATES if score.name == name)
 

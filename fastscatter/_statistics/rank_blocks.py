@@ -41,8 +41,10 @@ def _spreads(root: Array) -> Array:
 def block_features(
     blocks: Rows, whitener: Array, root: Array, scale: float, score: Score, report: Array
 ) -> Array:
-    """As `features.features_of` gives them. `scale` is the typical whitened distance."""
-    k, size, spreads = blocks.k, int(blocks.sizes[0]), _spreads(root)
+    """The features, laid out as by `features_of`. `scale` is the typical whitened distance."""
+    k = blocks.k
+    size = int(blocks.sizes[0])
+    spreads = _spreads(root)
     whitened = np.empty((len(blocks.sizes), k, size), np.float32)
     distances = np.empty((len(whitened), size))
     factors = (np.sqrt(k) / (scale * spreads))[None]
@@ -66,7 +68,7 @@ def block_features(
 
 
 def _centre(y: Array) -> Array:
-    """In place, by the steps of the kernels' `centres`. Returns the distances."""
+    """Centre each block in place, as the kernels' `centres` does. Returns the distances."""
     _, k, size = y.shape
     y -= y @ np.full((size, 1), 1 / size, np.float32)
     moving = np.ones((len(y), 1, 1), bool)
@@ -84,13 +86,15 @@ def _fill_shapes(
     shapes: Array, whitened: Array, factors: Array, weight: float, _: Array, part: slice
 ) -> None:
     """The traceless part of each block's Σ f y y', with entries off the diagonal counted twice."""
-    y, own, k = whitened[part], factors[part].astype(np.float32), whitened.shape[1]
-    places, diagonal = triangle(k)
+    y = whitened[part]
+    own = factors[part].astype(np.float32)
+    k = whitened.shape[1]
+    positions, diagonal = triangle(k)
     if own.min() >= 0:
         y *= np.sqrt(own)[:, None]
         found = products(y)
     else:  # a user's score may be negative
-        found = ((y * own[:, None]) @ y.mT).reshape(len(y), -1).take(places, axis=1)
+        found = ((y * own[:, None]) @ y.mT).reshape(len(y), -1).take(positions, axis=1)
     squares = found[:, diagonal]
     found[:, diagonal] = (squares - squares.mean(axis=1, keepdims=True)) / np.sqrt(2)
     np.multiply(found, np.float32(np.sqrt(2) * weight), out=shapes[part])

@@ -29,6 +29,7 @@ def times_lower(lower: Array, z: Array, out: Array | None = None) -> Array:
     out = np.empty_like(z) if out is None else out
     step = max(-(-len(lower) // 4), 64)
     for first in range(0, len(lower), step):
-        strip, stop = slice(first, first + step), first + step
+        strip = slice(first, first + step)
+        stop = first + step
         np.matmul(lower[strip, :stop], z[:, :stop], out=out[:, strip])
     return out

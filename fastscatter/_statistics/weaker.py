@@ -38,15 +38,15 @@ class ProportionalStatistic(RankStatistic):
 
     def blank(self, fitted: Fitted, m: int) -> Measurement:
         measured = super().blank(fitted, m)
-        measured.own_frames = fitted.whiteners.repeat(m, axis=0)
+        measured.own_whiteners = fitted.whiteners.repeat(m, axis=0)
         return measured
 
     def measure(self, rows: Rows) -> Measurement:
         rows = self.model.suit(rows)
         measured = self._fit(rows)
-        fitted, frames = measured.fitted, measured.own_frames
+        fitted, whiteners = measured.fitted, measured.own_whiteners
         if not fitted.all_failed:
-            distances = rows.distances(fitted.places, frames, fitted.reports)
+            distances = rows.distances(fitted.places, whiteners, fitted.reports)
         if fitted.all_failed:
             return measured
         scorer = self._rank_within(distances, rows, fitted.reports)
@@ -55,14 +55,16 @@ class ProportionalStatistic(RankStatistic):
         sums = distances.scored_sums([scorer], fitted.reports)
         fitted.reports[:, layout.SCALE] = np.exp(np.log(medians) @ rows.sizes / rows.n)
         self.aggregate(sums, rows, [(0.0, self.score.weights(rows.k)[1])], measured)
-        measured.values[:, 0], measured.values[:, 1] = measured.values[:, 2], 0.0
-        frames /= np.where(medians > 1e-290, medians, 1.0).reshape(-1, 1, 1)
+        measured.values[:, 0] = measured.values[:, 2]  # the shape part is the whole statistic
+        measured.values[:, 1] = 0.0
+        whiteners /= np.where(medians > 1e-290, medians, 1.0).reshape(-1, 1, 1)
         return measured
 
     def _fit(self, rows: Rows) -> Measurement:
         return self.blank(self.model.fit(rows), len(rows.sizes))
 
     def _rank_within(self, distances: Distances, rows: Rows, reports: Array) -> ScorerWithin:
+        """Have the distances ranked within each group, and return the scorer for such ranks."""
         distances.separate()
         reports[:, layout.TIE] = within.tie_after(reports[:, layout.TIE], len(rows.sizes))
         return ScorerWithin(self.score, rows.k, tuple(rows.sizes.tolist()))
@@ -74,16 +76,16 @@ class ProportionalStatistic(RankStatistic):
     def _block_matrices(
         self, blocks: Rows, counts: Array, measured: Measurement
     ) -> Iterable[Array]:
-        frames = measured.own_frames.repeat(np.tile(counts, blocks.sets), axis=0)
-        return self._matrices_under(frames, blocks, counts, measured.fitted)
+        whiteners = measured.own_whiteners.repeat(np.tile(counts, blocks.sets), axis=0)
+        return self._matrices_under(whiteners, blocks, counts, measured.fitted)
 
     def _matrices_under(
-        self, frames: Array, blocks: Rows, counts: Array, fitted: Fitted
+        self, whiteners: Array, blocks: Rows, counts: Array, fitted: Fitted
     ) -> Iterable[Array]:
         reports = fitted.reports.copy()
-        distances = self.block_distances(blocks, counts, fitted, frames, np.ones(len(frames)))
+        distances = self.block_distances(blocks, counts, fitted, whiteners, np.ones(len(whiteners)))
         sums = distances.scored_runs([self._rank_within(distances, blocks, reports)], reports)
-        return matrices_of(sums, blocks, distances.places, frames, centre=False)
+        return matrices_of(sums, blocks, distances.places, whiteners, centre=False)
 
 
 @dataclass
@@ -102,18 +104,20 @@ class CorrelationStatistic(ProportionalStatistic):
         return df, 0, df
 
     def _fit(self, rows: Rows) -> Measurement:
-        (fitted, own), m, k = self.model.fit_apart(rows), len(rows.sizes), rows.k
+        m, k = len(rows.sizes), rows.k
+        fitted, own = self.model.fit_apart(rows)
         if fitted.all_failed:
             return self.blank(fitted, m)
         shapes = own.shapes.reshape(rows.sets, m, k, k)
         shapes[fitted.failed | ~np.isfinite(shapes).all(axis=(1, 2, 3))] = np.eye(k)
         spreads = np.sqrt(shapes.diagonal(axis1=2, axis2=3))[..., None, :]
         pooled = np.einsum("g,sgij->sij", rows.sizes / rows.n, shapes / spreads / spreads.mT)
-        fitted.whiteners[:] = np.tril(np.linalg.inv(np.linalg.cholesky(pooled + 1e-14 * np.eye(k))))
+        root = np.linalg.cholesky(pooled + 1e-14 * np.eye(k))
+        fitted.whiteners[:] = np.tril(np.linalg.inv(root))
         fitted.reports[:, layout.TIE] = min(1e-10, 1e-3 / rows.n)
         measured = self.blank(fitted, m)
         units = np.where(fitted.failed.repeat(m), 1.0, own.reports[:, layout.SCALE])
-        measured.own_frames /= spreads.reshape(-1, 1, k) * units[:, None, None]
+        measured.own_whiteners /= spreads.reshape(-1, 1, k) * units[:, None, None]
         return measured
 
     def aggregate(self, sums: Array, rows: Rows, per_row: list, measured: Measurement) -> None:
@@ -129,37 +133,42 @@ class CorrelationStatistic(ProportionalStatistic):
 
         They start as standard deviations, and the scored signs then make them robust.
         """
-        fitted, owners, k = measured.fitted, np.tile(counts, blocks.sets), blocks.k
-        root, inverse, by_set = fitted.roots[:, None], fitted.whiteners[:, None], (-1, counts.sum())
-        frames = measured.own_frames.repeat(owners, axis=0).reshape(*by_set, k, k)
-        factors = (root @ frames).diagonal(axis1=2, axis2=3)[..., None, :]
+        fitted = measured.fitted
+        owners = np.tile(counts, blocks.sets)
+        k = blocks.k
+        root = fitted.roots[:, None]
+        inverse = fitted.whiteners[:, None]
+        by_set = (-1, counts.sum())
+        whiteners = measured.own_whiteners.repeat(owners, axis=0).reshape(*by_set, k, k)
+        factors = (root @ whiteners).diagonal(axis1=2, axis2=3)[..., None, :]
         scaling = (factors * np.eye(k)).reshape(-1, k, k)
         places = fitted.places.repeat(owners, axis=0)
-        (found,) = matrices_of([blocks.moments(places, scaling)], blocks, places, scaling, True)
-        variances = k * found.reshape(frames.shape).diagonal(axis1=2, axis2=3)
+        sums = blocks.moments(places, scaling)
+        (found,) = matrices_of([sums], blocks, places, scaling, centre=True)
+        variances = k * found.reshape(whiteners.shape).diagonal(axis1=2, axis2=3)
         for _ in range(_SPREAD_STEPS):
             usable = (variances > 1e-12) & (variances < np.inf)
             factors = factors / np.sqrt(np.where(usable, variances, 1.0))[..., None, :]
-            own = self._matrices_under(
-                (inverse * factors).reshape(-1, k, k), blocks, counts, fitted
-            )
-            matrices = np.concatenate(list(own)).reshape(frames.shape)
+            rescaled = (inverse * factors).reshape(-1, k, k)
+            own = self._matrices_under(rescaled, blocks, counts, fitted)
+            matrices = np.concatenate(list(own)).reshape(whiteners.shape)
             matrices[fitted.failed] = 0.0
             variances = ((root @ matrices) * root).sum(axis=3)
         return [_without_spreads(matrices, fitted).reshape(-1, k, k)]
 
     def pool(self, rows: Rows, measured: Measurement) -> Array:
-        """In the columns' own directions again, since those have a meaning here."""
+        """The residuals, turned back to the columns' axes, on which correlations depend."""
         return super().pool(rows, measured) @ measured.fitted.roots[0].T
 
 
 def _without_spreads(matrices: Array, fitted: Fitted) -> Array:
     """I plus the part of each matrix (sets, m, k, k) that no rescaling of columns gives.
 
-    With R = LL' the pooled correlations, rescaling adds A + A' in working coordinates, where
+    With R = LL' the pooled correlations, rescaling adds A + A' in whitened coordinates, where
     A = L⁻¹ diag(c) L. Least squares for c has the normal matrix 2(R∘R⁻¹ + I).
     """
-    root, inverse = fitted.roots[:, None], fitted.whiteners[:, None]
+    root = fitted.roots[:, None]
+    inverse = fitted.whiteners[:, None]
     unit = np.eye(matrices.shape[2])
     normal = np.linalg.inv((root @ root.mT) * (inverse.mT @ inverse) + unit)
     c = normal @ (inverse.mT * (root @ matrices)).sum(axis=3, keepdims=True)

@@ -33,22 +33,25 @@ _WIDEST = 90  # columns; more take no more memory for a block, so they need no f
 
 
 class WideMeasurement(Measurement):
-    """These are no fields, since a batch keeps none of them."""
+    """Its further attributes are not dataclass fields, so that a batch does not collect them."""
 
     spreads_of_columns: Array
     pool: Pool | None = None
-    """Where the statistic is that of whole groups."""
+    """The rows' inner products, where the statistic is that of whole groups."""
 
     @property
     def varying(self) -> int:
-        """The columns that are not constant, which alone may count in any choice."""
+        """The number of columns that are not constant. The others must not affect any choice."""
         return int(np.count_nonzero(self.spreads_of_columns))
 
 
 @dataclass
 class WideStatistic(Statistic):
     of_whole_groups: bool | None = None
-    """Else it is the statistic of the blocks. None: for a few small groups without heavy ties."""
+    """Whether to compute it on whole groups, or else on blocks.
+
+    None takes whole groups if they are few and small, and have no heavy ties.
+    """
 
     title = "Wide test of scatter homogeneity"
     combine = "tippett"
@@ -77,16 +80,19 @@ class WideStatistic(Statistic):
     def measure(self, rows: Rows) -> WideMeasurement:
         sizes, m = rows.sizes, len(rows.sizes)
         measured = self.blank(self.no_fit(1, m, rows.k), m)
-        report, x = measured.fitted.reports[0], _all_rows(rows)
+        report = measured.fitted.reports[0]
+        x = _all_rows(rows)
         if not np.isfinite([x.min(), x.max()]).all():
             report[layout.STATUS] = layout.NON_FINITE
             return measured
-        measured.fitted.locations[0], spreads, tied = standardise(x, sizes, rows.workers)
+        medians, spreads, tied = standardise(x, sizes, rows.workers)
+        measured.fitted.locations[0] = medians
         if not spreads.any():
             report[layout.STATUS] = layout.COLLAPSED
             return measured
         report[layout.SCALE] = np.exp(np.log(spreads[spreads > 0]).mean())
-        measured.spreads_of_columns, report[layout.PASSES] = spreads, 1
+        report[layout.PASSES] = 1
+        measured.spreads_of_columns = spreads
         suits = _is_small(sizes, measured.varying) and tied < _SPARSE
         if self.of_whole_groups or (self.of_whole_groups is None and suits):
             pool = Pool.of(x, sizes, has_shape=measured.varying > 1)
@@ -129,11 +135,13 @@ class WideStatistic(Statistic):
 def _all_rows(rows: Rows) -> Array:
     """A float64 copy. Long columns are contiguous, since each is then handled alone."""
     x = np.empty((rows.n, rows.k), order="F" if rows.n > rows.k else "C")
-    starts, longest = rows.sizes.cumsum() - rows.sizes, int(rows.sizes.max())
+    starts = rows.sizes.cumsum() - rows.sizes
+    longest = int(rows.sizes.max())
     step = max(_CELLS // rows.k, 16)
 
     def copy(_: None, i: int) -> None:
-        own, target = rows.excerpt(i, longest), x[starts[i] : starts[i] + rows.sizes[i]]
+        own = rows.excerpt(i, longest)
+        target = x[starts[i] : starts[i] + rows.sizes[i]]
         for first in range(0, len(own), step):  # a transposition that stays in the cache
             target[first : first + step] = own[first : first + step]
 
@@ -143,8 +151,9 @@ def _all_rows(rows: Rows) -> Array:
 
 
 def _is_small(sizes: Array, k: int) -> bool:
+    """Whether the groups are few and small enough to be refitted."""
     n = sizes.sum()
     few = len(sizes) <= _MOST_GROUPS and n <= np.clip(k, _FEW_ROWS, _MOST_ROWS)
-    # A group of three rows is better one exact block, if the others give enough to permute.
+    # Three rows do better as one block, if the other groups give enough blocks to permute.
     least = FEWEST_ROWS + (n >= _ENOUGH_TO_CUT)
     return bool(few and sizes.min() >= least and not has_tiny_group(sizes))

@@ -23,17 +23,18 @@ _TIE = 1e-4  # of squared distances, which are float32
 def block_features(blocks: Rows, has_shape: bool) -> Array:
     """Each block's standardised sum of cubed ranks, and then its Σ u u' for the signs u.
 
-    Where there are fewer than k² blocks, the latter give way to as many numbers as there are
-    blocks, with the same inner products.
+    Where the blocks are few beside k², the matrices are replaced by shorter vectors that have the
+    same inner products.
     """
     factors = residuals.column_factors(blocks)
-    count, k = len(blocks.sizes), max(int(np.count_nonzero(factors)), 1)
+    count = len(blocks.sizes)
+    k = max(int(np.count_nonzero(factors)), 1)
     _check_limit(count, k)
     as_matrices = k * k <= 8 * count
     read = partial(_signs, factors, as_matrices)
-    squares, found = map(
-        np.concatenate, zip(*blocks.map_groups(read, residuals.CELLS), strict=True)
-    )
+    chunks = blocks.map_groups(read, residuals.CELLS)
+    squares, found = map(np.concatenate, zip(*chunks, strict=True))
+    del chunks
     shapes = found if as_matrices else _with_inner_products(found)
     return np.column_stack([_scale_feature(squares, blocks.workers), shapes * has_shape])
 
@@ -58,14 +59,18 @@ def _signs(factors: Array, as_matrices: bool, segments: Array, _: slice) -> tupl
     z /= np.sqrt(squares)[:, None]
     if not as_matrices:
         return squares, z
-    found = products(z) * np.sqrt(2)  # for the mirror images
+    found = products(z) * np.sqrt(2)  # an entry off the diagonal stands for two
     found[:, triangle(z.shape[1])[1]] /= np.sqrt(2)
     return squares, found
 
 
 def _scale_feature(squares: Array, workers: int | None) -> Array:
-    """Cubes of ranks all but ignore the smallest distances, which depend most on the location."""
-    scores, report = squares.astype(np.float64).ravel(), np.zeros(layout.REPORT_FIELDS)
+    """Each block's standardised sum of cubed ranks.
+
+    Cubes nearly ignore the smallest distances, which depend most on the error of a location.
+    """
+    scores = squares.astype(np.float64).ravel()
+    report = np.zeros(layout.REPORT_FIELDS)
     report[layout.TIE] = min(_TIE, 0.01 / len(scores))
     score_in_place(scores, Scorer(PowerScore(3), 1, len(scores)), report, workers)
     sums = scores.reshape(squares.shape).sum(axis=1)
@@ -97,11 +102,12 @@ def _by_rows(signs: Array) -> Array:
 def _by_columns(signs: Array) -> Array:
     """The same, from one strip of all the matrices S after another."""
     count, k, _ = signs.shape
-    gram, width = np.zeros((count, count)), max(_STRIP // (count * k), 1)
+    gram = np.zeros((count, count))
+    width = max(_STRIP // (count * k), 1)
     for first in range(0, k, width):
         strip = signs[:, first : first + width] @ signs[:, first:].mT
-        strip[..., width:] *= np.sqrt(2)  # for their mirror images
+        strip[..., width:] *= np.sqrt(2)  # an entry off the diagonal stands for two
         strip = strip.reshape(count, -1)
-        strip -= strip.mean(axis=0)  # saves digits
+        strip -= strip.mean(axis=0)  # keeps more digits of the differences
         gram += strip @ strip.T
     return gram

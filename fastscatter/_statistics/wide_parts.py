@@ -36,16 +36,19 @@ def scale_part(between: Array, total: Array, n: int, m: int) -> Array:
     return -(n - 1 - m / 2) * np.log1p(-np.minimum(between / (total + 1e-20), 1 - 1e-6))
 
 
-def surprise(value: Array, df: float) -> Array:
+def chi_square_evidence(value: Array, df: float) -> Array:
     """-2 log P(χ² > value), by Wilson and Hilferty's cube root, which does not underflow."""
     return -2 * special.log_ndtr((1 - 2 / (9 * df) - np.cbrt(value / df)) * np.sqrt(4.5 * df))
 
 
-def three_values(scale: Array, shape: Array | None, m: int) -> Array:
-    """From a part on m - 1 degrees of freedom and one on 2: Tippett's rule, with unequal shares."""
+def with_combination(scale: Array, shape: Array | None, m: int) -> Array:
+    """(sets, 3): the parts' combination by Tippett's rule with unequal shares, and the parts.
+
+    The scale part is a chi-square on m - 1 degrees of freedom, and the shape part one on 2.
+    """
     if shape is None:
         return np.column_stack([scale, scale, np.zeros(len(scale))])
-    by_scale = surprise(scale, m - 1) + 2 * np.log(TIPPETT_SHARES["tippett"][0])
+    by_scale = chi_square_evidence(scale, m - 1) + 2 * np.log(TIPPETT_SHARES["tippett"][0])
     whole = np.maximum(by_scale, shape + 2 * np.log(TIPPETT_SHARES["tippett"][1]))
     return np.column_stack([np.maximum(whole, 0.0), scale, shape])
 
@@ -57,12 +60,15 @@ class Pool:
     products: Array  # (n, n)
     sizes: Array
     damping: float
+    """A row weighs 1/(d² + damping × a typical d²) in its location."""
     shape_df: float
-    """About how many numbers a difference of shape has; 0 for a single column."""
+    """The approximate degrees of freedom of the shape part; 0 for a single column."""
 
     @classmethod
     def of(cls, z: Array, sizes: Array, has_shape: bool) -> "Pool":
-        n, products = len(z), np.zeros((len(z), len(z)))
+        """From standardised rows (n, k), group after group."""
+        n = len(z)
+        products = np.zeros((len(z), len(z)))
         for strip in np.array_split(z, -(-z.size // _STRIP), axis=1):  # lets Ctrl-C through
             products += strip @ strip.T
         lengths = products.diagonal().copy()
@@ -72,29 +78,35 @@ class Pool:
         cosines = products * inverses * (products * inverses[:, None])
         # Two signs in d dimensions have a mean squared cosine of 1/d.
         dimension = n * (n - 1) / max(cosines.sum() - cosines.trace(), 1e-9)
-        damping, starts = _TAIL_DEGREES / (_TAIL_DEGREES + dimension), wide.new_layout(sizes)
+        damping = _TAIL_DEGREES / (_TAIL_DEGREES + dimension)
+        starts = wide.new_layout(sizes)
         wide.centre_pool(products, np.arange(n), starts, damping, wide.new_scratch(*starts))
         df = (len(sizes) - 1) * np.clip(dimension * (dimension + 1) / 2 - 1, 1, n * n)
         return cls(products, sizes, damping, df * has_shape)
 
     def values(self, orders: Array) -> tuple[Array, float]:
         """The three values for each order of the rows, and the first one's share of ties."""
-        (count, n), sizes, m = orders.shape, self.sizes, len(self.sizes)
-        starts, squares = wide.new_layout(sizes), np.empty((count, n))
-        sums, scratch = np.empty((count, n + m + 1)), wide.new_scratch(*starts)
+        count, n = orders.shape
+        sizes, m = self.sizes, len(self.sizes)
+        starts = wide.new_layout(sizes)
+        squares = np.empty((count, n))
+        sums = np.empty((count, n + m + 1))
+        scratch = wide.new_scratch(*starts)
         wide.refit_permutations(self.products, orders, starts, self.damping, scratch, squares, sums)
         scores, tied = rank_scores(squares)
         between = (np.add.reduceat(scores, starts[0][:-1], axis=1) ** 2 / sizes).sum(axis=1)
         scale = scale_part(between, _row_dots(scores, scores), n, m)
         if not (df := self.shape_df):
-            return three_values(scale, None, m), tied
-        shape = surprise(df + np.sqrt(2 * df) * self._standard_scores(sums), df)
-        return three_values(scale, shape, m), tied
+            return with_combination(scale, None, m), tied
+        shape = chi_square_evidence(df + np.sqrt(2 * df) * self._standard_scores(sums), df)
+        return with_combination(scale, shape, m), tied
 
     def _standard_scores(self, sums: Array) -> Array:
         """Σ_i (Σ of U-centred g within group i) / n_i, over its deviation under relabelling."""
         n, sizes = len(self.products), self.sizes
-        by_row, by_group, squared = sums[:, :n], sums[:, n:-1], sums[:, -1]
+        by_row = sums[:, :n]
+        by_group = sums[:, n:-1]
+        squared = sums[:, -1]
         design = (1 - 1 / sizes).repeat(sizes)[None]  # the row sums of the weights 1/n_i
         effects = _row_effects(by_row)
         within = (by_group / sizes).sum(axis=1) - 2 * (effects * design).sum(axis=1)

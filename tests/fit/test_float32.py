@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
-from fastscatter._fit.float32 import may_score_rough
+from fastscatter._fit.float32 import may_score_in_float32
 from fastscatter._rows.local import LocalRows
 
 N, K = 70_000, 47  # enough work for float32, with an odd k and a last block that is not full
@@ -75,10 +75,10 @@ def test_at_high_k_the_parts_are_those_of_the_reference(kind, monkeypatch):
         x[:1500] *= np.linspace(1, 2, k)
 
     def recorded(*arguments):
-        verdicts.append(may_score_rough(*arguments))
+        verdicts.append(may_score_in_float32(*arguments))
         return verdicts[-1]
 
-    monkeypatch.setattr("fastscatter._statistics.rank.may_score_rough", recorded)
+    monkeypatch.setattr("fastscatter._statistics.rank.may_score_in_float32", recorded)
     with warnings.catch_warnings(action="ignore"):
         found = fs.rank_test(x[:1500], x[1500:], method="asymptotic")
     wanted = fs.reference.rank_test(x[:1500].astype(float), x[1500:].astype(float), tol=1e-9)

@@ -9,7 +9,7 @@ from scipy import stats
 import fastscatter as fs
 from bench import refit
 from datasets import load_groups
-from fastscatter._nulls.clear_difference import reach
+from fastscatter._nulls.clear_difference import tail_bound
 
 
 def draw(sizes, k, seed=0):
@@ -98,7 +98,7 @@ def test_failed_fits_and_few_distinct_values_rule_out_a_stop():
     pilot = np.random.default_rng(0).chisquare(2, (199, 3))
     pilot[0, 1] = np.inf
     pilot[:, 2] = pilot[:, 2] > 1
-    assert np.isfinite(reach(pilot, 1e-4)).tolist() == [True, False, False]
+    assert np.isfinite(tail_bound(pilot, 1e-4)).tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize(("sizes", "k"), [((150_000, 100_000), 4), ((300, 900), 150)])

@@ -21,13 +21,15 @@ def block_task(shard: Task, shares: Array, sizes: Array, cut: Cut) -> Task:
 def _regroup(
     shard: Shard, *, shares: Array, sizes: Array, cut: Cut, labels: list[Array] | None
 ) -> Shard:
-    spans, firsts = shares[:, [GROUP, BEFORE, COUNT]].tolist(), cut.counts.cumsum() - cut.counts
+    spans = shares[:, [GROUP, BEFORE, COUNT]].tolist()
+    firsts = cut.counts.cumsum() - cut.counts
     labels = labels or [cut.blocks_of(g, int(sizes[g]), first, n) for g, first, n in spans]
     blocks = np.concatenate(labels).astype(np.int32)
     blocks += (blocks >= 0) * firsts[shares[:, GROUP]].astype(np.int32).repeat(shares[:, COUNT])
     index, counts = rows_by_group(blocks, int(cut.counts.sum()))
     members = np.flatnonzero(counts)
     values = shard.take(shares=shares, counts=shares[:, COUNT], rows=None)
-    number, counts = int(shares[0, SHARD]), counts[members]
+    number = int(shares[0, SHARD])
+    counts = counts[members]
     tally = np.column_stack([np.full(len(members), number), members, counts, counts])
     return Shard([Stored(number, 0, Block(values, index, counts), members, ())], tally)

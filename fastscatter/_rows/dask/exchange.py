@@ -23,7 +23,8 @@ def exchange(outboxes: list[Task], receivers: int) -> list[list[Task]]:
     radix = math.ceil(parties ** (1 / hops))
     arriving = {sender: [outbox] for sender, outbox in enumerate(outboxes)}
     for place in (radix**hop for hop in range(hops)):
-        held, arriving = arriving, {}
+        held = arriving
+        arriving = {}
         for holder, parts in held.items():
             mail = task(_join, parts) if len(parts) > 1 else parts[0]
             for digit in range(radix):

@@ -30,7 +30,7 @@ def task(function: Callable[..., Any], inputs: Sequence[Task], **constants: Any)
 
 
 def received(array: Array) -> Array:
-    """The array as the kernels are compiled for it. One off the wire may be unaligned."""
+    """The array as the kernels are compiled for it. A received one may be unaligned."""
     return np.require(array, requirements=["C", "A", "W"])
 
 

@@ -197,7 +197,8 @@ def _load_labelled(
     opened = open_lazy(x, "the table", columns, covariates, labelling, scheduler)
     _check_width(opened[0])
     (loaded,) = _load([opened], scheduler)
-    table, codes = loaded["values"].counted(opened[0]), loaded["groups"]
+    table = loaded["values"].counted(opened[0])
+    codes = loaded["groups"]
     labels, numbers = merge_parts([part.found["groups"] for part in codes.parts])
     missing = codes.first_unlabelled("groups")
     refused = missing if nan_policy == "raise" else None
@@ -258,7 +259,8 @@ def _match_labels(
     pieces: list[_Piece], argument: str, codes: _Loaded, numbers: list[Array]
 ) -> None:
     """Pair rows with labels by position, however the two are partitioned."""
-    edges, first = codes.edges.tolist(), 0
+    edges = codes.edges.tolist()
+    first = 0
     for piece in pieces:
         stop = first + piece.contents.n
         low, high = codes.edges.searchsorted([first + 1, stop]).tolist()
@@ -312,7 +314,8 @@ def _shard_task(
 def _make_rows(
     header: Groups, pieces: list[_Piece], nan_policy: str, scheduler: Scheduler, workers: int | None
 ) -> DaskRows:
-    m, omit = len(header.labels), nan_policy == "omit"
+    m = len(header.labels)
+    omit = nan_policy == "omit"
     n = sum(piece.contents.n for piece in pieces)
     plan = _plan_shards(pieces, header.k, scheduler.threads)
 
@@ -333,7 +336,8 @@ def _make_rows(
     tasks = [task(tally_of, [shard]) for shard in shards]
     tasks += [task(sample_of, [shard], **sampling) for shard in shards]
     fetched = scheduler.fetch(tasks)
-    tallies, samples = fetched[: len(shards)], fetched[len(shards) :]
+    tallies = fetched[: len(shards)]
+    samples = fetched[len(shards) :]
     _, group, kept, labelled = np.concatenate(tallies).T
     header.sizes = np.bincount(group, labelled, m).astype(np.int64)
     if "groups" in pieces[0].labels:

@@ -194,7 +194,8 @@ def _read(*blocks: Any, table: Table, parts: int, data: Any = None) -> Partition
     elif blocks:
         data = blocks[0]
     table, labels = open_part(table, data)
-    contents, values = Contents(table.shape[0], where()), None
+    contents = Contents(table.shape[0], where())
+    values = None
     try:
         values = table.to_floats() if contents.n else np.empty(table.shape)
         contents.sample = sample_rows(values, parts).copy()

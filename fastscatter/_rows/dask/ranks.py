@@ -46,7 +46,9 @@ class DaskDistances(Distances):
         scheduler: Scheduler,
         add_scored: Callable[[list[Task]], Array],
     ) -> None:
-        self.shares, self.scheduler, self.add_scored = shares, scheduler, add_scored
+        self.shares = shares
+        self.scheduler = scheduler
+        self.add_scored = add_scored
         self.sizes = np.array([own[:, COUNT].sum() for own in shares])
         self.n = int(self.sizes.sum())
         self._keep(tasks)
@@ -66,8 +68,10 @@ class DaskDistances(Distances):
         """The geometric mean over each group's shares, which takes one round of tasks."""
         pairs = zip(self.values, self.shares, strict=True)
         tasks = [task(_typical, [values], counts=own[:, COUNT].copy()) for values, own in pairs]
-        found, shares = np.concatenate(self.scheduler.fetch(tasks)), np.concatenate(self.shares)
-        weights, logs = shares[:, COUNT] * (found > 0), np.log(np.where(found > 0, found, 1.0))
+        found = np.concatenate(self.scheduler.fetch(tasks))
+        shares = np.concatenate(self.shares)
+        weights = shares[:, COUNT] * (found > 0)
+        logs = np.log(np.where(found > 0, found, 1.0))
         rows, sums = (np.bincount(shares[:, GROUP], own) for own in (weights, weights * logs))
         return (np.exp(sums / np.maximum(rows, 1)) * (rows > 0))[None]
 
@@ -81,15 +85,19 @@ class DaskDistances(Distances):
         )
 
     def scored_sums(self, scorers: Sequence[Scorer], reports: Array) -> Array:
-        scheduler, n, tie = self.scheduler, self.n, float(reports[0, TIE])
-        count, sample = bundle_count(n, scheduler.threads), np.concatenate(self.samples)
+        scheduler = self.scheduler
+        n = self.n
+        tie = float(reports[0, TIE])
+        count = bundle_count(n, scheduler.threads)
+        sample = np.concatenate(self.samples)
         members = runs(self.sizes, n / count)
         bundles = scheduler.keep(
             [task(_deal, self.values[own], sample=sample, tie=tie) for own in members]
         )
         self.values = []
         sizes, tied, found = scheduler.reduce(_merge, [task(_tally, [own]) for own in bundles])
-        below, moving = sizes.cumsum() - sizes, np.where(tied, 0, sizes)
+        below = sizes.cumsum() - sizes
+        moving = np.where(tied, 0, sizes)
         spans = [span for span in runs(moving, max(moving.sum() / count, 1)) if moving[span].any()]
         outboxes = [task(_send, [own], sender=b, spans=spans) for b, own in enumerate(bundles)]
         arrived = zip(exchange(outboxes, len(spans)), spans, strict=True)
@@ -97,7 +105,8 @@ class DaskDistances(Distances):
         outcomes = scheduler.fetch([task(_outcome, [ranked]) for ranked in ranges])
         for span, own in zip(spans, outcomes, strict=True):
             found[span] = np.where(tied[span, None], found[span], own)
-        ends, scores = settle(found, sizes, reports[0]), []
+        ends = settle(found, sizes, reports[0])
+        scores = []
         outboxes = [task(_send_back, [own], sender=r) for r, own in enumerate(ranges)]
         back = exchange(outboxes or [task(dict, [])], len(bundles))
         for bundle, mail, own in zip(bundles, back, members, strict=True):
@@ -154,7 +163,8 @@ def _tally(bundle: _Bundle) -> _Tally:
 def _merge(*parts: _Tally) -> _Tally:
     sizes, tied, found = map(np.array, zip(*parts, strict=True))
     merged = found.sum(axis=0)
-    merged[:, 0], merged[:, 1] = found[..., 0].min(axis=0), found[..., 1].max(axis=0)
+    merged[:, 0] = found[..., 0].min(axis=0)
+    merged[:, 1] = found[..., 1].max(axis=0)
     return sizes.sum(axis=0), tied[0], merged
 
 
@@ -184,7 +194,8 @@ def _outcome(ranked: _Range) -> Array:
 
 def _send_back(ranked: _Range, *, sender: int) -> Mail:
     counts = ranked.counts
-    pieces, bundles = np.split(ranked.ranks, counts.cumsum()[:-1]), counts.shape[1]
+    pieces = np.split(ranked.ranks, counts.cumsum()[:-1])
+    bundles = counts.shape[1]
     return {(sender, b): np.concatenate(pieces[b::bundles]) for b in range(bundles)}
 
 

@@ -51,7 +51,8 @@ class DaskRows(Rows):
     _excerpts: dict[int, list[Array]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
-        self.k, self.n = self.groups.k, int(self.sizes.sum())
+        self.k = self.groups.k
+        self.n = int(self.sizes.sum())
 
     def start(self, settings: Array, places: Array) -> None:
         settings, known = settings.copy(), settings.copy()
@@ -59,7 +60,8 @@ class DaskRows(Rows):
         if self.k == 1 and settings[layout.LOCATION_RULE] != layout.KNOWN:
             low, high = self._middle_values().T
             with np.errstate(over="ignore"):
-                places[:, layout.ANCHOR, 0], places[:, layout.OFFSET, 0] = low, (high - low) / 2
+                places[:, layout.ANCHOR, 0] = low
+                places[:, layout.OFFSET, 0] = (high - low) / 2
             settings = known
         self._spaced(start.PROBES).start(settings, places)
         # Where the probes of a column are all equal, only the other rows can give it a scale.
@@ -128,7 +130,8 @@ class DaskRows(Rows):
         most = max(cells, min(self.n * self.k // (4 * self.scheduler.threads), _MEETING_CELLS))
         tasks = []
         for part in self.runs_of_groups(max(most // (int(self.sizes.max()) * self.k), 1)):
-            pieces, places = [], []
+            pieces = []
+            places = []
             for shard, own in self.select(part)._parts():
                 pieces.append(
                     task(Shard.take, [shard], shares=own, counts=own[:, COUNT], rows=None)
@@ -177,12 +180,15 @@ class DaskRows(Rows):
 
     def _take(self, chosen: Array | None) -> LocalRows:
         """Bring the rows at sorted positions among all rows, or all rows, to the client."""
-        counts, sizes = self.shares[:, COUNT], self.sizes
+        counts = self.shares[:, COUNT]
+        sizes = self.sizes
         firsts = counts.cumsum() - counts
         if chosen is not None:
             counts = np.diff(chosen.searchsorted(counts.cumsum()), prepend=0)
             sizes = np.diff(chosen.searchsorted(sizes.cumsum()), prepend=0)
-        tasks, targets, homes = [], [], self.shares[:, SHARD]
+        tasks = []
+        targets = []
+        homes = self.shares[:, SHARD]
         for (i, own), (_, target) in zip(
             [(i, own) for i, own in by_shard(homes) if counts[own].any()],
             by_shard(homes.repeat(counts)),
@@ -256,7 +262,8 @@ def _distances(shard: Shard, *, shares: Array, places: Array, whiteners: Array) 
 def _scored(
     shard: Shard, scores: Array, *, shares: Array, places: Array, whiteners: Array
 ) -> _Sums:
-    group, scores = shares[:, GROUP], received(scores)
+    group = shares[:, GROUP]
+    scores = received(scores)
     sums = shard.rows(shares).run(sweep.SCORES, places[group], _own(whiteners, shares), scores)
     return _merge_sums((group, sums))
 

@@ -26,7 +26,8 @@ def sorted_keys(values: Array) -> Array:
 def order_statistics(keys: list[Task], wanted: Array, scheduler: Scheduler) -> Array:
     """The values at the positions ``wanted[i]`` of set i. Each task maps sets to sorted keys."""
     cells = min(max(_CUTS // wanted.size, 16), 4096)
-    low, high = np.zeros(wanted.shape, np.uint64), np.full(wanted.shape, _INFINITY)
+    low = np.zeros(wanted.shape, np.uint64)
+    high = np.full(wanted.shape, _INFINITY)
     while (low < high).any():
         tasks = [task(_count, [part], low=low, high=high, cells=cells) for part in keys]
         below, next_key, last_key = scheduler.reduce(_merge, tasks)
@@ -41,7 +42,8 @@ def _count(sets: dict[int, Array], *, low: Array, high: Array, cells: int) -> _C
     width = (high - low) // cells + 1
     cuts = low[..., None] + width[..., None] * np.arange(cells + 1, dtype=np.uint64)
     below = np.zeros(cuts.shape, dtype=np.int64)
-    next_key, last_key = np.full_like(cuts, _INFINITY), np.zeros_like(cuts)
+    next_key = np.full_like(cuts, _INFINITY)
+    last_key = np.zeros_like(cuts)
     for i, keys in sets.items():
         at = below[i] = keys.searchsorted(cuts[i])
         next_key[i] = np.where(at < len(keys), keys.take(at, mode="clip"), _INFINITY)

@@ -74,12 +74,14 @@ class Shard:
         """The shares as if each were a group. It is valid while the shard is alive."""
         blocks = [part.block for part in self.stored]
         segments = np.concatenate([describe([block]) for block in blocks])[shares[:, SLOT]]
-        skip, indexed = shares[:, SKIP], segments[:, layout.INDEX] != 0
+        skip = shares[:, SKIP]
+        indexed = segments[:, layout.INDEX] != 0
         skipped = np.where(indexed, 0, skip * segments[:, layout.ROW_STRIDE])
         segments[:, layout.INDEX] += 8 * skip * indexed
         segments[:, layout.ADDRESS] += skipped * segments[:, layout.ITEM_SIZE]
         segments[:, layout.EXTENT] -= skipped
-        segments[:, layout.STEP], segments[:, layout.COUNT] = shares[:, STEP], shares[:, COUNT]
+        segments[:, layout.STEP] = shares[:, STEP]
+        segments[:, layout.COUNT] = shares[:, COUNT]
         groups = Groups(blocks, shares[:, COUNT], blocks[0].values.shape[1], ())
         return LocalRows(groups, 1, segments)
 
@@ -136,7 +138,8 @@ def make_shard(
             "as it does after a merge or a shuffle. Run the test again. To make it safe from lost "
             "workers, write the table to Parquet first."
         )
-    stored, tallies = [], []
+    stored = []
+    tallies = []
     slots: dict[str, list[Array]] = {}
     for number, first_row, position, group, labels in sources:
         values = inputs[position].values
@@ -145,7 +148,9 @@ def make_shard(
             key: np.concatenate([new[inputs[i].codes[key][rows]] for i, rows, new in spans])
             for key, spans in labels.items()
         }
-        index, sizes, members = None, np.array([len(values)]), np.array([group])
+        index = None
+        sizes = np.array([len(values)])
+        members = np.array([group])
         if "groups" in codes:
             index, sizes = rows_by_group(codes.pop("groups"), len(names))
             members = np.flatnonzero(sizes)
@@ -193,7 +198,9 @@ def new_shares(tallies: list[Array]) -> Array:
     shares = np.zeros((len(group), STEP + 1), dtype=np.int64)
     shares[:, SHARD] = np.arange(len(used)).repeat([len(tally) for tally in used])
     shares[:, SLOT] = np.concatenate([np.arange(len(tally)) for tally in used])
-    shares[:, GROUP], shares[:, COUNT], shares[:, STEP] = group, count, 1
+    shares[:, GROUP] = group
+    shares[:, COUNT] = count
+    shares[:, STEP] = 1
     shares = shares[np.lexsort((partition, group))]
     before = shares[:, COUNT].cumsum() - shares[:, COUNT]
     shares[:, BEFORE] = before - before[shares[:, GROUP].searchsorted(shares[:, GROUP])]
@@ -210,7 +217,9 @@ def select_shares(shares: Array, chosen: Array, m: int) -> Array:
 
 def thin_shares(shares: Array, sizes: Array, steps: Array) -> Array:
     """Every steps[i]-th row of group i, counted across partitions: the same rows as in memory."""
-    before, step, group = shares[:, BEFORE], steps[shares[:, GROUP]], shares[:, GROUP]
+    before = shares[:, BEFORE]
+    step = steps[shares[:, GROUP]]
+    group = shares[:, GROUP]
     first = -(-before // step)
     thinned = shares.copy()
     thinned[:, BEFORE] = first

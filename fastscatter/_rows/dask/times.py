@@ -29,7 +29,8 @@ def sampled_times(
         if is_dask(x):
             table = _heads(table, x, scheduler)
         labels: tuple[Hashable, ...] = (label,)
-        index, sizes = None, np.array([table.shape[0]])
+        index = None
+        sizes = np.array([table.shape[0]])
         if names := table.label_columns.get("groups"):
             codes, labels = factorize(frames.crossed_labels(table.data, names))
             index, sizes = rows_by_group(codes, len(labels))

@@ -11,7 +11,7 @@ _BORROWED = 50.0  # the degrees of freedom that a group's variance takes from th
 
 
 class Comparison:
-    """Of p figures among m groups. A group whose figure is NaN takes no part in that figure.
+    """Compares p figures among m groups. A group is left out of any figure in which it has NaN.
 
     `gaussian` holds the variances that independent Gaussian rows would give, as (m,) or (p, m).
     """
@@ -96,6 +96,7 @@ class Comparison:
         return np.where(groups > 1, special.fdtrc(df, second, between / mean), np.nan)
 
     def _shares(self, weights: Array) -> Array:
+        """The weights of the groups that have each figure, scaled to add up to 1."""
         weights = self.known * weights
         return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
@@ -111,7 +112,7 @@ class Comparison:
 
 
 def _correlations(covariances: Array, units: Units) -> Array:
-    """Those between the groups' errors, kept away from ±1, which a few units can give by chance."""
+    """The correlations of the groups' errors, shrunk from ±1, which few units give by chance."""
     variances = covariances.diagonal(axis1=1, axis2=2)
     roots = np.sqrt(np.where(variances > 0, variances, np.inf))
     correlations = covariances / (roots[:, :, None] * roots[:, None, :])

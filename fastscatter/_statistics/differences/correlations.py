@@ -17,13 +17,13 @@ def compare_correlations(
     """The correlations (p, m), their intervals (p, m, 2) and the p-values (p,)."""
     n = units.sizes.astype(float)
     when_unrelated = 2 * (2 * n + 5) / (9 * n * (n - 1))
-    stretched = _stretched(taus, _steps_from_ties(ranked, pairs, n), units)
-    comparison = Comparison(stretched, units, when_unrelated)
+    transformed = _transformed(taus, _steps_from_ties(ranked, pairs, n), units)
+    comparison = Comparison(transformed, units, when_unrelated)
     correlations = _as_correlation(taus.values)
     ends = _as_correlation(np.tanh(comparison.own(confidence)[1]))
     ends[..., 0] = np.minimum(ends[..., 0], correlations)
     ends[..., 1] = np.maximum(ends[..., 1], correlations)
-    for_test = _for_test(stretched, comparison.common())
+    for_test = _for_test(transformed, comparison.common())
     pvalues = Comparison(for_test, units, when_unrelated).pvalues()
     pvalues[np.ptp(taus.values, axis=1) == 0] = 1.0
     return correlations, ends, pvalues
@@ -39,7 +39,8 @@ def _steps_from_ties(ranked: list[Ranked], pairs: Array, n: Array) -> Array:
     return np.sqrt(rarity[pairs[:, 0]] * rarity[pairs[:, 1]])
 
 
-def _stretched(taus: Estimates, steps: Array, units: Units) -> Estimates:
+def _transformed(taus: Estimates, steps: Array, units: Units) -> Estimates:
+    """atanh(tau), and its variances."""
     n = units.sizes
     limit = 1 - 2 / (n * (n - 1.0)) - steps / 2  # half a step short of full agreement
     tau = np.clip(np.nan_to_num(taus.values), -limit, limit)
@@ -56,19 +57,21 @@ def _stretched(taus: Estimates, steps: Array, units: Units) -> Estimates:
     return Estimates(np.where(np.isnan(taus.values), np.nan, np.arctanh(tau)), covariances)
 
 
-def _for_test(stretched: Estimates, common: Array) -> Estimates:
-    """The gaps from the common value, with the stretch undone where it lengthens them.
+def _for_test(transformed: Estimates, common: Array) -> Estimates:
+    """The gaps from the common value, without atanh where that would lengthen them.
 
     A small group can come near ±1 by chance. There the gap is that of a score test: the one in tau
     itself, times the slope at the common value.
     """
-    tau, slope = np.tanh(stretched.values), np.cosh(common) ** 2
-    gaps, scores = stretched.values - common, (tau - np.tanh(common)) * slope
+    tau = np.tanh(transformed.values)
+    slope = np.cosh(common) ** 2
+    gaps = transformed.values - common
+    scores = (tau - np.tanh(common)) * slope
     shorter = np.abs(scores) < np.abs(gaps)
     # A tau near ±1 has a small variance even if chance put it there. So its variance takes only
     # the root of the factor that the delta method gives.
     slopes = np.where(shorter, np.sqrt((1 - tau * tau) * slope), 1.0)
-    return Estimates(np.where(shorter, scores, gaps), _scaled(stretched.covariances, slopes))
+    return Estimates(np.where(shorter, scores, gaps), _scaled(transformed.covariances, slopes))
 
 
 def _scaled(covariances: Array, slopes: Array) -> Array:

@@ -16,7 +16,7 @@ from ..._util.typing import Array
 from .units import Units
 
 _TRIM = 0.075  # at each end
-_SLIGHT_TRIM = 0.005  # of a second spread, which feels the tails
+_SLIGHT_TRIM = 0.005  # of a second spread, which is sensitive to the tails
 _PER_PAIR = 15.0  # the work of one row in one pair of columns, in the units of `costs`
 
 
@@ -73,11 +73,12 @@ def measure_columns(groups: list[Array], units: Units, workers: int | None) -> C
 
 
 def _with_mean(values: Array, influences: list[Array], units: Units) -> Estimates:
-    """From the columns' figures (k, m), and each group's influence values (k, n)."""
+    """The columns' figures (k, m) and their mean, given each group's influence values (k, n)."""
     k, m = values.shape
     usable = np.asarray(~np.isnan(values).any(axis=1))
     mean = values[usable].mean(axis=0) if usable.any() else np.full(m, np.nan)
-    sums, powers = [], np.empty((2, k + 1, m))
+    sums = []
+    powers = np.empty((2, k + 1, m))
     for i, own in enumerate(influences):
         each = [*own, own.sum(axis=0, where=usable[:, None]) / max(usable.sum(), 1)]
         sums.append(np.array([units.add_up(i, figure) for figure in each]))
@@ -91,8 +92,9 @@ def _with_mean(values: Array, influences: list[Array], units: Units) -> Estimate
 def _sort(column: Array) -> tuple[Array, Array]:
     """The values in order, and their rows."""
     if len(column) < 10_000:
-        return column[order := column.argsort()], order
-    # A plain sort is several times as fast as argsort, so each row rides in its value's last bits.
+        order = column.argsort()
+        return column[order], order
+    # A plain sort is several times as fast as argsort, so a value's last bits carry its row number.
     last = (1 << len(column).bit_length()) - 1
     keys = column.view(np.int64) & ~last
     keys |= np.arange(len(column))

@@ -57,7 +57,7 @@ def _bias(spreads: Comparison) -> Array:
 
 
 def _for_test(logs: Estimates, common: Array) -> Estimates:
-    """The gaps from the common value, with the long lower tail of a small group's drawn in.
+    """The gaps from the common value, corrected for a small group's long lower tail.
 
     A gap below zero becomes the root of a gamma deviance, as in Bartlett's test.
     """

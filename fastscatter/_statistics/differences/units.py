@@ -12,7 +12,7 @@ _EACH_ROW = np.empty(0, np.int32)
 
 
 class Units:
-    """From a code for each row of each group, or None where the rows are independent.
+    """The independent units, from a code for each row of each group. None makes each row one.
 
     Attributes
     ----------
@@ -26,8 +26,11 @@ class Units:
     """
 
     def __init__(self, sizes: Array, codes: list[Array] | None = None) -> None:
-        self.sizes, self.shared, self.are_rows = sizes, False, codes is None
-        self.codes, self.widths = [_EACH_ROW] * len(sizes), [1] * len(sizes)
+        self.sizes = sizes
+        self.shared = False
+        self.are_rows = codes is None
+        self.codes = [_EACH_ROW] * len(sizes)
+        self.widths = [1] * len(sizes)
         self._factors: list[Array | float] = [1.0] * len(sizes)
         self.df = sizes - 1.0
         self.total_df = float(self.df.sum())
@@ -39,7 +42,8 @@ class Units:
         for i, (found, positions) in enumerate(own):
             if self.shared:
                 found, positions = names, names.searchsorted(found)[positions]
-            self.codes[i], self.widths[i] = positions.astype(np.int32), len(found)
+            self.codes[i] = positions.astype(np.int32)
+            self.widths[i] = len(found)
             shares = np.bincount(positions, minlength=len(found)) / sizes[i]
             # A large unit draws the estimate towards itself, which hides part of its influence.
             self._factors[i] = 1 / np.sqrt(np.maximum(1 - shares, 1e-9))

@@ -107,7 +107,8 @@ class PowerExponential(Density):
         return (math.log(2) + log_gamma_quantile(k / (2 * self.eta), u, v)) / (2 * self.eta)
 
     def kurtosis(self, k: int) -> float:
-        a, step = k / (2 * self.eta), 1 / self.eta
+        a = k / (2 * self.eta)
+        step = 1 / self.eta
         if a > 100:
             # At large k the difference below is O(1/k) and would drown in rounding. It equals
             # the trigamma function averaged over a triangle of half-width `step`.
@@ -207,7 +208,8 @@ def sample(
     [[4.0, 1.0], [1.0, 2.0]]
     """
     check_density(density)
-    n, k = checks.integer("n", n, least=0), checks.integer("k", k)
+    n = checks.integer("n", n, least=0)
+    k = checks.integer("k", k)
     check_dimensions(1, k)
     centre = None if location is None else checks.finite_array("location", location, (k,))
     root = None if scatter is None else checks.cholesky("scatter", scatter, k)

@@ -35,13 +35,17 @@ def integrate(
     """
     count = len(_EDGES) - 1
     # A panel is measured from its nearer end; `origin` is the first-round panel it came from.
-    start, width = np.tile(_EDGES[:-1], 2), np.tile(np.diff(_EDGES), 2)
+    start = np.tile(_EDGES[:-1], 2)
+    width = np.tile(np.diff(_EDGES), 2)
     origin = np.arange(2 * count)
-    sums, error, size = np.zeros(2 * count), 0.0, least
+    sums = np.zeros(2 * count)
+    error = 0.0
+    size = least
     for bisection in range(_MAX_BISECTIONS + 1):
         near = start[:, None] + width[:, None] * (_NODES + 1) / 2
         upper = (origin >= count)[:, None]
-        u, v = np.where(upper, 1 - near, near), np.where(upper, near, 1 - near)
+        u = np.where(upper, 1 - near, near)
+        v = np.where(upper, near, 1 - near)
         values = function(u.ravel(), v.ravel()).reshape(u.shape)
         if not np.isfinite(values).all():
             return math.nan
@@ -55,12 +59,12 @@ def integrate(
         error += errors[~split].sum()
         if not split.any():
             break
-        start, width, origin = start[split], width[split] / 2, origin[split]
-        start, width, origin = (
-            np.append(start, start + width),
-            np.tile(width, 2),
-            np.tile(origin, 2),
-        )
+        start = start[split]
+        width = width[split] / 2
+        origin = origin[split]
+        start = np.append(start, start + width)
+        width = np.tile(width, 2)
+        origin = np.tile(origin, 2)
     size = max(least, np.abs(sums).sum())
     if error > _ACCEPTABLE * size:
         return math.nan

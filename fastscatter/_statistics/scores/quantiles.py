@@ -49,7 +49,8 @@ def log_beta_quantile(a: float, b: float, u: Array, v: Array) -> Array:
 def _by_tail(
     lower: Callable[[Array], Array], upper: Callable[[Array], Array], u: Array, v: Array
 ) -> Array:
-    u, v = np.asarray(u, dtype=np.float64), np.asarray(v, dtype=np.float64)
+    u = np.asarray(u, dtype=np.float64)
+    v = np.asarray(v, dtype=np.float64)
     low = u <= 0.5
     quantile = np.empty(u.shape)
     quantile[low] = lower(u[low])

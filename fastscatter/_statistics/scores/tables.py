@@ -105,7 +105,8 @@ def piecewise(score: Score, k: int) -> Piecewise | None:
     checks = np.array([-1.0, 0.0, 1.0])
     for piece_bits in range(2, 6):
         edges = _piece_edges(piece_bits)
-        middles, radii = (edges[:-1] + edges[1:]) / 2, (edges[:-1] - edges[1:]) / 2
+        middles = (edges[:-1] + edges[1:]) / 2
+        radii = (edges[:-1] - edges[1:]) / 2
         at_nodes = _both_tails(score, k, middles[:, None] - radii[:, None] * nodes)
         at_edges = _both_tails(score, k, edges[:, None])
         at_middles = _both_tails(score, k, middles[:, None])
@@ -123,7 +124,7 @@ def piecewise(score: Score, k: int) -> Piecewise | None:
 
 
 def _piece_edges(piece_bits: int) -> Array:
-    """Falling from 1/2, evenly spaced in their bits."""
+    """The edges of the polynomial's pieces: falling from 1/2, evenly spaced in their bits."""
     steps = np.arange((_OCTAVES << piece_bits) + 1, dtype=np.int64) << (52 - piece_bits)
     return (np.float64(0.5).view(np.int64) - steps).view(np.float64)
 
