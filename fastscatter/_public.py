@@ -1,5 +1,6 @@
 """The public names, which the package imports when the first of them is used."""
 
+from ._api.changes import change_points
 from ._api.compare import compare
 from ._api.differences import differences
 from ._api.estimators import hettmansperger_randles, signs_and_distances, tyler
@@ -22,6 +23,7 @@ from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
 from ._results.blocks import Blocks
+from ._results.changes import ChangePoints
 from ._results.comparison import Comparison
 from ._results.differences import Differences
 from ._results.pairwise import PairwiseResult
@@ -41,6 +43,7 @@ from ._util.errors import (
 __all__ = [
     "Blocks",
     "CalibrationWarning",
+    "ChangePoints",
     "Comparison",
     "ConvergenceWarning",
     "DataWarning",
@@ -62,6 +65,7 @@ __all__ = [
     "are",
     "box_m_from_stats",
     "box_m_test",
+    "change_points",
     "compare",
     "critical_value",
     "differences",

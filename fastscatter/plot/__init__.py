@@ -11,6 +11,7 @@ except ModuleNotFoundError as error:
         name=error.name,
     ) from None
 
+from ._changes import change_points
 from ._comparison import comparison
 from ._contributions import contributions
 from ._differences import differences
@@ -20,6 +21,7 @@ from ._null import null_distribution
 
 __all__ = [
     "MAX_GRID_COLUMNS",
+    "change_points",
     "comparison",
     "contributions",
     "differences",

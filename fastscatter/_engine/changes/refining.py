@@ -1,0 +1,148 @@
+"""From a change near the edge of a block to its row, and an interval for that row.
+
+Each row gets a score whose mean differs between the two sides. The change is where the scores'
+cumulative sum turns, and the interval holds the rows that fit nearly as well (Siegmund 1988).
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._statistics import residuals
+from ..._statistics.comparison.features import distance_scores
+from ..._statistics.comparison.scoring import MOST_COLUMNS, over_median
+from ..._util.typing import Array
+from ..comparing.describing import leading_vector
+from .blocks import GAPS_IN_PERIOD, Layout, quick_fit
+from .search import Edge, Search
+
+_REACH = 1024  # rows on either side that are tried first
+_BLOCK_SIZE = 64
+_FOLDS = 4
+_DROP = 9.0  # in twice the log likelihood. With known laws on both sides, 7.35 gives 95%
+
+Scorer = Callable[[Array, Array, Array], Iterator[Array]]
+"""From blocks (blocks, k, rows), and the rows (k, rows) before and after: kinds of scores."""
+
+
+class Refined(NamedTuple):
+    position: int
+    low: int
+    high: int
+
+
+def refine(search: Search, left: Edge, change: Edge, right: Edge) -> Refined:
+    """Look as far to either side as it takes for the interval to be short beside the rows."""
+    start, stop = left.position + left.margin, right.position - right.margin
+    allowed = left.position + search.min_size, right.position - search.min_size
+    reach = max(_REACH, 4 * change.margin)
+    while True:
+        near = max(start, change.position - reach), min(stop, change.position + reach)
+        found = _refine_within(search, *near, change.position, allowed)
+        farthest = max(change.position - found.low, found.high - change.position)
+        if near == (start, stop) or farthest < reach / 8:
+            return found
+        reach *= 4
+
+
+def _refine_within(
+    search: Search, start: int, stop: int, guess: int, allowed: tuple[int, int]
+) -> Refined:
+    shorter = min(guess - start, stop - guess)
+    if shorter < _FOLDS:  # a neighbour has moved up to it
+        return Refined(guess, min(start, guess), max(stop, guess))
+    longest = max(_BLOCK_SIZE, GAPS_IN_PERIOD * search.gap, (stop - start) // 1024)
+    size = int(np.clip(shorter // _FOLDS, _FOLDS, longest))
+    before, after = (guess - start) // size, (stop - guess) // size
+    layout = Layout(guess - before * size, before + after, size, size)
+    scores = _best_scores(search, layout, before)
+
+    points = np.arange(1, scores.size)
+    fits = np.cumsum(scores - scores.mean())[:-1] ** 2 / (points * (1 - points / scores.size))
+    rows = layout.first + points
+    fits[(rows < allowed[0]) | (rows > allowed[1])] = -np.inf
+    best = int(fits.argmax())
+    sides = np.split(scores, [best + 1])
+    variances = [_long_run_variance(side, search.gap) for side in sides]
+    # Rows that are wrongly taken to follow the change have the noise of those before it.
+    noise = np.maximum(np.where(points <= best, *variances), np.mean(variances))
+    likely = rows[fits >= fits[best] - _DROP * noise]
+    return Refined(int(rows[best]), int(likely[0]), int(likely[-1]))
+
+
+def _long_run_variance(scores: Array, gap: int) -> float:
+    """From sums of neighbouring rows, as many as the dependence calls for."""
+    width = int(np.clip(2 * gap, 1, max(len(scores) // 8, 1)))
+    sums = np.cumsum(np.append(0.0, scores - scores.mean()))
+    variance = np.mean((sums[width:] - sums[:-width]) ** 2) / width
+    return float(max(variance / max(1 - width / len(scores), 0.5), scores.var()))
+
+
+def _best_scores(search: Search, layout: Layout, before: int) -> Array:
+    """(rows,): of the kind of score that best tells the blocks `before` from the others."""
+    blocks = layout.rows_of(search.x, search.run.workers)
+    reader, scoring = quick_fit(blocks, search.hypothesis)
+    z = np.concatenate(blocks.map_groups(reader, residuals.CELLS))
+    y, squares = scoring.whiten(z)
+    kinds: list[Array] = []
+    if search.hypothesis == "equal":
+        kinds += distance_scores(squares, scoring).values()
+        kinds.append(scoring.tail_scores(over_median(squares)[0]))
+    roots = 1 / np.sqrt(squares + scoring.damping)[:, None]
+    z, y = z * roots, y * roots
+    kinds.extend(_cross_fitted(z, before, _by_spreads))
+    if 1 < reader.k <= MOST_COLUMNS:
+        kinds.extend(_cross_fitted(z, before, _by_products))
+    if scoring.whitener is not None:
+        kinds.extend(_cross_fitted(y, before, _by_products))
+    scores = np.array(kinds, np.float64).reshape(len(kinds), -1)
+    first, second = np.split(scores, [before * layout.size], axis=1)
+    gaps = (first.mean(axis=1) - second.mean(axis=1)) ** 2
+    return scores[(gaps / (scores.var(axis=1) + 1e-300)).argmax()]
+
+
+def _cross_fitted(z: Array, before: int, score: Scorer) -> Array:
+    """(kinds, blocks, rows). Rows that chose their own score would hold the change at the guess."""
+    blocks, by_column = np.arange(len(z)), np.ascontiguousarray(z.swapaxes(0, 1))
+    folds, scores = blocks % _FOLDS, np.empty(0)
+    for fold in range(min(_FOLDS, len(z))):
+        is_held = folds == fold
+        # A side that is a single block has to take part.
+        sides = (blocks < before, blocks >= before)
+        training = [own & ~is_held if (own & ~is_held).any() else own for own in sides]
+        first, second = (by_column[:, own].reshape(len(by_column), -1) for own in training)
+        found = np.array([*score(z[is_held], first, second)])
+        if not fold:
+            scores = np.empty((len(found), len(z), z.shape[2]))
+        scores[:, is_held] = found
+    return scores
+
+
+def _by_spreads(z: Array, first: Array, second: Array) -> Iterator[Array]:
+    """Scores for the change in all columns' spreads, and in the one that changes most."""
+    earlier, later = (np.vecdot(side, side) / side.shape[1] for side in (first, second))
+    middle = (earlier + later) / 2
+    change = (later - earlier) / (middle + 1e-30)
+    squares = z * z / (middle[:, None] + 1e-30) - 1
+    for weights in (change, _largest(change)):
+        yield _unit(weights) @ squares
+
+
+def _by_products(z: Array, first: Array, second: Array) -> Iterator[Array]:
+    """Scores for the whole change, its shape, its leading direction and its largest product."""
+    earlier, later = (side @ side.T / side.shape[1] for side in (first, second))
+    change = later - earlier
+    shape = change - np.eye(len(change), dtype=change.dtype) * change.diagonal().mean()
+    vector = leading_vector(change)
+    direction = np.outer(vector, vector) * np.sign(vector @ change @ vector)
+    for matrix in map(_unit, (change, shape, direction, _largest(np.tril(change, -1)))):
+        yield np.einsum("nkb,nkb->nb", matrix @ z, z) - np.vdot(matrix, earlier + later) / 2
+
+
+def _largest(values: Array) -> Array:
+    return values * (np.abs(values) == np.abs(values).max())
+
+
+def _unit(values: Array) -> Array:
+    return (values / (np.linalg.norm(values) + 1e-30)).astype(np.float32)

@@ -1,0 +1,151 @@
+"""From one series to its `ChangePoints`."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..._design.design import Design
+from ..._input.groups import Block, Groups
+from ..._nulls.base import Run
+from ..._results.changes import ChangePoints
+from ..._results.comparison import Comparison
+from ..._rows.local import LocalRows
+from ..._statistics import residuals
+from ..._statistics.comparison.reading import Reader
+from ..._util.errors import (
+    CalibrationWarning,
+    Caution,
+    DataWarning,
+    DegenerateDataError,
+    Mention,
+    Remedy,
+)
+from ..._util.text import count
+from ..._util.typing import Array
+from ..comparing.running import compare_rows
+from .blocks import LEAST_SIZE, Layout, affordable_gap, rows_needed
+from .dependence import wanted_gap
+from .jumps import without_jumps
+from .refining import Refined, refine
+from .search import Edge, Search
+
+_COMPARED_ROWS = 10_000  # on either side of a change
+_PROFILE_POINTS, _PROFILE_ROWS = 120, (25, 512)
+
+
+def find_changes(
+    groups: Groups, alpha: float, serial: bool, min_size: int, hypothesis: str, run: Run
+) -> tuple[ChangePoints, list[Caution]]:
+    """Rows are counted as in the user's table, omitted ones included."""
+    values, kept, _ = groups.blocks[0]
+    x = values if kept is None else values[kept]
+    if (x[1] == x[0]).all() and (x.min(axis=0) == x.max(axis=0)).all():
+        raise DegenerateDataError("Every column is constant, so there is no scatter to change.")
+    x = without_jumps(x, run.workers)
+    wanted = wanted_gap(x) if serial else 0
+    gap = affordable_gap(len(x), wanted)
+    search = Search(x, gap, alpha, min_size, hypothesis, run)
+    edges, pvalues = search.changes()
+    refined = _refine_all(search, edges)
+    positions = [own.position for own in refined]
+    bounds = [0, *positions, len(x)]
+    stretches = zip(bounds, positions, bounds[2:], strict=False)
+    comparisons = tuple(_compare(search, groups, *own) for own in stretches)
+    profile = _profile(search, positions, comparisons)
+
+    def numbered(rows: Any) -> Array:
+        rows = np.array(rows, np.int64)
+        return rows if kept is None else kept[rows]
+
+    found = ChangePoints(
+        pvalue=search.test(*search.ends).pvalue,
+        pvalue_floor=search.floor,
+        positions=numbered(positions),
+        intervals=numbered([(own.low, own.high) for own in refined]).reshape(-1, 2),
+        pvalues=np.array(pvalues),
+        comparisons=comparisons,
+        profile=profile | {"row": numbered(profile["row"])},
+        n=len(values),
+        k=groups.k,
+        columns=groups.columns,
+        alpha=alpha,
+        hypothesis=hypothesis,
+        serial=serial,
+        block_size=search.layout.period,
+        n_dropped=groups.n_dropped,
+    )
+    return found, _warn_of_floor(search, alpha) or _warn_of_dependence(len(x), rows_needed(wanted))
+
+
+def _refine_all(search: Search, edges: list[Edge]) -> list[Refined]:
+    refined, left = [], edges[0]
+    for change, right in pairwise(edges[1:]):
+        refined.append(refine(search, left, change, right))
+        left = Edge(refined[-1].position)
+    return refined
+
+
+def _compare(search: Search, groups: Groups, start: int, position: int, stop: int) -> Comparison:
+    """In consecutive blocks, so that a drift in location does not count as scatter."""
+    before = search.x[start:position][-_COMPARED_ROWS:]
+    after = search.x[position:stop][:_COMPARED_ROWS]
+    sizes = np.array([len(before), len(after)])
+    blocks = [Block(before, None, sizes[:1]), Block(after, None, sizes[1:])]
+    sides = Groups(blocks, sizes, groups.k, ("before", "after"), groups.columns)
+    rows = LocalRows(sides, search.run.workers)
+    found, warnings = compare_rows(rows, Design(True), search.hypothesis, search.run, "raise")
+    return replace(found, notes=found.notes + tuple(map(str, warnings)))
+
+
+def _profile(
+    search: Search, positions: list[int], comparisons: tuple[Comparison, ...]
+) -> dict[str, Array]:
+    """Spreads along the series, for a plot."""
+    n, (fewest, most) = len(search.x), _PROFILE_ROWS
+    points = int(np.clip(n // fewest, 1, _PROFILE_POINTS))
+    period = n // points
+    size = min(period, most)
+    layout = Layout((n - points * period + period - size) // 2, points, period, size)
+    blocks = layout.rows_of(search.x, search.run.workers)
+    factors = residuals.column_factors(blocks)
+    z = np.concatenate(blocks.map_groups(Reader(factors, 0, "equal"), residuals.CELLS))
+    rows = layout.first + period * np.arange(points) + size // 2
+    along = np.full(points, np.nan)
+    for j, comparison in enumerate(comparisons):
+        is_nearest = np.abs(rows[:, None] - positions).argmin(axis=1) == j
+        direction = comparison.direction / np.where(factors[0] > 0, factors[0], np.inf)
+        along[is_nearest] = _relative_spreads(np.abs(direction @ z[is_nearest]))
+    spreads = _relative_spreads(np.sqrt(residuals.squared_lengths(z)))
+    return {"row": rows, "spread": spreads, "direction_spread": along}
+
+
+def _relative_spreads(distances: Array) -> Array:
+    """Of each block (blocks, rows), over that of all. Roots keep far rows from ruling them."""
+    roots = np.sqrt(distances, dtype=np.float64)
+    return (roots.mean(axis=1) * roots.size / (roots.sum() + 1e-300)) ** 2
+
+
+def _warn_of_floor(search: Search, alpha: float) -> list[Caution]:
+    if search.floor <= alpha:
+        return []
+    found = (
+        f"With {count(len(search.x), 'row')}, no p-value can be below {search.floor:.2g}, so no "
+        "change can be found at ",
+        Mention(alpha=alpha),
+    )
+    if replace(search, min_size=LEAST_SIZE).floor <= alpha:
+        return [DataWarning(found, ". Pass ", Remedy(min_size=LEAST_SIZE), ".")]
+    return [DataWarning(found, ". Only a longer series would help.")]
+
+
+def _warn_of_dependence(n: int, needed: int) -> list[Caution]:
+    if needed <= n:
+        return []
+    found = (
+        "The spread of these rows stays high or low for long: that calls for a series of at "
+        f"least {needed:,} rows, and this one has {n:,}. So a slow swing can pass for a change, "
+        "and only changes that last long can be found. To count the swings as changes, pass "
+    )
+    return [CalibrationWarning(found, Remedy(serial=False), ".")]

@@ -1,0 +1,82 @@
+"""From the test of a stretch to all changes: split while a test rejects, then check each change."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..._nulls.base import Run
+from ..._util.typing import Array
+from .blocks import Layout, lay_out
+from .scan import Scanned, floor_of, scales_of, scan
+
+
+class Edge(NamedTuple):
+    """A change or an end of the series. Tests leave out the `margin`, where the change may lie."""
+
+    position: int
+    margin: int = 0
+
+
+@dataclass
+class Search:
+    """A stretch gets a share of the level in proportion to its rows.
+
+    The stretches without a change do not overlap, so their shares add up to at most the level.
+    """
+
+    x: Array
+    gap: int
+    alpha: float
+    min_size: int
+    hypothesis: str
+    run: Run
+    _scanned: dict[tuple[Edge, Edge], Scanned] = field(default_factory=dict, init=False)
+
+    @property
+    def ends(self) -> tuple[Edge, Edge]:
+        return Edge(0), Edge(len(self.x))
+
+    @property
+    def layout(self) -> Layout:
+        return self._blocks(*self.ends)[0]
+
+    @property
+    def floor(self) -> float:
+        """The least p-value that the whole series could give."""
+        layout, allowed = self._blocks(*self.ends)
+        scales = scales_of(layout.count, allowed)
+        points = scales[0].splits[:, 1].tolist() if scales else []
+        return min((floor_of(layout.count, point) for point in points), default=1.0)
+
+    def _blocks(self, left: Edge, right: Edge) -> tuple[Layout, range]:
+        """The blocks of a stretch, and those before which a change may lie."""
+        start, stop = left.position + left.margin, right.position - right.margin
+        layout = lay_out(start, stop, self.x.shape[1], self.gap)
+        first = -((layout.edge(0) - left.position - self.min_size) // layout.period)
+        last = (right.position - self.min_size - layout.edge(0)) // layout.period
+        return layout, range(first, last + 1)
+
+    def test(self, left: Edge, right: Edge) -> Scanned:
+        """The p-value is adjusted for the rest of the series."""
+        if (left, right) not in self._scanned:
+            share = (right.position - left.position) / len(self.x)
+            layout, allowed = self._blocks(left, right)
+            found = scan(self.x, layout, allowed, self.hypothesis, self.run, share * self.alpha)
+            self._scanned[left, right] = found._replace(pvalue=min(found.pvalue / share, 1.0))
+        return self._scanned[left, right]
+
+    def changes(self) -> tuple[list[Edge], list[float]]:
+        """The ends with the changes between them, and each change's p-value."""
+        edges, i = list(self.ends), 0
+        while i < len(edges) - 1:
+            found = self.test(edges[i], edges[i + 1])
+            if found.pvalue <= self.alpha:
+                edges.insert(i + 1, Edge(found.position, found.margin))
+            else:
+                i += 1
+        # An early split may have fallen between two changes, or beside one.
+        while True:
+            pvalues = [self.test(*pair).pvalue for pair in zip(edges, edges[2:], strict=False)]
+            if max(pvalues, default=0.0) <= self.alpha:
+                return edges, pvalues
+            weakest = pvalues.index(max(pvalues))
+            del edges[weakest + 1]
