@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 import fastscatter as fs
 
 from . import _commands, _values
+from ._changes import add_search, run_changes
 from ._compare import run_compare
 from ._figure import KINDS
 from ._messages import say
@@ -73,6 +74,16 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_monitor(monitor)
     _add_file_form(monitor)
+    changes = command(
+        "changes",
+        run_changes,
+        "find where the scatter of a series changed",
+        epilog="example: fastscatter changes returns.csv --plot returns.png",
+    )
+    _add_table(changes, has_groups=False)
+    add_search(changes, _HYPOTHESES)
+    _add_output(changes, has_plot_kinds=False)
+    _add_file_form(changes)
     _add_design(
         command(
             "critical-value",
@@ -85,19 +96,24 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_table(parser: argparse.ArgumentParser) -> None:
+def _add_table(parser: argparse.ArgumentParser, has_groups: bool = True) -> None:
     add = parser.add_argument_group("data").add_argument
     formats = "CSV, TSV, JSON, Parquet, Arrow, SPSS, Stata or a workbook"
     add("files", metavar="FILE", nargs="+", help=f"{formats}; - is standard input")
-    add(
-        "-g",
-        "--group",
-        metavar="COL",
-        action="append",
-        help="the column of labels, by name or number; repeat the flag to cross factors "
-        "(default: each file or sheet is a group)",
-    )
-    add("--clusters", metavar="COL", help="a column, such as subject, whose rows may be dependent")
+    if has_groups:
+        add(
+            "-g",
+            "--group",
+            metavar="COL",
+            action="append",
+            help="the column of labels, by name or number; repeat the flag to cross factors "
+            "(default: each file or sheet is a group)",
+        )
+        add(
+            "--clusters",
+            metavar="COL",
+            help="a column, such as subject, whose rows may be dependent",
+        )
     several: dict[str, Any] = {"metavar": "COL", "nargs": "+", "action": "extend"}
     add("-c", "--columns", **several, help="the columns to test (default: all that hold numbers)")
     add("-x", "--exclude", **several, help="columns to leave out")

@@ -83,6 +83,8 @@ def _flag(table: FileTerms | None, name: str, value: Any) -> str:
     flag = f"--{_FLAGS.get(name, name).replace('_', '-')}"
     if name == "na_values":  # with "=", as -1e+30 would be taken for a flag
         return " ".join(f"{flag}={code!r}".removesuffix(".0") for code in value)
+    if value is False:
+        return flag.replace("--", "--no-", 1)
     return flag if value is ... or value is True else f"{flag} {value}"
 
 

@@ -37,6 +37,8 @@ class Request:
     no_header: bool = False
     skip_lines: Sequence[int] = ()
     transpose: bool = False
+    is_series: bool = False
+    """There are no groups: the files, one after the other, are a single series."""
 
     @property
     def label_names(self) -> list[str]:

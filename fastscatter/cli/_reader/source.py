@@ -24,7 +24,7 @@ _LAYOUT = ("delimiter", "sheet", "header_line", "no_header", "skip_lines")
 
 def open_files(paths: Sequence[str], request: Request) -> Sheet:
     """Without --group, the last column says from which file or sheet each row is."""
-    if len(paths) == 1:
+    if len(paths) == 1 and not request.is_series:
         return open_file(paths[0], request, split=not request.group)
     if len(set(map(os.path.realpath, paths))) < len(paths):
         raise CommandError("a file is named twice. Name each once.")
@@ -37,7 +37,7 @@ def open_files(paths: Sequence[str], request: Request) -> Sheet:
             raise CommandError(f"{path!r}: {error}") from None
     if request.group:
         note("the files are read as one table. Without --group, each would be a group.")
-    else:
+    elif not request.is_series:
         warn_of_shared_rows(list(sheets.values()), "file", request)
     return stack(sheets, "file", request)
 
