@@ -33,6 +33,10 @@ def name_sizes(groups: Groups, positions: Array) -> str:
     return f"{named}, and there {'is' if more == 1 else 'are'} {count(more, 'more such group')}"
 
 
+def name_dimensions(k: int) -> str:
+    return f"k = {count(k, 'dimension')}"
+
+
 def too_small(groups: Groups, least: int, need: str, *remedy: Any) -> DegenerateDataError:
     """The error for groups of fewer than `least` rows. `need` says what needs more."""
     small = np.flatnonzero(groups.sizes < least)
@@ -49,7 +53,7 @@ def too_few_in_all(groups: Groups, fits_locations: bool) -> DegenerateDataError:
         rows += f", less one for {locations},"
     subject = "One row is" if n == 1 else f"{rows} are"
     return DegenerateDataError(
-        f"{subject} too few for a shape in k = {groups.k:,} dimensions: "
+        f"{subject} too few for a shape in {name_dimensions(groups.k)}: "
         f"{name_sizes(groups, np.arange(m))}.{TRANSPOSED}"
     )
 
@@ -84,7 +88,7 @@ def check_sizes(groups: Groups, model: Model) -> None:
     if model.whitener is not None:
         return
     if rule == layout.BY_GROUP and min(sizes) <= k + 1:
-        need = f"Fitting a location and a shape in k = {k} dimensions needs more than k + 1 = "
+        need = f"Fitting a location and a shape in {name_dimensions(k)} needs more than k + 1 = "
         hints = [TRANSPOSED.lstrip()] if n <= k else []
         raise too_small(groups, k + 2, f"{need}{k + 1} rows", *hints)
     if rule != layout.KNOWN and n - m < k:

@@ -157,16 +157,24 @@ def _iterate(
         if len(running) < len(active):
             active = running
             swept = rows.select(running)
-        used = whiteners[active]
-        heads = memos[active, : layout.UNITS + 1, : max(k, 32)]
-        provisional = False
-        if may_pass_in_float32(swept.n, settings, used, heads):
-            provisional = not may_end_in_float32(swept.n, settings, used, heads)
-            # The fit goes on from the rounded whitener, so that this rounding is no error.
-            used = used.astype(np.float32)
-            whiteners[active] = used
-        sums = swept.sweep(places if fits == 1 else places[active], used)
-        if used.dtype == np.float32:
-            shrink_correlations(sums, heads)
+        sums, provisional = _next_pass(swept, active, places, whiteners, memos, settings)
     for i in range(fits):
         record(status[i], rows.n, whiteners[i], memos[i], reports[i])
+
+
+def _next_pass(
+    rows: Rows, active: Array, places: Array, whiteners: Array, memos: Array, settings: Array
+) -> tuple[Array, bool]:
+    """The sums of one pass for the `active` fits, and whether they are too coarse to end one."""
+    own_places = places if len(whiteners) == 1 else places[active]
+    own_whiteners = whiteners[active]
+    states = memos[active, : layout.UNITS + 1, : max(rows.k, 32)]
+    if not may_pass_in_float32(rows.n, settings, own_whiteners, states):
+        return rows.sweep(own_places, own_whiteners), False
+    may_end = may_end_in_float32(rows.n, settings, own_whiteners, states)
+    # The fit goes on from the rounded whitener, so that this rounding is no error.
+    own_whiteners = own_whiteners.astype(np.float32)
+    whiteners[active] = own_whiteners
+    sums = rows.sweep(own_places, own_whiteners)
+    shrink_correlations(sums, states)
+    return sums, not may_end

@@ -22,6 +22,7 @@ from .._rows.local import Stack
 from .._rows.segments import describe
 from .._statistics.base import Measurement, Statistic
 from .._util.errors import Caution, ConvergenceWarning, Mention, Remedy
+from .._util.text import count
 from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
 from .clear_difference import EarlyStop
@@ -55,10 +56,10 @@ class Refit(Null):
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         observed = measured.values[0]
-        count = self.run.n_resamples or DEFAULT_RESAMPLES
+        planned = self.run.n_resamples or DEFAULT_RESAMPLES
         residuals = _standardised(statistic.pool(rows, measured))
-        early = EarlyStop(observed, count) if self.stops_early else None
-        draws = self._resample(statistic.for_residuals(measured), residuals, rows, count, early)
+        early = EarlyStop(observed, planned) if self.stops_early else None
+        draws = self._resample(statistic.for_residuals(measured), residuals, rows, planned, early)
         values = draws[:, :3]
         status = draws[:, 3]
 
@@ -67,7 +68,7 @@ class Refit(Null):
             found.pvalues[0] = early.floored(found.pvalues[0], values)
         # A bootstrap is not limited to the orders of the rows, so the design sets it no floor.
         of_design = floor_of_rows(rows.sizes) if self.method == "permutation" else 0.0
-        found.set_floor(max(1 / (count + 1), of_design))
+        found.set_floor(max(1 / (planned + 1), of_design))
         found.counts[0, 1] = np.count_nonzero(status)
         found.cautions = _convergence_warnings(status, may_pool=statistic.fallback() is not None)
         return found
@@ -77,12 +78,12 @@ class Refit(Null):
         statistic: Statistic,
         residuals: Array,
         rows: Rows,
-        count: int,
+        planned: int,
         early: EarlyStop | None,
     ) -> Array:
         """The three values and the status of each resample."""
         cost = statistic.cost(rows.sizes, rows.k)
-        tasks = _tasks(count, cost, rows.sizes, rows.k)
+        tasks = _tasks(planned, cost, rows.sizes, rows.k)
         stop, cancel = stop_flag(statistic.is_slow(cost))
         longest = max(map(len, tasks))
         shared = _Shared(
@@ -94,11 +95,11 @@ class Refit(Null):
         return early.trim(draws) if early else draws
 
 
-def _tasks(count: int, cost: float, sizes: Array, k: int) -> list[range]:
+def _tasks(planned: int, cost: float, sizes: Array, k: int) -> list[range]:
     """The resamples of each task. The first tasks are short, since most early stops come then."""
     cells = int(sizes.sum()) * (k + 2) + 3 * (len(sizes) + 1) * (k + 6) * k
     short, long = (max(min(int(work / cost), _MOST_CELLS // cells), 1) for work in _TASKS)
-    edges = [*range(0, min(4 * short, count), short), *range(4 * short, count, long), count]
+    edges = [*range(0, min(4 * short, planned), short), *range(4 * short, planned, long), planned]
     return [range(*pair) for pair in pairwise(edges)]
 
 
@@ -143,7 +144,7 @@ def _convergence_warnings(status: Array, may_pool: bool) -> list[Caution]:
     if not unconverged:
         return []
     failed = np.count_nonzero(status > layout.EXHAUSTED)
-    found = f"The fit did not converge on {unconverged:,} of {len(status):,} resamples."
+    found = f"The fit did not converge on {unconverged:,} of {count(len(status), 'resample')}."
     if failed:
         found += (
             f" On {failed:,} no estimate exists: they count as exceeding the statistic, which "

@@ -31,7 +31,7 @@ class WideRefit(Null):
         super().check(rows)
         blocks = "Pass ", Remedy(method="block-permutation"), "."
         if rows.sizes.min() < FEWEST_ROWS:
-            need = f"Refitting the wide test needs {FEWEST_ROWS} rows in per_task group"
+            need = f"Refitting the wide test needs {FEWEST_ROWS} rows in each group"
             raise too_small(rows.groups, FEWEST_ROWS, need, blocks)
         if rows.n > MAX_WIDE_REFITTED_ROWS:
             found = f" holds n × n products, and n = {rows.n:,} is past the limit of "

@@ -7,12 +7,14 @@ from .._fit.diagnosis import (
     check_lone_rows,
     check_matrices,
     explain_flat,
+    name_dimensions,
     too_few_in_all,
     too_small,
 )
 from .._input.groups import Groups, name_group
 from .._rows.base import Rows
 from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Remedy
+from .._util.text import count
 from .._util.typing import Array
 
 
@@ -26,8 +28,8 @@ def check_sizes(groups: Groups, form: int) -> None:
     if n - m < k:
         raise too_few_in_all(groups, fits_locations=True)
     if form == gaussian.LIKELIHOOD and min(sizes) <= k:
-        need = f"The determinant of a group's covariance in k = {k} dimensions needs more than {k}"
-        raise too_small(groups, k + 1, f"{need} rows")
+        need = f"The determinant of a group's covariance in {name_dimensions(k)} needs more than "
+        raise too_small(groups, k + 1, need + count(k, "row"))
     if form == gaussian.SEPARATE_KURTOSIS and min(sizes) < 3:
         raise too_small(groups, 3, "A group's own kurtosis needs at least 3 rows")
 

@@ -235,6 +235,22 @@ def test_labels_are_escaped():
     assert all(label in "".join(page.itertext()) for label in (labels[0], labels[2]))
 
 
+def test_fields_that_are_drawn_when_read_are_still_fields():
+    result = fs.rank_test(*np.random.default_rng(0).normal(size=(2, 1500, 2)))
+    assert result.blocks.closed_form
+    changed = dataclasses.replace(result, null_distribution=None, pvalue_interval=(0.1, 0.2))
+    assert (changed.null_distribution, changed.pvalue_interval) == (None, (0.1, 0.2))
+    assert len(dataclasses.replace(result).null_distribution) == result.n_resamples
+    assert dataclasses.asdict(result.scale)["pvalue_interval"] == result.scale.pvalue_interval
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.pvalue_interval = None
+
+
+def test_the_warning_about_twin_labels_shows_how_they_differ():
+    with pytest.warns(fs.DataWarning, match=re.escape(r"'a\xa0b' (n = 100) and 'a b' (n = 80)")):
+        rank_test(X, groups=["a b"] * 80 + ["a\xa0b"] * 100)
+
+
 def test_labels_that_print_alike_are_told_apart():
     result = rank_test(X, groups=[1] * 80 + ["1"] * 100)
     assert "1 (n=80), '1' (n=100)" in words(result)

@@ -314,6 +314,7 @@ def _shard_task(
 def _make_rows(
     header: Groups, pieces: list[_Piece], nan_policy: str, scheduler: Scheduler, workers: int | None
 ) -> DaskRows:
+    """Build the shards on the workers, count the groups' rows, and check them."""
     m = len(header.labels)
     omit = nan_policy == "omit"
     n = sum(piece.contents.n for piece in pieces)

@@ -126,18 +126,17 @@ class DaskRows(Rows):
         return replace(self, sizes=sizes, shares=shares, shards=shards)
 
     def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
-        # The rows of a run of groups meet on one worker. Long runs keep the tasks few.
+        # The rows of a chunk of groups meet on one worker. Large chunks keep the tasks few.
         most = max(cells, min(self.n * self.k // (4 * self.scheduler.threads), _MEETING_CELLS))
         tasks = []
         for part in self.runs_of_groups(max(most // (int(self.sizes.max()) * self.k), 1)):
             pieces = []
-            places = []
+            spans = []
             for shard, own in self.select(part)._parts():
-                pieces.append(
-                    task(Shard.take, [shard], shares=own, counts=own[:, COUNT], rows=None)
-                )
-                places.append(own[:, [GROUP, BEFORE, COUNT]])
-            options = {"places": np.concatenate(places), "first": part.start, "cells": cells}
+                taken = task(Shard.take, [shard], shares=own, counts=own[:, COUNT], rows=None)
+                pieces.append(taken)
+                spans.append(own[:, [GROUP, BEFORE, COUNT]])
+            options = {"spans": np.concatenate(spans), "first": part.start, "cells": cells}
             tasks.append(task(_map_joined, pieces, apply=function, **options))
         return [result for results in self.scheduler.fetch(tasks) for result in results]
 
@@ -205,17 +204,20 @@ class DaskRows(Rows):
         return LocalRows(groups, self.workers)
 
     def _middle_values(self) -> Array:
-        """For k = 1: (m, 2)."""
+        """(m, 2): the two middle values of each group, for k = 1."""
         keys = self.scheduler.keep(self._tasks(_column_keys))
         wanted = np.column_stack([(self.sizes - 1) // 2, self.sizes // 2])
         return order_statistics(keys, wanted, self.scheduler)
 
 
 def _map_joined(
-    *pieces: Array, apply: Callable[[Array, slice], Any], places: Array, first: int, cells: int
+    *pieces: Array, apply: Callable[[Array, slice], Any], spans: Array, first: int, cells: int
 ) -> list[Any]:
-    """`places` has the group, the first position in it and the count of each run of rows."""
-    group, before, count = places.T
+    """Join rows that came from several shards, and apply a function to their groups.
+
+    `spans` has the group, the first position in it and the count of each range of rows.
+    """
+    group, before, count = spans.T
     sizes = np.bincount(group, count).astype(np.int64)
     starts = (sizes.cumsum() - sizes)[group] + before
     index = np.empty(sizes.sum(), np.int64)

@@ -132,6 +132,7 @@ def make_shard(
     names: tuple[Hashable, ...],
     omit: bool,
 ) -> Shard:
+    """Sort the partitions' rows by group. `stamps` identify the rows that were first loaded."""
     if stamps != tuple(part.contents.stamp for part in inputs):
         raise InputError(
             "A partition was lost, and Dask computed it again with other rows or in another order, "
