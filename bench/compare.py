@@ -1,4 +1,4 @@
-"""Studies of `compare`: ``python -m bench.compare [power] [small] [level] [intervals] [rows]``.
+"""``python -m bench.compare [power] [small] [level] [real] [intervals] [rows]``.
 
 The embeddings, golub.csv and GO54.csv may not be redistributed; give their folder as --data.
 """
@@ -159,14 +159,21 @@ def covariate(law: str) -> Design:
     return Design(f"400 and 80 with a covariate, {law}", draw, {"covariates": [3]})
 
 
-def level(effort: float, data: Path | None) -> None:
+def level(effort: float, _: Path | None) -> None:
     designs = [(simulated([20, 20], 4, law), 2000) for law in ("Gaussian", "t3", "lognormal")]
     designs += [
         (kind(law), 700) for kind in (second_factor, covariate) for law in ("t3", "lognormal")
     ]
+    _print_levels(designs, effort)
+
+
+def real(effort: float, data: Path | None) -> None:
     if data:
-        designs += [(shuffled(data / name), 1000) for name in ("GO54.csv", "golub.csv")]
-        designs.append((embeddings(data, 0), 300))
+        designs = [(shuffled(data / name), 1000) for name in ("GO54.csv", "golub.csv")]
+        _print_levels([*designs, (embeddings(data, 0), 300)], effort)
+
+
+def _print_levels(designs: list[tuple[Design, int]], effort: float) -> None:
     print_header("True null", "Samples", "Level at 5% / 1%")
     for design, samples in designs:
         found = pvalues(design, [fs.compare], int(samples * effort))[0]
@@ -217,4 +224,4 @@ def rows(effort: float, data: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    run_studies(__doc__, power, small, level, intervals, rows)
+    run_studies(__doc__, power, small, level, real, intervals, rows)

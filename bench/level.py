@@ -106,10 +106,10 @@ def ties(effort: float, data: Path | None) -> None:
 def drift(effort: float, _: Path | None) -> None:
     """With 19 resamples a test at 5% is as exact as with more."""
     refit = partial(fs.rank_test, method="permutation", n_resamples=19)
-    print_header("Groups of 20, k = 3", "Refit, t3", "Refit, lognormal", "Blocks, lognormal")
+    print_header("Groups of 20, k = 3", "Refit, t3", "Refit, lognormal")
     for m, samples in (2, 3000), (20, 1000), (200, 200):
-        found = rates(simulated([20] * m, 3, "t3"), [refit], int(samples * effort))
-        found += rates(simulated([20] * m, 3, "lognormal"), [refit, BLOCKS], int(samples * effort))
+        designs = (simulated([20] * m, 3, law) for law in ("t3", "lognormal"))
+        found = [rates(design, [refit], int(samples * effort))[0] for design in designs]
         print_row(f"{m} ({int(samples * effort):,} samples)", *found)
 
 

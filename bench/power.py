@@ -106,7 +106,7 @@ def growth(effort: float, _: Path | None) -> None:
         "100 times",
         "Beside 10 rows",
     )
-    for n, k, factor in (60, 3, 2.2), (1200, 3, 1.25), (1200, 30, 1.6):
+    for n, k, factor in (60, 3, 2.2), (1200, 3, 1.25):
         cells = []
         for own in [n, n], [10 * n, n], [100 * n, n], [n, n, 10]:
             samples = int((400 if sum(own) * k < 2e5 else 100) * effort)

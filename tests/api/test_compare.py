@@ -285,4 +285,4 @@ def test_groups_too_small_for_blocks_are_sent_to_a_test_that_has_some_power():
     a, b = student((5, 5), 20, degrees=30)
     with pytest.warns(fs.DataWarning, match="no p-value can be below 0.33") as caught:
         fs.compare(a, 100 * b)
-    assert getattr(fs, caught[0].message.remedies[0].test)(a, 100 * b).pvalue < 0.05
+    assert getattr(fs, caught[0].message.remedies[0].test)(a, 100 * b).scale.pvalue < 0.05
