@@ -64,7 +64,8 @@ def test_a_class_describes_its_fields_and_methods(name):
         fields = [field.name for field in dataclasses.fields(thing)]
     elif "__init__" in vars(thing):
         fields = list(inspect.signature(thing).parameters)
-    entries = sections(name)["Attributes"] + sections(name)["Parameters"]
+    with_bases = [sections(own) for own in CLASSES if issubclass(thing, PUBLIC[own])]
+    entries = [entry for own in with_bases for entry in own["Attributes"] + own["Parameters"]]
     described = {word for entry in entries for word in entry.name.split(", ")}
     assert {field for field in fields if not field.startswith("_")} - described == set()
 

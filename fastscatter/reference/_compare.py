@@ -28,11 +28,15 @@ def compare(
     Parameters
     ----------
     *samples : (n_i, k) arrays
+        One per group.
     block_size : int
+        Rows in a block.
     serial : bool
         Blocks of consecutive rows, instead of random ones.
     n_resamples : int
+        The permutations to draw.
     rng : int, numpy.random.Generator or None
+        For the cut and the permutations.
 
     Returns
     -------
@@ -45,7 +49,7 @@ def compare(
 
     References
     ----------
-    .. [1] P. H. Westfall and S. S. Young, Resampling-Based Multiple Testing, Wiley, 1993.
+    .. [1] Westfall, P. H. and Young, S. S. (1993). Resampling-Based Multiple Testing. Wiley.
 
     Examples
     --------
