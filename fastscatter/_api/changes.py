@@ -76,11 +76,11 @@ def change_points(
 
     References
     ----------
-    .. [1] C. Kirch, "Block permutation principles for the change analysis of dependent data",
+    .. [1] Kirch, C., "Block permutation principles for the change analysis of dependent data",
        Journal of Statistical Planning and Inference 137, 2007.
-    .. [2] S. Kovács, P. Bühlmann, H. Li and A. Munk, "Seeded binary segmentation: a general
+    .. [2] Kovács, S., Bühlmann, P., Li, H. and Munk, A., "Seeded binary segmentation: a general
        methodology for fast and optimal changepoint detection", Biometrika 110, 2023.
-    .. [3] D. Siegmund, "Confidence sets in change-point problems", International Statistical
+    .. [3] Siegmund, D., "Confidence sets in change-point problems", International Statistical
        Review 56, 1988.
 
     Examples

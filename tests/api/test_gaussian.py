@@ -115,6 +115,7 @@ def test_the_result_describes_the_groups(name, ddof, n):
 
 @every_kind
 @both_paths
+@pytest.mark.filterwarnings("ignore:.*are dependent up to rounding:fastscatter.DataWarning")
 def test_affine_maps_change_nothing(test, n):
     groups, rng = three(n), np.random.default_rng(1)
     left, right = (np.linalg.qr(rng.normal(size=(4, 4)))[0] for _ in range(2))
@@ -202,6 +203,7 @@ def test_a_singular_group_stops_only_the_determinants(n):
         assert FORMS["nagao"](a, b, c).statistic == pytest.approx(naive.nagao([a, b, c]))
 
 
+@pytest.mark.filterwarnings("ignore:14 rows are too few:fastscatter.DataWarning")
 def test_groups_with_fewer_rows_than_columns():
     groups = draw((4, 5, 5), 8)
     with pytest.raises(fs.DegenerateDataError, match=r"k = 8.*group 0 has 4.*pseudo_gaussian_test"):
@@ -278,6 +280,7 @@ def test_workers_do_not_change_the_bits(test):
 
 @pytest.mark.filterwarnings("ignore:.*no estimate exists")  # a bootstrap can draw constant groups
 @pytest.mark.parametrize("method", ["permutation", "bootstrap"])
+@pytest.mark.filterwarnings("ignore:With so few rows to permute:fastscatter.DataWarning")
 def test_resamples_are_tests_of_the_drawn_residuals(method):
     a, b = np.array([0.0, 1, 5]), np.array([2.0, 4, 13])
     pool = np.r_[a - a.mean(), b - b.mean()]

@@ -50,6 +50,7 @@ def test_outside_values(name):
 
 
 @pytest.mark.parametrize(("density", "sizes", "k"), CASES, ids=lambda value: str(value)[:20])
+@pytest.mark.filterwarnings("ignore:.*are dependent up to rounding:fastscatter.DataWarning")
 def test_agrees_with_the_reference_and_under_affine_maps(density, sizes, k):
     groups = draw(density, sizes, k, seed=k)
     result, reference = rank_test(*groups), fs.reference.rank_test(*groups, tol=1e-11)
@@ -105,6 +106,7 @@ def test_formula_5_1(density, location, shape):
 
 
 @pytest.mark.parametrize(("sizes", "k"), [((20, 60), 30), ((50, 60, 70), 4), ((9000, 14_000), 5)])
+@pytest.mark.filterwarnings("ignore:.*are dependent up to rounding:fastscatter.DataWarning")
 def test_pooled_locations_solve_their_equations(sizes, k):
     groups = draw(fs.Student(3), sizes, k, seed=2)
     result = rank_test(*groups, location="pooled")

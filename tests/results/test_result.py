@@ -252,5 +252,6 @@ def test_the_warning_about_twin_labels_shows_how_they_differ():
 
 
 def test_labels_that_print_alike_are_told_apart():
-    result = rank_test(X, groups=[1] * 80 + ["1"] * 100)
+    with pytest.warns(fs.DataWarning, match="count as different groups"):
+        result = rank_test(X, groups=[1] * 80 + ["1"] * 100)
     assert "1 (n=80), '1' (n=100)" in words(result)
