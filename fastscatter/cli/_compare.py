@@ -35,7 +35,7 @@ def _compare_table(args: Namespace, data: "DesignedTable") -> None:
     from . import _row_scores
 
     table = data.table
-    options = given(args, *_OPTIONS) | {
+    options: dict[str, Any] = given(args, *_OPTIONS) | {
         "groups": table.group,
         # The library questions columns only where the user has not named them.
         "columns": table.columns if args.columns else None,
