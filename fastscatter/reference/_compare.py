@@ -126,7 +126,7 @@ def _statistics(
     """In the order of `_WEIGHTS`."""
     sums = (np.add.reduceat(own[order], counts.cumsum() - counts) for own in features)
     scale, far, tails, whitened, columns = ((own.T / np.sqrt(counts)).T for own in sums)
-    values = [scale @ scale, far @ far, tails @ tails]
+    values: list[Any] = [scale @ scale, far @ far, tails @ tails]
     for matrices in whitened, columns:
         traces = np.trace(matrices, axis1=1, axis2=2)
         values.append((matrices**2).sum() - traces @ traces / len(variances))
