@@ -129,12 +129,13 @@ def power(effort: float, data: Path | None) -> None:
 
 
 def small(effort: float, _: Path | None) -> None:
-    """The designs of ``bench.power rules``, with the default p-values."""
+    """The designs of ``bench.power rules``, with 399 resamples for the rank test."""
+    rank_test = partial(fs.rank_test, n_resamples=399)
     print_header("`compare` / `rank_test`", *CHANGES)
     for n, k, law, factors in RULES:
         designs = [changed([n, n], k, law, *own) for own in zip(CHANGES, factors, strict=True)]
         samples = int((1000 if n < 100 else 300) * effort)
-        found = [rates(design, [fs.compare, fs.rank_test], samples) for design in designs]
+        found = [rates(design, [fs.compare, rank_test], samples) for design in designs]
         name = f"{name_of([n, n], k)}, {law} ({samples:,} samples)"
         print_row(name, *("{:.2f} / {:.2f}".format(*own) for own in found))
 

@@ -30,6 +30,8 @@ class Tier(NamedTuple):
     """Flags the groups that the tier is for, and not its reference or smaller groups."""
     strata: Array | None = None
     """Each block's level of the user's strata."""
+    coverage: float = 1.0
+    """The share of its own groups' rows that blocks of clusters hold."""
 
 
 @dataclass
@@ -226,6 +228,8 @@ class Plan:
         counts = np.array([len(own) for own in sets])
         cut = Cut(kind, int(pattern.sum()), counts, seed, labels, clusters_each=len(pattern))
         tier = _tier(cut, arms, sizes, np.array([block.stratum for block in blocks]))
+        used = cut.size * counts[tier.own].sum()
+        tier = tier._replace(coverage=used / self.groups.sizes[tier.own].sum())
         if self.groups.strata is None:
             return tier
         return tier._replace(strata=clusters.strata[[block.clusters[0] for block in blocks]])

@@ -13,6 +13,7 @@ from .._util.typing import Array
 CUTS = 8
 _MOST_ROWS = 5_000  # in a tier that is cut several times
 _MOST_NOISE = 0.6  # the share of a normal deviate's variance that is ascribed to the cut, at most
+_LEAST_COVERAGE, _FEWEST_PAIRED = 0.75, 5
 _CLEAR = 1e-6  # a p-value below this is significant under any cut
 
 
@@ -28,6 +29,9 @@ def is_worth_pooling(tier: Tier, pvalues: Array) -> Array:
     if cut.kind == "consecutive" or cut.size * cut.counts[tier.own].sum() > _MOST_ROWS:
         return np.zeros(len(pvalues), bool)
     units = cut.clusters_each or cut.size
+    # Such cuts agree so little that pooling them would fall far below the level.
+    if tier.coverage < _LEAST_COVERAGE or (cut.kind == "paired" and units < _FEWEST_PAIRED):
+        return np.zeros(len(pvalues), bool)
     noise = min(2 / units + 2 / blocks, _MOST_NOISE)
     # Above this, other cuts would seldom bring the pooled p-value down to 0.05.
     too_large = special.ndtr(2.2 * np.sqrt(noise) - 1.645 * np.sqrt(1 - noise))

@@ -179,7 +179,7 @@ def test_too_few_blocks_draw_a_warning_whose_remedy_has_power():
     assert fs.wide_test(a, 100 * b, **caught[0].message.remedies[0].options).pvalue < 0.05
 
 
-@pytest.mark.filterwarnings("ignore:With only")
+@pytest.mark.filterwarnings("ignore:With so few rows:fastscatter.DataWarning")
 def test_refusals():
     with pytest.raises(fs.DegenerateDataError, match="Every column is constant"):
         wide_test(np.ones((5, 9)), np.zeros((5, 9)))

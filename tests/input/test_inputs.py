@@ -104,6 +104,7 @@ def test_shuffled_labels_are_sorted_and_outputs_follow_them(test, kind):
 
 
 @every_test
+@pytest.mark.filterwarnings("ignore:The labels:fastscatter.DataWarning")
 def test_boolean_and_mixed_labels(test):
     found = test(X, groups=CODES == 0)
     assert found.labels == (False, True)

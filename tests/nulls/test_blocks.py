@@ -74,6 +74,7 @@ def test_a_small_pvalue_is_that_of_plain_permutations_and_has_no_floor(sizes):
 
 
 @pytest.mark.parametrize("each", [2, 5, 17])
+@pytest.mark.filterwarnings("ignore:With so few rows:fastscatter.DataWarning")
 def test_few_blocks_claim_no_more_than_their_permutations(each):
     a, b = groups_of([10 * each] * 2, 2)
     assert by_blocks(a, 100 * b, block_size=10).pvalue >= 2 / math.comb(2 * each, each) * (1 - 1e-9)

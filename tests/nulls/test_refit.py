@@ -28,6 +28,8 @@ def test_the_null_is_that_of_refitting_permuted_residuals(options):
     assert stats.ks_2samp(result.null_distribution, again.statistic).pvalue > 0.001
 
 
+@pytest.mark.filterwarnings("ignore:With so few rows:fastscatter.DataWarning")
+@pytest.mark.filterwarnings("ignore:8 rows are too few:fastscatter.DataWarning")
 def test_known_locations_give_the_exact_permutation_law():
     x, origin = np.concatenate(draw((4, 4), 2)) - 3, np.zeros((2, 2))
     exact = np.array(
