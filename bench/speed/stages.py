@@ -31,7 +31,7 @@ def _profile(groups: list[np.ndarray]) -> tuple[float, Counter[str], list[tuple[
     """The time of one test, that of its stages, and the dtype and time of its full fit passes."""
     spent: Counter[str] = Counter()
     passes, n = [], sum(map(len, groups))
-    run, score = local.LocalRows.run, local.score_in_place
+    run, score = local.LocalRows.run_pass, local.score_in_place
 
     def timed_run(rows: Any, mode: int, places: Any, whiteners: Any, values: Any) -> Any:
         start = time.perf_counter()
@@ -48,7 +48,7 @@ def _profile(groups: list[np.ndarray]) -> tuple[float, Counter[str], list[tuple[
         spent["Ranks and scores"] += time.perf_counter() - start
 
     with (
-        mock.patch.object(local.LocalRows, "run", timed_run),
+        mock.patch.object(local.LocalRows, "run_pass", timed_run),
         mock.patch.object(local, "score_in_place", timed_score),
     ):
         return best_time(lambda: rank_test(*groups), 1), spent, passes

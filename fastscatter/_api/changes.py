@@ -17,7 +17,7 @@ from .._statistics.comparison.parts import HYPOTHESES
 from .._util import checks
 from .._util.errors import InputError, Mention, Remedy, warn
 from .._util.typing import Seed
-from .opening import make_run
+from .opening import make_resampling
 
 
 def change_points(
@@ -98,14 +98,16 @@ def change_points(
     least = LEAST_SIZE if min_size is None else checks.integer("min_size", min_size)
     checks.choice("hypothesis", hypothesis, HYPOTHESES)
     checks.choice("nan_policy", nan_policy, ("raise", "omit"))
-    run = make_run(None, rng, workers, None, False)
+    resampling = make_resampling(None, rng, workers, None, False)
     groups = _read_series(x, columns, nan_policy)
     if hypothesis != "equal" and groups.k == 1:
         remedy = Remedy(hypothesis="equal")
         raise InputError(
             Mention(hypothesis=hypothesis), " needs two columns or more. Pass ", remedy, "."
         )
-    found, warnings = find_changes(groups, alpha, serial, max(least, LEAST_SIZE), hypothesis, run)
+    found, warnings = find_changes(
+        groups, alpha, serial, max(least, LEAST_SIZE), hypothesis, resampling
+    )
     warn(*warnings)
     if (named := groups.times.of_group(None)) is None:
         return found

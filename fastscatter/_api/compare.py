@@ -9,7 +9,7 @@ from .._statistics.comparison.parts import HYPOTHESES
 from .._util import checks
 from .._util.errors import InputError, Mention, Remedy
 from .._util.typing import Seed
-from .opening import make_run, open_groups, pass_on
+from .opening import make_resampling, open_groups, pass_on
 
 
 def compare(
@@ -99,7 +99,7 @@ def compare(
     """
     checks.choice("hypothesis", hypothesis, HYPOTHESES)
     design = Design.checked(serial)
-    run = make_run(n_resamples, rng, workers, executor, progress)
+    resampling = make_resampling(n_resamples, rng, workers, executor, progress)
     more = {"strata": strata, "covariates": covariates}
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters, **more)
     if hypothesis != "equal" and rows.k - rows.groups.n_covariates == 1:
@@ -107,6 +107,6 @@ def compare(
         raise InputError(
             Mention(hypothesis=hypothesis), " needs two columns or more. Pass ", remedy, "."
         )
-    comparison, warnings = compare_rows(rows, design, hypothesis, run, nan_policy)
+    comparison, warnings = compare_rows(rows, design, hypothesis, resampling, nan_policy)
     pass_on(warnings, rows.groups)
     return comparison

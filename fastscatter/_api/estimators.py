@@ -180,7 +180,7 @@ def signs_and_distances(
         rows.explain_nonfinite("raise")
         raise DegenerateDataError("x - location overflows float64. Divide both by a constant.")
     signs = np.empty((rows.n, k))
-    rows.run(sweep.RESIDUALS, places, whitener[None], signs.ravel())
+    rows.run_pass(sweep.RESIDUALS, places, whitener[None], signs.ravel())
     signs /= np.where(distances > 0, distances, 1.0)[:, None]
     # The polar factor turns signs under the Cholesky root into those under the symmetric.
     left, _, right = np.linalg.svd(whitener)

@@ -141,10 +141,10 @@ def pseudo_gaussian_test(
     >>> result.kurtosis.shape, result.pvalue < 0.01
     ((2,), True)
     """
-    run = n_resamples, rng, workers, executor, progress
+    options = n_resamples, rng, workers, executor, progress
     design = Design.checked(serial, block_size)
     null = make_null(
-        NULLS | {BlockPermutation.method: BlockPermutation}, method, *run, design=design
+        NULLS | {BlockPermutation.method: BlockPermutation}, method, *options, design=design
     )
     form = _KURTOSIS[checks.choice("kurtosis", kurtosis, ("common", "separate"))]
     if null.takes_blocks and kurtosis == "separate":

@@ -19,7 +19,7 @@ from .._util import checks
 from .._util.errors import InputError, Mention, Remedy, warn
 from .._util.text import count
 from .._util.typing import Seed
-from .opening import make_run, open_sample
+from .opening import make_resampling, open_sample
 
 
 class Monitor:
@@ -106,7 +106,7 @@ class Monitor:
         checks.choice("hypothesis", hypothesis, HYPOTHESES)
         checks.choice("nan_policy", nan_policy, ("raise", "omit"))
         design = Design.checked(serial)
-        run = make_run(None, rng, workers, None, False)
+        resampling = make_resampling(None, rng, workers, None, False)
         rows = open_sample(reference, nan_policy, workers, columns)
         schema = schema_of(reference, rows.groups)
         if hypothesis != "equal" and rows.k == 1:
@@ -115,7 +115,7 @@ class Monitor:
         design.check(rows.groups)
         rows.explain_nonfinite(nan_policy)
 
-        baseline, warnings = fit_baseline(rows, window, false_alarm, design, hypothesis, run)
+        baseline, warnings = fit_baseline(rows, window, false_alarm, design, hypothesis, resampling)
         buffer = np.empty((window, rows.k))
         self._stream = Stream(baseline, schema, false_alarm, design.serial, nan_policy, buffer)
         warn(*warnings)

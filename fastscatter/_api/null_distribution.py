@@ -9,7 +9,7 @@ from .._statistics.scores.functions import ScoreLike, resolve_score
 from .._util import checks
 from .._util.errors import CalibrationWarning, InputError, Mention, Remedy, warn
 from .._util.typing import Array, Seed
-from .opening import make_run
+from .opening import make_resampling
 
 _LEAST_TAIL = 10  # replicates beyond a critical value
 
@@ -72,9 +72,9 @@ def null_distribution(
     >>> q.shape, round(float(q.mean()))
     ((9999,), 3)
     """
-    run = make_run(checks.resamples(n_resamples), rng, workers, executor, progress)
+    resampling = make_resampling(checks.resamples(n_resamples), rng, workers, executor, progress)
     sizes, k = checks.group_sizes(sizes), checks.integer("k", k)
-    return simulate(sizes, k, resolve_score(score), run, parts=False)
+    return simulate(sizes, k, resolve_score(score), resampling, parts=False)
 
 
 def critical_value(

@@ -1,4 +1,4 @@
-"""The steps that public functions share: check how to run, open the data, call the engine."""
+"""The steps that public functions share: check the options, open the data, call the engine."""
 
 import sys
 from typing import Any
@@ -10,34 +10,36 @@ from .._input.arrays import column_list
 from .._input.groups import Groups
 from .._input.labels import holds_dask, is_dask
 from .._input.reading import read_groups, read_sample
-from .._nulls.base import Null, Run
+from .._nulls.base import Null, Resampling
 from .._parallel.schedule import worker_count
 from .._results.single import TestResult
 from .._rows.base import Rows
 from .._rows.local import LocalRows
 from .._statistics.base import Statistic
 from .._util import checks
-from .._util.errors import Caution, DataWarning, warn
+from .._util.errors import DataWarning, PackageWarning, warn
 
 
-def make_run(
+def make_resampling(
     n_resamples: Any,
     rng: Any,
     workers: Any,
     executor: Any,
     progress: Any,
-) -> Run:
+) -> Resampling:
     worker_count(workers)
     if executor is not None:
         from .._parallel.executors import backend_for
 
         backend_for(executor)
     count = None if n_resamples is None else checks.resamples(n_resamples)
-    return Run(count, checks.stream_seed(rng), workers, executor, bool(progress))
+    return Resampling(count, checks.stream_seed(rng), workers, executor, bool(progress))
 
 
-def make_null(nulls: dict[str, type[Null]], method: Any, *run: Any, design: Design = PLAIN) -> Null:
-    return nulls[checks.choice("method", method, nulls)](make_run(*run), design=design)
+def make_null(
+    nulls: dict[str, type[Null]], method: Any, *options: Any, design: Design = PLAIN
+) -> Null:
+    return nulls[checks.choice("method", method, nulls)](make_resampling(*options), design=design)
 
 
 def open_groups(
@@ -71,14 +73,14 @@ def open_sample(x: Any, nan_policy: str, workers: int | None, columns: Any = Non
 
 def run_test(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> TestResult:
     statistic, groups, outcome = test_repaired(statistic, null, rows, nan_policy)
-    pass_on(outcome.cautions, groups)
+    pass_on(outcome.warnings, groups)
     return build_result(statistic, null.method, groups, outcome)
 
 
-def pass_on(warnings: list[Caution], groups: Groups) -> None:
+def pass_on(warnings: list[PackageWarning], groups: Groups) -> None:
     """Warn, or leave a pair's data warnings to be summed up with the other pairs'."""
     for warning in warnings:
-        if groups.findings is not None and isinstance(warning, DataWarning):
-            groups.findings.append(warning)
+        if groups.collected_warnings is not None and isinstance(warning, DataWarning):
+            groups.collected_warnings.append(warning)
         else:
             warn(warning)

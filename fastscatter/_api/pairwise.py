@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.doubts import other_columns
 from .._engine.repair import without_lone_rows
+from .._engine.shape_warnings import other_columns
 from .._input.groups import column_labels, group_values
 from .._parallel.job import progress_bar
 from .._results.comparison import Comparison
@@ -21,7 +21,7 @@ from .._rows.base import Rows
 from .._rows.local import LocalRows
 from .._rows.parts import some_groups
 from .._util.checks import choice, finite_array
-from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Remedy, warn
+from .._util.errors import CalibrationWarning, DegenerateDataError, PackageWarning, Remedy, warn
 from .._util.multiplicity import ADJUSTMENTS, adjust_pvalues
 from .._util.text import count, show
 from .._util.typing import Array
@@ -114,8 +114,8 @@ def pairwise_test(
             raise TypeError(f"With {name}=, test must be one of this package's that takes them.")
     rows = open_groups(samples, groups, columns, nan_policy, options.get("workers"), **design)
     if 1 in rows.sizes and isinstance(options.get("location"), str | None):
-        rows, caution = without_lone_rows(rows, nan_policy)
-        warn(caution)
+        rows, warning = without_lone_rows(rows, nan_policy)
+        warn(warning)
     data = rows.groups
     m = len(data.labels)
     n_pairs = m * (m - 1) // 2
@@ -131,15 +131,15 @@ def pairwise_test(
 
     pairs = list(itertools.combinations(range(m), 2))
     figures = []
-    findings: dict[tuple, list[Caution]] = {}
+    by_pair: dict[tuple, list[PackageWarning]] = {}
     left_out = column_labels(data, range(data.k))
     for pair in progress_bar(pairs, unit="pair", leave=False) if progress else pairs:
         own = some_groups(rows, list(pair))
-        own.groups.findings = findings[own.groups.labels] = []
+        own.groups.collected_warnings = by_pair[own.groups.labels] = []
         result = _test_pair(test, own, list(pair), nan_policy, options, family)
         figures.append(_figures(result))
         left_out = tuple(name for name in left_out if name in result.columns_left_out)
-    warn(*_summed_up(findings))
+    warn(*_summed_up(by_pair))
 
     def stacked(name: str) -> Any:
         return np.stack([row[name] for row in figures], axis=-1)
@@ -289,13 +289,13 @@ def _as_test(comparison: Comparison) -> Any:
     )
 
 
-def _summed_up(findings: dict[tuple, list[Caution]]) -> list[Caution]:
+def _summed_up(by_pair: dict[tuple, list[PackageWarning]]) -> list[PackageWarning]:
     """The data warnings of the first pair that drew any, and how many pairs did."""
-    if not (pairs := [pair for pair, own in findings.items() if own]):
+    if not (pairs := [pair for pair, own in by_pair.items() if own]):
         return []
     first, second = map(show, pairs[0])
-    head = f"{len(pairs):,} of {len(findings):,} pairs drew a warning. In {first} and {second}: "
-    return [own.within(head) for own in {str(own): own for own in findings[pairs[0]]}.values()]
+    head = f"{len(pairs):,} of {len(by_pair):,} pairs drew a warning. In {first} and {second}: "
+    return [own.within(head) for own in {str(own): own for own in by_pair[pairs[0]]}.values()]
 
 
 def _is_coarse(result: TestResult, wanted: int) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from fastscatter_kernels.fit.centres import step_centres
 
 from .._rows.cut import Cut
-from .._util.errors import Caution
+from .._util.errors import PackageWarning
 from .compare import compare
 from .differences import differences
 from .estimators import signs_and_distances, tyler
@@ -42,7 +42,7 @@ def precompile() -> None:
     step_centres(nothing, 1, np.empty(0), nothing, nothing, np.empty(0, bool))
     Cut("random", 2, np.ones(1, int), 0).blocks_of(0, 2, 0, 2)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Caution)
+        warnings.simplefilter("ignore", PackageWarning)
         # One size for the single compiled call, and two for the threaded passes and ranking.
         for n in (40, 60_000, 600_000):
             x, labels = rng.standard_t(5, (n, 2)), np.arange(n) % 2

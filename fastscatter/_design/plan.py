@@ -12,7 +12,7 @@ from .._contrast import Contrast
 from .._fit.diagnosis import too_small
 from .._input.groups import Groups, name_group
 from .._rows.cut import Cut
-from .._util.errors import CalibrationWarning, Caution, InputError, Mention
+from .._util.errors import CalibrationWarning, InputError, Mention, PackageWarning
 from .._util.typing import Array
 from . import clusters as by_cluster
 from . import series
@@ -45,7 +45,7 @@ class Plan:
     groups: Groups
     room: Room
     dependence: float = 0.0
-    warnings: list[Caution] = field(default_factory=list)
+    warnings: list[PackageWarning] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.groups.strata is not None:  # each cell needs a few blocks, or leaves much over
@@ -94,7 +94,7 @@ class Plan:
             self.warnings[:] = [self._short_series(shortest, size, math.ceil(wanted))]
         return size
 
-    def _short_series(self, i: int, size: int, wanted: int) -> Caution:
+    def _short_series(self, i: int, size: int, wanted: int) -> PackageWarning:
         found = (
             f"The dependence between rows calls for blocks of {wanted:,} rows, but these have "
             f"{size:,}, so the p-value can be too small. The shortest series, "

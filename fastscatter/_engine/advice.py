@@ -17,8 +17,8 @@ from .._statistics.gaussian import GaussianStatistic
 from .._statistics.rank import RankStatistic
 from .._statistics.scores.functions import resolve_score
 from .._util.errors import DegenerateDataError, Edit, InputError, Remedy
-from .doubts import offer_wide, other_columns, takes_columns
 from .outcome import Outcome
+from .shape_warnings import offer_wide, other_columns, takes_columns
 from .single import test_one
 
 

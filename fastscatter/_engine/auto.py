@@ -33,12 +33,12 @@ class Auto(BlockPermutation):
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         if not self._may_refit(statistic, rows.groups) or _misleads_refit(rows, measured):
             return super().calibrate(statistic, rows, measured)
-        null = Refit(self.run)
-        if self.run.n_resamples is None:
+        null = Refit(self.resampling)
+        if self.resampling.n_resamples is None:
             affordable = max(int(_BUDGET / statistic.cost(rows.sizes, rows.k)), 199)
             hundreds = (affordable + 1) // 100
             count = min(100 * hundreds - 1, DEFAULT_RESAMPLES)
-            null = Refit(replace(self.run, n_resamples=count), stops_early=True)
+            null = Refit(replace(self.resampling, n_resamples=count), stops_early=True)
         return null.calibrate(statistic, rows, measured)
 
     def _may_refit(self, statistic: Statistic, groups: Groups) -> bool:

@@ -13,18 +13,18 @@ from .._fit.dependence import looks_thin
 from .._input.missing import batch_item
 from .._nulls.asymptotic import Asymptotic
 from .._nulls.base import Calibration, Null
-from .._nulls.floors import warn_of_floor
+from .._nulls.floors import floor_warnings
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
 from .._rows.local import LocalRows, Stack
 from .._statistics.base import Statistic
-from .._util.errors import Caution, DataWarning, DegenerateDataError, InputError
+from .._util.errors import DataWarning, DegenerateDataError, InputError, PackageWarning
 from .._util.text import count
 from .._util.typing import Array
 from .advice import or_fallback
-from .doubts import doubt_power
-from .neighbours import doubt_independence
+from .neighbours import independence_warnings
 from .outcome import Outcome
+from .shape_warnings import power_warnings
 from .single import test_one
 
 _LARGEST_IN_STACKS = 5e7  # the cost of a data set; above it, the pass-by-pass fit is faster
@@ -52,7 +52,7 @@ def test_batch(statistic: Statistic, null: Null, rows: LocalRows, nan_policy: st
     stop, cancel = stop_flag(statistic.is_slow(cost))
     threads_each = rows.workers if sets == 1 else 1
     batch = _Batch(statistic, null.on_threads(threads_each), rows, nan_policy, stop)
-    where = null.run.where
+    where = null.resampling.where
     remaining = list(range(sets))
     in_stacks = cost < _LARGEST_IN_STACKS and null.takes_stacks(statistic, groups)
     if in_stacks and not groups.has_missing_labels:
@@ -78,29 +78,29 @@ def _fill_by_stacks(
         if thin is not None:
             unusable |= thin
         whole.absorb(part, task.start, ~unusable)
-        whole.cautions += part.cautions
+        whole.warnings += part.warnings
         again.append(unusable)
-    whole.cautions += doubt_power(batch.statistic, batch.rows)
+    whole.warnings += power_warnings(batch.statistic, batch.rows)
     method = "asymptotic" if part.calibration is None else part.calibration.methods[0]
-    whole.cautions += batch.statistic.cautions(whole.measured.fitted.reports, groups, method)
+    whole.warnings += batch.statistic.warnings(whole.measured.fitted.reports, groups, method)
     return np.flatnonzero(np.concatenate(again)).tolist()
 
 
 def _fill_one_by_one(whole: Outcome, batch: _Batch, chosen: list[int], where: dict) -> None:
     """Test each chosen data set alone, and keep the message of any that is refused."""
     outcomes = run_tasks(_test_alone, batch, chosen, **where)
-    messages: dict[int, list[Caution] | InputError] = {}
+    messages: dict[int, list[PackageWarning] | InputError] = {}
     whole.errors = {}
     for b, outcome in zip(chosen, outcomes, strict=True):
         if isinstance(outcome, InputError):
             messages[b] = outcome
             whole.errors[b] = str(outcome)
             continue
-        messages[b] = outcome.cautions
+        messages[b] = outcome.warnings
         whole.absorb(outcome, b, np.ones(1, bool))
         if batch.nan_policy == "omit":
             whole.n_dropped[b] = outcome.n_dropped
-    whole.cautions += summarise_warnings(messages, len(whole.tails))
+    whole.warnings += summarise_warnings(messages, len(whole.tails))
 
 
 def _test_stack(batch: _Batch, sets: range) -> Outcome:
@@ -108,19 +108,19 @@ def _test_stack(batch: _Batch, sets: range) -> Outcome:
     rows = Stack(groups, batch.rows.segments[sets.start : sets.stop], groups.sizes, batch.stop)
     measured = statistic.measure(rows)
     found = batch.null.calibrate(statistic, rows, measured)
-    cautions = []
+    warnings = []
     if sets.start == 0:  # the first data set stands for all
-        cautions += doubt_independence(statistic, batch.null, rows, measured.fitted)
+        warnings += independence_warnings(statistic, batch.null, rows, measured.fitted)
         if found:
-            cautions += found.cautions + warn_of_floor(batch.null, groups, found)
+            warnings += found.warnings + floor_warnings(batch.null, groups, found)
     tails = statistic.tails(measured.values, rows.sizes, rows.k)
-    return Outcome(measured, tails, found, 0, cautions)
+    return Outcome(measured, tails, found, 0, warnings)
 
 
 def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:
     try:
         groups = batch_item(batch.rows.groups, b, batch.nan_policy)
-        rows = LocalRows(groups, batch.null.run.workers)
+        rows = LocalRows(groups, batch.null.resampling.workers)
         case = batch.statistic, batch.null, rows, batch.nan_policy
         try:
             return test_one(*case)
@@ -130,18 +130,20 @@ def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:
         return error.within()  # a copy, without the traceback's data
 
 
-def summarise_warnings(outcomes: dict[int, list[Caution] | InputError], sets: int) -> list[Caution]:
+def summarise_warnings(
+    outcomes: dict[int, list[PackageWarning] | InputError], sets: int
+) -> list[PackageWarning]:
     """One warning of each kind, however many data sets drew it."""
-    found: dict[tuple[type[Caution], str], dict[int, Caution | InputError]] = {}
+    found: dict[tuple[type[PackageWarning], str], dict[int, PackageWarning | InputError]] = {}
     for b, outcome in outcomes.items():
         if isinstance(outcome, InputError):
             found.setdefault((DataWarning, "could not be tested (see .errors)"), {})[b] = outcome
             continue
-        for caution in outcome:
-            found.setdefault((type(caution), "drew a warning"), {}).setdefault(b, caution)
-    cautions = []
+        for warning in outcome:
+            found.setdefault((type(warning), "drew a warning"), {}).setdefault(b, warning)
+    warnings = []
     for (kind, what), by_set in found.items():
         b, first = next(iter(by_set.items()))
         head = f"{len(by_set):,} of {count(sets, 'data set')} {what}. Data set {b}: "
-        cautions.append(kind(head, first.parts, group=first.group, columns=first.columns))
-    return cautions
+        warnings.append(kind(head, first.parts, group=first.group, columns=first.columns))
+    return warnings

@@ -15,7 +15,7 @@ from .._util.errors import CalibrationWarning, DataWarning, InputError, warn
 from .._util.multiplicity import adjust_pvalues
 from .._util.text import count, listing
 from .._util.typing import Array
-from .neighbours import doubt_neighbours
+from .neighbours import neighbour_warnings
 
 _LEAST_ROWS, _LEAST_CLUSTERS = 5, 2
 _MOST_SHARED = 30_000_000
@@ -74,7 +74,7 @@ def _independent_units(rows: Rows, kept: list[int], values: list[Array], serial:
         _check_clusters(groups, kept, units)
     elif not serial:
         middles = np.array([_rough_medians(own) for own in values])
-        warn(*doubt_neighbours(rows.select(np.array(kept)), middles))
+        warn(*neighbour_warnings(rows.select(np.array(kept)), middles))
     return units
 
 

@@ -24,7 +24,7 @@ def estimate(model: Model, rows: Rows, nan_policy: str) -> ScatterEstimate:
     single = rows.groups.batch is None
     found = _fit_one(model, rows, nan_policy) if single else _fit_batch(model, rows, nan_policy)
     locations, shapes, reports = found
-    warn(*diagnosis.doubt_convergence(reports, rows.groups, model))
+    warn(*diagnosis.convergence_warnings(reports, rows.groups, model))
     which: Any = 0 if single else slice(None)
     report = reports[0].tolist() if single else reports.T
     passes = int(report[layout.PASSES]) if single else report[layout.PASSES].astype(np.int64)

@@ -8,7 +8,7 @@ from .._fit.fitted import Fitted
 from .._nulls.base import Null
 from .._rows.base import Rows
 from .._statistics.base import Statistic
-from .._util.errors import CalibrationWarning, Caution, Mention, Remedy
+from .._util.errors import CalibrationWarning, Mention, PackageWarning, Remedy
 from .._util.typing import Array
 
 # An AR(1) series has signs that correlate by 0.2 at φ = 0.3, where a level of 5% has about doubled.
@@ -18,17 +18,17 @@ _SIGNS, _SIGNS_IN_MANY_COLUMNS, _SIGNS_Z = 0.2, 0.03, 3.8
 _SIZES, _SIZES_Z = 0.25, 3.5
 
 
-def doubt_independence(
+def independence_warnings(
     statistic: Statistic, null: Null, rows: Rows, fitted: Fitted
-) -> list[Caution]:
+) -> list[PackageWarning]:
     """A warning if rows that the test takes as independent are not. It reads one data set."""
     if not statistic.takes_blocks or not null.design.has_independent_rows(rows.groups):
         return []
     options = {} if null.takes_blocks else {"method": "block-permutation"}
-    return doubt_neighbours(rows, fitted.locations[0], **options)
+    return neighbour_warnings(rows, fitted.locations[0], **options)
 
 
-def doubt_neighbours(rows: Rows, locations: Array, **options: str) -> list[Caution]:
+def neighbour_warnings(rows: Rows, locations: Array, **options: str) -> list[PackageWarning]:
     """A warning if neighbouring rows are alike. It advises ``serial=True`` and `options`."""
     local = rows if rows.segments is not None else rows.head(ROWS)
     segments = local.segments if local.sets == 1 else local.segments[: len(rows.sizes)]

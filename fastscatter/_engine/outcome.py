@@ -13,7 +13,7 @@ from .._nulls.base import Calibration
 from .._results.records import Fit, GroupMatrices, Part
 from .._results.single import TestResult, defer_draws
 from .._statistics.base import Measurement, Statistic
-from .._util.errors import Caution
+from .._util.errors import PackageWarning
 from .._util.typing import Array
 
 
@@ -25,7 +25,7 @@ class Outcome:
     tails: Array  # (sets, 3): the asymptotic p-values
     calibration: Calibration | None
     n_dropped: Any
-    cautions: list[Caution]
+    warnings: list[PackageWarning]
     errors: dict[int, str] | None = None
     unlike_tails: tuple[int, int] | None = None
 
@@ -61,7 +61,7 @@ def _leaves(record: Any) -> list[Any]:
     if isinstance(record, dict):
         return list(record.values())
     if is_dataclass(record):
-        record = [getattr(record, f.name) for f in fields(record) if f.name != "cautions"]
+        record = [getattr(record, f.name) for f in fields(record) if f.name != "warnings"]
     nested = [_leaves(x) if is_dataclass(x) or isinstance(x, dict) else [x] for x in record]
     return [leaf for leaves in nested for leaf in leaves if leaf is not None]
 

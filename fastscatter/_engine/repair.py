@@ -30,9 +30,9 @@ def test_repaired(
 ) -> tuple[Statistic, Groups, Outcome]:
     """The outcome, with the statistic and the data that it belongs to."""
     if 1 in rows.sizes.tolist() and statistic.known_locations is None:
-        rows, caution = without_lone_rows(rows, nan_policy)
+        rows, warning = without_lone_rows(rows, nan_policy)
         statistic, groups, outcome = test_repaired(statistic, null, rows, nan_policy)
-        outcome.cautions.insert(0, caution)
+        outcome.warnings.insert(0, warning)
         return statistic, groups, outcome
     if rows.groups.batch is not None:
         return _test_batch(statistic, null, rows, nan_policy)
@@ -159,5 +159,5 @@ def _test_without(
         raise error.within(f"Without the redundant {name_columns(groups, out)}: ") from None
     rest = "one" if len(kept) == 1 else f"{len(kept):,}"
     what = f" Left out {name_columns(groups, out)}, and tested the other {rest}."
-    outcome.cautions.insert(0, DataWarning(why, what, columns=labels))
+    outcome.warnings.insert(0, DataWarning(why, what, columns=labels))
     return statistic, tested, outcome

@@ -2,12 +2,12 @@
 
 from .._fit.fitted import is_missing
 from .._nulls.base import Null
-from .._nulls.floors import warn_of_floor
+from .._nulls.floors import floor_warnings
 from .._rows.base import Rows
 from .._statistics.base import Statistic
-from .doubts import doubt_dependence, doubt_power
-from .neighbours import doubt_independence
+from .neighbours import independence_warnings
 from .outcome import Outcome
+from .shape_warnings import dependence_warnings, power_warnings
 from .tails import heaviest_and_lightest
 
 
@@ -25,16 +25,16 @@ def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> O
         if is_missing(rows, nan_policy):
             return Outcome.blank(statistic, groups, 1)
         raise statistic.explain(rows, measured.fitted)
-    cautions = doubt_dependence(statistic, rows, measured.fitted)
+    warnings = dependence_warnings(statistic, rows, measured.fitted)
     found = null.calibrate(statistic, rows, measured)
     method = "asymptotic" if found is None else found.methods[0]
-    cautions += doubt_power(statistic, rows)
-    cautions += statistic.cautions(measured.fitted.reports, groups, method)
-    cautions += doubt_independence(statistic, null, rows, measured.fitted)
-    cautions += warn_of_floor(null, groups, found)
+    warnings += power_warnings(statistic, rows)
+    warnings += statistic.warnings(measured.fitted.reports, groups, method)
+    warnings += independence_warnings(statistic, null, rows, measured.fitted)
+    warnings += floor_warnings(null, groups, found)
     tails = statistic.tails(measured.values, groups.sizes, groups.k)
-    cautions += found.cautions if found else []
-    outcome = Outcome(measured, tails, found, groups.n_dropped, cautions)
+    warnings += found.warnings if found else []
+    outcome = Outcome(measured, tails, found, groups.n_dropped, warnings)
     rejects = min((found.pvalues if found else tails)[0, :2].tolist()) <= 0.05
     if rejects and statistic.of_signs and null.design.has_independent_rows(groups):
         outcome.unlike_tails = heaviest_and_lightest(rows)

@@ -9,7 +9,7 @@ from fastscatter_kernels import layout
 from .._input.checks import noise, repeats
 from .._input.groups import Groups, column_labels, name_columns, name_group
 from .._rows.base import Rows
-from .._util.errors import Caution, ConvergenceWarning, DegenerateDataError, Mention, Remedy
+from .._util.errors import ConvergenceWarning, DegenerateDataError, Mention, PackageWarning, Remedy
 from .._util.limits import MAX_WIDE_CELLS, check_dimensions
 from .._util.text import count
 from .._util.typing import Array
@@ -97,7 +97,7 @@ def check_sizes(groups: Groups, model: Model) -> None:
         raise too_few_in_all(groups, fits_locations=False)
 
 
-def doubt_convergence(reports: Array, groups: Groups, model: Model) -> list[Caution]:
+def convergence_warnings(reports: Array, groups: Groups, model: Model) -> list[PackageWarning]:
     if layout.EXHAUSTED not in reports[:, layout.STATUS].tolist():
         return []
     stalled = np.flatnonzero(reports[:, layout.STATUS] == layout.EXHAUSTED)

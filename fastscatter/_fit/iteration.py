@@ -20,7 +20,7 @@ from .._parallel.schedule import run_tasks, stop_flag
 from .._parallel.second_compiler import second_compiler
 from .._rows.base import Rows
 from .._rows.local import Stack
-from .._rows.segments import counting, runs
+from .._rows.segments import counting, split_by_work
 from .._util.typing import Array
 from .float32 import may_end_in_float32, may_pass_in_float32, shrink_correlations
 
@@ -52,7 +52,7 @@ def solve_apart(
         work = work[small] + costs.per_group(k)
         target = min(max(work.sum() / 16, 1e4), costs.TASK)
         stop, cancel = stop_flag(max(work.max(), target) * settings[MAX_PASSES] >= costs.PATIENCE)
-        tasks = [small[part] for part in runs(work, target)]
+        tasks = [small[part] for part in split_by_work(work, target)]
         run_tasks(run_small, stop, tasks, workers=rows.workers, cancel=cancel)
     if large.any() and reports[:, STATUS].max() <= EXHAUSTED:
         rows = rows.select(np.flatnonzero(large))

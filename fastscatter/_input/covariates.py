@@ -56,11 +56,11 @@ def add_covariates(groups: Groups, parts: list[Part]) -> None:
             f"{max(widths):,}."
         )
     values = [table.to_floats() for table in tables]
-    if len(values) < len(groups.blocks):
+    if len(values) < len(groups.arrays):
         values = np.split(values[0], groups.sizes.cumsum()[:-1], axis=-2)
-    groups.blocks = [
-        block._replace(values=_side_by_side(block.values, own))
-        for block, own in zip(groups.blocks, values, strict=True)
+    groups.arrays = [
+        array._replace(values=_side_by_side(array.values, own))
+        for array, own in zip(groups.arrays, values, strict=True)
     ]
     groups.columns = (*(groups.columns or range(groups.k)), *_names(tables))
     groups.n_covariates = widths.pop()

@@ -61,7 +61,7 @@ def add_factor(
     if len(coded) > 1:
         _, numbers = merge_parts([found for _, found in coded])
         joined = np.concatenate([own[part[0]] for own, part in zip(numbers, coded, strict=True)])
-    if (index := groups.blocks[0].index) is not None:
+    if (index := groups.arrays[0].index) is not None:
         joined = joined[index]
     groups.set_factor(argument, joined)
 

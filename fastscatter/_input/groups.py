@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._util.errors import Caution, Remedy
+from .._util.errors import PackageWarning, Remedy
 from .._util.text import listing, show
 from .._util.typing import Array
 
@@ -14,15 +14,15 @@ FACTORS = ("clusters", "strata")
 """The arguments beside `groups` that give a label per row, and the fields that hold their codes."""
 
 
-class Block(NamedTuple):
-    """Consecutive groups whose rows live in one array."""
+class InputArray(NamedTuple):
+    """One array of the user's values, and the consecutive groups whose rows it holds."""
 
     values: Array
     """(rows, k), or (batch, rows, k): native, aligned float32 or float64, strides >= 0."""
     index: Array | None  # type: ignore[assignment]  # hides tuple.index
     """Contiguous int64 row numbers, group after group. None: all rows, as they stand."""
     sizes: Array
-    """int64 rows of each group in the block."""
+    """int64 rows of each group in the array."""
 
 
 NamedTimes = tuple[Hashable, Array]
@@ -53,8 +53,8 @@ _NO_TIMES = Times()
 class Groups:
     """The m groups of one data set, or of each data set of a batch."""
 
-    blocks: list[Block]
-    """One block that holds every group, or one block per group."""
+    arrays: list[InputArray]
+    """One array that holds every group, or one array per group."""
     sizes: Array
     k: int
     labels: tuple[Hashable, ...]
@@ -64,7 +64,7 @@ class Groups:
     has_missing_labels: bool = False
     """Under "propagate": rows without a label were left out, so the answer is NaN."""
     first_rows: tuple[int, ...] | None = None
-    """If the blocks are slices of the user's array, the row of that array at which each starts."""
+    """If the arrays are slices of the user's array, the row of that array at which each starts."""
     clusters: list[Array] | None = None
     """For each group, the int32 cluster of each of its rows, in the order that passes see them.
 
@@ -72,7 +72,7 @@ class Groups:
     """
     groups_left_out: tuple[Hashable, ...] = ()
     columns_left_out: tuple[Hashable, ...] = ()
-    findings: list[Caution] | None = None
+    collected_warnings: list[PackageWarning] | None = None
     """For a pair in `pairwise_test`: collects its data warnings, to be summarised with the rest."""
     strata: list[Array] | None = None
     """For each group, the int32 stratum of each of its rows, laid out as `clusters` is."""
@@ -91,26 +91,26 @@ class Groups:
         setattr(self, name, np.split(codes, self.sizes.cumsum()[:-1]))
 
 
-def _group_block(groups: Groups, i: int) -> tuple[Block, int]:
+def _group_array(groups: Groups, i: int) -> tuple[InputArray, int]:
     """Group `i` alone, as views, and the row of the user's array at which its values start."""
-    if len(groups.blocks) > 1:
-        return groups.blocks[i], groups.first_rows[i] if groups.first_rows else 0
-    values, index, sizes = groups.blocks[0]
+    if len(groups.arrays) > 1:
+        return groups.arrays[i], groups.first_rows[i] if groups.first_rows else 0
+    values, index, sizes = groups.arrays[0]
     first = groups.first_rows[0] if groups.first_rows else 0
     start = int(sizes[:i].sum())
     rows = slice(start, start + int(sizes[i]))
     if index is None:
-        return Block(values[..., rows, :], None, sizes[i : i + 1]), first + start
-    return Block(values, index[rows], sizes[i : i + 1]), first
+        return InputArray(values[..., rows, :], None, sizes[i : i + 1]), first + start
+    return InputArray(values, index[rows], sizes[i : i + 1]), first
 
 
 def select_groups(groups: Groups, positions: Iterable[int]) -> Groups:
     """The groups at `positions`, in that order. No data is copied."""
     chosen = list(positions)
-    parts = [_group_block(groups, i) for i in chosen] if groups.blocks else []
+    parts = [_group_array(groups, i) for i in chosen] if groups.arrays else []
     return replace(
         groups,
-        blocks=[block for block, _ in parts],
+        arrays=[array for array, _ in parts],
         sizes=groups.sizes[chosen],
         labels=tuple(groups.labels[i] for i in chosen),
         first_rows=tuple(first for _, first in parts),
@@ -119,17 +119,17 @@ def select_groups(groups: Groups, positions: Iterable[int]) -> Groups:
     )
 
 
-def take_columns(blocks: list[Block], kept: Array) -> list[Block]:
+def take_columns(arrays: list[InputArray], kept: Array) -> list[InputArray]:
     steps = set(np.diff(kept).tolist()) or {1}
     which = slice(kept[0], kept[-1] + 1, steps.pop()) if len(steps) == 1 else kept
-    arrays = {id(block.values): block.values for block in blocks}  # groups may share one
-    taken = {key: values[..., which] for key, values in arrays.items()}
-    return [block._replace(values=taken[id(block.values)]) for block in blocks]
+    distinct = {id(array.values): array.values for array in arrays}  # groups may share one
+    taken = {key: values[..., which] for key, values in distinct.items()}
+    return [array._replace(values=taken[id(array.values)]) for array in arrays]
 
 
 def group_values(groups: Groups, i: int, limit: int | None = None) -> Array:
     """A float64 (n_i, k) copy of group `i`, or of at most `limit` evenly spaced rows of it."""
-    (values, index, sizes), _ = _group_block(groups, i)
+    (values, index, sizes), _ = _group_array(groups, i)
     if limit is not None and limit < sizes[0]:
         spaced = np.arange(limit) * sizes[0] // limit
         index = spaced if index is None else index[spaced]

@@ -13,7 +13,7 @@ import numpy as np
 from .._util.errors import InputError, Mention, Remedy, Row
 from .._util.typing import Array
 from .gaps import TakeRows, advise_on_gaps
-from .groups import Block, Groups, column_labels, group_values, name_columns, name_group
+from .groups import Groups, InputArray, column_labels, group_values, name_columns, name_group
 from .labels import name_argument
 
 _CHUNK_CELLS = 1 << 17
@@ -39,41 +39,43 @@ def _flagged_rows(values: Array, test: Callable[[Array], Array]) -> Array | None
     return flags
 
 
-def _incomplete_rows(block: Block, factors: Iterable[Array]) -> Array | None:
-    """A flag for each of the block's rows that lacks a value or a label. None if none does."""
+def _incomplete_rows(array: InputArray, factors: Iterable[Array]) -> Array | None:
+    """A flag for each of the array's rows that lacks a value or a label. None if none does."""
     # The data sets of a batch share their labels, but each has its own missing values.
-    flags = _flagged_rows(block.values, np.isnan) if block.values.ndim == 2 else None
-    if flags is not None and block.index is not None:
-        flags = flags[block.index]
+    flags = _flagged_rows(array.values, np.isnan) if array.values.ndim == 2 else None
+    if flags is not None and array.index is not None:
+        flags = flags[array.index]
     for codes in factors:
         if codes.min(initial=0) < 0:
             flags = codes < 0 if flags is None else flags | (codes < 0)
     return flags
 
 
-def complete_rows(block: Block, factors: dict[str, Array]) -> tuple[Block, dict[str, Array]]:
-    """The block and the codes of its rows, without the incomplete rows."""
-    if (incomplete := _incomplete_rows(block, factors.values())) is None:
-        return block, factors
-    values, index, sizes = block
+def complete_rows(
+    array: InputArray, factors: dict[str, Array]
+) -> tuple[InputArray, dict[str, Array]]:
+    """The array and the codes of its rows, without the incomplete rows."""
+    if (incomplete := _incomplete_rows(array, factors.values())) is None:
+        return array, factors
+    values, index, sizes = array
     owners = sizes.cumsum().searchsorted(np.flatnonzero(incomplete), side="right")
     kept = np.flatnonzero(~incomplete) if index is None else index[~incomplete]
-    block = Block(values, kept, sizes - np.bincount(owners, minlength=len(sizes)))
-    return block, {name: codes[~incomplete] for name, codes in factors.items()}
+    array = InputArray(values, kept, sizes - np.bincount(owners, minlength=len(sizes)))
+    return array, {name: codes[~incomplete] for name, codes in factors.items()}
 
 
 def omit_rows(groups: Groups) -> Groups:
     """Without the rows that lack a cluster or a stratum, or, outside a batch, hold a NaN."""
     factors = groups.factors()
-    if len(groups.blocks) == 1:
+    if len(groups.arrays) == 1:
         factors = {name: [np.concatenate(codes)] for name, codes in factors.items()}
     complete = [
-        complete_rows(block, {name: codes[b] for name, codes in factors.items()})
-        for b, block in enumerate(groups.blocks)
+        complete_rows(array, {name: codes[b] for name, codes in factors.items()})
+        for b, array in enumerate(groups.arrays)
     ]
-    blocks = [block for block, _ in complete]
-    sizes = np.concatenate([block.sizes for block in blocks])
-    groups = replace(after_omission(groups, sizes, partial(group_values, groups)), blocks=blocks)
+    arrays = [array for array, _ in complete]
+    sizes = np.concatenate([array.sizes for array in arrays])
+    groups = replace(after_omission(groups, sizes, partial(group_values, groups)), arrays=arrays)
     for name in factors:
         groups.set_factor(name, np.concatenate([codes[name] for _, codes in complete]))
     return groups
@@ -96,16 +98,16 @@ def after_omission(groups: Groups, sizes: Array, take_rows: TakeRows) -> Groups:
 
 def batch_item(groups: Groups, b: int, nan_policy: str) -> Groups:
     """Data set `b` of a batch as an ordinary one, in views."""
-    blocks = [Block(values[b], index, sizes) for values, index, sizes in groups.blocks]
-    item = replace(groups, blocks=blocks, batch=None)
+    arrays = [InputArray(values[b], index, sizes) for values, index, sizes in groups.arrays]
+    item = replace(groups, arrays=arrays, batch=None)
     return omit_rows(item) if nan_policy == "omit" else item
 
 
 def _first_bad_rows(
     groups: Groups, test: Callable[[Array], Array]
 ) -> Iterator[tuple[int, int, Array]]:
-    """Each block's first used row with a cell that passes `test`: group, row number, values."""
-    for b, (values, index, sizes) in enumerate(groups.blocks):
+    """Each array's first used row with a cell that passes `test`: group, row number, values."""
+    for b, (values, index, sizes) in enumerate(groups.arrays):
         flags = _flagged_rows(values, test)
         if flags is None:
             continue

@@ -17,7 +17,7 @@ from .columns import ColumnNames, Table, open_table
 from .coordinates import order_dimensions
 from .covariates import add_covariates, names_or_values
 from .factors import Part, add_factor, by_sample
-from .groups import Block, Groups, Times
+from .groups import Groups, InputArray, Times
 from .labels import KERNEL_ROWS, factorize, library, plain_label, rows_by_group
 from .matching import check_labelled, check_tables, column_names
 from .missing import omit_rows
@@ -83,7 +83,7 @@ def design_arguments(
 def _finish(read: _Read, design: dict[str, Any], nan_policy: str) -> Groups:
     groups, tables, parts = read
     if any(table.is_frame or table.index is not None for table in tables):
-        groups.times = Times(partial(times_by_group, tables, groups.blocks, groups.labels))
+        groups.times = Times(partial(times_by_group, tables, groups.arrays, groups.labels))
     for argument, given in design.items():
         if argument != "covariates":
             add_factor(groups, argument, given, parts[argument], nan_policy)
@@ -107,8 +107,8 @@ def _read_plain(samples: tuple[Any, ...], labels: tuple[Hashable, ...]) -> Group
         lengths.append(n)
     check_readable(len(samples), sum(lengths), k)
     sizes = np.array(lengths, np.int64)
-    blocks = [Block(x, None, sizes[i : i + 1]) for i, x in enumerate(samples)]
-    groups = Groups(blocks, sizes, k, labels)
+    arrays = [InputArray(x, None, sizes[i : i + 1]) for i, x in enumerate(samples)]
+    groups = Groups(arrays, sizes, k, labels)
     warn_of_arrays(groups)
     return groups
 
@@ -142,9 +142,11 @@ def _from_tables(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
     *batch, _, k = tables[0].shape
     check_readable(len(tables), sum(table.shape[-2] for table in tables), k)
     sizes = np.array([table.shape[-2] for table in tables], dtype=np.int64)
-    blocks = [Block(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)]
+    arrays = [
+        InputArray(table.to_floats(), None, sizes[i : i + 1]) for i, table in enumerate(tables)
+    ]
     return Groups(
-        blocks,
+        arrays,
         sizes,
         k,
         labels,
@@ -180,7 +182,7 @@ def _read_labelled(
     )
     unlabelled = 0 if index is None else n - len(index)
     result = Groups(
-        [Block(values, index, sizes)],
+        [InputArray(values, index, sizes)],
         sizes,
         k,
         labels,
@@ -190,13 +192,13 @@ def _read_labelled(
         has_missing_labels=nan_policy == "propagate" and unlabelled > 0,
         n_covariates=table.n_covariates,
     )
-    warn(*label_warnings(result, partial(_first_row, result.blocks[0])))
+    warn(*label_warnings(result, partial(_first_row, result.arrays[0])))
     return result, [table], {key: [(given, n, table.owner)] for key, given in per_row.items()}
 
 
-def _first_row(block: Block, group: int) -> int:
-    before = int(block.sizes[:group].sum())
-    return before if block.index is None else int(block.index[before])
+def _first_row(array: InputArray, group: int) -> int:
+    before = int(array.sizes[:group].sum())
+    return before if array.index is None else int(array.index[before])
 
 
 def unpack_samples(

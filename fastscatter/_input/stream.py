@@ -9,7 +9,7 @@ from .._util.errors import InputError
 from .._util.text import count, listing
 from .._util.typing import Array
 from .columns import may_be_frame, open_table, present_columns
-from .groups import Block, Groups
+from .groups import Groups, InputArray
 from .labels import library
 from .missing import locate_nonfinite
 
@@ -63,7 +63,7 @@ def read_rows(rows: Any, schema: Schema, nan_policy: str) -> Array:
         return np.empty((0, k))
     x = table.to_floats() if width is None else table.to_floats()[:, np.array(columns)]
     sizes = np.array([len(x)])
-    locate_nonfinite(Groups([Block(x, None, sizes)], sizes, k, (None,), columns), nan_policy)
+    locate_nonfinite(Groups([InputArray(x, None, sizes)], sizes, k, (None,), columns), nan_policy)
     return x
 
 

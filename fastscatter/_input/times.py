@@ -11,7 +11,7 @@ from .._util.typing import Array
 from .arrays import is_missing
 from .columns import Table, may_be_frame
 from .coordinates import row_index
-from .groups import Block, NamedTimes
+from .groups import InputArray, NamedTimes
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|\+00:00)?)?")
 _SAMPLED_CELLS = 20
@@ -41,11 +41,11 @@ def named_times(table: Any) -> NamedTimes | None:
 
 
 def times_by_group(
-    tables: Sequence[Table], blocks: Sequence[Block], labels: Sequence[Hashable]
+    tables: Sequence[Table], arrays: Sequence[InputArray], labels: Sequence[Hashable]
 ) -> dict[Hashable, NamedTimes]:
-    """Each block holds the rows of one table."""
+    """Each array holds the rows of one table."""
     found: list[NamedTimes | None] = []
-    for table, (_, index, sizes) in zip(tables, blocks, strict=True):
+    for table, (_, index, sizes) in zip(tables, arrays, strict=True):
         if (named := named_times(table)) is None:
             found += [None] * len(sizes)
             continue

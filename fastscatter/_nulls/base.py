@@ -11,7 +11,7 @@ from .._input.groups import Groups
 from .._results.tally import tally
 from .._rows.base import Rows
 from .._statistics.base import Measurement, Statistic
-from .._util.errors import Caution, InputError, Mention, Remedy
+from .._util.errors import InputError, Mention, PackageWarning, Remedy
 from .._util.limits import check_gathered
 from .._util.typing import Array
 
@@ -19,7 +19,7 @@ DEFAULT_RESAMPLES = 9999
 
 
 @dataclass(slots=True)
-class Run:
+class Resampling:
     """How many resamples to draw and from which stream, and where the work runs."""
 
     n_resamples: int | None
@@ -33,7 +33,7 @@ class Run:
         """The keyword arguments for `run_tasks`."""
         return {"workers": self.workers, "executor": self.executor, "progress": self.progress}
 
-    def on_threads(self, workers: int | None) -> "Run":
+    def on_threads(self, workers: int | None) -> "Resampling":
         """A copy for use inside a task: with no executor and no progress bar."""
         return replace(self, workers=workers, executor=None, progress=False)
 
@@ -49,7 +49,7 @@ class Calibration:
     counts: Array  # (sets, 2): resamples, and those among them that did not converge
     blocks: list[Any]
     floors: Array  # (sets,): the least p-value that the design and the method allow
-    cautions: list[Caution] = field(default_factory=list)
+    warnings: list[PackageWarning] = field(default_factory=list)
 
     @classmethod
     def blank(cls, sets: int) -> "Calibration":
@@ -100,7 +100,7 @@ class Calibration:
 class Null(ABC):
     """A null distribution. It pickles, and threads may share it."""
 
-    run: Run
+    resampling: Resampling
     design: Design = field(default=PLAIN, kw_only=True)
     method: ClassVar[str]
     takes_blocks: ClassVar[bool] = False
@@ -130,4 +130,4 @@ class Null(ABC):
 
     def on_threads(self, workers: int | None) -> Self:
         """The same null, for use inside a task."""
-        return replace(self, run=self.run.on_threads(workers))
+        return replace(self, resampling=self.resampling.on_threads(workers))

@@ -19,7 +19,7 @@ from .._statistics.base import Measurement, Statistic
 from .._util.typing import Array
 from . import pooling
 from .base import Calibration, Null
-from .floors import warn_of_blind_tiers
+from .floors import blind_tier_warnings
 from .squares import METHOD, calibrate_cut
 
 
@@ -38,13 +38,13 @@ class BlockPermutation(Null):
             plan.dependence = series.dependence_length(statistic.pool(head, measured), head.sizes)
         rows = rows.as_stack_below(costs.SMALL_PASS)
         tiers_for = cache(plan.tiers)
-        tiers = tiers_for(self.run.seed)
+        tiers = tiers_for(self.resampling.seed)
         by_tier = []
         for t, tier in enumerate(tiers):
             found = self._calibrate_tier(statistic, rows, measured, tier, len(tiers))
             borderline = pooling.is_worth_pooling(tier, found.pvalues[:, 0])
-            if borderline.any() and self.run.n_resamples is None:
-                others = pooling.other_cuts(tiers_for, self.run.seed, t)
+            if borderline.any() and self.resampling.n_resamples is None:
+                others = pooling.other_cuts(tiers_for, self.resampling.seed, t)
                 self._pool_cuts(
                     statistic, rows, measured, others, found, np.flatnonzero(borderline)
                 )
@@ -52,7 +52,7 @@ class BlockPermutation(Null):
         shares = plan.shares(tiers)
         found = _combine_tiers(by_tier, tiers, shares, rows.sizes)
         floors = np.array([own.floors.max() for own in by_tier]) / shares
-        found.cautions = plan.warnings + warn_of_blind_tiers(rows.groups, tiers, floors)
+        found.warnings = plan.warnings + blind_tier_warnings(rows.groups, tiers, floors)
         statistic.adopt_blocks(measured, found.blocks)
         return found
 
@@ -62,8 +62,8 @@ class BlockPermutation(Null):
         """The p-values of one cut, which is one of `cuts` that share the budget."""
         features = statistic.block_features(rows.in_blocks(tier.cut), tier.cut.counts, measured)
         features[measured.fitted.failed] = 0.0
-        run = replace(self.run, seed=tier.cut.seed)
-        return calibrate_cut(features, tier, statistic.block_rule(measured), run, cuts)
+        resampling = replace(self.resampling, seed=tier.cut.seed)
+        return calibrate_cut(features, tier, statistic.block_rule(measured), resampling, cuts)
 
     def _pool_cuts(
         self,

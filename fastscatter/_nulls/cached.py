@@ -17,7 +17,7 @@ from .._statistics.comparison.features import Features
 from .._statistics.comparison.parts import Look, shares_of
 from .._statistics.comparison.scoring import Scoring
 from .._util.typing import Array
-from .base import Run
+from .base import Resampling
 from .looks import OfBlocks, Tested, log_tails, look_values, standardise
 from .moments import Curve
 
@@ -82,7 +82,12 @@ class CachedNull:
 
     @classmethod
     def draw(
-        cls, features: Features, own: int, looks: list[Look], scoring: Scoring, run: Run
+        cls,
+        features: Features,
+        own: int,
+        looks: list[Look],
+        scoring: Scoring,
+        resampling: Resampling,
     ) -> "CachedNull":
         """For windows of `own` blocks. The features are standardised in place."""
         count = len(next(iter(features.values())))
@@ -93,8 +98,8 @@ class CachedNull:
         draws = int(np.clip(_BUDGET / permutations.cost, _FEWEST_DRAWS, _MOST_DRAWS))
         each = int(np.clip(_CELLS // permutations.cells, 1, 500))
         tasks = [range(start, min(start + each, draws)) for start in range(0, draws, each)]
-        shared = permutations, looks, scoring, run.seed
-        values = np.concatenate(run_tasks(look_values, shared, tasks, **run.where))
+        shared = permutations, looks, scoring, resampling.seed
+        values = np.concatenate(run_tasks(look_values, shared, tasks, **resampling.where))
 
         curves, shares = np.array(Curve.through(values)), shares_of(looks)
         # A look that never varies in the reference cannot be calibrated, and gets no say.

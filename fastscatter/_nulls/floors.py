@@ -5,7 +5,7 @@ from scipy import special
 
 from .._design.plan import Tier
 from .._input.groups import Groups, name_group
-from .._util.errors import Caution, DataWarning, Mention, Remedy
+from .._util.errors import DataWarning, Mention, PackageWarning, Remedy
 from .._util.text import count
 from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
@@ -22,7 +22,7 @@ def floor_of_rows(sizes: Array) -> float:
     return float(np.exp(unchanged - special.gammaln(sizes.sum() + 1.0)))
 
 
-def warn_of_floor(null: Null, groups: Groups, found: Calibration | None) -> list[Caution]:
+def floor_warnings(null: Null, groups: Groups, found: Calibration | None) -> list[PackageWarning]:
     """A warning if the floor of the first data set is high, with a remedy where one exists."""
     if found is None or not found.floors[0] > HIGH_FLOOR:
         return []
@@ -34,12 +34,12 @@ def warn_of_floor(null: Null, groups: Groups, found: Calibration | None) -> list
             remedy = " For some power at a less exact level, pass ", refit, "."
     if found.blocks[0] and null.design.block_size and null.design.block_size > 2:
         remedy = " Lower ", Mention(block_size=...), "."
-    return high_floor(float(found.floors[0]), null.run.n_resamples, groups, remedy)
+    return high_floor_warnings(float(found.floors[0]), null.resampling.n_resamples, groups, remedy)
 
 
-def high_floor(
+def high_floor_warnings(
     floor: float, n_resamples: int | None, groups: Groups, remedy: tuple = ()
-) -> list[Caution]:
+) -> list[PackageWarning]:
     """A warning if the floor is high. `remedy` is used if the design is to blame for that."""
     if not floor > HIGH_FLOOR:
         return []
@@ -52,7 +52,7 @@ def high_floor(
     return [DataWarning(found, remedy or f" Only more {units} would help.")]
 
 
-def warn_of_blind_tiers(groups: Groups, tiers: list[Tier], floors: Array) -> list[Caution]:
+def blind_tier_warnings(groups: Groups, tiers: list[Tier], floors: Array) -> list[PackageWarning]:
     """A warning if a group is too small to be found different, although the others are not."""
     if floors.min() > HIGH_FLOOR or floors.max() <= _LEVEL:
         return []

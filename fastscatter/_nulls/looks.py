@@ -12,7 +12,7 @@ from .._statistics.comparison.features import Features
 from .._statistics.comparison.parts import Look, shares_of
 from .._statistics.comparison.scoring import Scoring
 from .._util.typing import Array
-from .base import Run
+from .base import Resampling
 from .moments import Curve
 
 FEWEST_DRAWS, MOST_DRAWS = 199, 999
@@ -82,23 +82,33 @@ def look_values(shared: tuple[Permutations, list[Look], Scoring, int], draws: ra
 
 
 def test_looks(
-    permutations: Permutations, looks: list[Look], scoring: Scoring, run: Run, cuts: int = 1
+    permutations: Permutations,
+    looks: list[Look],
+    scoring: Scoring,
+    resampling: Resampling,
+    cuts: int = 1,
 ) -> Tested:
     """Draw the fewest, and more if the answer is open. So many `cuts` share the budget."""
     affordable = _BUDGET / cuts / permutations.cost // 200 * 200 - 1
     most = int(np.clip(affordable, FEWEST_DRAWS, MOST_DRAWS))
     each = int(np.clip(_CELLS // permutations.cells, 1, 100))
-    shared = permutations, looks, scoring, run.seed
+    shared = permutations, looks, scoring, resampling.seed
     shares = shares_of(looks)
     values = np.empty((0, len(looks)))
-    for count in [run.n_resamples] if run.n_resamples else sorted({FEWEST_DRAWS, most}):
+    for count in (
+        [resampling.n_resamples] if resampling.n_resamples else sorted({FEWEST_DRAWS, most})
+    ):
         starts = range(len(values), count + 1, each)
         tasks = [range(start, min(start + each, count + 1)) for start in starts]
-        values = np.concatenate([values, *run_tasks(look_values, shared, tasks, **run.where)])
-        adjusted, plain = adjusted_pvalues(values, shares, may_extrapolate=not run.n_resamples)
+        values = np.concatenate(
+            [values, *run_tasks(look_values, shared, tasks, **resampling.where)]
+        )
+        adjusted, plain = adjusted_pvalues(
+            values, shares, may_extrapolate=not resampling.n_resamples
+        )
         if not _HOPELESS < adjusted.min() < _ENOUGH / (count + 1):
             break
-    floor = max(permutations.floor, 1 / (count + 1) if run.n_resamples else 0.0)
+    floor = max(permutations.floor, 1 / (count + 1) if resampling.n_resamples else 0.0)
     return Tested(np.maximum(adjusted, floor), np.maximum(plain, floor), floor, count)
 
 

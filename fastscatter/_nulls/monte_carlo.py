@@ -17,7 +17,7 @@ from .._statistics.scores.tables import score_table
 from .._util.errors import InputError, Remedy
 from .._util.limits import MAX_SIMULATED_ROWS, check_dimensions
 from .._util.typing import Array
-from .base import DEFAULT_RESAMPLES, Calibration, Null, Run
+from .base import DEFAULT_RESAMPLES, Calibration, Null, Resampling
 
 # Work is counted in rough nanoseconds. It sets the size of a task, and never the result.
 _SHORT_TASK = 300_000
@@ -38,7 +38,7 @@ class MonteCarlo(Null):
         score = statistic.chosen_score(measured)
         key = rows.sizes.tobytes(), score.name
         if key not in self.simulated:
-            draws = simulate(rows.sizes, rows.k, score, self.run, parts=True)
+            draws = simulate(rows.sizes, rows.k, score, self.resampling, parts=True)
             self.simulated[key] = statistic.combined(draws, len(rows.sizes), rows.k)
         return Calibration.from_draws(self.method, self.simulated[key], measured.values[0])
 
@@ -55,11 +55,11 @@ class _Simulation(NamedTuple):
     parts: bool
 
 
-def simulate(sizes: Array, k: int, score: Score, run: Run, *, parts: bool) -> Array:
+def simulate(sizes: Array, k: int, score: Score, resampling: Resampling, *, parts: bool) -> Array:
     """Draws of the statistic: (draws,), or with its scale and shape `parts` (draws, 3)."""
     check_dimensions(len(sizes), k)
     n = int(sizes.sum())
-    count = run.n_resamples or DEFAULT_RESAMPLES
+    count = resampling.n_resamples or DEFAULT_RESAMPLES
     if n > MAX_SIMULATED_ROWS:
         raise InputError(
             f"sizes add up to {n:,} rows, past the limit of {MAX_SIMULATED_ROWS:,} for a simulated "
@@ -67,14 +67,14 @@ def simulate(sizes: Array, k: int, score: Score, run: Run, *, parts: bool) -> Ar
             (Remedy(method="asymptotic"), "."),
         )
     work = int((n + 32 * len(sizes)) * (1 + k / 2 + k * k / 64))
-    shortest = _SHORT_TASK if run.executor is None else _LONG_TASK // 4
+    shortest = _SHORT_TASK if resampling.executor is None else _LONG_TASK // 4
     task_work = min(max(work * count // _TASKS, shortest), _LONG_TASK)
     step = max(task_work // work, 1)
     tasks = [range(start, min(start + step, count)) for start in range(0, count, step)]
     scores = score_table(score, k, n)[::2].copy()  # those of whole ranks
     stop, cancel = stop_flag(work > _LONG_TASK)
-    shared = _Simulation(np.sort(sizes), k, scores, score.weights(k), run.seed, stop, parts)
-    return np.concatenate(run_tasks(_replicate, shared, tasks, cancel=cancel, **run.where))
+    shared = _Simulation(np.sort(sizes), k, scores, score.weights(k), resampling.seed, stop, parts)
+    return np.concatenate(run_tasks(_replicate, shared, tasks, cancel=cancel, **resampling.where))
 
 
 def _replicate(shared: _Simulation, replicates: range) -> Array:

@@ -14,14 +14,14 @@ import numpy as np
 from fastscatter_kernels import layout
 from fastscatter_kernels.random.resampling import draw_permutations, gather_rows
 
-from .._input.groups import Block, Groups
+from .._input.groups import Groups, InputArray
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
 from .._rows.base import Rows
 from .._rows.local import Stack
 from .._rows.segments import describe
 from .._statistics.base import Measurement, Statistic
-from .._util.errors import Caution, ConvergenceWarning, Mention, Remedy
+from .._util.errors import ConvergenceWarning, Mention, PackageWarning, Remedy
 from .._util.text import count
 from .._util.typing import Array
 from .base import DEFAULT_RESAMPLES, Calibration, Null
@@ -56,7 +56,7 @@ class Refit(Null):
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         observed = measured.values[0]
-        planned = self.run.n_resamples or DEFAULT_RESAMPLES
+        planned = self.resampling.n_resamples or DEFAULT_RESAMPLES
         residuals = _standardised(statistic.pool(rows, measured))
         early = EarlyStop(observed, planned) if self.stops_early else None
         draws = self._resample(statistic.for_residuals(measured), residuals, rows, planned, early)
@@ -70,7 +70,7 @@ class Refit(Null):
         of_design = floor_of_rows(rows.sizes) if self.method == "permutation" else 0.0
         found.set_floor(max(1 / (planned + 1), of_design))
         found.counts[0, 1] = np.count_nonzero(status)
-        found.cautions = _convergence_warnings(status, may_pool=statistic.fallback() is not None)
+        found.warnings = _convergence_warnings(status, may_pool=statistic.fallback() is not None)
         return found
 
     def _resample(
@@ -87,10 +87,19 @@ class Refit(Null):
         stop, cancel = stop_flag(statistic.is_slow(cost))
         longest = max(map(len, tasks))
         shared = _Shared(
-            statistic, residuals, rows.sizes, type(self).draw, self.run.seed, stop, longest, []
+            statistic,
+            residuals,
+            rows.sizes,
+            type(self).draw,
+            self.resampling.seed,
+            stop,
+            longest,
+            [],
         )
         enough = early.test if early else None
-        parts = run_tasks(_refit, shared, tasks, cancel=cancel, enough=enough, **self.run.where)
+        parts = run_tasks(
+            _refit, shared, tasks, cancel=cancel, enough=enough, **self.resampling.where
+        )
         draws = np.concatenate(parts)
         return early.trim(draws) if early else draws
 
@@ -121,8 +130,8 @@ def _refit(shared: _Shared, resamples: range) -> Array:
     orders, resampled = (buffer[: len(resamples)] for buffer in buffers)
     shared.draw(shared.seed, resamples.start, n, orders)
     gather_rows(residuals, orders, resampled)
-    groups = Groups([Block(resampled.swapaxes(1, 2), None, sizes)], sizes, k, ())
-    stack = Stack(groups, describe(groups.blocks), sizes, shared.stop)
+    groups = Groups([InputArray(resampled.swapaxes(1, 2), None, sizes)], sizes, k, ())
+    stack = Stack(groups, describe(groups.arrays), sizes, shared.stop)
     measured = shared.statistic.measure(stack)
     shared.spare_buffers.append(buffers)
     measured.values[measured.fitted.failed] = np.inf
@@ -139,7 +148,7 @@ def _take_buffers(shared: _Shared) -> tuple[Array, Array]:
         return orders, np.empty((shared.longest_task, k, int(shared.sizes.sum())))
 
 
-def _convergence_warnings(status: Array, may_pool: bool) -> list[Caution]:
+def _convergence_warnings(status: Array, may_pool: bool) -> list[PackageWarning]:
     unconverged = np.count_nonzero(status > layout.CONVERGED)
     if not unconverged:
         return []

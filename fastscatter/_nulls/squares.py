@@ -10,7 +10,7 @@ from .._design.plan import Tier
 from .._results.blocks import Blocks
 from .._results.tally import TIPPETT_SHARES, combined, least_of, reaches
 from .._util.typing import Array
-from .base import DEFAULT_RESAMPLES, Calibration, Run
+from .base import DEFAULT_RESAMPLES, Calibration, Resampling
 from .moments import FEWEST_BLOCKS, Curve, permutation_curves
 
 METHOD = "block-permutation"
@@ -22,7 +22,9 @@ _HOPELESS = 1e-8  # a tail probability that further draws would not reach
 _ANCHOR = 10  # the curve is matched to the draws at the tenth largest
 
 
-def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run, cuts: int) -> Calibration:
+def calibrate_cut(
+    features: Array, tier: Tier, rule: str, resampling: Resampling, cuts: int
+) -> Calibration:
     """The p-values of one cut, from features (sets, blocks, width). The first is the scale's.
 
     `rule` combines the scale and the shape part: "sum", "fisher" or "tippett". The budget for drawn
@@ -34,13 +36,13 @@ def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run, cuts: int) -
     features = _reduced(features, contrast)
     squares = contrast.squares(features)
     sets = len(features)
-    curves = _curves(features, contrast, run.seed)
+    curves = _curves(features, contrast, resampling.seed)
     laws: Any = [None] * sets if rule == "sum" else curves.gamma()[:, 1:]
     values = squares if rule == "sum" else combined(squares.copy(), laws, rule)
 
     found = Calibration.blank(sets)
     closed = np.zeros(sets, bool)
-    if run.n_resamples is None and not contrast.is_stratified:
+    if resampling.n_resamples is None and not contrast.is_stratified:
         closed = _is_regular(features, contrast.counts, curves)
         found.pvalues = _closed_form(squares, values[:, 0], curves, rule)
     affordable = max(int(_BUDGET / cuts / contrast.work_of_a_draw(features.shape[2])), 999)
@@ -49,9 +51,11 @@ def calibrate_cut(features: Array, tier: Tier, rule: str, run: Run, cuts: int) -
     found.counts[:, 0] = count
     found.floors[:] = 0.0
     for b, (whole, scale, shape) in enumerate(values.tolist()):
-        recipe = features[b], run.seed, count, laws[b], rule, contrast.counts
+        recipe = features[b], resampling.seed, count, laws[b], rule, contrast.counts
         if not closed[b]:
-            drawn = _permute(features[b], contrast, values[b], laws[b], rule, run, affordable)
+            drawn = _permute(
+                features[b], contrast, values[b], laws[b], rule, resampling, affordable
+            )
             found.take(b, drawn, 0)
         found.blocks[b] = Blocks(
             kind=cut.kind,
@@ -77,7 +81,7 @@ def _permute(
     observed: Array,
     laws: Array | None,
     rule: str,
-    run: Run,
+    resampling: Resampling,
     affordable: int,
 ) -> Calibration:
     """Monte Carlo p-values of one data set.
@@ -87,12 +91,12 @@ def _permute(
     """
     has_curve = len(features) >= _SOME_BLOCKS
     most = min(_most_draws(contrast), affordable)
-    count = run.n_resamples or 999
+    count = resampling.n_resamples or 999
     while True:
-        squares = contrast.draw_squares(features, run.seed, count, **run.where)
+        squares = contrast.draw_squares(features, resampling.seed, count, **resampling.where)
         draws = combined(squares, laws, rule)
         found = Calibration.from_draws(METHOD, draws, observed)
-        if run.n_resamples:
+        if resampling.n_resamples:
             return found
         curve = Curve.through(draws)
         reached = reaches(draws, observed).sum(axis=0)

@@ -39,17 +39,17 @@ class WideRefit(Null):
             raise InputError(Mention(method=self.method), found, limit, blocks)
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Any) -> Calibration:
-        run, observed = self.run, measured.values[0]
+        resampling, observed = self.resampling, measured.values[0]
         cost = 1.5 * rows.n**2 + 100.0 * rows.n
         thousands = max(int(_BUDGET / cost) // 1000, 1)
         affordable = min(1000 * thousands - 1, DEFAULT_RESAMPLES)
-        count = run.n_resamples or affordable
+        count = resampling.n_resamples or affordable
         per_task = max(int(2 * costs.TASK / cost), 1)
         tasks = [range(first, min(first + per_task, count)) for first in range(0, count, per_task)]
         stop = SequentialStop(observed)
-        enough = None if run.n_resamples else stop.test
-        shared = measured.pool, run.seed
-        parts = run_tasks(_resample, shared, tasks, enough=enough, **run.where)
+        enough = None if resampling.n_resamples else stop.test
+        shared = measured.pool, resampling.seed
+        parts = run_tasks(_resample, shared, tasks, enough=enough, **resampling.where)
         draws = stop.trim(np.concatenate(parts))
         found = Calibration.from_draws(self.method, draws, observed)
         found.set_floor(max(1 / (count + 1), floor_of_rows(rows.sizes)))
@@ -71,4 +71,4 @@ class WideAuto(BlockPermutation):
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Any) -> Calibration:
         if measured.pool is None:
             return super().calibrate(statistic, rows, measured)
-        return WideRefit(self.run).calibrate(statistic, rows, measured)
+        return WideRefit(self.resampling).calibrate(statistic, rows, measured)

@@ -17,15 +17,15 @@ from .._util.errors import DataWarning, DegenerateDataError, warn
 from .._util.typing import Array, Seed
 from .alternative import scatter_roots, sizes_for
 
-_BLOCK_CELLS = 2**20  # numbers drawn at a time, unless one data set is larger
-_BLOCK_SETS = 256
+_CHUNK_CELLS = 2**20  # numbers drawn at a time, unless one data set is larger
+_CHUNK_SETS = 256
 _SLOW_TASK_SETS = 4  # keeps Ctrl-C and the progress bar responsive under slow tests
 _MAX_CELLS = 10**9
 
 
 @dataclass(frozen=True)
 class _Study:
-    """Data sets come in blocks, each with its own stream. A task tests all or part of a block."""
+    """Data sets come in chunks, each with its own stream. A task tests all or part of a chunk."""
 
     test: "partial[Any]"
     batched: bool
@@ -35,7 +35,7 @@ class _Study:
     alpha: float
     entropy: list[int]
     n_sets: int
-    block_sets: int
+    chunk_sets: int
     task_sets: int
 
 
@@ -126,8 +126,8 @@ def simulate_power(
     batched = not bound.args and is_ours(bound)
     if batched:
         bound = partial(bound.func, **{"method": "asymptotic", **bound.keywords, "workers": 1})
-    # A power of two, so that a task never straddles two blocks.
-    block_sets = 2 ** int(math.log2(np.clip(_BLOCK_CELLS // (cells + roots.size), 1, _BLOCK_SETS)))
+    # A power of two, so that a task never straddles two chunks.
+    chunk_sets = 2 ** int(math.log2(np.clip(_CHUNK_CELLS // (cells + roots.size), 1, _CHUNK_SETS)))
     fast = batched and bound.keywords["method"] == "asymptotic"
     study = _Study(
         test=bound,
@@ -138,8 +138,8 @@ def simulate_power(
         alpha=checks.probability("alpha", alpha),
         entropy=checks.generator(rng).integers(2**63, size=2).tolist(),
         n_sets=n_sets,
-        block_sets=block_sets,
-        task_sets=block_sets if fast else min(block_sets, _SLOW_TASK_SETS),
+        chunk_sets=chunk_sets,
+        task_sets=chunk_sets if fast else min(chunk_sets, _SLOW_TASK_SETS),
     )
     starts = range(0, n_sets, study.task_sets)
     outcomes = run_tasks(_run, study, starts, workers=workers, executor=executor, progress=progress)
@@ -150,11 +150,11 @@ def simulate_power(
 
 def _run(study: _Study, start: int) -> tuple[int, int, str]:
     """Rejections, failures and the first failure's reason, among one task's data sets."""
-    block, offset = divmod(start, study.block_sets)
+    chunk, offset = divmod(start, study.chunk_sets)
     count = min(study.task_sets, study.n_sets - start)
-    rng = np.random.default_rng(np.random.SeedSequence(study.entropy, spawn_key=(block,)))
+    rng = np.random.default_rng(np.random.SeedSequence(study.entropy, spawn_key=(chunk,)))
     groups = [
-        draw(study.density, (study.block_sets, n, len(root)), root, rng)[offset : offset + count]
+        draw(study.density, (study.chunk_sets, n, len(root)), root, rng)[offset : offset + count]
         for n, root in zip(study.sizes, study.roots, strict=True)
     ]
     if study.batched:

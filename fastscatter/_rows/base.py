@@ -57,7 +57,7 @@ class Distances(ABC):
         The reports give the TIE, and get TIED_ROWS and the median as SCALE. Call it once.
         """
 
-    def scored_runs(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
+    def scored_chunks(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
         """The same, a chunk of groups at a time, where all at once would fill the memory."""
         yield self.scored_sums(scorers, reports)
 
@@ -93,7 +93,7 @@ class Rows(ABC):
         """The same rows for many passes: a copy, if they lie scattered and it is not too large."""
         return self
 
-    def runs_of_groups(self, most: int | None = None) -> list[slice]:
+    def chunks_of_groups(self, most: int | None = None) -> list[slice]:
         """Slices of at most `most` groups. By default, so few that their sums stay small."""
         m = len(self.sizes)
         most = most or max(_MOST_CELLS // (self.k + 4) ** 2, 4)

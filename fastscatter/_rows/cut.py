@@ -10,7 +10,7 @@ from fastscatter_kernels.random import cutting
 
 from .._parallel.schedule import run_tasks
 from .._util.typing import Array
-from .segments import runs
+from .segments import split_by_work
 
 _TURNS = 1 << 16  # positions in a random order that are drawn at a time
 
@@ -55,7 +55,7 @@ class Cut(NamedTuple):
             cutting.cut_groups(own, part.start, seed, self.size, self.counts[part], scratch, target)
 
         if self.labels is None:
-            run_tasks(run, None, runs(sizes, max(sizes.sum() / 8, 1e5)), workers=workers)
+            run_tasks(run, None, split_by_work(sizes, max(sizes.sum() / 8, 1e5)), workers=workers)
         else:
             found = [own.argsort(kind="stable")[np.count_nonzero(own < 0) :] for own in self.labels]
             np.concatenate(found, out=index)

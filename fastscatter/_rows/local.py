@@ -26,7 +26,7 @@ from .centres import centred_by_passes
 from .cut import Cut
 from .packing import is_worth_packing, pack
 from .ranking import score_in_place
-from .segments import counting, describe, divide, runs, thin
+from .segments import counting, describe, divide, split_by_work, thin
 from .selection import order_statistics
 from .within import separated
 
@@ -44,7 +44,7 @@ class LocalRows(Rows):
         self.k = groups.k
         self.workers = workers
         self.sizes = groups.sizes if segments is None else segments[:, layout.COUNT].copy()
-        self.segments = describe(groups.blocks) if segments is None else segments
+        self.segments = describe(groups.arrays) if segments is None else segments
         self.n = sum(self.sizes.tolist())
 
     def __reduce__(self) -> tuple:
@@ -56,7 +56,7 @@ class LocalRows(Rows):
             start.start_places(self.segments[part], self.k, settings, places[part], values)
 
         work = 10.0 * self.sizes if self.k == 1 else np.full(len(self.sizes), 300.0 * self.k)
-        run_tasks(run, None, runs(work, 4e5), workers=self.workers)
+        run_tasks(run, None, split_by_work(work, 4e5), workers=self.workers)
 
     def select(self, chosen: Any) -> "LocalRows":
         return LocalRows(self.groups, self.workers, self.segments[chosen])
@@ -65,7 +65,7 @@ class LocalRows(Rows):
         return LocalRows(self.groups, self.workers, thin(self.segments, steps))
 
     def sweep(self, places: Array, whiteners: Array) -> Array:
-        return self.run(sweep.FIT, places, whiteners, _NO_VALUES)
+        return self.run_pass(sweep.FIT, places, whiteners, _NO_VALUES)
 
     def as_stack_below(self, work: float) -> Rows:
         if not self.is_stack and costs.per_pass(self.n, len(self.sizes), self.k) < work:
@@ -88,7 +88,7 @@ class LocalRows(Rows):
 
     def distances(self, places: Array, whiteners: Array, reports: Array) -> "LocalDistances":
         values = self._new_values()
-        pieces.report_unreadable(self.run(sweep.DISTANCES, places, whiteners, values), reports)
+        pieces.report_unreadable(self.run_pass(sweep.DISTANCES, places, whiteners, values), reports)
         return self._distances(places, whiteners, values)
 
     def _new_values(self) -> Array:
@@ -100,7 +100,7 @@ class LocalRows(Rows):
 
     def residuals(self, places: Array, whiteners: Array) -> Array:
         values = np.empty((self.sets * self.n, self.k))
-        self.run(sweep.RESIDUALS, places, whiteners, values.ravel())
+        self.run_pass(sweep.RESIDUALS, places, whiteners, values.ravel())
         return values
 
     def head(self, limit: int) -> "LocalRows":
@@ -124,7 +124,7 @@ class LocalRows(Rows):
         def run(_: None, part: slice) -> Any:
             return function(self.segments[part], part)
 
-        parts = self.runs_of_groups(max(cells // (int(self.sizes.max()) * self.k), 1))
+        parts = self.chunks_of_groups(max(cells // (int(self.sizes.max()) * self.k), 1))
         return run_tasks(run, None, parts, workers=self.workers)
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
@@ -141,7 +141,9 @@ class LocalRows(Rows):
             find_centres(self.segments[part], scales[part], own, places[part], found, scratch)
 
         work = self.sizes * costs.per_row(self.k) + 300.0
-        tasks = runs(work, costs.TASK / 2) if not self.is_stack else [slice(0, len(places))]
+        tasks = (
+            split_by_work(work, costs.TASK / 2) if not self.is_stack else [slice(0, len(places))]
+        )
         run_tasks(run, None, tasks, workers=self.workers)
         return self._distances(places, whiteners, values)
 
@@ -151,7 +153,7 @@ class LocalRows(Rows):
     def excerpt(self, i: int, limit: int) -> Array:
         return group_values(self.groups, i, limit)
 
-    def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
+    def run_pass(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
         """One pass of `sweep.sweep` over all rows. Returns the groups' sums."""
         narrow = self.k <= MOST_COLUMNS and mode < sweep.RESIDUALS
 
@@ -197,7 +199,7 @@ class Striped(LocalRows):
         return some
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
-        sums_about = partial(self.run, sweep.CENTRE, whiteners=whiteners, values=_NO_VALUES)
+        sums_about = partial(self.run_pass, sweep.CENTRE, whiteners=whiteners, values=_NO_VALUES)
         return centred_by_passes(self, sums_about, whiteners, scales)
 
     def _by_pieces(self, run: Callable[[Array, Array], None], matrix: bool = True) -> Array:
@@ -207,7 +209,7 @@ class Striped(LocalRows):
 
         whole = _whole_groups(self.sizes.tobytes(), 1)
         size = self.sizes[0]
-        tasks = runs(np.full(len(whole), self.stripe * costs.per_row(self.k)), costs.TASK)
+        tasks = split_by_work(np.full(len(whole), self.stripe * costs.per_row(self.k)), costs.TASK)
         sums = layout.new_sums(len(whole), self.k, matrix)
         for first in range(0, size, self.stripe):
             own = whole + np.array([0, first, min(first + self.stripe - size, 0), first])
@@ -247,7 +249,7 @@ class Stack(LocalRows):
     def _new_values(self) -> Array:
         return self.values
 
-    def run(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
+    def run_pass(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
         sums = layout.new_sums(len(places), self.k)
         buffer = self.scratch[3]
         pieces.sweep_pieces(
@@ -298,8 +300,8 @@ class LocalDistances(Distances):
         self._score(scorers, reports)
         rows, whiteners = self.rows, self.whiteners
         if not self.in_float32:
-            return rows.run(sweep.SCORES, self.places, whiteners, self.values)
-        sums = rows.run(sweep.SCORES, self.places, whiteners.astype(np.float32), self.values)
+            return rows.run_pass(sweep.SCORES, self.places, whiteners, self.values)
+        sums = rows.run_pass(sweep.SCORES, self.places, whiteners.astype(np.float32), self.values)
         # Signs have length 1, so a trace is the sum of the scores that are not on the anchor.
         traces = np.add.reduceat(self.values, rows.sizes.cumsum() - rows.sizes)
         traces -= sums[:, layout.SUM_SCALARS, layout.ON_ANCHOR]
@@ -307,17 +309,17 @@ class LocalDistances(Distances):
         diagonals += (traces - diagonals.sum(axis=1))[:, None] / rows.k
         return sums
 
-    def scored_runs(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
+    def scored_chunks(self, scorers: Sequence[Scorer], reports: Array) -> Iterator[Array]:
         rows, whiteners = self.rows, self.whiteners
         if rows.is_stack:
             yield self.scored_sums(scorers, reports)
             return
         self._score(scorers, reports)
-        for part in rows.runs_of_groups():
+        for part in rows.chunks_of_groups():
             own = rows.select(part)
             values = self.values[rows.sizes[: part.start].sum() :]
             own_whiteners = whiteners[part] if len(whiteners) > 1 else whiteners
-            yield own.run(sweep.SCORES, self.places[part], own_whiteners, values)
+            yield own.run_pass(sweep.SCORES, self.places[part], own_whiteners, values)
 
     def _score(self, scorers: Sequence[Scorer], reports: Array) -> None:
         score_in_place(self.values, scorers[0], reports[0], self.rows.workers)

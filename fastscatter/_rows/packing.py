@@ -9,10 +9,10 @@ import numpy as np
 from fastscatter_kernels.layout import COLUMN_STRIDE, COUNT, INDEX, ITEM_SIZE
 from fastscatter_kernels.passes.grouping import pack_rows
 
-from .._input.groups import Block, Groups
+from .._input.groups import Groups, InputArray
 from .._parallel.schedule import run_tasks
 from .._util.typing import Array
-from .segments import describe, runs
+from .segments import describe, split_by_work
 
 _LEAST_BYTES = 1 << 21  # below this, the rows stay in the cache wherever they lie
 MOST_BYTES = 1 << 29
@@ -28,7 +28,7 @@ def is_worth_packing(groups: Groups, segments: Array, n: int) -> bool:
         and segments[:, INDEX].all()
         and (segments[:, ITEM_SIZE] == segments[0, ITEM_SIZE]).all()
         and (row < _LONG_ROW or segments[0, COLUMN_STRIDE] > 1)
-        and not any(_is_mapped(block.values) for block in groups.blocks)
+        and not any(_is_mapped(array.values) for array in groups.arrays)
     )
 
 
@@ -42,13 +42,13 @@ def pack(segments: Array, k: int, workers: int | None) -> tuple[Array, Array]:
     """The segments of a C-ordered copy, and that copy."""
     sizes = segments[:, COUNT].copy()
     values = np.empty((sizes.sum(), k), f"f{segments[0, ITEM_SIZE]}")
-    packed = describe([Block(values, None, sizes)])
+    packed = describe([InputArray(values, None, sizes)])
     # Shuffled groups have a stripe in the same part of their array, which is then fetched once.
     stripes = max(values.nbytes // _STRIPE_BYTES, _TASKS)
     parts = [slice(None)]
     if len(sizes) > _TASKS and segments[0, COLUMN_STRIDE] == 1:  # whole rows, which share no lines
         stripes = 1
-        parts = runs(sizes, len(values) / _TASKS)
+        parts = split_by_work(sizes, len(values) / _TASKS)
 
     def run(_: None, task: tuple[slice, int]) -> None:
         pack_rows(segments[task[0]], k, task[1], stripes, packed[task[0]])

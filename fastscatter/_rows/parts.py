@@ -22,11 +22,11 @@ def some_groups(rows: Rows, positions: list[int]) -> Rows:
 
 def some_columns(rows: Rows, kept: Array) -> Rows:
     """The columns at the rising positions `kept`. Unless evenly spaced, they are copied."""
-    blocks = take_columns(rows.groups.blocks, kept)
+    arrays = take_columns(rows.groups.arrays, kept)
     labels = column_labels(rows.groups, kept)
     covariates = int(np.count_nonzero(kept >= rows.k - rows.groups.n_covariates))
     groups = replace(
-        rows.groups, blocks=blocks, k=len(kept), columns=labels, n_covariates=covariates
+        rows.groups, arrays=arrays, k=len(kept), columns=labels, n_covariates=covariates
     )
     if isinstance(rows, LocalRows):
         return LocalRows(groups, rows.workers)

@@ -14,7 +14,7 @@ from .._parallel.schedule import run_tasks
 from .._util.typing import Array
 from .base import Scorer
 from .buckets import Buckets, sample_size, scattered
-from .segments import runs
+from .segments import split_by_work
 
 
 def score_in_place(values: Array, scorer: Scorer, report: Array, workers: int | None) -> None:
@@ -49,7 +49,9 @@ def rank_jobs(bucketed: Array, jobs: Array, n: int, tie: float, workers: int | N
         found[used[part], :5] = reports
 
     if len(used):
-        run_tasks(run, None, runs(jobs[used, 1], min(max(n / 8, 2**15), 2**19)), workers=workers)
+        run_tasks(
+            run, None, split_by_work(jobs[used, 1], min(max(n / 8, 2**15), 2**19)), workers=workers
+        )
     return found
 
 

@@ -16,7 +16,7 @@ from fastscatter_kernels.layout import (
     STEP,
 )
 
-from .._input.groups import Block
+from .._input.groups import InputArray
 from .._parallel import costs
 from .._util.typing import Array
 
@@ -26,10 +26,10 @@ _MOST_TASK = 2e7
 _MOST_CELLS = 1 << 21  # in the partial sums of a pass
 
 
-def describe(blocks: Sequence[Block]) -> Array:
-    """Segments (m, fields), or (batch, m, fields). They are valid while the blocks are alive."""
+def describe(arrays: Sequence[InputArray]) -> Array:
+    """Segments (m, fields), or (batch, m, fields). They are valid while the arrays are alive."""
     records: list[int] = []
-    for values, index, _ in blocks:
+    for values, index, _ in arrays:
         size = values.itemsize
         (rows, k) = values.shape[-2:]
         (down, across) = values.strides[-2:]
@@ -39,7 +39,7 @@ def describe(blocks: Sequence[Block]) -> Array:
         where, taken = (0, rows) if index is None else (index.ctypes.data, len(index))
         records += values.ctypes.data, extent, size, down, across, where, 1, taken
     segments = np.array(records, np.int64).reshape(-1, SEGMENT_FIELDS)
-    if len(blocks) == 1 and len(sizes := blocks[0].sizes) > 1:
+    if len(arrays) == 1 and len(sizes := arrays[0].sizes) > 1:
         segments = segments.repeat(len(sizes), axis=0)
         before = sizes.cumsum() - sizes
         segments[:, COUNT] = sizes
@@ -52,7 +52,7 @@ def describe(blocks: Sequence[Block]) -> Array:
         return segments
     batch = np.empty((len(values), len(segments), SEGMENT_FIELDS), dtype=np.int64)
     batch[:] = segments
-    strides = np.array([block.values.strides[0] for block in blocks])
+    strides = np.array([array.values.strides[0] for array in arrays])
     batch[:, :, ADDRESS] += np.arange(len(values))[:, None] * strides
     return batch
 
@@ -71,7 +71,7 @@ def thin(segments: Array, steps: Array) -> Array:
     return thinned
 
 
-def runs(work: Array, target: float) -> list[slice]:
+def split_by_work(work: Array, target: float) -> list[slice]:
     """Slices of consecutive items, each with about `target` work."""
     shares = (work.cumsum() - work / 2) // target
     edges = [0, *(np.flatnonzero(shares[1:] != shares[:-1]) + 1).tolist(), len(work)]
@@ -91,4 +91,4 @@ def divide(sizes: Array, k: int) -> tuple[Array, list[slice]]:
     start = (np.arange(len(group)) - (counts.cumsum() - counts)[group]) * lengths[group]
     stop = np.minimum(start + lengths[group], sizes[group])
     pieces = np.stack([group, start, stop, (sizes.cumsum() - sizes)[group] + start], axis=1)
-    return pieces, runs((stop - start) * row + 100.0, target)
+    return pieces, split_by_work((stop - start) * row + 100.0, target)

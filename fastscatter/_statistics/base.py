@@ -12,7 +12,7 @@ from .._design.sizes import Room
 from .._fit.fitted import Fitted
 from .._input.groups import Groups
 from .._rows.base import Rows
-from .._util.errors import Caution, DegenerateDataError
+from .._util.errors import DegenerateDataError, PackageWarning
 from .._util.typing import Array
 
 
@@ -103,7 +103,7 @@ class Statistic(ABC):
         """The second degrees of freedom, where the asymptotic distribution is F."""
         return None
 
-    def cautions(self, reports: Array, groups: Groups, method: str) -> list[Caution]:
+    def warnings(self, reports: Array, groups: Groups, method: str) -> list[PackageWarning]:
         """The warnings for data sets with these fits, whose p-values come from `method`."""
         return []
 

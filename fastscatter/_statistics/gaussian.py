@@ -15,7 +15,7 @@ from .._fit.fitted import Fitted
 from .._input.groups import Groups
 from .._parallel import costs
 from .._rows.base import Rows
-from .._util.errors import Caution, DegenerateDataError
+from .._util.errors import DegenerateDataError, PackageWarning
 from .._util.typing import Array
 from . import gaussian_diagnosis
 from .base import Measurement, Statistic
@@ -85,7 +85,7 @@ class GaussianStatistic(Statistic):
         whiteners = measured.fitted.whiteners
         places = measured.fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
         if not blocks.is_stack:
-            chunks = blocks.runs_of_groups()
+            chunks = blocks.chunks_of_groups()
             sums: Any = (blocks.select(own).moments(places[own], whiteners) for own in chunks)
         else:
             sums = [blocks.moments(places, whiteners)]
@@ -105,8 +105,8 @@ class GaussianStatistic(Statistic):
     def explain(self, rows: Rows, fitted: Fitted) -> DegenerateDataError:
         return gaussian_diagnosis.explain(rows, fitted.reports[0], self.form)
 
-    def cautions(self, reports: Array, groups: Groups, method: str) -> list[Caution]:
-        return gaussian_diagnosis.doubt_chi_square(groups) if method == "asymptotic" else []
+    def warnings(self, reports: Array, groups: Groups, method: str) -> list[PackageWarning]:
+        return gaussian_diagnosis.chi_square_warnings(groups) if method == "asymptotic" else []
 
 
 @dataclass

@@ -13,7 +13,7 @@ from .._fit.diagnosis import (
 )
 from .._input.groups import Groups, name_group
 from .._rows.base import Rows
-from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Remedy
+from .._util.errors import CalibrationWarning, DegenerateDataError, PackageWarning, Remedy
 from .._util.text import count
 from .._util.typing import Array
 
@@ -34,7 +34,7 @@ def check_sizes(groups: Groups, form: int) -> None:
         raise too_small(groups, 3, "A group's own kurtosis needs at least 3 rows")
 
 
-def doubt_chi_square(groups: Groups) -> list[Caution]:
+def chi_square_warnings(groups: Groups) -> list[PackageWarning]:
     """A warning for groups whose covariance is singular by their size alone."""
     if min(groups.sizes.tolist()) > groups.k:
         return []

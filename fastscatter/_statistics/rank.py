@@ -15,7 +15,7 @@ from .._input.groups import Groups
 from .._parallel import costs
 from .._results.tally import combined
 from .._rows.base import Distances, Rows
-from .._util.errors import CalibrationWarning, Caution, DegenerateDataError, Mention, Remedy
+from .._util.errors import CalibrationWarning, DegenerateDataError, Mention, PackageWarning, Remedy
 from .._util.typing import Array
 from . import rank_blocks
 from .base import Measurement, Statistic
@@ -136,7 +136,7 @@ class RankStatistic(Statistic):
         if self.model.rule != layout.KNOWN and rank_blocks.is_suited(blocks, *shape):
             return rank_blocks.block_features(blocks, *shape, scales[0], scores[0], reports[0])
         distances = self.block_distances(blocks, counts, fitted, whiteners, scales)
-        sums = distances.scored_runs([Scorer(score, k, blocks.n) for score in scores], reports)
+        sums = distances.scored_chunks([Scorer(score, k, blocks.n) for score in scores], reports)
         matrices = matrices_of(sums, blocks, distances.places, whiteners, centre=False)
         return features_of(matrices, blocks, np.array([score.weights(k) for score in scores]))
 
@@ -165,8 +165,8 @@ class RankStatistic(Statistic):
     def explain(self, rows: Rows, fitted: Fitted) -> DegenerateDataError:
         return diagnosis.explain_fit(rows, self.model, fitted)
 
-    def cautions(self, reports: Array, groups: Groups, method: str) -> list[Caution]:
-        cautions = diagnosis.doubt_convergence(reports, groups, self.model)
+    def warnings(self, reports: Array, groups: Groups, method: str) -> list[PackageWarning]:
+        warnings = diagnosis.convergence_warnings(reports, groups, self.model)
         share = max(reports[:, layout.TIED_ROWS].tolist()) / sum(groups.sizes.tolist())
         if share >= HEAVY_TIES and method != "block-permutation":
             found = (
@@ -174,5 +174,5 @@ class RankStatistic(Statistic):
                 "three or more others. With ties this heavy, this p-value can be far too "
                 "small. Pass "
             )
-            cautions.append(CalibrationWarning(found, Remedy(method="block-permutation"), "."))
-        return cautions
+            warnings.append(CalibrationWarning(found, Remedy(method="block-permutation"), "."))
+        return warnings

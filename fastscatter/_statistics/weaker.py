@@ -84,7 +84,7 @@ class ProportionalStatistic(RankStatistic):
     ) -> Iterable[Array]:
         reports = fitted.reports.copy()
         distances = self.block_distances(blocks, counts, fitted, whiteners, np.ones(len(whiteners)))
-        sums = distances.scored_runs([self._rank_within(distances, blocks, reports)], reports)
+        sums = distances.scored_chunks([self._rank_within(distances, blocks, reports)], reports)
         return matrices_of(sums, blocks, distances.places, whiteners, centre=False)
 
 

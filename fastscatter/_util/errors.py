@@ -65,7 +65,7 @@ def _flatten(parts: tuple[Any, ...]) -> Iterator[Any]:
         yield from _flatten(part) if isinstance(part, tuple) else (part,)
 
 
-class _Finding(Exception):
+class _Message(Exception):
     def __init__(
         self, *parts: Any, group: Hashable = None, columns: tuple[Hashable, ...] = ()
     ) -> None:
@@ -97,12 +97,12 @@ class _Finding(Exception):
         return "".join(map(word, self.parts))
 
     def within(self, context: str = "", first_row: int = 0) -> Self:
-        """The same finding about a part of the data, which `context` names."""
+        """The same message about a part of the data, which `context` names."""
         parts = (Row(p.number + first_row) if isinstance(p, Row) else p for p in self.parts)
         return type(self)(context, *parts, group=self.group, columns=self.columns)
 
 
-class InputError(_Finding, ValueError):
+class InputError(_Message, ValueError):
     """The data or an option cannot be used as given.
 
     It is a ValueError. Like the package's warnings, it carries its facts as attributes, so that a
@@ -133,37 +133,37 @@ class DegenerateDataError(InputError):
     """
 
 
-class Caution(_Finding, UserWarning):
+class PackageWarning(_Message, UserWarning):
     """Any of this package's warnings."""
 
 
-class ConvergenceWarning(Caution):
+class ConvergenceWarning(PackageWarning):
     """A fit stopped before it reached its tolerance.
 
     It has the attributes of an `InputError`.
     """
 
 
-class CalibrationWarning(Caution):
+class CalibrationWarning(PackageWarning):
     """The p-value may not hold its level on these data.
 
     It has the attributes of an `InputError`.
     """
 
 
-class DataWarning(Caution):
+class DataWarning(PackageWarning):
     """The input was usable, but part of it looks like a mistake or could not be tested.
 
     It has the attributes of an `InputError`.
     """
 
 
-def warn(*cautions: Caution) -> None:
+def warn(*found: PackageWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
-    for caution in cautions:
+    for warning in found:
         frame: FrameType | None = sys._getframe()
         level = 1
         while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
             frame = frame.f_back
             level += 1
-        warnings.warn(caution, stacklevel=level)
+        warnings.warn(warning, stacklevel=level)

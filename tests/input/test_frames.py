@@ -255,7 +255,7 @@ def test_repeated_column_names():
 
 def test_a_pandas_block_of_floats_is_not_copied():
     frame = pd.DataFrame(X, columns=["u", "v", "w"])
-    values = read_groups((frame,), CODES, None, "raise").blocks[0].values
+    values = read_groups((frame,), CODES, None, "raise").arrays[0].values
     assert np.shares_memory(values, frame["v"].to_numpy())
 
 

@@ -21,14 +21,14 @@ def test_float_arrays_are_not_copied(dtype, view):
     labels = np.arange(len(x)) % 2
     for policy in "raise", "omit", "propagate":
         for arguments in ((x, x), None, None), ((x,), labels, None), ((x,), labels, [0, 1]):
-            for block in inputs.read_groups(*arguments, policy).blocks:
-                assert np.shares_memory(block.values, x)
+            for array in inputs.read_groups(*arguments, policy).arrays:
+                assert np.shares_memory(array.values, x)
 
 
 def test_rows_in_label_order_need_no_index():
     labels = np.repeat(["a", "b", "c"], 10)
-    assert inputs.read_groups((X,), labels, None, "omit").blocks[0].index is None
-    index = inputs.read_groups((X,), labels[::-1], None, "raise").blocks[0].index
+    assert inputs.read_groups((X,), labels, None, "omit").arrays[0].index is None
+    index = inputs.read_groups((X,), labels[::-1], None, "raise").arrays[0].index
     assert_array_equal(index, np.r_[20:30, 10:20, 0:10])
 
 
@@ -41,7 +41,7 @@ def test_index_is_the_stable_sort_of_the_labels(n, m, dtype):
     levels, sizes = np.unique(labels, return_counts=True)
     assert groups.labels == tuple(levels.tolist())
     assert_array_equal(groups.sizes, sizes, strict=True)
-    assert_array_equal(groups.blocks[0].index, labels.argsort(kind="stable"), strict=True)
+    assert_array_equal(groups.arrays[0].index, labels.argsort(kind="stable"), strict=True)
 
 
 @pytest.mark.parametrize("repeats", [1, KERNEL_ROWS])
@@ -50,7 +50,7 @@ def test_equal_labels_with_different_bits_are_one_group(repeats):
     groups = inputs.read_groups((np.zeros(len(labels)),), labels, None, "omit")
     assert groups.labels == (0.0, 1.0)
     assert groups.n_dropped == 2 * repeats
-    assert_array_equal(groups.blocks[0].index, labels.argsort(kind="stable")[: 3 * repeats])
+    assert_array_equal(groups.arrays[0].index, labels.argsort(kind="stable")[: 3 * repeats])
 
 
 @pytest.mark.parametrize("dtype", ["i8", "?", "U12", "O", "category", "Int64", "string[python]"])
@@ -73,7 +73,7 @@ def test_omit_scans_a_memory_map_without_copying_it(tmp_path):
     assert peak_bytes(lambda: inputs.read_groups((x,), labels, None, "omit")) < 24 * n
     groups = inputs.read_groups((x,), labels, None, "omit")
     assert_array_equal(groups.sizes, [n // 2 - 1, n // 2 - 2])
-    assert_array_equal(np.setdiff1d(np.arange(n), groups.blocks[0].index), holes)
+    assert_array_equal(np.setdiff1d(np.arange(n), groups.arrays[0].index), holes)
 
 
 def test_ten_thousand_separate_arrays():
@@ -90,7 +90,7 @@ def test_selected_groups_keep_their_labels_and_row_numbers(labels):
     pair = select_groups(select_groups(groups, [1, 0, 2]), [2, 0])
     assert pair.labels == (2, 1)
     assert inputs.read_groups((pair,), None, None, "raise") is pair
-    assert all(np.shares_memory(block.values, x) for block in pair.blocks)
+    assert all(np.shares_memory(array.values, x) for array in pair.arrays)
     assert_array_equal(group_values(pair, 1), x[labels == 1])
     assert_array_equal(group_values(pair, 1, limit=5), x[labels == 1][::2])
     assert not np.shares_memory(group_values(pair, 1), x)

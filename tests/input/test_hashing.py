@@ -51,4 +51,4 @@ def test_chunks_share_their_groups(kind):
         read_groups((np.zeros(len(labels)),), form, None, "omit") for form in (chunks, labels)
     )
     assert found.labels == wanted.labels
-    assert np.array_equal(found.blocks[0].index, wanted.blocks[0].index)
+    assert np.array_equal(found.arrays[0].index, wanted.arrays[0].index)

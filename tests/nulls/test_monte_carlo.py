@@ -14,7 +14,7 @@ import fastscatter as fs
 from bench.memory import traced
 from bench.speed.null_baseline import numpy_null_distribution
 from fastscatter._nulls import monte_carlo
-from fastscatter._nulls.base import Run
+from fastscatter._nulls.base import Resampling
 from fastscatter._statistics.scores.functions import resolve_score
 from naive_streams import naive_key, naive_normals, naive_words
 
@@ -22,8 +22,8 @@ VDW = resolve_score("vdw")
 
 
 def simulate_parts(sizes, k, score, count, seed):
-    run = Run(count, seed, None, None, False)
-    return monte_carlo.simulate(np.array(sizes), k, score, run, parts=True)[:, 1:]
+    resampling = Resampling(count, seed, None, None, False)
+    return monte_carlo.simulate(np.array(sizes), k, score, resampling, parts=True)[:, 1:]
 
 
 def naive_parts(sizes, k, seed, replicate):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._input.groups import Block, Groups
+from ..._input.groups import Groups, InputArray
 from ..._rows.base import Rows
 from ..._rows.local import LocalRows
 from ..._statistics import residuals
@@ -39,7 +39,7 @@ class Layout:
         starts = self.first + self.period * np.arange(self.count)
         index = (starts[:, None] + np.arange(self.size)).ravel()
         sizes = np.full(self.count, self.size)
-        groups = Groups([Block(x, index, sizes)], sizes, x.shape[1], tuple(range(self.count)))
+        groups = Groups([InputArray(x, index, sizes)], sizes, x.shape[1], tuple(range(self.count)))
         return LocalRows(groups, workers)
 
 

@@ -81,7 +81,7 @@ def _long_run_variance(scores: Array, gap: int) -> float:
 
 def _best_scores(search: Search, layout: Layout, before: int) -> Array:
     """(rows,): of the kind of score that best tells the blocks `before` from the others."""
-    blocks = layout.rows_of(search.x, search.run.workers)
+    blocks = layout.rows_of(search.x, search.resampling.workers)
     reader, scoring = quick_fit(blocks, search.hypothesis)
     z = np.concatenate(blocks.map_groups(reader, residuals.CELLS))
     y, squares = scoring.whiten(z)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..._design.design import Design
-from ..._input.groups import Block, Groups
-from ..._nulls.base import Run
+from ..._input.groups import Groups, InputArray
+from ..._nulls.base import Resampling
 from ..._results.changes import ChangePoints
 from ..._results.comparison import Comparison
 from ..._rows.local import LocalRows
@@ -16,10 +16,10 @@ from ..._statistics import residuals
 from ..._statistics.comparison.reading import Reader
 from ..._util.errors import (
     CalibrationWarning,
-    Caution,
     DataWarning,
     DegenerateDataError,
     Mention,
+    PackageWarning,
     Remedy,
 )
 from ..._util.text import count
@@ -36,17 +36,22 @@ _PROFILE_POINTS, _PROFILE_ROWS = 120, (25, 512)
 
 
 def find_changes(
-    groups: Groups, alpha: float, serial: bool, min_size: int, hypothesis: str, run: Run
-) -> tuple[ChangePoints, list[Caution]]:
+    groups: Groups,
+    alpha: float,
+    serial: bool,
+    min_size: int,
+    hypothesis: str,
+    resampling: Resampling,
+) -> tuple[ChangePoints, list[PackageWarning]]:
     """Rows are counted as in the user's table, omitted ones included."""
-    values, kept, _ = groups.blocks[0]
+    values, kept, _ = groups.arrays[0]
     x = values if kept is None else values[kept]
     if (x[1] == x[0]).all() and (x.min(axis=0) == x.max(axis=0)).all():
         raise DegenerateDataError("Every column is constant, so there is no scatter to change.")
-    x = without_jumps(x, run.workers)
+    x = without_jumps(x, resampling.workers)
     wanted = wanted_gap(x) if serial else 0
     gap = affordable_gap(len(x), wanted)
-    search = Search(x, gap, alpha, min_size, hypothesis, run)
+    search = Search(x, gap, alpha, min_size, hypothesis, resampling)
     edges, pvalues = search.changes()
     refined = _refine_all(search, edges)
     positions = [own.position for own in refined]
@@ -76,7 +81,9 @@ def find_changes(
         block_size=search.layout.period,
         n_dropped=groups.n_dropped,
     )
-    return found, _warn_of_floor(search, alpha) or _warn_of_dependence(len(x), rows_needed(wanted))
+    return found, _floor_warnings(search, alpha) or _dependence_warnings(
+        len(x), rows_needed(wanted)
+    )
 
 
 def _refine_all(search: Search, edges: list[Edge]) -> list[Refined]:
@@ -92,10 +99,12 @@ def _compare(search: Search, groups: Groups, start: int, position: int, stop: in
     before = search.x[start:position][-_COMPARED_ROWS:]
     after = search.x[position:stop][:_COMPARED_ROWS]
     sizes = np.array([len(before), len(after)])
-    blocks = [Block(before, None, sizes[:1]), Block(after, None, sizes[1:])]
-    sides = Groups(blocks, sizes, groups.k, ("before", "after"), groups.columns)
-    rows = LocalRows(sides, search.run.workers)
-    found, warnings = compare_rows(rows, Design(True), search.hypothesis, search.run, "raise")
+    arrays = [InputArray(before, None, sizes[:1]), InputArray(after, None, sizes[1:])]
+    sides = Groups(arrays, sizes, groups.k, ("before", "after"), groups.columns)
+    rows = LocalRows(sides, search.resampling.workers)
+    found, warnings = compare_rows(
+        rows, Design(True), search.hypothesis, search.resampling, "raise"
+    )
     return replace(found, notes=found.notes + tuple(map(str, warnings)))
 
 
@@ -108,7 +117,7 @@ def _profile(
     period = n // points
     size = min(period, most)
     layout = Layout((n - points * period + period - size) // 2, points, period, size)
-    blocks = layout.rows_of(search.x, search.run.workers)
+    blocks = layout.rows_of(search.x, search.resampling.workers)
     factors = residuals.column_factors(blocks)
     z = np.concatenate(blocks.map_groups(Reader(factors, 0, "equal"), residuals.CELLS))
     rows = layout.first + period * np.arange(points) + size // 2
@@ -127,7 +136,7 @@ def _relative_spreads(distances: Array) -> Array:
     return (roots.mean(axis=1) * roots.size / (roots.sum() + 1e-300)) ** 2
 
 
-def _warn_of_floor(search: Search, alpha: float) -> list[Caution]:
+def _floor_warnings(search: Search, alpha: float) -> list[PackageWarning]:
     if search.floor <= alpha:
         return []
     found = (
@@ -140,7 +149,7 @@ def _warn_of_floor(search: Search, alpha: float) -> list[Caution]:
     return [DataWarning(found, ". Only a longer series would help.")]
 
 
-def _warn_of_dependence(n: int, needed: int) -> list[Caution]:
+def _dependence_warnings(n: int, needed: int) -> list[PackageWarning]:
     if needed <= n:
         return []
     found = (

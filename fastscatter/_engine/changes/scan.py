@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..._contrast import Contrast
-from ..._nulls.base import Run
+from ..._nulls.base import Resampling
 from ..._nulls.looks import adjusted_pvalues, look_values, standardise
 from ..._parallel.schedule import run_tasks
 from ..._statistics.comparison import features
@@ -134,14 +134,18 @@ def _at_best_split(look: Look, contrasts: Array, scoring: Scoring) -> Array:
     return _at_each_split(look, contrasts, scoring).max(axis=1)
 
 
-def _test(splits: OfSplits, looks: list[Look], scoring: Scoring, run: Run, level: float) -> Array:
+def _test(
+    splits: OfSplits, looks: list[Look], scoring: Scoring, resampling: Resampling, level: float
+) -> Array:
     """Each look's adjusted p-value. A search tests many stretches, and most are soon clear."""
     each, values = max(_CELLS // splits.cells, 1), np.empty((0, len(looks)))
-    shared = splits, looks, scoring, run.seed
+    shared = splits, looks, scoring, resampling.seed
     for count, low, high in _STAGES[: -1 if splits.width > _MOST_WIDTH else None]:
         starts = range(len(values), count + 1, each)
         tasks = [range(start, min(start + each, count + 1)) for start in starts]
-        values = np.concatenate([values, *run_tasks(look_values, shared, tasks, **run.where)])
+        values = np.concatenate(
+            [values, *run_tasks(look_values, shared, tasks, **resampling.where)]
+        )
         adjusted, _ = adjusted_pvalues(values, shares_of(looks), may_extrapolate=True)
         if not low * level < adjusted.min() < max(high * level, _FEW / count):
             break
@@ -149,13 +153,13 @@ def _test(splits: OfSplits, looks: list[Look], scoring: Scoring, run: Run, level
 
 
 def scan(
-    x: Array, layout: Layout, allowed: range, hypothesis: str, run: Run, level: float
+    x: Array, layout: Layout, allowed: range, hypothesis: str, resampling: Resampling, level: float
 ) -> Scanned:
     """Test for a change before one of the `allowed` blocks. P-values near `level` are finest."""
     count, scales = layout.count, scales_of(layout.count, allowed)
     if not scales:
         return Scanned(1.0, layout.first, layout.period)
-    blocks = layout.rows_of(x, run.workers)
+    blocks = layout.rows_of(x, resampling.workers)
     reader, scoring = quick_fit(blocks, hypothesis)
     found = features.of_blocks(blocks, reader, scoring)
     looks = [look for _, look in looks_for(found, hypothesis)]
@@ -168,7 +172,7 @@ def scan(
         for s, scale in enumerate(scales)
         for look in looks
     ]
-    adjusted = _test(OfSplits(found, scales, count), scans, scoring, run, level)
+    adjusted = _test(OfSplits(found, scales, count), scans, scoring, resampling, level)
     s, j = divmod(int(adjusted.argmin()), len(looks))
 
     def best_of(splits: Array) -> list[int]:

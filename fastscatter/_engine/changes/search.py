@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..._nulls.base import Run
+from ..._nulls.base import Resampling
 from ..._util.typing import Array
 from .blocks import Layout, lay_out
 from .scan import Scanned, floor_of, scales_of, scan
@@ -28,7 +28,7 @@ class Search:
     alpha: float
     min_size: int
     hypothesis: str
-    run: Run
+    resampling: Resampling
     _scanned: dict[tuple[Edge, Edge], Scanned] = field(default_factory=dict, init=False)
 
     @property
@@ -60,7 +60,9 @@ class Search:
         if (left, right) not in self._scanned:
             share = (right.position - left.position) / len(self.x)
             layout, allowed = self._blocks(left, right)
-            found = scan(self.x, layout, allowed, self.hypothesis, self.run, share * self.alpha)
+            found = scan(
+                self.x, layout, allowed, self.hypothesis, self.resampling, share * self.alpha
+            )
             self._scanned[left, right] = found._replace(pvalue=min(found.pvalue / share, 1.0))
         return self._scanned[left, right]
 

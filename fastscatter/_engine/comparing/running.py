@@ -7,7 +7,7 @@ import numpy as np
 from ..._design.design import Design
 from ..._input.groups import Groups, column_labels
 from ..._input.missing import batch_item
-from ..._nulls.base import Run
+from ..._nulls.base import Resampling
 from ..._parallel.schedule import run_tasks
 from ..._results.comparison import Comparison, RowScorer
 from ..._rows.base import Rows
@@ -16,38 +16,42 @@ from ..._statistics.comparison.parts import PARTS
 from ..._statistics.comparison.reading import Reader
 from ..._statistics.comparison.scoring import MOST_COLUMNS, Scoring
 from ..._util import limits
-from ..._util.errors import Caution, InputError
+from ..._util.errors import InputError, PackageWarning
 from ..._util.typing import Array
 from ..batch import summarise_warnings
-from ..neighbours import doubt_neighbours
+from ..neighbours import neighbour_warnings
 from ..repair import without_lone_rows
 from . import describing
 from .testing import Answer, Measured, Verdict, test_parts
 
-Found = tuple[Comparison, list[Caution]]
+Found = tuple[Comparison, list[PackageWarning]]
 
 
-def compare_rows(rows: Rows, design: Design, hypothesis: str, run: Run, nan_policy: str) -> Found:
+def compare_rows(
+    rows: Rows, design: Design, hypothesis: str, resampling: Resampling, nan_policy: str
+) -> Found:
     design.check(rows.groups)
     limits.check_comparable(len(rows.sizes), rows.k)
-    warnings: list[Caution] = []
+    warnings: list[PackageWarning] = []
     if 1 in rows.sizes:
         rows, warning = without_lone_rows(rows, nan_policy)
         warnings.append(warning)
     compare = _compare_one if rows.groups.batch is None else _compare_batch
-    comparison, more = compare(rows, design, hypothesis, run, nan_policy)
+    comparison, more = compare(rows, design, hypothesis, resampling, nan_policy)
     return comparison, warnings + more
 
 
-def _compare_one(rows: Rows, design: Design, hypothesis: str, run: Run, nan_policy: str) -> Found:
+def _compare_one(
+    rows: Rows, design: Design, hypothesis: str, resampling: Resampling, nan_policy: str
+) -> Found:
     groups = rows.groups
     rows.explain_nonfinite(nan_policy)
     if nan_policy == "propagate" and _is_incomplete(rows):
         return blank(groups, hypothesis), []
     rows = rows.packed()
-    verdict = test_parts(rows, design, hypothesis, run)
+    verdict = test_parts(rows, design, hypothesis, resampling)
     if design.has_independent_rows(groups) and groups.strata is None and not groups.n_covariates:
-        verdict.warnings.extend(doubt_neighbours(rows, _first_medians(rows)))
+        verdict.warnings.extend(neighbour_warnings(rows, _first_medians(rows)))
     return _describe(rows, verdict), verdict.warnings
 
 
@@ -171,11 +175,13 @@ def row_scorer(
     return RowScorer(factors, direction, whitener if vectors is None else None, vectors)
 
 
-def _compare_batch(rows: Rows, design: Design, hypothesis: str, run: Run, nan_policy: str) -> Found:
+def _compare_batch(
+    rows: Rows, design: Design, hypothesis: str, resampling: Resampling, nan_policy: str
+) -> Found:
     groups = rows.groups
     assert groups.batch is not None
-    shared = groups, design, hypothesis, run.on_threads(1), nan_policy
-    outcomes = run_tasks(_compare_item, shared, range(groups.batch), **run.where)
+    shared = groups, design, hypothesis, resampling.on_threads(1), nan_policy
+    outcomes = run_tasks(_compare_item, shared, range(groups.batch), **resampling.where)
     errors = {b: str(own) for b, own in enumerate(outcomes) if isinstance(own, InputError)}
     failed = blank(groups, hypothesis)
     items = [failed if isinstance(own, InputError) else own[0] for own in outcomes]
@@ -184,9 +190,9 @@ def _compare_batch(rows: Rows, design: Design, hypothesis: str, run: Run, nan_po
 
 
 def _compare_item(shared: tuple, b: int) -> Found | InputError:
-    groups, design, hypothesis, run, nan_policy = shared
+    groups, design, hypothesis, resampling, nan_policy = shared
     try:
         rows = LocalRows(batch_item(groups, b, nan_policy), 1)
-        return _compare_one(rows, design, hypothesis, run, nan_policy)
+        return _compare_one(rows, design, hypothesis, resampling, nan_policy)
     except InputError as error:
         return error.within()  # a copy, without the traceback's data

@@ -14,8 +14,8 @@ from ..._fit.columnwise import standardise as standardise_columns
 from ..._fit.diagnosis import ALL_CONSTANT
 from ..._input.groups import Groups
 from ..._nulls import pooling
-from ..._nulls.base import Run
-from ..._nulls.floors import high_floor, warn_of_blind_tiers
+from ..._nulls.base import Resampling
+from ..._nulls.floors import blind_tier_warnings, high_floor_warnings
 from ..._nulls.looks import OfBlocks, Tested, standardise, test_looks
 from ..._nulls.looks_of_rows import OfRows
 from ..._results.tally import least_of
@@ -27,7 +27,7 @@ from ..._statistics.comparison.parts import Look, looks_for
 from ..._statistics.comparison.reading import Reader
 from ..._statistics.comparison.scoring import MOST_COLUMNS, Scoring
 from ..._statistics.rank import HEAVY_TIES
-from ..._util.errors import Caution, DegenerateDataError, Remedy
+from ..._util.errors import DegenerateDataError, PackageWarning, Remedy
 from ..._util.typing import Array
 from ..auto import is_too_skewed
 
@@ -67,7 +67,7 @@ class Verdict(NamedTuple):
     """Of the tier that counts most."""
     finer: list[Tier]
     """The tiers of groups that are too small for that one."""
-    warnings: list[Caution]
+    warnings: list[PackageWarning]
 
 
 def room_for(k: int, n: int, covariates: int = 0) -> Room:
@@ -76,21 +76,23 @@ def room_for(k: int, n: int, covariates: int = 0) -> Room:
     return Room(cheap, max(_MOST_FEATURES // width, 48), covariates + 4 if covariates else 2)
 
 
-def test_parts(rows: Rows, design: Design, hypothesis: str, run: Run) -> Verdict:
+def test_parts(rows: Rows, design: Design, hypothesis: str, resampling: Resampling) -> Verdict:
     groups, covariates = rows.groups, rows.groups.n_covariates
     plan = Plan(design, groups, room_for(rows.k - covariates, rows.n, covariates))
     if design.serial:
         plan.dependence = _dependence_length(rows)
     tiers_for = cache(plan.tiers)
-    tiers = tiers_for(run.seed)
+    tiers = tiers_for(resampling.seed)
     shares, answers, best = plan.shares(tiers), [], None
     for t, tier in enumerate(tiers):
         measured = measure(rows, tier, hypothesis)
-        answer = _refit(rows, design, measured, run) or _permute(measured, run, len(tiers))
-        if run.n_resamples is None and _is_worth_pooling(tier, answer, covariates):
-            others = pooling.other_cuts(tiers_for, run.seed, t)
+        answer = _refit(rows, design, measured, resampling) or _permute(
+            measured, resampling, len(tiers)
+        )
+        if resampling.n_resamples is None and _is_worth_pooling(tier, answer, covariates):
+            others = pooling.other_cuts(tiers_for, resampling.seed, t)
             cuts = (measure(rows, other, hypothesis) for other in others)
-            answer = _pooled([answer, *(_permute(own, run, pooling.CUTS) for own in cuts)])
+            answer = _pooled([answer, *(_permute(own, resampling, pooling.CUTS) for own in cuts)])
         answers.append(answer)
         evidence = min(answer.parts.values()) / shares[t]
         if best is None or evidence < best[0]:  # only one tier's features are kept
@@ -100,11 +102,11 @@ def test_parts(rows: Rows, design: Design, hypothesis: str, run: Run) -> Verdict
         raise DegenerateDataError(ALL_CONSTANT)
     floors = np.array([answer.floor for answer in answers])
     answer = _over_tiers(answers, shares, answers[best[1]])
-    warnings = plan.warnings + warn_of_blind_tiers(groups, tiers, floors / shares)
+    warnings = plan.warnings + blind_tier_warnings(groups, tiers, floors / shares)
     remedy: tuple = ()
     if _is_plain(groups, design) and hypothesis == "equal" and rows.sizes.min() >= 3:
         remedy = " For some power at a less exact level, use ", Remedy("wide_test"), "."
-    warnings += high_floor(answer.floor, run.n_resamples, groups, remedy)
+    warnings += high_floor_warnings(answer.floor, resampling.n_resamples, groups, remedy)
     return Verdict(answer, best[2], tiers[best[1] + 1 :], warnings)
 
 
@@ -131,11 +133,13 @@ def measure(rows: Rows, tier: Tier, hypothesis: str) -> Measured:
     return Measured(tier, blocks, reader, scoring, found, sizes)
 
 
-def _permute(measured: Measured, run: Run, cuts: int) -> Answer:
+def _permute(measured: Measured, resampling: Resampling, cuts: int) -> Answer:
     looks = looks_for(measured.features, measured.reader.hypothesis)
     permutations = OfBlocks(measured.features, measured.tier.contrast)
-    run = replace(run, seed=measured.tier.cut.seed)
-    tested = test_looks(permutations, [look for _, look in looks], measured.scoring, run, cuts)
+    resampling = replace(resampling, seed=measured.tier.cut.seed)
+    tested = test_looks(
+        permutations, [look for _, look in looks], measured.scoring, resampling, cuts
+    )
     return answer_of(looks, tested, "block-permutation")
 
 
@@ -143,7 +147,7 @@ def _is_plain(groups: Groups, design: Design) -> bool:
     return design.has_independent_rows(groups) and not (groups.strata or groups.n_covariates)
 
 
-def _refit(rows: Rows, design: Design, measured: Measured, run: Run) -> Answer | None:
+def _refit(rows: Rows, design: Design, measured: Measured, resampling: Resampling) -> Answer | None:
     """Blocks cost a few small groups much power. None where the refit would not hold the level."""
     sizes, is_plain = rows.sizes, _is_plain(rows.groups, design)
     is_small = _FEWEST_REFITTED <= sizes.min() < _LARGE_GROUP and len(sizes) <= _MOST_GROUPS
@@ -157,7 +161,7 @@ def _refit(rows: Rows, design: Design, measured: Measured, run: Run) -> Answer |
     if tied.mean() >= HEAVY_TIES / 2 or is_too_skewed(y[0].T, sizes, level=0.02):
         return None
     looks = looks_for(permutations.features, measured.reader.hypothesis)
-    tested = test_looks(permutations, [look for _, look in looks], permutations.scoring, run)
+    tested = test_looks(permutations, [look for _, look in looks], permutations.scoring, resampling)
     return answer_of(looks, tested, "permutation")
 
 

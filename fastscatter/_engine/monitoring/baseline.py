@@ -7,8 +7,8 @@ import numpy as np
 
 from ..._design.design import Design
 from ..._fit.diagnosis import ALL_CONSTANT
-from ..._input.groups import Block, Groups, column_labels, name_columns
-from ..._nulls.base import Run
+from ..._input.groups import Groups, InputArray, column_labels, name_columns
+from ..._nulls.base import Resampling
 from ..._nulls.cached import CachedNull, Pool
 from ..._rows.base import Rows
 from ..._rows.cut import Cut
@@ -18,7 +18,7 @@ from ..._statistics.comparison import features
 from ..._statistics.comparison.features import Features
 from ..._statistics.comparison.jumps import JumpReader, jump_limits
 from ..._statistics.comparison.parts import Look, looks_for
-from ..._util.errors import Caution, DataWarning, DegenerateDataError
+from ..._util.errors import DataWarning, DegenerateDataError, PackageWarning
 from ..._util.typing import Array
 from ..comparing.testing import Answer, answer_of
 from .cutting import lay_out
@@ -53,7 +53,7 @@ class Baseline:
 
     def read(self, window: Array) -> Array:
         """The residuals of a window's blocks. The few rows that fill no block are left out."""
-        segments = describe([Block(window, None, self._block_sizes)])
+        segments = describe([InputArray(window, None, self._block_sizes)])
         return self.reader(segments, slice(None))
 
     def measure(self, z: Array) -> tuple[Features, Array]:
@@ -73,11 +73,16 @@ class Baseline:
 
 
 def fit_baseline(
-    rows: Rows, window: int, false_alarm: float, design: Design, hypothesis: str, run: Run
-) -> tuple[Baseline, list[Caution]]:
+    rows: Rows,
+    window: int,
+    false_alarm: float,
+    design: Design,
+    hypothesis: str,
+    resampling: Resampling,
+) -> tuple[Baseline, list[PackageWarning]]:
     layout = lay_out(rows, window, design.serial, false_alarm)
     kind = "consecutive" if design.serial else "random"
-    blocks = rows.in_blocks(Cut(kind, layout.size, rows.sizes // layout.size, run.seed))
+    blocks = rows.in_blocks(Cut(kind, layout.size, rows.sizes // layout.size, resampling.seed))
     # Rows that fit a shape lie nearer under it than new rows do, so they cannot calibrate it.
     plain, scoring, _ = features.fit(blocks.select(layout.fitting), hypothesis)
     scoring = replace(scoring, tail_table=scoring.tail_table**_TAIL_POWER)
@@ -97,11 +102,11 @@ def fit_baseline(
     weights = (~is_held / (~is_held).sum()).astype(np.float32)
     others = {name: weights @ feature for name, feature in found.items()}
     looks = looks_for(found, hypothesis)
-    null = CachedNull.draw(found, layout.own, [look for _, look in looks], scoring, run)
+    null = CachedNull.draw(found, layout.own, [look for _, look in looks], scoring, resampling)
     return Baseline(rows.n, layout.own, reader, looks, pools, null, sizes, held, others), warnings
 
 
-def _check_columns(groups: Groups, factors: Array) -> list[Caution]:
+def _check_columns(groups: Groups, factors: Array) -> list[PackageWarning]:
     constant = np.flatnonzero(factors == 0)
     if len(constant) == len(factors):
         raise DegenerateDataError(ALL_CONSTANT)

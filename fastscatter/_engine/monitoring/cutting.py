@@ -9,7 +9,7 @@ from scipy import special
 from ..._design import series
 from ..._rows.base import Rows
 from ..._statistics import residuals
-from ..._util.errors import CalibrationWarning, Caution, InputError, Mention, Remedy
+from ..._util.errors import CalibrationWarning, InputError, Mention, PackageWarning, Remedy
 from ..._util.typing import Array
 from ..comparing.testing import room_for
 
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     """Positions among the reference's blocks."""
     correlation: float
     """The most that is plausible between neighbouring blocks: twice what the dependence implies."""
-    warnings: list[Caution]
+    warnings: list[PackageWarning]
 
 
 def lay_out(rows: Rows, window: int, serial: bool, false_alarm: float) -> Layout:
@@ -92,7 +92,7 @@ def _no_room(n: int, window: int) -> InputError:
     )
 
 
-def _short_window(n: int, window: int, wanted: int) -> Caution:
+def _short_window(n: int, window: int, wanted: int) -> PackageWarning:
     longer = _FEWEST_BLOCKS * wanted
     advice: tuple = ("Pass ", Remedy(window=longer), " or more.")
     if n < (needed := _SOUND_WINDOWS * longer):
@@ -104,7 +104,9 @@ def _short_window(n: int, window: int, wanted: int) -> Caution:
     )
 
 
-def _check_reference(n: int, window: int, own: int, most: int, false_alarm: float) -> list[Caution]:
+def _check_reference(
+    n: int, window: int, own: int, most: int, false_alarm: float
+) -> list[PackageWarning]:
     counts = np.arange(1, most + 1)
     rates = _least_rate(counts, own)
     if rates[-1] > false_alarm:

@@ -139,10 +139,10 @@ def repeat_warnings(groups: Groups, samples: Iterator[tuple[int, Array]]) -> Ite
 
 
 def samples_in_memory(groups: Groups) -> Iterator[tuple[int, Array]]:
-    blocks, sizes = groups.blocks, groups.sizes.tolist()
+    arrays, sizes = groups.arrays, groups.sizes.tolist()
     for i in watched_groups(len(sizes)):
-        values, index, _ = blocks[i if len(blocks) > 1 else 0]
-        start = 0 if len(blocks) > 1 else sum(sizes[:i])
+        values, index, _ = arrays[i if len(arrays) > 1 else 0]
+        start = 0 if len(arrays) > 1 else sum(sizes[:i])
         stop = start + sizes[i]
         rows = range(start, stop) if index is None else index[start:stop]
         yield i, draw_rows(values, rows, sampling_rate(sizes[i], groups.k))
@@ -151,10 +151,10 @@ def samples_in_memory(groups: Groups) -> Iterator[tuple[int, Array]]:
 def may_hold_repeats(groups: Groups) -> bool:
     """A glance that clears most small data: too few ties in one column, or in whole rows."""
     sizes = groups.sizes.tolist()
-    if sum(sizes) > _GLANCED_ROWS or len(groups.blocks) > _GROUPS:
+    if sum(sizes) > _GLANCED_ROWS or len(groups.arrays) > _GROUPS:
         return True
     harmless = min(sizes) * _least_that_matters(groups.k) / 4
-    arrays = [block.values for block in groups.blocks]
-    if _count_equal(np.concatenate([x[:, 0] for x in arrays])) <= harmless:
+    values = [array.values for array in groups.arrays]
+    if _count_equal(np.concatenate([x[:, 0] for x in values])) <= harmless:
         return False
-    return any(_count_equal(_hashes(key_columns(x))) > harmless for x in arrays)
+    return any(_count_equal(_hashes(key_columns(x))) > harmless for x in values)

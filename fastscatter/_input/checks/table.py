@@ -68,15 +68,15 @@ def warn_of_tables(groups: Groups, tables: Sequence[Table]) -> None:
 def warn_of_arrays(groups: Groups, table: Table | None = None) -> None:
     """Arrays get a glance of a few microseconds, and a closer look only if that shows something."""
     is_wide = groups.k >= noise.FEWEST_COLUMNS
-    if _may_hold_codes(groups) or (is_wide and noise.may_hold_noise(groups.blocks[0].values)):
+    if _may_hold_codes(groups) or (is_wide and noise.may_hold_noise(groups.arrays[0].values)):
         _warn_of_values(groups, table)
     _warn_of_repeats(groups)
 
 
 def _may_hold_codes(groups: Groups) -> bool:
     """Is the least or the greatest cell a code?"""
-    blocks = groups.blocks
-    for values, _, _ in blocks[:: len(blocks) // _GLANCED_ARRAYS + 1]:
+    arrays = groups.arrays
+    for values, _, _ in arrays[:: len(arrays) // _GLANCED_ARRAYS + 1]:
         if values.size > _GLANCED_CELLS:
             values = values[:: values.size // _GLANCED_CELLS + 1]
         least = values.item(values.argmin())  # NaN, if there is one
@@ -86,9 +86,9 @@ def _may_hold_codes(groups: Groups) -> bool:
 
 
 def _warn_of_values(groups: Groups, table: Table | None) -> None:
-    arrays = [block.values for block in groups.blocks]
-    samples = [sample_rows(values, len(arrays)) for values in arrays]
-    warn_of_sample(groups, table, samples, sum(map(len, arrays)))
+    parts = [array.values for array in groups.arrays]
+    samples = [sample_rows(values, len(parts)) for values in parts]
+    warn_of_sample(groups, table, samples, sum(map(len, parts)))
 
 
 def _warn_of_repeats(groups: Groups) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._util.errors import DataWarning, Edit, Row
 from ..._util.text import count
 from ..._util.typing import Array
-from ..groups import Block, Groups, name_group
+from ..groups import Groups, InputArray, name_group
 
 _MOST_ROWS, _MOST_COLUMNS = 20_000, 16  # larger tables are not laid out by hand
 _FEWEST_SUMMED = 3
@@ -17,11 +17,11 @@ _ROUNDING = 1e-3
 def total_warnings(groups: Groups) -> Iterator[DataWarning]:
     if groups.sizes.sum() > _MOST_ROWS:
         return
-    found = [(b, rows) for b, block in enumerate(groups.blocks) if (rows := _totals(block))]
+    found = [(b, rows) for b, array in enumerate(groups.arrays) if (rows := _totals(array))]
     if not found:
         return
     b, rows = found[0]
-    total, apart = sum(len(own) for _, own in found), len(groups.blocks) > 1
+    total, apart = sum(len(own) for _, own in found), len(groups.arrays) > 1
     edit = Edit(f"drop the rows {rows}, counting from 0", drop_rows=rows)
     yield DataWarning(
         "The values in ",
@@ -35,9 +35,9 @@ def total_warnings(groups: Groups) -> Iterator[DataWarning]:
     )
 
 
-def _totals(block: Block) -> list[int]:
+def _totals(array: InputArray) -> list[int]:
     """The rows that sum all rows above, or a run of rows with one label that ends at them."""
-    values, index, sizes = block
+    values, index, sizes = array
     values = values[:, :_MOST_COLUMNS]
     codes = np.full(len(values), -1, np.int32)
     codes[slice(None) if index is None else index] = np.arange(len(sizes)).repeat(sizes)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._input.groups import Block
+from ..._input.groups import InputArray
 from ..._input.labels import rows_by_group
 from ..._util.typing import Array
 from ..cut import Cut
@@ -32,4 +32,4 @@ def _regroup(
     number = int(shares[0, SHARD])
     counts = counts[members]
     tally = np.column_stack([np.full(len(members), number), members, counts, counts])
-    return Shard([Stored(number, 0, Block(values, index, counts), members, ())], tally)
+    return Shard([Stored(number, 0, InputArray(values, index, counts), members, ())], tally)

@@ -21,7 +21,7 @@ from ..._util.errors import InputError, warn
 from ..._util.limits import check_columns
 from ..._util.text import show
 from ..._util.typing import Array
-from ..segments import runs
+from ..segments import split_by_work
 from .graph import Scheduler, Task, task
 from .pairing import may_optimize
 from .partitions import Contents, contents_of, open_lazy, read_labels, read_table
@@ -286,7 +286,7 @@ def _plan_shards(pieces: list[_Piece], k: int, threads: int) -> list[list[int]]:
         cells = np.array([pieces[number].contents.n * k for number in numbers], dtype=np.float64)
         cells = np.maximum(cells, min(cells.sum(), SHARD_CELLS) / SHARD_PARTITIONS)
         count = max(np.ceil(cells.sum() / SHARD_CELLS), -(-threads // len(homes)))
-        shards += [numbers[run] for run in runs(cells, cells.sum() / count)]
+        shards += [numbers[chunk] for chunk in split_by_work(cells, cells.sum() / count)]
     return shards
 
 

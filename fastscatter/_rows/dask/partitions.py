@@ -162,8 +162,8 @@ def read_table(table: Table, x: Any, optimize: bool) -> list[Task]:
         return [task(_read, [], table=plan, parts=1, data=x)]
     if table.is_frame and not table.is_series:
         x = x[table.stored_columns()]
-    rows = _blocks(x, optimize)
-    return [task(_read, blocks, table=plan, parts=len(rows)) for blocks in rows]
+    rows = _chunks(x, optimize)
+    return [task(_read, chunks, table=plan, parts=len(rows)) for chunks in rows]
 
 
 def read_labels(given: Any, argument: str, optimize: bool) -> list[Task]:
@@ -178,21 +178,21 @@ def read_labels(given: Any, argument: str, optimize: bool) -> list[Task]:
         )
     if not is_array(given):
         given = with_objects(given)
-    return [task(_read_labels, blocks, argument=argument) for blocks in _blocks(given, optimize)]
+    return [task(_read_labels, chunks, argument=argument) for chunks in _chunks(given, optimize)]
 
 
-def _blocks(x: Any, optimize: bool) -> list[list[Task]]:
-    """For each run of rows, the blocks that lie side by side."""
+def _chunks(x: Any, optimize: bool) -> list[list[Task]]:
+    """For each run of rows, the chunks that lie side by side."""
     parts = x.to_delayed(optimize_graph=optimize)
     return parts.reshape(len(parts), -1).tolist() if is_array(x) else [[part] for part in parts]
 
 
-def _read(*blocks: Any, table: Table, parts: int, data: Any = None) -> Partition:
-    if len(blocks) > 1:
-        masked = any(isinstance(block, np.ma.MaskedArray) for block in blocks)
-        data = (np.ma.concatenate if masked else np.concatenate)(blocks, axis=1)
-    elif blocks:
-        data = blocks[0]
+def _read(*chunks: Any, table: Table, parts: int, data: Any = None) -> Partition:
+    if len(chunks) > 1:
+        masked = any(isinstance(chunk, np.ma.MaskedArray) for chunk in chunks)
+        data = (np.ma.concatenate if masked else np.concatenate)(chunks, axis=1)
+    elif chunks:
+        data = chunks[0]
     table, labels = open_part(table, data)
     contents = Contents(table.shape[0], where())
     values = None

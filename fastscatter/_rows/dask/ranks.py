@@ -19,7 +19,7 @@ from ..._util.typing import Array
 from ..base import Distances, Scorer
 from ..buckets import Buckets, sample_size, scattered
 from ..ranking import rank_jobs, settle
-from ..segments import runs
+from ..segments import split_by_work
 from ..within import separated
 from .exchange import Mail, exchange, in_order
 from .graph import Scheduler, Task, received, task
@@ -90,7 +90,7 @@ class DaskDistances(Distances):
         tie = float(reports[0, TIE])
         count = bundle_count(n, scheduler.threads)
         sample = np.concatenate(self.samples)
-        members = runs(self.sizes, n / count)
+        members = split_by_work(self.sizes, n / count)
         bundles = scheduler.keep(
             [task(_deal, self.values[own], sample=sample, tie=tie) for own in members]
         )
@@ -98,7 +98,11 @@ class DaskDistances(Distances):
         sizes, tied, found = scheduler.reduce(_merge, [task(_tally, [own]) for own in bundles])
         below = sizes.cumsum() - sizes
         moving = np.where(tied, 0, sizes)
-        spans = [span for span in runs(moving, max(moving.sum() / count, 1)) if moving[span].any()]
+        spans = [
+            span
+            for span in split_by_work(moving, max(moving.sum() / count, 1))
+            if moving[span].any()
+        ]
         outboxes = [task(_send, [own], sender=b, spans=spans) for b, own in enumerate(bundles)]
         arrived = zip(exchange(outboxes, len(spans)), spans, strict=True)
         ranges = scheduler.keep([task(_rank, x, below=below[s], n=n, tie=tie) for x, s in arrived])

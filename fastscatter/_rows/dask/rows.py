@@ -11,7 +11,7 @@ from fastscatter_kernels.fit import start
 from fastscatter_kernels.passes import sweep
 from fastscatter_kernels.passes.pieces import merge_sums
 
-from ..._input.groups import Block, Groups
+from ..._input.groups import Groups, InputArray
 from ..._util.typing import Array
 from ..base import Distances, Rows
 from ..centres import centred_by_passes
@@ -42,7 +42,7 @@ _Sums = tuple[Array, Array]  # groups, which may repeat, and sums for each
 @dataclass(eq=False)
 class DaskRows(Rows):
     groups: Groups
-    """It has no blocks."""
+    """Its `arrays` are empty, since the rows are on the workers."""
     sizes: Array
     shares: Array
     shards: list[Task]
@@ -129,7 +129,7 @@ class DaskRows(Rows):
         # The rows of a chunk of groups meet on one worker. Large chunks keep the tasks few.
         most = max(cells, min(self.n * self.k // (4 * self.scheduler.threads), _MEETING_CELLS))
         tasks = []
-        for part in self.runs_of_groups(max(most // (int(self.sizes.max()) * self.k), 1)):
+        for part in self.chunks_of_groups(max(most // (int(self.sizes.max()) * self.k), 1)):
             pieces = []
             spans = []
             for shard, own in self.select(part)._parts():
@@ -155,7 +155,7 @@ class DaskRows(Rows):
 
     def excerpt(self, i: int, limit: int) -> Array:
         if limit not in self._excerpts:  # a diagnosis asks for every group in turn
-            values, _, sizes = self._spaced(limit).groups.blocks[0]
+            values, _, sizes = self._spaced(limit).groups.arrays[0]
             self._excerpts[limit] = np.split(values, sizes.cumsum()[:-1])
         return self._excerpts[limit][i].copy()
 
@@ -200,7 +200,7 @@ class DaskRows(Rows):
         values = np.empty((sizes.sum(), self.k))
         for target, taken in zip(targets, self.scheduler.fetch(tasks), strict=True):
             values[target] = taken
-        groups = replace(self.groups, blocks=[Block(values, None, sizes)], sizes=sizes)
+        groups = replace(self.groups, arrays=[InputArray(values, None, sizes)], sizes=sizes)
         return LocalRows(groups, self.workers)
 
     def _middle_values(self) -> Array:
@@ -224,7 +224,7 @@ def _map_joined(
     taken = np.arange(len(index))
     index[taken + (starts - count.cumsum() + count).repeat(count)] = taken
     values = np.concatenate(pieces)
-    rows = LocalRows(Groups([Block(values, index, sizes)], sizes, values.shape[1], ()), 1)
+    rows = LocalRows(Groups([InputArray(values, index, sizes)], sizes, values.shape[1], ()), 1)
 
     def among_all(segments: Array, part: slice) -> Any:
         return apply(segments, slice(first + part.start, first + part.stop))
@@ -246,7 +246,7 @@ def _own(whiteners: Array, shares: Array) -> Array:
 
 def _sweep(shard: Shard, *, mode: int, shares: Array, places: Array, whiteners: Array) -> _Sums:
     group = shares[:, GROUP]
-    sums = shard.rows(shares).run(mode, places[group], _own(whiteners, shares), np.empty(0))
+    sums = shard.rows(shares).run_pass(mode, places[group], _own(whiteners, shares), np.empty(0))
     return _merge_sums((group, sums))
 
 
@@ -266,7 +266,7 @@ def _scored(
 ) -> _Sums:
     group = shares[:, GROUP]
     scores = received(scores)
-    sums = shard.rows(shares).run(sweep.SCORES, places[group], _own(whiteners, shares), scores)
+    sums = shard.rows(shares).run_pass(sweep.SCORES, places[group], _own(whiteners, shares), scores)
     return _merge_sums((group, sums))
 
 

@@ -13,7 +13,7 @@ from fastscatter_kernels import layout
 
 from ..._input.arrays import as_floats
 from ..._input.checks import repeats
-from ..._input.groups import Block, Groups, select_groups, take_columns
+from ..._input.groups import Groups, InputArray, select_groups, take_columns
 from ..._input.labels import rows_by_group
 from ..._input.missing import complete_rows, locate_nonfinite
 from ..._util.errors import InputError
@@ -34,7 +34,7 @@ STEP = 6
 
 
 class Source(NamedTuple):
-    """How to make a block from a shard's inputs."""
+    """How to make an array from a shard's inputs."""
 
     number: int  # of the partition, among all
     first_row: int
@@ -47,8 +47,8 @@ class Source(NamedTuple):
 class Stored(NamedTuple):
     number: int
     first_row: int
-    block: Block
-    members: Array  # the group of each of the block's shares
+    array: InputArray
+    members: Array  # the group of each of the array's shares
     labels: tuple[Hashable, ...]  # of those groups
 
 
@@ -56,7 +56,7 @@ class Shard:
     def __init__(
         self, stored: list[Stored], tally: Array, factors: dict[str, list[Array]] | None = None
     ) -> None:
-        self.stored = [part._replace(block=_readable(part.block)) for part in stored]
+        self.stored = [part._replace(array=_readable(part.array)) for part in stored]
         self.tally = tally
         """Partition, group, count and count before omission. Each line with a count is a slot."""
         self.factors = factors or {}
@@ -66,14 +66,14 @@ class Shard:
         return Shard, (self.stored, self.tally, self.factors)
 
     def __sizeof__(self) -> int:
-        arrays = [array for part in self.stored for array in part.block if array is not None]
-        arrays += [codes for slots in self.factors.values() for codes in slots]
-        return sum(array.nbytes for array in arrays)
+        held = [own for part in self.stored for own in part.array if own is not None]
+        held += [codes for slots in self.factors.values() for codes in slots]
+        return sum(own.nbytes for own in held)
 
     def rows(self, shares: Array) -> LocalRows:
         """The shares as if each were a group. It is valid while the shard is alive."""
-        blocks = [part.block for part in self.stored]
-        segments = np.concatenate([describe([block]) for block in blocks])[shares[:, SLOT]]
+        arrays = [part.array for part in self.stored]
+        segments = np.concatenate([describe([array]) for array in arrays])[shares[:, SLOT]]
         skip = shares[:, SKIP]
         indexed = segments[:, layout.INDEX] != 0
         skipped = np.where(indexed, 0, skip * segments[:, layout.ROW_STRIDE])
@@ -82,7 +82,7 @@ class Shard:
         segments[:, layout.EXTENT] -= skipped
         segments[:, layout.STEP] = shares[:, STEP]
         segments[:, layout.COUNT] = shares[:, COUNT]
-        groups = Groups(blocks, shares[:, COUNT], blocks[0].values.shape[1], ())
+        groups = Groups(arrays, shares[:, COUNT], arrays[0].values.shape[1], ())
         return LocalRows(groups, 1, segments)
 
     def take(self, *, shares: Array, counts: Array, rows: Array | None) -> Array:
@@ -91,10 +91,10 @@ class Shard:
             rows = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
         slots = shares[:, SLOT].repeat(counts)
         rows = shares[:, SKIP].repeat(counts) + rows * shares[:, STEP].repeat(counts)
-        taken = np.empty((len(rows), self.stored[0].block.values.shape[1]))
+        taken = np.empty((len(rows), self.stored[0].array.values.shape[1]))
         first = 0
         for part in self.stored:
-            values, index, sizes = part.block
+            values, index, sizes = part.array
             own = np.flatnonzero((first <= slots) & (slots < first + len(sizes)))
             at = (sizes.cumsum() - sizes)[slots[own] - first] + rows[own]
             taken[own] = values[at if index is None else index[at]]
@@ -102,14 +102,14 @@ class Shard:
         return taken
 
     def with_columns(self, *, kept: Array) -> "Shard":
-        stored = [part._replace(block=take_columns([part.block], kept)[0]) for part in self.stored]
+        stored = [part._replace(array=take_columns([part.array], kept)[0]) for part in self.stored]
         return Shard(stored, self.tally, self.factors)
 
     def first_nonfinite(self, groups: Groups, nan_policy: str) -> tuple[int, InputError] | None:
         """The first partition for which `locate_nonfinite` raises, and the error."""
         wanted = set(groups.labels)  # a pair has only two of those stored
-        for number, first_row, block, _, labels in self.stored:
-            own = Groups([block], block.sizes, groups.k, labels, groups.columns)
+        for number, first_row, array, _, labels in self.stored:
+            own = Groups([array], array.sizes, groups.k, labels, groups.columns)
             own.first_rows = (first_row,)
             if not wanted.issuperset(labels):
                 own = select_groups(own, [i for i, label in enumerate(labels) if label in wanted])
@@ -120,9 +120,9 @@ class Shard:
         return None
 
 
-def _readable(block: Block) -> Block:
-    index = None if block.index is None else received(block.index)
-    return Block(as_floats(block.values, ""), index, block.sizes)
+def _readable(array: InputArray) -> InputArray:
+    index = None if array.index is None else received(array.index)
+    return InputArray(as_floats(array.values, ""), index, array.sizes)
 
 
 def make_shard(
@@ -156,18 +156,18 @@ def make_shard(
             index, sizes = rows_by_group(codes.pop("groups"), len(names))
             members = np.flatnonzero(sizes)
             sizes = sizes[members]
-        block = Block(values, index, sizes)
+        array = InputArray(values, index, sizes)
         if index is not None:
             codes = {name: own[index] for name, own in codes.items()}
         if omit and len(sizes):
-            block, codes = complete_rows(block, codes)
-        tallies.append(np.column_stack([np.full(len(sizes), number), members, block.sizes, sizes]))
-        if (left := block.sizes > 0).any():
-            block = block._replace(sizes=block.sizes[left])
+            array, codes = complete_rows(array, codes)
+        tallies.append(np.column_stack([np.full(len(sizes), number), members, array.sizes, sizes]))
+        if (left := array.sizes > 0).any():
+            array = array._replace(sizes=array.sizes[left])
             own = tuple(names[i] for i in members[left].tolist())
-            stored.append(Stored(number, first_row, block, members[left], own))
+            stored.append(Stored(number, first_row, array, members[left], own))
             for name, per_row in codes.items():
-                slots.setdefault(name, []).extend(np.split(per_row, block.sizes.cumsum()[:-1]))
+                slots.setdefault(name, []).extend(np.split(per_row, array.sizes.cumsum()[:-1]))
     return Shard(stored, np.concatenate(tallies), slots)
 
 
@@ -179,7 +179,7 @@ def sample_of(shard: Shard, *, watched: range, rate: float) -> list[tuple[int, A
     """A random share of the rows that the watched groups have here, to look for repeats in."""
     samples = []
     for part in shard.stored:
-        values, index, sizes = part.block
+        values, index, sizes = part.array
         stops = sizes.cumsum().tolist()
         for group, start, stop in zip(part.members.tolist(), [0, *stops], stops, strict=False):
             if group in watched:

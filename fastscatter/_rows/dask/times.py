@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._input.columns import Table
-from ..._input.groups import Block, NamedTimes
+from ..._input.groups import InputArray, NamedTimes
 from ..._input.labels import factorize, is_dask, rows_by_group
 from ..._input.times import times_by_group
 from .graph import Scheduler, task
@@ -35,7 +35,7 @@ def sampled_times(
             codes, labels = factorize(frames.crossed_labels(table.data, names))
             index, sizes = rows_by_group(codes, len(labels))
         if labels:
-            found |= times_by_group([table], [Block(np.empty(0), index, sizes)], labels)
+            found |= times_by_group([table], [InputArray(np.empty(0), index, sizes)], labels)
     return found
 
 

@@ -10,7 +10,7 @@ from .._fit.fitted import Fitted
 from .._input.groups import Groups, column_labels
 from .._rows.base import Rows
 from .._statistics.base import Statistic
-from .._util.errors import Caution, DataWarning, DegenerateDataError, Remedy
+from .._util.errors import DataWarning, DegenerateDataError, PackageWarning, Remedy
 from .._util.typing import Array
 
 _ROUNDING = 1e-14  # a direction with a larger relative spread is real, and is kept
@@ -35,7 +35,7 @@ def offer_wide(statistic: Statistic, rows: Rows) -> list[Remedy]:
     return [Remedy("wide_test")] if suits and fits_wide(rows.groups) else []
 
 
-def doubt_power(statistic: Statistic, rows: Rows) -> list[Caution]:
+def power_warnings(statistic: Statistic, rows: Rows) -> list[PackageWarning]:
     """A warning if the rows are few for k.
 
     A linear map can then nearly match any two groups' spreads, so an invariant test has no power.
@@ -55,7 +55,7 @@ def doubt_power(statistic: Statistic, rows: Rows) -> list[Caution]:
     return [DataWarning(found, *advice)]
 
 
-def doubt_dependence(statistic: Statistic, rows: Rows, fitted: Fitted) -> list[Caution]:
+def dependence_warnings(statistic: Statistic, rows: Rows, fitted: Fitted) -> list[PackageWarning]:
     """A warning if the columns of one data set are nearly dependent.
 
     Raises if they are exactly dependent, and the fit converged only thanks to rounding errors.
