@@ -38,15 +38,15 @@ def stretched(x: np.ndarray, direction: np.ndarray, factor: float) -> np.ndarray
 
 
 def one_correlation(x: np.ndarray, _: np.random.Generator) -> np.ndarray:
-    """Columns 10 and 40, which were all but uncorrelated."""
+    """The first and the last column, which were all but uncorrelated."""
     target = ROOT @ ROOT.T
-    target[10, 40] = target[40, 10] = 0.2
+    target[0, -1] = target[-1, 0] = 0.2
     return x @ np.linalg.cholesky(target).T
 
 
 def everywhere(x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     noise = rng.standard_normal((64, 64))
-    return x @ (np.eye(64) + 0.0045 * (noise + noise.T)) @ ROOT.T
+    return x @ (np.eye(64) + 0.0036 * (noise + noise.T)) @ ROOT.T
 
 
 AT_64: dict[str, Change] = {

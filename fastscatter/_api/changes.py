@@ -15,7 +15,7 @@ from .._input.reading import read_sample
 from .._results.changes import ChangePoints
 from .._statistics.comparison.parts import HYPOTHESES
 from .._util import checks
-from .._util.errors import InputError, Mention, Remedy, warn
+from .._util.errors import DataWarning, Edit, InputError, Mention, Remedy, warn
 from .._util.typing import Seed
 from .opening import make_resampling
 
@@ -112,6 +112,9 @@ def change_points(
     if (named := groups.times.of_group(None)) is None:
         return found
     times = named[1]
+    if times[-1] < times[0]:
+        message = "The times fall from row to row, so before and after are swapped. First "
+        warn(DataWarning(message, Edit("sort the rows by time"), "."))
     profile = found.profile | {"time": times[found.profile["row"]]}
     return replace(
         found, times=times[found.positions], time_intervals=times[found.intervals], profile=profile

@@ -13,6 +13,7 @@ from .._engine.repair import without_lone_rows
 from .._engine.shape_warnings import other_columns
 from .._input.groups import column_labels, group_values
 from .._parallel.job import progress_bar
+from .._results import comparison_summary
 from .._results.comparison import Comparison
 from .._results.pairwise import PairwiseResult
 from .._results.records import Part
@@ -276,7 +277,7 @@ def _test_pair(
 def _as_test(comparison: Comparison) -> Any:
     """What is kept of a test's result. The statistic is -2 log p, a chi-square on 2 df."""
     return SimpleNamespace(
-        test="Comparison of scatter",
+        test=comparison_summary.TITLE,
         statistic=-2 * np.log(np.maximum(comparison.pvalue, 1e-300)),
         df=2,
         pvalue=comparison.pvalue,

@@ -79,7 +79,7 @@ class Comparison:
     n_resamples : int
         The permutations that were drawn.
     notes : tuple of str
-        What a part had to leave out.
+        How the design was handled, and what a part had to leave out.
     """
 
     pvalue: Any

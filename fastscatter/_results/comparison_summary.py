@@ -10,7 +10,7 @@ from . import layout
 from .layout import Facts, Section, Table, joined, names
 from .summary import QUESTIONS, too_small
 
-_TITLE = "Comparison of scatter"
+TITLE = "Comparison of scatter"
 _LEVEL = 0.05
 _MOST_GROUPS, _MOST_COLUMNS = 3, 4
 
@@ -19,14 +19,14 @@ def summarise(result: Any) -> tuple[str, list[Section]]:
     same = "the same spread" if result.direction.shape[-1] == 1 else QUESTIONS[result.hypothesis]
     question = f"Do the {len(result.labels):,} groups have {same}?"
     if np.ndim(result.pvalue):
-        title = f"{_TITLE}, on {count(len(result.pvalue), 'data set')}"
+        title = f"{TITLE}, on {count(len(result.pvalue), 'data set')}"
         return title, [*_batch(result, question), _facts(result)]
     if math.isnan(result.pvalue):
         advice = 'Missing values leave no answer. Pass nan_policy="omit" to drop their rows.'
-        return _TITLE, [f"{question} {advice}", _facts(result)]
+        return TITLE, [f"{question} {advice}", _facts(result)]
     rows = [[name, result._meanings[name], layout.pvalue(p, 2)] for name, p in result.parts.items()]
     table = Table([["part", "what it compares", "adjusted p"], *rows], left=2)
-    return _TITLE, [f"{question} {_answer(result)}", table, findings(result), _facts(result)]
+    return TITLE, [f"{question} {_answer(result)}", table, findings(result), _facts(result)]
 
 
 def _answer(result: Any) -> str:
@@ -49,7 +49,8 @@ def findings(result: Any) -> Facts:
     differs = {name for name, pvalue in result.parts.items() if pvalue <= _LEVEL}
     facts = []
     if "tails" in differs:
-        facts.append(("Tails", _tails(result)))
+        caveat = " A large difference in shape can also pass for one in tails."
+        facts.append(("Tails", _tails(result) + caveat * bool(differs & {"shape", "direction"})))
     elif "scale" in differs:
         ratios = _ratios(result, result.distance_ratio)
         facts.append(("Scale", f"the typical distance, over the pooled one, is {ratios}."))

@@ -10,6 +10,7 @@ from .._util.multiplicity import ADJUSTMENTS
 from .._util.text import count, printable
 from .._util.typing import Array
 from . import frames, layout
+from .comparison_summary import TITLE as COMPARISON
 from .json import json_label, json_value
 from .records import Part
 from .tally import is_at_floor
@@ -125,6 +126,8 @@ class PairwiseResult:
         degrees = " to ".join(map(str, dict.fromkeys((np.min(self.df), np.max(self.df)))))
         df = f"{degrees} df; " if np.any(self.df) else ""
         notes = [f"Method: {methods}; {df}{ADJUSTMENTS[self.adjust]} adjustment."]
+        if self.test == COMPARISON:
+            notes.append("The statistic only restates the p-value, as -2 log p.")
         if self.statistic.ndim > 1:
             rejected = (self.pvalue_adjusted <= 0.05).sum(axis=0)
             order = np.argsort(-rejected, kind="stable")

@@ -10,11 +10,11 @@ from .._util.typing import Array
 from ._rank import _as_rows
 
 _WEIGHTS = {
-    "scale": [1.75, 0.5],
-    "tails": [1.5],
-    "shape": [1.25, 0.75],
-    "direction": [1.25, 1.0],
-    "entry": [1.5, 1.25],
+    "scale": [1.25, 0.25],
+    "tails": [2.25],
+    "shape": [2.5, 0.5],
+    "direction": [1.0, 0.75],
+    "entry": [1.25, 1.0],
 }
 
 

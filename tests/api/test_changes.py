@@ -257,3 +257,11 @@ def test_beside_a_peer(peer):
         )
         assert len(own.distances) >= max(len(other.distances), 1)
         assert own.false <= max(other.false, 1)
+
+
+def test_times_that_fall_draw_a_warning():
+    x = np.random.default_rng(0).normal(size=(400, 2))
+    newest_first = pd.DataFrame(x, index=pd.date_range("2020-01-01", periods=400)[::-1])
+    with pytest.warns(fs.DataWarning, match="before and after are swapped"):
+        fs.change_points(newest_first)
+    fs.change_points(newest_first.sort_index())

@@ -11,7 +11,7 @@ from bench import dependent, level, power, weaker
 from bench.designs import rates, shuffled, simulated
 from datasets import path_of
 
-SAMPLES = 520
+SAMPLES = 530
 # A true level of 5% fails once in 500 times, and one of 10% nine times in ten.
 LOW, HIGH = np.array(stats.binom.interval(0.998, SAMPLES, 0.05)) / SAMPLES
 pytestmark = pytest.mark.filterwarnings("ignore::fastscatter.CalibrationWarning")

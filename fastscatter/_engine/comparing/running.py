@@ -11,12 +11,14 @@ from ..._nulls.base import Resampling
 from ..._parallel.schedule import run_tasks
 from ..._results.comparison import Comparison, RowScorer
 from ..._rows.base import Rows
+from ..._rows.cut import Cut
 from ..._rows.local import LocalRows
 from ..._statistics.comparison.parts import PARTS
 from ..._statistics.comparison.reading import Reader
 from ..._statistics.comparison.scoring import MOST_COLUMNS, Scoring
 from ..._util import limits
 from ..._util.errors import InputError, PackageWarning
+from ..._util.text import count
 from ..._util.typing import Array
 from ..batch import summarise_warnings
 from ..neighbours import neighbour_warnings
@@ -24,6 +26,11 @@ from ..repair import without_lone_rows
 from . import describing
 from .testing import Answer, Measured, Verdict, test_parts
 
+_DEPENDENCE = {
+    "consecutive": "The rows are taken as series in time.",
+    "clusters": "Whole clusters are permuted.",
+    "paired": "The groups are paired by their clusters.",
+}
 Found = tuple[Comparison, list[PackageWarning]]
 
 
@@ -103,7 +110,25 @@ def _describe(rows: Rows, verdict: Verdict) -> Comparison:
             describing.spreads_along(direction, rows.in_blocks(tier.cut), tier, every, reader)
         )
     ratios, intervals = describing.spread_ratios(describing.joined(each), rows.sizes)
-    return replace(comparison, direction_spread=ratios, direction_spread_interval=intervals)
+    return replace(
+        comparison,
+        direction_spread=ratios,
+        direction_spread_interval=intervals,
+        notes=comparison.notes + _notes_on_design(rows.groups, measured.tier.cut),
+    )
+
+
+def _notes_on_design(groups: Groups, cut: Cut) -> tuple[str, ...]:
+    notes = []
+    if groups.strata is not None:
+        notes.append("The groups are compared within strata.")
+    if groups.n_covariates:
+        notes.append(f"The linear effect of {count(groups.n_covariates, 'covariate')} is removed.")
+    if cut.clusters_each == 1:
+        notes.append("With so few clusters, the test compares only the scatter within them.")
+    elif cut.kind != "random":
+        notes.append(_DEPENDENCE[cut.kind])
+    return tuple(notes)
 
 
 def locate(
@@ -165,10 +190,11 @@ def row_scorer(
 ) -> RowScorer:
     """It follows the look with the least p-value. Far rows carry scale, tails and diffuse shape."""
     part, _ = min(answer.plain, key=lambda key: (answer.plain[key], key[0] != "tails"))
+    has_far_rows = answer.plain.get(("tails", "tails"), 1.0) <= 0.05
     vectors = None
-    if answer.parts.get("tails", 1.0) > 0.05 and part == "direction":
+    if not has_far_rows and part == "direction":
         vectors = np.array([direction, direction])
-    elif answer.parts.get("tails", 1.0) > 0.05 and part == "entry":
+    elif not has_far_rows and part == "entry":
         vectors = np.zeros((2, len(factors)))
         vectors[[0, 1], entry] = 1.0
     whitener = None if scoring.is_projection else scoring.whitener

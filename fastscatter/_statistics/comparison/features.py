@@ -23,6 +23,7 @@ from .reading import Reader
 from .scoring import MOST_COLUMNS, Scoring, fit_scoring, over_median
 
 Features = dict[str, Array]
+NAMES = "scale", "far", "tails", "spreads", "columns", "whitened"
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 8192, 24
 
 

@@ -13,8 +13,10 @@ import numpy as np
 
 from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
 
+from ..._util.checks import choice
 from ..._util.typing import Array
 from ..triangles import order_of, triangle
+from .features import NAMES
 from .scoring import Scoring
 
 HYPOTHESES = ("equal", "proportional", "correlation")
@@ -79,22 +81,22 @@ def largest_product(contrasts: Array, scoring: Scoring) -> Array:
 PARTS = {
     "scale": Part(
         "their overall spread",
-        (Look("scale", explained, 1.75, ("equal",)), Look("far", explained, 0.5, ("equal",))),
+        (Look("scale", explained, 1.25, ("equal",)), Look("far", explained, 0.25, ("equal",))),
     ),
-    "tails": Part("how heavy their tails are", (Look("tails", sum_of_squares, 1.5, ("equal",)),)),
+    "tails": Part("how heavy their tails are", (Look("tails", sum_of_squares, 2.25, ("equal",)),)),
     "shape": Part(
         "many spreads and correlations together",
-        (Look("whitened", traceless_squares, 1.25), Look("columns", traceless_squares, 0.75)),
+        (Look("whitened", traceless_squares, 2.5), Look("columns", traceless_squares, 0.5)),
     ),
     "direction": Part(
         "the spread of one combination of the columns",
-        (Look("whitened", largest_eigenvalue, 1.25), Look("columns", largest_eigenvalue, 1.0)),
+        (Look("whitened", largest_eigenvalue, 1.0), Look("columns", largest_eigenvalue, 0.75)),
     ),
     "entry": Part(
         "one column's spread or one pair's correlation",
         (
-            Look("spreads", largest_spread, 1.5, ("equal", "proportional")),
-            Look("columns", largest_product, 1.25),
+            Look("spreads", largest_spread, 1.25, ("equal", "proportional")),
+            Look("columns", largest_product, 1.0),
         ),
     ),
 }
@@ -105,6 +107,8 @@ def looks_for(features: Collection[str], hypothesis: str) -> list[tuple[str, Loo
     found = []
     for name, part in PARTS.items():
         looks = [look for look in part.looks if hypothesis in look.hypotheses]
+        for look in looks:
+            choice("feature", look.feature, NAMES)
         present = [look for look in looks if look.feature in features]
         for look in present:
             factor = sum(own.weight for own in looks) / sum(own.weight for own in present)

@@ -125,14 +125,14 @@ def whitened_covariance(
 
 @inner
 def _settle_groups(
-    first: bool, sums: Array, divisors: Array, places: Array, frames: Array, squares: Array
+    first: bool, sums: Array, divisors: Array, places: Array, own_whiteners: Array, squares: Array
 ) -> tuple[int, int]:
-    """Turn each group's frame into its own whitener. Returns the worst status and its group."""
+    """Turn each group's first whitener into its own. Returns the worst status and its group."""
     worst, culprit = CONVERGED, -1
     for g in range(len(sums)):
-        status = settle(sums[g : g + 1], divisors[g], places[g : g + 1], frames[g], squares)
-        if first and status != CONVERGED:  # the pooled frame does not suit this group
-            scale_columns(places[g : g + 1], frames[g])
+        status = settle(sums[g : g + 1], divisors[g], places[g : g + 1], own_whiteners[g], squares)
+        if first and status != CONVERGED:  # the pooled whitener does not suit this group
+            scale_columns(places[g : g + 1], own_whiteners[g])
             status = RUNNING
         if status > worst:
             worst, culprit = status, g
@@ -163,19 +163,19 @@ def advance_covariances(
     """Take each data set to its next stage. Returns whether any needs another pass.
 
     `last` is the final stage that is wanted. `fitted` holds reports, places and whiteners, and
-    `found` the groups' frames, under which the pass was made, their matrices and their powers.
+    `found` the whiteners under which the pass was made, their matrices and their powers.
     """
     m, running = len(sizes), False
-    (reports, all_places, whiteners), (all_frames, matrices, powers) = fitted, found
+    (reports, all_places, whiteners), (of_groups, matrices, powers) = fitted, found
     for b in range(len(stages)):
         stage, own = stages[b], slice(b * m, (b + 1) * m)
         if stage == DONE:
             continue
-        report, places, whitener, frames = (
+        report, places, whitener, own_whiteners = (
             reports[b],
             all_places[own],
             whiteners[b],
-            all_frames[own],
+            of_groups[own],
         )
         status, culprit, divisor, stages[b] = RUNNING, -1, 0.0, POOLED_COVARIANCE
         if stage == BEGIN:
@@ -183,7 +183,7 @@ def advance_covariances(
         else:
             report[PASSES] += 1
             for g in range(m):
-                centre(sums[b * m + g], sizes[g], frames[g], places[g])
+                centre(sums[b * m + g], sizes[g], own_whiteners[g], places[g])
                 divisor += divisors[g]
             if stage != OWN_COVARIANCES:
                 status = settle(sums[own], divisor, places, whitener, squares)
@@ -193,10 +193,12 @@ def advance_covariances(
             _keep(sums[own], divisors, squares, matrices[b], powers[b])
         if last == OWN_COVARIANCES and (status == CONVERGED or stage == last):
             first, stages[b] = stage != last, last
-            status, culprit = _settle_groups(first, sums[own], divisors, places, frames, squares)
+            status, culprit = _settle_groups(
+                first, sums[own], divisors, places, own_whiteners, squares
+            )
         elif status == RUNNING:
             for g in range(m):
-                copy(whitener, frames[g])
+                copy(whitener, own_whiteners[g])
         if status == RUNNING and report[PASSES] < _MOST_PASSES:
             running = True
         else:

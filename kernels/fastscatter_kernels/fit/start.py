@@ -105,7 +105,7 @@ def start_places(segments: Array, k: int, settings: Array, places: Array, values
 def blend(pooled: Array, own: Array, share: float, matrix: Array) -> None:
     """Move the whitener `pooled` by `share` towards the shape of `own`, which is overwritten."""
     k, trace = len(pooled), 0.0
-    # own = pooled @ own⁻¹, the root of its shape in the pooled frame. Row i needs rows 0 to i.
+    # own = pooled @ own⁻¹, the root of its shape in pooled coordinates. Row i needs rows 0 to i.
     for i in range(k - 1, -1, -1):
         row = matrix[0]
         for j in range(i + 1):

@@ -7,7 +7,7 @@ from ..runtime.jit import Array, inlined, inner, kernel
 from ..runtime.memory import view
 from ..runtime.simd import prefetch
 
-_AHEAD = 12  # rows
+_AHEAD = 32  # rows
 
 
 @inlined

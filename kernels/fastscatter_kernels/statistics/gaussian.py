@@ -50,7 +50,7 @@ def wald_statistics(
 
 @inner
 def _divergence(pooled: Array, own: Array, squares: Array) -> float:
-    """tr M - k - log det M, for a group's covariance M in the pooled frame, from two whiteners.
+    """tr M - k - log det M, for a group's covariance M once whitened, from two whiteners.
 
     The traces cancel over the groups. With them every term is non-negative, and small where M
     is near I, so that nothing is lost in the sum.
@@ -75,9 +75,9 @@ def _divergence(pooled: Array, own: Array, squares: Array) -> float:
 
 @kernel
 def likelihood_statistics(
-    whiteners: Array, frames: Array, divisors: Array, values: Array, squares: Array
+    whiteners: Array, own_whiteners: Array, divisors: Array, values: Array, squares: Array
 ) -> None:
     for b in range(len(values)):
         for g in range(len(divisors)):
-            own = frames[b * len(divisors) + g]
+            own = own_whiteners[b * len(divisors) + g]
             values[b, 0] += divisors[g] * _divergence(whiteners[b], own, squares)
