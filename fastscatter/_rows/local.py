@@ -19,6 +19,7 @@ from fastscatter_kernels.statistics.spreads import typical_distances
 from .._input.groups import Groups, group_values
 from .._input.missing import explain_nonfinite
 from .._parallel import costs
+from .._parallel.blas import single_threaded_blas
 from .._parallel.schedule import run_tasks
 from .._util.typing import Array
 from .base import Distances, Rows, Scorer
@@ -125,7 +126,8 @@ class LocalRows(Rows):
             return function(self.segments[part], part)
 
         parts = self.chunks_of_groups(max(cells // (int(self.sizes.max()) * self.k), 1))
-        return run_tasks(run, None, parts, workers=self.workers)
+        with single_threaded_blas(self.n * self.k):
+            return run_tasks(run, None, parts, workers=self.workers)
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
         places = layout.new_places(len(self.segments), self.k)

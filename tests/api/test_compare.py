@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastscatter as fs
 from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
@@ -286,3 +287,14 @@ def test_groups_too_small_for_blocks_are_sent_to_a_test_that_has_some_power():
     with pytest.warns(fs.DataWarning, match="no p-value can be below 0.33") as caught:
         fs.compare(a, 100 * b)
     assert getattr(fs, caught[0].message.remedies[0].test)(a, 100 * b).scale.pvalue < 0.05
+
+
+def test_concurrent_calls_leave_the_threads_of_blas_as_they_were():
+    def threads():
+        return [own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"]
+
+    a, b = student((6000, 6000), 20)
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        before = threads()
+        found = list(pool.map(lambda _: fs.compare(a, b).pvalue, range(3)))
+        assert threads() == before and len(set(found)) == 1

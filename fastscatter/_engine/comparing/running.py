@@ -8,6 +8,7 @@ from ..._design.design import Design
 from ..._input.groups import Groups, column_labels
 from ..._input.missing import batch_item
 from ..._nulls.base import Resampling
+from ..._parallel.blas import single_threaded_blas
 from ..._parallel.schedule import run_tasks
 from ..._results.comparison import Comparison, RowScorer
 from ..._rows.base import Rows
@@ -44,7 +45,8 @@ def compare_rows(
         rows, warning = without_lone_rows(rows, nan_policy)
         warnings.append(warning)
     compare = _compare_one if rows.groups.batch is None else _compare_batch
-    comparison, more = compare(rows, design, hypothesis, resampling, nan_policy)
+    with single_threaded_blas(rows.n * rows.k):
+        comparison, more = compare(rows, design, hypothesis, resampling, nan_policy)
     return comparison, warnings + more
 
 
