@@ -42,9 +42,9 @@ def test_few_false_changes_despite_jumps_in_location(law):
 
 @quietly
 def test_volatility_counts_as_change_only_without_serial():
-    each = [study.series("GARCH(0.08, 0.9)", 2000, 4, seed)[0] for seed in range(5)]
-    assert sum(fs.change_points(x, serial=False).pvalue <= 0.05 for x in each) >= 4
-    assert sum(fs.change_points(x).pvalue <= 0.05 for x in each) <= 1
+    each = [study.series("GARCH(0.08, 0.9)", 2000, 4, seed)[0] for seed in range(30)]
+    assert sum(fs.change_points(x, serial=False).pvalue <= 0.05 for x in each[:5]) >= 4
+    assert sum(fs.change_points(x).pvalue <= 0.05 for x in each) <= 5
 
 
 def test_jumps_cost_no_power_and_intervals_cover():
