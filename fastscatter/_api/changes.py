@@ -112,7 +112,7 @@ def change_points(
     if (named := groups.times.of_group(None)) is None:
         return found
     times = named[1]
-    if times[-1] < times[0]:
+    if times[-1] < times[0] and (times[1:] > times[:-1]).mean() < 0.1:
         message = "The times fall from row to row, so before and after are swapped. First "
         warn(DataWarning(message, Edit("sort the rows by time"), "."))
     profile = found.profile | {"time": times[found.profile["row"]]}
