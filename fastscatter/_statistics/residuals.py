@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from fastscatter_kernels.layout import COUNT
-from fastscatter_kernels.passes.gathering import gather_blocks
+from fastscatter_kernels.blocks.gathering import gather_blocks
 
 from .._fit.columnwise import standardise
 from .._rows.base import Rows

@@ -27,6 +27,12 @@ def anchor_blocks(segments: Array, k: int, places: Array) -> None:
 
 
 @inner
+def is_settled(step: float, rows: int, k: int) -> bool:
+    """Whether a step, in units of the typical distance, is below the sampling error."""
+    return not step * math.sqrt(rows) > min(k, 4) / 4
+
+
+@inner
 def _step(sums: Array, rows: int, scale: float, whitener: Array, place: Array) -> bool:
     """Move a centre by the sums of a pass. Returns whether it needs another."""
     k, step, sharpness = len(whitener), sums[VECTOR_SUM], place[PLACE_SCALARS, SHARPNESS]
@@ -42,7 +48,7 @@ def _step(sums: Array, rows: int, scale: float, whitener: Array, place: Array) -
         place[OFFSET, j] += step[j]
         place[layout.DIRECTION, j] = place[OFFSET, j]
     place[PLACE_SCALARS, SHARPNESS], place[PLACE_SCALARS, layout.SIGN_SQUARE] = 2.0 / scale, 1.0
-    return sharpness == 0.0 or math.sqrt(length * rows) > min(k, 4) / 4
+    return sharpness == 0.0 or not is_settled(math.sqrt(length), rows, k)
 
 
 @kernel

@@ -23,6 +23,21 @@ def view(typing: Any, address: Any, length: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def flattened(typing: Any, array: Any) -> Any:
+    """A C-ordered array as a 1-D one."""
+    assert array.layout == "C"
+    kind = types.Array(array.dtype, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = context.make_array(array)(context, builder, values[0])
+        flat = context.make_array(kind)(context, builder)
+        populate_array(flat, whole.data, [whole.nitems], [whole.itemsize], whole.itemsize, None)
+        return flat._getvalue()
+
+    return kind(array), generate
+
+
+@intrinsic
 def address_of(typing: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data

@@ -154,6 +154,63 @@ def store(typing: Any, array: Any, at: Any, vector: Any) -> Any:
     return types.void(array, types.int64, vector), generate
 
 
+def _masked(builder: Any, name: str, vector: Vector, result: Any, arguments: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    full_name = f"llvm.masked.{name}.v{vector.width}f{vector.dtype.bitwidth}.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), arguments)
+
+
+def _first_lanes(context: Any, builder: Any, count: Any, width: int) -> Any:
+    """A mask of the first `count` lanes."""
+    counts = _as_vector(context, builder, count, types.int64, Vector(types.int32, width))
+    numbers = counts.type([_INT32(lane) for lane in range(width)])
+    return builder.icmp_signed("<", numbers, counts)
+
+
+def _part_pointer(context: Any, builder: Any, kind: Any, values: Any, vector: Vector) -> Any:
+    """To the lanes from ``values[1]`` on, of which no more than ``values[2]`` are touched."""
+    array, at, count = values[:3]
+    width = count.type(vector.width)
+    touched = builder.select(builder.icmp_signed("<", count, width), count, width)
+    _pointer(context, builder, kind, array, builder.add(at, builder.sub(touched, at.type(1))), 1)
+    pointer = _pointer(context, builder, kind, array, at, 1)
+    return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
+
+
+@intrinsic
+def load_part(typing: Any, array: Any, at: Any, count: Any) -> Any:
+    """`load`, but of at most `count` elements. Any other lanes are 0."""
+    vector = _vector_of(array)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _part_pointer(context, builder, array, values, vector)
+        mask = _first_lanes(context, builder, values[2], vector.width)
+        zeros = context.get_value_type(vector)(None)
+        return _masked(builder, "load", vector, zeros.type, [pointer, _INT32(4), mask, zeros])
+
+    return vector(array, types.int64, types.int64), generate
+
+
+@intrinsic
+def store_part(typing: Any, array: Any, at: Any, count: Any, vector: Any) -> Any:
+    """`store`, but of at most `count` lanes."""
+    stored = Vector(array.dtype, vector.width)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        value = _as_vector(context, builder, values[3], vector, stored)
+        pointer = _part_pointer(context, builder, array, values, stored)
+        is_whole = builder.icmp_signed(">=", values[2], values[2].type(vector.width))
+        # Some processors take many cycles for a store with a mask.
+        with builder.if_else(is_whole, likely=True) as (whole, part):
+            with whole:
+                builder.store(value, pointer, align=4)
+            with part:
+                mask = _first_lanes(context, builder, values[2], vector.width)
+                _masked(builder, "store", stored, ir.VoidType(), [value, pointer, _INT32(4), mask])
+
+    return types.void(array, types.int64, types.int64, vector), generate
+
+
 @intrinsic
 def load_float64(typing: Any, array: Any, at: Any) -> Any:
     """LANES consecutive elements, widened to float64."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..layout import ADDRESS, COLUMN_STRIDE, COUNT, EXTENT, INDEX, ITEM_SIZE, ROW_STRIDE, STEP
 from ..runtime.jit import Array, inlined, inner, kernel
-from ..runtime.memory import view
-from ..runtime.simd import prefetch
+from ..runtime.memory import flattened, view
+from ..runtime.simd import LANES, gather, if_less, prefetch, row_starts, store_part
 
 _AHEAD = 32  # rows
 
@@ -34,15 +34,18 @@ def _gather(
         anchor[j] = max(min(a, b), min(max(a, b), c))
     jump = max(across * source.itemsize, 64)
     span = min(k * across * source.itemsize + 56, 32 * jump)
-    for r in range(size):
-        ahead = _start_of(segment, index, min(r + _AHEAD, size - 1))
-        for offset in range(0, span, jump):
-            prefetch(segment[ADDRESS] + ahead * source.itemsize + offset)
-        start = _start_of(segment, index, r)
+    step, stride, flat = segment[STEP], segment[ROW_STRIDE], flattened(block)
+    for r in range(0, size, LANES):
+        for ahead in range(r + _AHEAD, min(r + _AHEAD + LANES, size)):
+            address = segment[ADDRESS] + _start_of(segment, index, ahead) * source.itemsize
+            for offset in range(0, span, jump):
+                prefetch(address + offset)
+        starts = row_starts(index, r, size - 1, step, stride)
         for j in range(k):
-            value = (source[np.uint64(start + j * across)] - anchor[j]) * factors[j]
-            value = value if value < limit else limit
-            block[j, r] = value if value > -limit else -limit
+            values = (gather(source, starts, j * across) - anchor[j]) * factors[j]
+            values = if_less(values, limit, values, limit)
+            values = if_less(-limit, values, values, -limit)
+            store_part(flat, j * size + r, size - r, values)
 
 
 @kernel
