@@ -8,20 +8,20 @@ from functools import partial
 
 import numpy as np
 
-from fastscatter_kernels.layout import COUNT
+from fastscatter_kernels.blocks.centring import centre_as_student, measure_blocks
 from fastscatter_kernels.blocks.gathering import gather_blocks
+from fastscatter_kernels.layout import COUNT
 
 from .._fit.columnwise import standardise
 from .._rows.base import Rows
 from .._util.typing import Array
 
 CELLS = 1 << 17  # handled at a time, to stay in the cache
-TINY = 1e-20  # added to squared distances, whose typical size is 1 or more
 _FARTHEST = 1e5  # spreads. Beyond that, float32 would lose the other rows beside a wild one
 _SPREAD_ROWS = 2048
 _OWN_SPREAD_ROWS = 60  # that a stratum needs, to be measured in its own spreads
 _CLIP = 5.0  # typical deviations, beyond which a value adds no more to the spread
-_LEAST_DAMPING = 0.25  # keeps a location from settling on a row
+_DAMPING = 0.25  # keeps a location from settling on a row
 
 
 def sample_of(blocks: Rows, rows: int, least: int) -> Rows:
@@ -132,8 +132,8 @@ def as_float32(z: Array) -> Array:
 
 def squared_lengths(z: Array) -> Array:
     """(blocks, rows), and never 0."""
-    squares = np.einsum("nkb,nkb->nb", z, z)
-    squares += TINY
+    squares = np.empty((len(z), z.shape[2]), z.dtype)
+    measure_blocks(np.ascontiguousarray(z), squares)
     return squares
 
 
@@ -143,16 +143,19 @@ def location_weights(z: Array, damping: float) -> Array:
     # A mean of eighth roots is all but as robust as one of logarithms, and 0 does not upset it.
     roots = np.sqrt(np.sqrt(np.sqrt(weights)))
     typical = (roots @ np.full((z.shape[2], 1), 1 / z.shape[2], z.dtype)) ** 8
-    weights += max(damping, _LEAST_DAMPING) * typical
+    weights += damping * typical
     np.reciprocal(weights, out=weights)
     weights /= weights.sum(axis=1, keepdims=True)
     return weights
 
 
-def centre(z: Array, damping: float = _LEAST_DAMPING) -> Array:
-    """Take each block's location from it, in place: a few weighted means, starting at the mean."""
-    size = z.shape[2]
-    z -= z @ np.full((size, 1), 1 / size, z.dtype)
-    for _ in range(1 if size >= 256 else 2 if size >= 64 else 3):
-        z -= z @ location_weights(z, damping)[..., None]
+def centre(z: Array) -> Array:
+    """Take each block's location from it, in place if z is contiguous.
+
+    The location is the last of a few means with `location_weights`, starting at the plain mean.
+    """
+    z = np.ascontiguousarray(z)
+    _, k, size = z.shape
+    steps = 1 if size >= 256 else 2 if size >= 64 else 3
+    centre_as_student(z, _DAMPING, steps, np.empty(k + 2 * size, z.dtype))
     return z

@@ -14,7 +14,7 @@ from .._util.typing import Array
 from . import residuals
 from .scores.functions import PowerScore
 from .scores.tables import Scorer
-from .triangles import products, triangle
+from .triangles import entry_lengths, products
 
 _STRIP = 1 << 21  # cells of products at a time
 _TIE = 1e-4  # of squared distances, which are float32
@@ -53,14 +53,14 @@ def _signs(factors: Array, as_matrices: bool, segments: Array, _: slice) -> tupl
     z = residuals.deviations(segments, factors, 0, exact=False)
     if factors.any() and not factors.all():  # a constant column must not even change the rounding
         z = z.compress(factors[0] > 0, axis=1)
-    residuals.centre(z)
+    z = residuals.centre(z)
     squares = residuals.squared_lengths(z)
     squares += 1e-6  # a row that is on its location but for rounding has no direction
-    z /= np.sqrt(squares)[:, None]
     if not as_matrices:
+        z /= np.sqrt(squares)[:, None]
         return squares, z
-    found = products(z) * np.sqrt(2)  # an entry off the diagonal stands for two
-    found[:, triangle(z.shape[1])[1]] /= np.sqrt(2)
+    found = products(z, 1 / squares)
+    found *= entry_lengths(z.shape[1])
     return squares, found
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from ..._rows.base import Rows
 from ..._util.typing import Array
 from .. import residuals
-from ..triangles import products
+from ..triangles import products, triangle
 from .reading import Reader
 from .scoring import MOST_COLUMNS, Scoring, fit_scoring, over_median
 
@@ -64,22 +64,25 @@ def distance_scores(squares: Array, scoring: Scoring) -> Features:
 def of_residuals(z: Array, reader: Reader, scoring: Scoring) -> Features:
     _, k, size = z.shape
     y, squares = scoring.whiten(z)
-    weights = 1 / (squares + scoring.damping)
     excess, medians = over_median(squares)
     scores = distance_scores(squares, scoring) | {"tails": scoring.tail_scores(excess)}
     means = np.full((size, 1), 1 / size, np.float32)
     features = {name: own @ means for name, own in scores.items()}
     features["sizes"] = np.column_stack([medians, squares.sum(axis=1) / max(size - 1, 1)])
-    roots = np.sqrt(weights / size)[:, None]
-    z = z * roots
-    if reader.hypothesis == "equal":
-        y = z if scoring.whitener is None else np.multiply(y, roots, out=y)
-    else:
-        reader.rescale(z, np.sqrt(np.einsum("nkb,nkb->nk", z, z)))
+    weights = 1 / (size * (squares + scoring.damping))
+    if reader.hypothesis != "equal":
+        z = z.copy()
+        reader.rescale(z, np.sqrt(_weighted_squares(z, weights)))
         y = scoring.whiten(z)[0]
-    features["spreads"] = np.einsum("nkb,nkb->nk", z, z)
     if 1 < k <= MOST_COLUMNS:
-        features["columns"] = products(z)
+        features["columns"] = products(z, weights)
+        features["spreads"] = features["columns"].take(triangle(k)[1], axis=1)
+    else:
+        features["spreads"] = _weighted_squares(z, weights)
     if scoring.whitener is not None:
-        features["whitened"] = products(y)
+        features["whitened"] = products(y, weights)
     return features
+
+
+def _weighted_squares(z: Array, weights: Array) -> Array:
+    return np.vecdot(z * z, weights[:, None])

@@ -31,7 +31,7 @@ class JumpReader(Reader):
             block = residuals.deviations(segments[i : i + 1], self.factors, self.covariates)
             for side in np.split(block, [gains[i].argmax() + 1], axis=2):
                 side -= np.median(side, axis=2, keepdims=True)
-                residuals.centre(np.clip(side, -1e100, 1e100, out=side))
+                side[:] = residuals.centre(np.clip(side, -1e100, 1e100))
             z[i] = self.centre(block)[0]
         return z
 

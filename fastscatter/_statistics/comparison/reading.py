@@ -33,7 +33,7 @@ class Reader:
         z = np.clip(z, -1e150, 1e150, dtype=np.float64)
         z -= z.mean(axis=2, keepdims=True)
         self.rescale(z, np.abs(z).mean(axis=2))
-        residuals.centre(z)
+        z = residuals.centre(z)
         for _ in range(2):
             weights = residuals.location_weights(z, 1.0)
             self.rescale(z, np.sqrt((z * z) @ weights[..., None])[..., 0])

@@ -66,14 +66,15 @@ def _start_at_mean(block: Array, weights: Array, mean: Array, squares: Array) ->
 
 
 @kernel
-def centre_as_student(
-    blocks: Array, damping: float, steps: int, squares: Array, scratch: Array
-) -> None:
-    """Take some steps with the weights 1/(d² + damping × a typical d²) of Student's likelihood."""
+def centre_as_student(blocks: Array, damping: float, steps: int, scratch: Array) -> None:
+    """Take some steps with the weights 1/(d² + damping × a typical d²) of Student's likelihood.
+
+    After the weights, `scratch` has room for the rows' squared lengths.
+    """
     _, k, size = blocks.shape
-    mean, weights = scratch[:k], scratch[k:]
+    mean, weights, own = scratch[:k], scratch[k : k + size], scratch[k + size :]
     for b in range(len(blocks)):
-        block, own = flattened(blocks[b]), squares[b]
+        block = flattened(blocks[b])
         _start_at_mean(block, weights, mean, own)
         for _ in range(steps):
             # A mean of eighth roots is all but as robust as one of logarithms, and allows for 0.
