@@ -18,11 +18,14 @@ class Columnwise(NamedTuple):
     tied: float  # in the columns that vary: the share of values on a median, less one a group
 
 
-def standardise(x: Array, sizes: Array, workers: int | None = 1) -> Columnwise:
+def standardise(
+    x: Array, sizes: Array, workers: int | None = 1, keep_rows: bool = True
+) -> Columnwise:
     """Turn finite rows (n, k), group after group, into deviations from the medians, in spreads.
 
     The spread is the root mean square of the deviations, clipped at five times the median of those
-    that are not zero. So outliers cannot inflate it, and ties cannot make it vanish.
+    that are not zero. So outliers cannot inflate it, and ties cannot make it vanish. Without
+    `keep_rows` only the medians and spreads are wanted, and x serves as scratch space.
     """
     (n, k), m = x.shape, len(sizes)
     medians = np.empty((m, k))
@@ -38,14 +41,15 @@ def standardise(x: Array, sizes: Array, workers: int | None = 1) -> Columnwise:
         tile *= 0.25  # differences cannot overflow
         for group, count, start, size in runs:
             values = tile[:, start : start + count * size].reshape(len(tile), count, size)
-            middle = _medians(values)
+            middle = _medians(values.copy() if keep_rows else values)
             values -= middle[..., None]
             medians[group : group + count, own] = 4 * middle.T
-        spread, zeros[own] = _clipped_spreads(tile)
+        spread, zeros[own] = _clipped_spreads(np.abs(tile, out=None if keep_rows else tile))
         with np.errstate(over="ignore"):
-            tile /= np.where(spread > 0, spread, 1.0)
             spreads[own] = 4 * spread[:, 0]
-        np.clip(tile, -_FARTHEST, _FARTHEST, out=x[:, own].T)
+            if keep_rows:
+                tile /= np.where(spread > 0, spread, 1.0)
+                np.clip(tile, -_FARTHEST, _FARTHEST, out=x[:, own].T)
 
     width = max(_TILE // n, 1)
     run_tasks(run, None, [slice(j, j + width) for j in range(0, k, width)], workers=workers)
@@ -53,15 +57,16 @@ def standardise(x: Array, sizes: Array, workers: int | None = 1) -> Columnwise:
     return Columnwise(medians, spreads, (varying.mean() - m) / n if len(varying) else 1.0)
 
 
-def _clipped_spreads(deviations: Array) -> tuple[Array, Array]:
-    """For deviations (columns, n): each column's spread (columns, 1), and its number of zeros."""
-    columns, n = deviations.shape
-    lengths = np.abs(deviations)
-    zeros = np.count_nonzero(lengths == 0, axis=1)
-    middles = np.minimum((zeros + n) // 2, n - 1)
-    if columns == 1:
+def _clipped_spreads(lengths: Array) -> tuple[Array, Array]:
+    """Each column's spread (columns, 1) and number of zeros. Overwrites the absolute deviations."""
+    columns, n = lengths.shape
+    if columns == 1:  # a long column, for which both steps have a faster form
+        zeros = np.array([np.count_nonzero(lengths == 0)])
+        middles = np.minimum((zeros + n) // 2, n - 1)
         lengths.partition(middles[0])
     else:
+        zeros = np.count_nonzero(lengths == 0, axis=1)
+        middles = np.minimum((zeros + n) // 2, n - 1)
         lengths.sort()
     typical = lengths[np.arange(columns), middles, None]
     with np.errstate(over="ignore"):
@@ -72,8 +77,11 @@ def _clipped_spreads(deviations: Array) -> tuple[Array, Array]:
 
 
 def _medians(values: Array) -> Array:
-    """Medians along the last axis. `np.median` is slower: it selects twice, and looks for NaN."""
+    """Medians along the last axis, which is reordered. `np.median` is slower: it selects twice."""
     half = values.shape[-1] // 2
-    ordered = np.partition(values, half) if half > 256 else np.sort(values)
-    upper = ordered[..., half]
-    return upper if values.shape[-1] % 2 else (ordered[..., :half].max(axis=-1) + upper) / 2
+    if half > 256:
+        values.partition(half)
+    else:
+        values.sort()
+    upper = values[..., half].copy()
+    return upper if values.shape[-1] % 2 else (values[..., :half].max(axis=-1) + upper) / 2

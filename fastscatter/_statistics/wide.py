@@ -82,10 +82,11 @@ class WideStatistic(Statistic):
         measured = self.blank(self.no_fit(1, m, rows.k), m)
         report = measured.fitted.reports[0]
         x = _all_rows(rows)
-        if not np.isfinite([x.min(), x.max()]).all():
+        if x is None:
             report[layout.STATUS] = layout.NON_FINITE
             return measured
-        medians, spreads, tied = standardise(x, sizes, rows.workers)
+        may_pool = bool(self.of_whole_groups) or _is_small(sizes, rows.k)
+        medians, spreads, tied = standardise(x, sizes, rows.workers, keep_rows=may_pool)
         measured.fitted.locations[0] = medians
         if not spreads.any():
             report[layout.STATUS] = layout.COLLAPSED
@@ -132,22 +133,28 @@ class WideStatistic(Statistic):
         return DegenerateDataError(ALL_CONSTANT)
 
 
-def _all_rows(rows: Rows) -> Array:
-    """A float64 copy. Long columns are contiguous, since each is then handled alone."""
+def _all_rows(rows: Rows) -> Array | None:
+    """A float64 copy, or None if a value is not finite.
+
+    Long columns are contiguous, since each is then handled alone.
+    """
     x = np.empty((rows.n, rows.k), order="F" if rows.n > rows.k else "C")
     starts = rows.sizes.cumsum() - rows.sizes
     longest = int(rows.sizes.max())
     step = max(_CELLS // rows.k, 16)
 
-    def copy(_: None, i: int) -> None:
+    def copy(_: None, i: int) -> bool:
         own = rows.excerpt(i, longest)
         target = x[starts[i] : starts[i] + rows.sizes[i]]
         for first in range(0, len(own), step):  # a transposition that stays in the cache
             target[first : first + step] = own[first : first + step]
+            if not np.isfinite(own[first : first + step]).all():
+                return False
+        return True
 
     is_local = rows.segments is not None and len(starts) <= 64
-    run_tasks(copy, None, range(len(starts)), workers=rows.workers if is_local else 1)
-    return x
+    finite = run_tasks(copy, None, range(len(starts)), workers=rows.workers if is_local else 1)
+    return x if all(finite) else None
 
 
 def _is_small(sizes: Array, k: int) -> bool:

@@ -57,7 +57,6 @@ def _compare_one(
     rows.explain_nonfinite(nan_policy)
     if nan_policy == "propagate" and _is_incomplete(rows):
         return blank(groups, hypothesis), []
-    rows = rows.packed()
     verdict = test_parts(rows, design, hypothesis, resampling)
     if design.has_independent_rows(groups) and groups.strata is None and not groups.n_covariates:
         verdict.warnings.extend(neighbour_warnings(rows, _first_medians(rows)))
