@@ -54,6 +54,7 @@ def precompile() -> None:
         tyler(rng.standard_normal((10_000, 150)))  # large enough for passes in float32
         differences(x[:40], groups=labels[:40])
         compare(x[:400], groups=labels[:400], covariates=x[400:800, 0], n_resamples=99)
+        compare(x[:400], x[400:800], hypothesis="correlation", n_resamples=99)
         signs_and_distances(x[:9], [0, 0], np.eye(2))
         wide_test(x[:9], x[9:18], n_resamples=1)
         wide_test(x[:300], x[300:600], n_resamples=1)
