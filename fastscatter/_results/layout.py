@@ -33,7 +33,7 @@ def as_html(title: str, sections: Sequence[Section]) -> str:
 
 
 def statistic(value: float) -> str:
-    return f"{value:.3f}" if value < 1e9 else f"{value:.4e}"
+    return f"{value:z.3f}" if value < 1e9 else f"{value:.4e}"
 
 
 def pvalue(value: float, digits: int = 4) -> str:
