@@ -117,6 +117,9 @@ def run(name: str, groups: list[np.ndarray], options: dict) -> tuple[fs.TestResu
             result = getattr(fs, name)(*groups, **options)
         except fs.DegenerateDataError as error:
             return None, list(error.remedies)
+    if name == "compare":  # a remedy, whose result has no statistic and no fit
+        assert 0 <= result.pvalue <= 1
+        return result, []
     figures = [result.statistic, result.pvalue, *result.fit.locations.flat]
     figures += [] if result.fit.shape is None else list(result.fit.shape.flat)
     assert np.isfinite(figures).all() and result.statistic >= 0 and 0 <= result.pvalue <= 1

@@ -1,6 +1,8 @@
 """Which columns and which pairs of columns differ between the groups, and by how much."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
 
 from .._design.design import Design
 from .._engine.differences import find_differences
@@ -10,7 +12,32 @@ from .._util import checks
 from .._util.multiplicity import ADJUSTMENTS
 from .opening import open_groups
 
+Arguments = ParamSpec("Arguments")
+_OF_COMPARE = {
+    "strata": "call differences on the rows of each stratum",
+    "covariates": "call differences on the residuals of a regression on them",
+}
 
+
+def _explain_options_of_compare(
+    function: Callable[Arguments, Differences],
+) -> Callable[Arguments, Differences]:
+    """People come here from `compare` with its arguments, and Python's error gives no remedy."""
+
+    @wraps(function)
+    def checked(*samples: Arguments.args, **options: Arguments.kwargs) -> Differences:
+        for name, remedy in _OF_COMPARE.items():
+            if name in options:
+                raise TypeError(
+                    f"differences takes no {name}. Pass {name}= to compare, which also says what "
+                    f"differs most, or {remedy}."
+                )
+        return function(*samples, **options)
+
+    return checked
+
+
+@_explain_options_of_compare
 def differences(
     *samples: Any,
     groups: Any = None,

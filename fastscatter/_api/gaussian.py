@@ -15,6 +15,7 @@ from .._util import checks
 from .._util.errors import InputError, Remedy
 from .._util.typing import Seed
 from .opening import make_null, open_groups, run_test
+from .published import refuse_matrices
 
 NULLS: dict = {null.method: null for null in (Asymptotic, Refit, Bootstrap)}
 _KURTOSIS = {
@@ -263,6 +264,7 @@ def likelihood_ratio_test(
     title = f"{'Modified l' if modified else 'L'}ikelihood ratio test of equal covariances"
     statistic = GaussianStatistic(title, gaussian.LIKELIHOOD, bool(modified))
     rows = open_groups(samples, groups, columns, nan_policy, workers)
+    refuse_matrices(rows)
     return run_test(statistic, null, rows, nan_policy)
 
 
@@ -320,4 +322,5 @@ def box_m_test(
     title = "Box's M test of equal covariances"
     statistic = BoxStatistic(title, gaussian.LIKELIHOOD, True, as_f=as_f)
     rows = open_groups(samples, groups, columns, nan_policy, workers)
+    refuse_matrices(rows)
     return run_test(statistic, null, rows, nan_policy)

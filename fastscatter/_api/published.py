@@ -1,6 +1,7 @@
 """Box's M from published covariance matrices, without the rows behind them."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fastscatter_kernels.statistics import gaussian
 
 from .._results.records import Fit, GroupMatrices
 from .._results.single import TestResult
+from .._rows.base import Rows
 from .._statistics.gaussian import BoxStatistic
 from .._util import checks
 from .._util.errors import DataWarning, DegenerateDataError, warn
@@ -58,6 +60,11 @@ def box_m_from_stats(covariances: Any, sizes: Any, approximation: str = "chi2") 
     >>> result.df, result.pvalue < 0.01
     (3, True)
     """
+    if _as_square(sizes).size:
+        raise TypeError(
+            "sizes must hold the groups' numbers of rows, but it is a matrix. Put all matrices in "
+            "one list: box_m_from_stats([S1, S2], [n1, n2])."
+        )
     as_f = checks.choice("approximation", approximation, ("chi2", "f")) == "f"
     matrices = _by_label(covariances)
     labels = tuple(matrices)
@@ -110,6 +117,55 @@ def box_m_from_stats(covariances: Any, sizes: Any, approximation: str = "chi2") 
     )
 
 
+def refuse_matrices(rows: Rows) -> None:
+    """Refuse covariance matrices that were passed to a test on rows."""
+    m, k = len(rows.sizes), rows.k
+    if rows.n != m * k or k == 1 or rows.groups.batch is not None or (rows.sizes != k).any():
+        return
+    if all(_looks_like_covariance(rows.excerpt(i, k)) for i in range(m)):
+        raise DegenerateDataError(
+            f"Each group looks like a {k} × {k} covariance matrix, but this test takes rows of "
+            "observations. For matrices, call box_m_from_stats([S1, S2], [n1, n2]) with the "
+            "number of rows behind each."
+        )
+
+
+def _looks_like_covariance(matrix: Array) -> bool:
+    is_symmetric = np.allclose(matrix, matrix.T, rtol=1e-6, atol=0)
+    return bool((matrix.diagonal() > 0).all() and (is_symmetric or _triangle_given(matrix)))
+
+
+def _as_square(value: Any) -> Array:
+    """A square matrix of floats. It is empty for any other value, which later checks refuse."""
+    with suppress(TypeError, ValueError):
+        if not np.iscomplexobj(value):
+            matrix = np.asarray(value, dtype=np.float64)
+            if matrix.ndim == 2 and len(matrix) == len(matrix.T):
+                return matrix
+    return np.empty((0, 0))
+
+
+def _triangle_given(matrix: Array) -> str | None:
+    """NumPy's name for the filled triangle, if the other holds only zeros or missing values."""
+    filled = np.nan_to_num(matrix) != 0
+    below, above = np.tril(filled, -1).any(), np.triu(filled, 1).any()
+    if below == above:
+        return None
+    return "tril" if below else "triu"
+
+
+def _check_both_triangles(name: str, matrix: Any) -> None:
+    """Papers often print one triangle of a matrix."""
+    if isinstance(matrix, list | tuple) and len({np.size(row) for row in matrix}) > 1:
+        raise ValueError(f"{name} has rows of unequal lengths. Write out both triangles.")
+    if triangle := _triangle_given(_as_square(matrix)):
+        offset = -1 if triangle == "tril" else 1
+        raise ValueError(
+            f"{name} is asymmetric: only one triangle is filled. For a matrix S, pass "
+            f"np.{triangle}(S) + np.{triangle}(S, {offset}).T."
+        )
+
+
 def _by_label(covariances: Any) -> dict[Hashable, Any]:
     if isinstance(covariances, str) or not np.iterable(covariances):
         raise TypeError(f"covariances must hold one matrix per group, not {show(covariances)}.")
@@ -143,6 +199,9 @@ def _checked_sizes(sizes: Any, m: int) -> Array:
 
 def _cholesky_factors(matrices: dict[Hashable, Any]) -> tuple[tuple[Hashable, ...] | None, Array]:
     """The columns' names, if the first matrix has any, and each matrix's lower root."""
+    names = {label: f"The covariance of group {show(label)}" for label in matrices}
+    for label, matrix in matrices.items():
+        _check_both_triangles(names[label], matrix)
     first = next(iter(matrices.values()))
     shape = np.shape(first)
     if len(shape) != 2 or not 0 < shape[0] == shape[1]:
@@ -153,8 +212,8 @@ def _cholesky_factors(matrices: dict[Hashable, Any]) -> tuple[tuple[Hashable, ..
     columns = tuple(first.columns) if hasattr(first, "columns") else None
     factors = []
     for label, matrix in matrices.items():
-        name = f"The covariance of group {show(label)}"
-        factors.append(checks.cholesky(name, _aligned(name, matrix, columns), shape[0]))
+        aligned = _aligned(names[label], matrix, columns)
+        factors.append(checks.cholesky(names[label], aligned, shape[0]))
     roots = np.array(factors)
     if np.allclose(np.hypot.reduce(roots, axis=2), 1):
         found = (

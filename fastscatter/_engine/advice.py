@@ -8,6 +8,7 @@ import numpy as np
 from fastscatter_kernels import layout
 from fastscatter_kernels.statistics.gaussian import COMMON_KURTOSIS, SEPARATE_KURTOSIS
 
+from .._fit.diagnosis import tests_for_many_columns
 from .._fit.robust import MAX_ITER, make_model
 from .._nulls.base import Null
 from .._rows.base import Rows
@@ -16,9 +17,9 @@ from .._statistics.base import Statistic
 from .._statistics.gaussian import GaussianStatistic
 from .._statistics.rank import RankStatistic
 from .._statistics.scores.functions import resolve_score
-from .._util.errors import DegenerateDataError, Edit, InputError, Remedy
+from .._util.errors import DegenerateDataError, Edit, InputError, Remedy, either
 from .outcome import Outcome
-from .shape_warnings import offer_wide, other_columns, takes_columns
+from .shape_warnings import other_columns, takes_columns
 from .single import test_one
 
 
@@ -43,9 +44,8 @@ def advised(
         return refusal
     candidates = _candidates(refusal, statistic, null, rows)
     found = [remedy for remedy, other, own in candidates if _works(other, own)]
-    found += offer_wide(statistic, rows)
-    parts = [part for remedy in found for part in (", or ", remedy)][1:]
-    advice = (" On these data you can use ", *parts, ".") if found else ()
+    found += tests_for_many_columns(rows.groups, statistic.hypothesis)
+    advice = (" On these data you can use ", either(found), ".") if found else ()
     return DegenerateDataError(refusal.parts, advice, group=refusal.group, columns=refusal.columns)
 
 

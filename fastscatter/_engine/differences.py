@@ -11,7 +11,7 @@ from .._statistics.differences.correlations import compare_correlations
 from .._statistics.differences.spreads import compare_spreads, heaviest_and_lightest
 from .._statistics.differences.units import Units, stretches
 from .._util import limits
-from .._util.errors import CalibrationWarning, DataWarning, InputError, warn
+from .._util.errors import CalibrationWarning, DataWarning, InputError, Mention, Remedy, warn
 from .._util.multiplicity import adjust_pvalues
 from .._util.text import count, listing
 from .._util.typing import Array
@@ -19,6 +19,7 @@ from .neighbours import neighbour_warnings
 
 _LEAST_ROWS, _LEAST_CLUSTERS = 5, 2
 _MOST_SHARED = 30_000_000
+_LONG_WAIT = 15.0  # seconds of one core
 
 
 def find_differences(
@@ -28,6 +29,7 @@ def find_differences(
     _check_size(rows)
     kept = _large_enough(groups)
     sizes = groups.sizes[kept]
+    _warn_of_long_wait(sizes, k)
     values = [rows.excerpt(i, int(sizes.max())) for i in kept]
     if not all(np.isfinite(own).all() for own in values):
         rows.explain_nonfinite(nan_policy)
@@ -105,6 +107,19 @@ def _check_size(rows: Rows) -> None:
             f"differences sorts the rows in one process, and {rows.n:,} rows are past its limit of "
             f"{most:,} for this input. Pass a random sample of them."
         )
+
+
+def _warn_of_long_wait(sizes: Array, k: int) -> None:
+    """Warn before the work starts, which grows with the square of the number of columns."""
+    pairs = k * (k - 1) // 2
+    seconds = 1e-9 * pairs * (estimates.PER_ROW * sizes.sum() + estimates.PER_GROUP * len(sizes))
+    if seconds > _LONG_WAIT:
+        found = (
+            f"{k:,} columns make {count(pairs, 'correlation')} in each group, which take roughly "
+            f"{seconds:,.0f} seconds of processor time. Choose fewer with "
+        )
+        remedy = ", or use ", Remedy("compare"), ", which is faster and says what differs most."
+        warn(DataWarning(found, Mention(columns=...), remedy))
 
 
 def _large_enough(groups: Groups) -> list[int]:

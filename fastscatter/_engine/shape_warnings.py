@@ -5,12 +5,12 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from .._fit.dependence import Excerpt, looks_thin
-from .._fit.diagnosis import describe_dependence, describe_near, fits_wide, name_sizes
+from .._fit.diagnosis import describe_dependence, describe_near, name_sizes, tests_for_many_columns
 from .._fit.fitted import Fitted
 from .._input.groups import Groups, column_labels
 from .._rows.base import Rows
 from .._statistics.base import Statistic
-from .._util.errors import DataWarning, DegenerateDataError, PackageWarning, Remedy
+from .._util.errors import DataWarning, DegenerateDataError, PackageWarning, Remedy, either
 from .._util.typing import Array
 
 _ROUNDING = 1e-14  # a direction with a larger relative spread is real, and is kept
@@ -29,12 +29,6 @@ def takes_columns(statistic: Statistic, kept: Array) -> bool:
     return statistic.known_locations is None and len(kept) > (statistic.hypothesis != "equal")
 
 
-def offer_wide(statistic: Statistic, rows: Rows) -> list[Remedy]:
-    """The wide test, if it answers the same question on these rows."""
-    suits = statistic.hypothesis == "equal" and rows.sizes.min() > 1
-    return [Remedy("wide_test")] if suits and fits_wide(rows.groups) else []
-
-
 def power_warnings(statistic: Statistic, rows: Rows) -> list[PackageWarning]:
     """A warning if the rows are few for k.
 
@@ -51,8 +45,9 @@ def power_warnings(statistic: Statistic, rows: Rows) -> list[PackageWarning]:
         f"{rows.n:,} rows are too few for a shape in k = {k:,} dimensions to leave this test much "
         f"power: {name_sizes(groups, np.arange(len(rows.sizes)))}. A large p-value says little."
     )
-    advice = [(" Use ", remedy, ".") for remedy in offer_wide(statistic, rows)]
-    return [DataWarning(found, *advice)]
+    others = tests_for_many_columns(groups, statistic.hypothesis)
+    advice = (" Use ", either(others), ".") if others else ()
+    return [DataWarning(found, advice)]
 
 
 def dependence_warnings(statistic: Statistic, rows: Rows, fitted: Fitted) -> list[PackageWarning]:

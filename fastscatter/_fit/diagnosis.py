@@ -9,8 +9,15 @@ from fastscatter_kernels import layout
 from .._input.checks import noise, repeats
 from .._input.groups import Groups, column_labels, name_columns, name_group
 from .._rows.base import Rows
-from .._util.errors import ConvergenceWarning, DegenerateDataError, Mention, PackageWarning, Remedy
-from .._util.limits import MAX_WIDE_CELLS, check_dimensions
+from .._util.errors import (
+    ConvergenceWarning,
+    DegenerateDataError,
+    Mention,
+    PackageWarning,
+    Remedy,
+    either,
+)
+from .._util.limits import MAX_WIDE_CELLS, check_dimensions, is_comparable
 from .._util.text import count
 from .._util.typing import Array
 from .dependence import Dependence, Excerpt, excerpt_size
@@ -18,9 +25,9 @@ from .fitted import Fitted
 from .robust import Model
 
 TRANSPOSED = " If the data are transposed: rows are observations, columns variables."
-_WIDE = (" Or use ", Remedy("wide_test"), ", which takes any number of columns.")
 ALL_CONSTANT = "Every column is constant within every group, so there is no scatter to compare."
 _MOST_NAMED = 5
+_LEAST_COMPARED = 8  # rows a group. Two smaller groups have too few blocks for compare to reject
 
 
 def name_sizes(groups: Groups, positions: Array) -> str:
@@ -68,12 +75,23 @@ def check_matrices(groups: Groups) -> None:
     """Refuse data whose k × k matrices would not fit in memory."""
     m = len(groups.sizes)
     if groups.k > 100 or groups.batch or m > 1000:  # else no limit is near
-        advice = _WIDE if m > 1 and fits_wide(groups) else ()
+        others = tests_for_many_columns(groups)
+        advice = (" For this many columns you can use ", either(others), ".") if others else ()
         check_dimensions(m * (groups.batch or 1), groups.k, advice)
 
 
-def fits_wide(groups: Groups) -> bool:
-    return int(groups.sizes.sum()) * groups.k <= MAX_WIDE_CELLS
+def tests_for_many_columns(groups: Groups, hypothesis: str = "equal") -> list[Remedy]:
+    """The tests that need no fitted shape, as far as they can test this on these groups."""
+    m, smallest = len(groups.sizes), groups.sizes.min()
+    if m == 1 or smallest == 1:
+        return []
+    remedies = []
+    if hypothesis == "equal" and int(groups.sizes.sum()) * groups.k <= MAX_WIDE_CELLS:
+        remedies.append(Remedy("wide_test"))
+    if smallest >= _LEAST_COMPARED and is_comparable(m, groups.k):
+        options = {} if hypothesis == "equal" else {"hypothesis": hypothesis}
+        remedies.append(Remedy("compare", **options))
+    return remedies
 
 
 def check_sizes(groups: Groups, model: Model) -> None:

@@ -60,8 +60,10 @@ def findings(result: Any) -> Facts:
         if result.hypothesis == "correlation":
             what = what.replace("covariance", "correlation", 1)
         facts.append(("Entry", f"the {what} differs most."))
-    if differs & {"direction", "shape"}:
+    if "direction" in differs:
         facts.append(("Direction", _direction(result)))
+    elif "shape" in differs:
+        facts.append(("Shape", "it differs as a whole, and no one direction stands out."))
     return facts
 
 

@@ -7,7 +7,7 @@ The command line turns a `Mention` into flags, and Dask counts a `Row` from the 
 import os
 import sys
 import warnings
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from types import FrameType
 from typing import Any, Self
@@ -58,6 +58,11 @@ class Row:
 
     def __str__(self) -> str:
         return f"row {self.number} (counting from 0)"
+
+
+def either(remedies: Sequence[Remedy]) -> tuple[Any, ...]:
+    """The parts of a message that offer a choice of remedies."""
+    return tuple(part for remedy in remedies for part in (", or ", remedy))[1:]
 
 
 def _flatten(parts: tuple[Any, ...]) -> Iterator[Any]:

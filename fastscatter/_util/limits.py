@@ -49,9 +49,13 @@ def check_wide(n: int, k: int) -> None:
         )
 
 
+def is_comparable(m: int, k: int) -> bool:
+    """Whether `compare` can hold the matrices of the groups' blocks."""
+    return m * min(k, 1024) ** 2 <= MAX_COMPARED_CELLS
+
+
 def check_comparable(m: int, k: int) -> None:
-    """Refuse groups whose blocks' matrices `compare` could not hold."""
-    if m * min(k, 1024) ** 2 > MAX_COMPARED_CELLS:
+    if not is_comparable(m, k):
         raise InputError(
             f"compare holds matrices for several blocks of each group, and m × k² = {m:,} × "
             f"{min(k, 1024):,}² is past its limit of {MAX_COMPARED_CELLS:,}. Compare fewer groups "

@@ -70,6 +70,8 @@ def in_flags(problem: Exception, table: FileTerms | None = None) -> str:
 
 
 def _as_flags(table: FileTerms | None, test: str | None, options: dict[str, Any]) -> str:
+    if test == "compare":  # a command of its own
+        return f"fastscatter compare {_as_flags(table, None, options)}".rstrip()
     if test is not None:
         options = {"test": _TESTS.get(test, test.removesuffix("_test").replace("_", "-"))} | options
     return " ".join(_flag(table, name, value) for name, value in options.items())

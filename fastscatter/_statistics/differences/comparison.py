@@ -30,7 +30,7 @@ class Comparison:
         efficiency = 2 / np.maximum(estimates.kurtosis - 1, 2) if units.are_rows else 1.0
         # Dependence differs from group to group, so other groups add no degrees of freedom on it.
         df = np.minimum(units.df + _BORROWED, units.total_df) if units.are_rows else units.df
-        self.df = np.broadcast_to(np.maximum(efficiency * df, 1.0), own.shape)
+        self.df = np.maximum(efficiency * df, 1.0)  # (p, m), or (m,) where all figures share it
         self.total_df = np.ravel(efficiency) * units.total_df
 
     def _moderated(self, own: Array, gaussian: Array) -> Array:

@@ -17,7 +17,8 @@ from .units import Units
 
 _TRIM = 0.075  # at each end
 _SLIGHT_TRIM = 0.005  # of a second spread, which is sensitive to the tails
-_PER_PAIR = 15.0  # the work of one row in one pair of columns, in the units of `costs`
+# The work for one pair of columns, in the units of `costs`: tau of each row, and each interval.
+PER_ROW, PER_GROUP = 15.0, 700.0
 
 
 class Estimates(NamedTuple):
@@ -108,7 +109,7 @@ def _sort(column: Array) -> tuple[Array, Array]:
 
 
 def taus(ranked: list[Ranked], pairs: Array, units: Units, workers: int | None) -> Estimates:
-    def run(_: None, part: Array) -> tuple[Array, Array]:
+    def estimate(_: None, part: Array) -> tuple[Array, Array]:
         values = np.empty((len(ranked), len(part)))
         sums = [np.zeros((len(part), width)) for width in units.widths]
         for i, own in enumerate(ranked):
@@ -116,8 +117,8 @@ def taus(ranked: list[Ranked], pairs: Array, units: Units, workers: int | None) 
             concordances(*own, part, units.codes[i], values[i], sums[i], scratch)
         return values.T, units.covariances(sums)
 
-    work = _PER_PAIR * units.sizes.sum() + sum(units.widths)
+    work = PER_ROW * units.sizes.sum() + sum(units.widths)
     each = max(int(5 * costs.TASK / work), min(len(ranked) // 100, 8), 1)
     parts = [pairs[first : first + each] for first in range(0, max(len(pairs), 1), each)]
-    found = run_tasks(run, None, parts, workers=workers)
+    found = run_tasks(estimate, None, parts, workers=workers)
     return Estimates(*map(np.concatenate, zip(*found, strict=True)))

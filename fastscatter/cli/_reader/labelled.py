@@ -1,14 +1,12 @@
 """SPSS and Stata files, which declare value labels, missing values, dates and weights."""
 
-import faulthandler
-import io
 import math
-import multiprocessing
+import pickle
 import re
+import subprocess
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from datetime import datetime, timedelta
 from itertools import accumulate
 from typing import Any
@@ -17,6 +15,7 @@ import pyarrow as pa
 import pyreadstat
 
 from .._messages import CommandError, quoted, warn
+from . import readstat
 from .names import tidy
 from .sheet import DATES, LABELLED_CODES, Column, Request, Sheet, as_text, mixed_column
 
@@ -57,18 +56,19 @@ def _parse(data: bytes, kind: str, encoding: str | None) -> tuple[dict[str, list
     read = pyreadstat.read_sav if kind == "SPSS" else pyreadstat.read_dta
     # Declared missing values arrive as missing. pyreadstat's own dates miss most formats.
     options = {"output_format": "dict", "encoding": encoding, "disable_datetime_conversion": True}
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
-    try:
-        with ProcessPoolExecutor(1, context, initializer=faulthandler.disable) as pool:
-            cells, about = pool.submit(read, io.BytesIO(data), **options).result()
-    except MemoryError:
-        raise
-    except Exception as error:
-        reason = "the parser crashed" if isinstance(error, BrokenExecutor) else error
-    else:
-        if None not in cells:
-            return cells, about
+    # A fork is unsafe beside threads, and multiprocessing's spawn would run the caller's script.
+    # -P keeps this folder off the path, where numbers.py would hide the standard module.
+    command = [sys.executable, "-P", readstat.__file__]
+    child = subprocess.run(command, input=pickle.dumps((read, data, options)), capture_output=True)
+    answer = "the parser crashed" if child.returncode else pickle.loads(child.stdout)
+    if isinstance(answer, MemoryError):
+        raise answer
+    if isinstance(answer, str):
+        reason = answer
+    elif None in answer[0]:
         reason = "a variable has no name"
+    else:
+        return answer
     raise CommandError(
         f"the {kind} file cannot be read ({reason}). It may be damaged, or need --encoding."
     )

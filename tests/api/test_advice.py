@@ -1,0 +1,137 @@
+"""Messages and summaries as a user meets them: following their advice must work."""
+
+import os
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastscatter as fs
+from datasets import DATA
+from fastscatter.cli import main
+
+S1 = np.array([[4.0, 1.0, 0.5], [1.0, 2.0, 0.0], [0.5, 0.0, 1.0]])
+S2 = np.array([[9.0, -1.0, 0.2], [-1.0, 2.0, 0.3], [0.2, 0.3, 3.0]])
+SIZES = [50, 60]
+
+
+def draw(n, k, seed=0):
+    return np.random.default_rng(seed).normal(size=(2, n, k))
+
+
+def words(result):
+    return " ".join(str(result).split())
+
+
+def test_differences_warns_before_a_long_wait():
+    a, b = draw(30, 5000)
+    b[:, 7] *= 30
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # which also spares this test the wait
+        with pytest.raises(fs.DataWarning, match=r"12,497,500 correlations.*columns") as said:
+            fs.differences(a, b)
+        assert fs.differences(a, b, columns=list(range(100))).largest(1) == [(7, 7)]
+    (remedy,) = said.value.remedies
+    assert getattr(fs, remedy.test)(a, b).entry == (7, 7)
+
+
+@pytest.mark.parametrize("option", ["strata", "covariates"])
+def test_differences_says_where_the_options_of_compare_go(option):
+    table = pd.DataFrame(draw(200, 3).reshape(-1, 3), columns=list("xyz"))
+    table = table.assign(group=np.repeat([0, 1], 200), site=np.tile([0, 1], 200))
+    with pytest.raises(TypeError, match=f"Pass {option}= to compare"):
+        fs.differences(table, groups="group", **{option: "site"})
+    assert fs.compare(table, groups="group", **{option: "site"}).columns == tuple("xyz")
+
+
+@pytest.mark.parametrize("test", [fs.box_m_test, fs.likelihood_ratio_test])
+@pytest.mark.parametrize("form", [np.array, pd.DataFrame, np.tril, lambda s: s * np.eye(3)])
+def test_matrices_in_place_of_rows_lead_to_box_m_from_stats(test, form):
+    with pytest.raises(fs.DegenerateDataError, match=r"3 × 3 covariance.*box_m_from_stats"):
+        test(form(S1), form(S2))
+
+
+def test_square_groups_of_rows_are_not_taken_for_matrices():
+    with pytest.raises(fs.DegenerateDataError, match="needs more than 3 rows"):
+        fs.box_m_test(*np.abs(draw(3, 3)))
+
+
+def test_matrices_as_separate_arguments_are_shown_the_call():
+    with pytest.raises(TypeError, match="one list") as said:
+        fs.box_m_from_stats(S1, S2, SIZES)
+    call = re.search(r"box_m_from_stats\(.*\)", str(said.value))[0]
+    assert eval(f"fs.{call}", globals(), {"n1": 50, "n2": 60}).df == 6
+
+
+@pytest.mark.parametrize("blank", [0.0, np.nan])
+@pytest.mark.parametrize("triangle", [np.tril, np.triu])
+def test_the_advice_for_a_triangle_restores_the_matrix(triangle, blank):
+    half = np.where(triangle(np.ones((3, 3))), S2, blank)
+    with pytest.raises(ValueError, match=r"group 1 .* one triangle") as said:
+        fs.box_m_from_stats([S1, half], SIZES)
+    advice = re.search(r"pass (.*)\.$", str(said.value))[1]
+    np.testing.assert_array_equal(eval(advice, {"np": np, "S": half}), S2)
+
+
+def test_a_triangle_of_short_rows_is_named():
+    with pytest.raises(ValueError, match=r"group 0 .* both triangles"):
+        fs.box_m_from_stats([[[4], [1, 2]], [[9], [-1, 2]]], SIZES)
+
+
+@pytest.mark.filterwarnings("ignore::fastscatter.DataWarning")
+def test_a_statistic_of_zero_has_no_sign():
+    assert re.search(r"shape +0\.000 ", str(fs.wide_test(*draw(2, 5))))
+
+
+@pytest.mark.parametrize(
+    ("k", "hypothesis", "tests"),
+    [
+        (100, "equal", ["wide_test", "compare"]),
+        (6000, "equal", ["wide_test", "compare"]),
+        (100, "correlation", ["compare"]),
+    ],
+)
+def test_each_test_that_is_advised_for_many_columns_finds_a_difference(k, hypothesis, tests):
+    a, b = draw(20, k)
+    b += 3 * b[:, :1]
+    with pytest.raises(fs.InputError) as said:
+        fs.rank_test(a, b, hypothesis=hypothesis)
+    assert [remedy.test for remedy in said.value.remedies] == tests
+    for remedy in said.value.remedies:
+        assert remedy.options.get("hypothesis", "equal") == hypothesis
+        assert getattr(fs, remedy.test)(a, b, **remedy.options).pvalue < 0.05
+
+
+def test_compare_is_not_advised_where_it_could_not_reject():
+    with pytest.raises(fs.InputError) as said:
+        fs.rank_test(*draw(6, 100))
+    assert [remedy.test for remedy in said.value.remedies] == ["wide_test"]
+
+
+def test_the_command_line_advises_the_compare_command(capsys):
+    arguments = [str(DATA / "failing" / "more_columns_than_rows.csv"), "--group", "group"]
+    assert main(["test", *arguments]) == 1
+    assert "--test wide, or fastscatter compare." in capsys.readouterr().err
+    assert main(["compare", *arguments]) == 0
+
+
+def test_a_summary_describes_a_direction_only_if_that_part_is_significant():
+    only_shape = 0
+    for seed in range(12):
+        a, b = draw(400, 30, seed)
+        found = fs.compare(a, b * np.tile([1.08, 1 / 1.08], 15))
+        has_direction = found.parts["direction"] <= 0.05
+        assert ("Direction:" in words(found)) == has_direction
+        if found.parts["shape"] <= 0.05 and not has_direction:
+            assert "no one direction stands out" in words(found)
+            only_shape += 1
+    assert only_shape
+
+
+def test_an_spss_file_is_read_without_a_fork(monkeypatch, capsys):
+    pytest.importorskip("pyreadstat")
+    monkeypatch.delattr(os, "fork", raising=False)
+    assert main(["test", str(DATA / "failing" / "iris.sav"), "--group", "Species"]) == 0
+    assert "150 rows in 3 groups" in capsys.readouterr().out
