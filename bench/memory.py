@@ -1,14 +1,5 @@
-"""The memory that a call allocates."""
+"""The memory that a call allocates, measured as the tests measure it."""
 
-import tracemalloc
-from collections.abc import Callable
-from typing import Any
+from tests.probes import traced
 
-
-def traced(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, int]:
-    """The call's result and its peak bytes. Compiling counts too, so warm the call up first."""
-    tracemalloc.start()
-    try:
-        return call(*arguments, **options), tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+__all__ = ["traced"]

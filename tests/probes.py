@@ -1,10 +1,18 @@
 """Surroundings and measurements that several test files need."""
 
 import contextlib
+import tracemalloc
 
 import pytest
 
-from bench.memory import traced
+
+def traced(call, *arguments, **options):
+    """The call's result and its peak bytes. Compiling counts too, so warm the call up first."""
+    tracemalloc.start()
+    try:
+        return call(*arguments, **options), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def peak_bytes(call):

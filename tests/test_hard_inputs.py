@@ -8,8 +8,8 @@ import pytest
 
 import fastscatter as fs
 from bench import fuzz
-from bench.memory import traced
 from datasets import load, load_groups
+from probes import traced
 from public_tests import asymptotic, every_test, ignore_calibration
 
 pytestmark = [ignore_calibration, pytest.mark.filterwarnings("ignore:.*up to rounding")]

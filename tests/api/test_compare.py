@@ -14,7 +14,6 @@ from scipy import stats
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastscatter as fs
-from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
 
 PARTS = ["scale", "tails", "shape", "direction", "entry"]
 
@@ -41,20 +40,6 @@ def test_agrees_with_the_twin_on_the_same_blocks(change):
     assert list(ours.parts) == list(twin) == PARTS and 0.001 < ours.pvalue < 0.6
     deviates = [stats.norm.isf(np.clip([*own.values()], 0, 0.9)) for own in (ours.parts, twin)]
     assert_allclose(*deviates, atol=0.3)
-
-
-@pytest.mark.parametrize("k", [1, 2, 5, 12, 40, 150])
-def test_the_kernel_finds_the_largest_eigenvalue(k):
-    rng = np.random.default_rng(k)
-    noise, spikes = rng.normal(size=(6, k, k)), rng.normal(size=(6, k, 1))
-    matrices = noise + noise.mT
-    matrices += spikes * spikes.mT * np.array([-1, 1, -2, 2, 0, 0])[:, None, None]
-    matrices[5] = 0
-    triangles, found = matrices[:, *np.tril_indices(k)].astype(np.float32, order="C"), np.empty(6)
-    largest_eigenvalues(triangles, k, np.empty((2, k), np.float32), np.empty((2, STEPS + 1)), found)
-    exact = np.abs(np.linalg.eigvalsh(matrices)).max(axis=1)
-    assert_allclose(found[:4], exact[:4], rtol=2e-3)
-    assert 0.9 * exact[4] < found[4] < 1.001 * exact[4] and found[5] == 0
 
 
 @pytest.mark.parametrize(("sizes", "k"), [((30, 40), 4), ((700, 900), 6), ((25, 30), 300)])

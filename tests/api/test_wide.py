@@ -12,10 +12,10 @@ import pytest
 
 import fastscatter as fs
 from bench import wide as study
-from bench.memory import traced
 from datasets import DATA
 from fastscatter._statistics import wide_blocks
 from fastscatter.cli import main
+from probes import traced
 
 wide_test = partial(fs.wide_test, n_resamples=99)
 both_methods = pytest.mark.parametrize("method", ["permutation", "block-permutation"])

@@ -1,6 +1,5 @@
-"""Block permutation, against its plain twin, enumeration and invariances."""
+"""Block permutation, against its plain twin, plain permutations and invariances."""
 
-import itertools
 import json
 import math
 import pickle
@@ -10,13 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
 
 import fastscatter as fs
-from bench import dependent
 from datasets import DATA
-from fastscatter._nulls.moments import Curve, permutation_curves
-from fastscatter._rows.cut import Cut
+from generators import autoregressive
+from internals.switches import set_limits
 
 by_blocks = partial(fs.rank_test, method="block-permutation")
 gaussian_blocks = partial(fs.pseudo_gaussian_test, method="block-permutation")
@@ -48,19 +45,6 @@ def test_agrees_with_the_twin_on_the_same_blocks(test, score, sizes, k, size):
     assert result.statistic == test(*groups, method="asymptotic").statistic
 
 
-@pytest.mark.parametrize("counts", [(2, 2, 3), (1, 6), (3, 3), (1, 1, 1, 4)])
-def test_the_moments_are_those_of_all_permutations(counts):
-    counts = np.array(counts)
-    f = np.random.default_rng(0).lognormal(size=(counts.sum(), 3))
-    f -= f.mean(axis=0)
-    orders = np.array(list(itertools.permutations(range(len(f)))))
-    squares = (np.add.reduceat(f[orders], counts.cumsum() - counts, 1) ** 2 / counts[:, None]).sum(
-        1
-    )
-    exact = Curve.through(np.column_stack([squares.sum(1), squares[:, 0], squares[:, 1:].sum(1)]))
-    assert_allclose(np.array(permutation_curves(f[None], counts))[:, 0], exact, rtol=1e-8)
-
-
 @pytest.mark.parametrize("sizes", [(20,) * 260, (150, 6000)], ids=["closed form", "drawn"])
 def test_a_small_pvalue_is_that_of_plain_permutations_and_has_no_floor(sizes):
     groups = groups_of(sizes, 3)
@@ -78,15 +62,6 @@ def test_a_small_pvalue_is_that_of_plain_permutations_and_has_no_floor(sizes):
 def test_few_blocks_claim_no_more_than_their_permutations(each):
     a, b = groups_of([10 * each] * 2, 2)
     assert by_blocks(a, 100 * b, block_size=10).pvalue >= 2 / math.comb(2 * each, each) * (1 - 1e-9)
-
-
-def test_the_cut_is_a_uniform_order_whichever_rows_are_asked_for():
-    cuts = [Cut("random", 1, np.array([7]), seed) for seed in range(7000)]
-    turns = np.array([cut.blocks_of(0, 7, 0, 7) for cut in cuts])
-    assert (np.sort(turns) == np.arange(7)).all()
-    pairs = np.unique(turns[:, :2] @ [7, 1], return_counts=True)[1]
-    assert len(pairs) == 42 and stats.chisquare(pairs).pvalue > 1e-4
-    assert_array_equal(cuts[3].blocks_of(0, 7, 2, 4), turns[3, 2:6])
 
 
 @both_tests
@@ -127,7 +102,7 @@ def test_every_input_form_and_any_workers_give_the_same(test, sizes, k, tmp_path
 def test_reading_a_large_map_in_stripes_changes_nothing(test, k, monkeypatch):
     groups = groups_of((20_000, 30_011), k)
     expected = figures(test(*groups))
-    monkeypatch.setattr("fastscatter._rows.local.STRIPE_CELLS", 10_000)
+    set_limits(monkeypatch, stripe_cells=10_000)
     assert_allclose(figures(test(*groups)), expected, rtol=1e-9)
 
 
@@ -179,7 +154,7 @@ def test_auto_refits_only_a_few_small_groups_without_ties_or_skew(sizes, change,
 
 @pytest.mark.parametrize("test", [fs.rank_test, fs.pseudo_gaussian_test])
 def test_the_warning_on_a_series_gives_a_remedy_that_silences_it(test):
-    groups = dependent.autoregressive(0.6, n=3000).draw(np.random.default_rng(0))
+    groups = autoregressive(0.6, (2, 3000, 3))
     with pytest.warns(fs.CalibrationWarning, match="serial=True.*clusters") as caught:
         test(*groups)
     assert test(*groups, **caught[0].message.remedies[0].options).blocks.kind == "consecutive"
@@ -187,7 +162,7 @@ def test_the_warning_on_a_series_gives_a_remedy_that_silences_it(test):
 
 
 def test_a_short_series_and_a_long_form_warn():
-    short = dependent.autoregressive(0.9, n=150).draw(np.random.default_rng(0))
+    short = autoregressive(0.9, (2, 150, 3))
     with pytest.warns(fs.CalibrationWarning, match="has 150 rows: it needs about"):
         fs.rank_test(*short, serial=True)
     table = pd.read_csv(DATA / "failing" / "long_form.csv")
@@ -198,9 +173,9 @@ def test_a_short_series_and_a_long_form_warn():
 
 def test_clusters_are_kept_whole_on_dask_too():
     dd = pytest.importorskip("dask.dataframe")
-    design, labels = dependent.subjects("", [1 + np.arange(80) % 6] * 2, False, "t3")
-    table = pd.DataFrame(np.vstack(design.draw(np.random.default_rng(0))), columns=[*"xyz"])
-    table = table.assign(g=np.repeat([0, 1], len(labels[0])), who=np.concatenate(labels))
+    who = np.arange(160).repeat(1 + np.arange(160) % 6)
+    noise, effects = groups_of((len(who), 160), 3)
+    table = pd.DataFrame(noise + effects[who], columns=[*"xyz"]).assign(g=who // 80, who=who)
     table = table.sample(frac=1, random_state=0).reset_index(drop=True)
     found = [by_blocks(x, groups="g", clusters="who") for x in (table, dd.from_pandas(table, 4))]
     assert_allclose(*map(figures, found), rtol=1e-6)

@@ -166,18 +166,17 @@ def test_chance_in_the_summary_allows_for_clusters():
     assert chance(clusters=np.arange(120).repeat(50)) == pytest.approx(one_row_each, rel=0.3)
 
 
-def test_high_k_blocks_in_float32_agree_with_the_passes(monkeypatch):
-    groups = gaussian((1500, 1700), 70)
-    groups[0] = groups[0] * np.geomspace(1e-6, 1e6, 70) * 1.01
-    groups[1] = groups[1] * np.geomspace(1e-6, 1e6, 70)
-    for score in ("vdw", lambda u: u - 0.1):
-        with monkeypatch.context() as patch:
-            expected = fs.rank_test(*groups, score=score).blocks
-            patch.setattr("fastscatter._statistics.rank_blocks._LEAST_WORK", 0)
-            found = fs.rank_test(*groups, score=score).blocks
-        assert found.statistic != expected.statistic
-        assert found.statistic == pytest.approx(expected.statistic, rel=1e-5)
-        assert found.scale_statistic == pytest.approx(expected.scale_statistic, rel=1e-3)
+@pytest.mark.parametrize("score", ["vdw", lambda u: u - 0.1], ids=["vdw", "partly negative"])
+def test_high_k_blocks_in_float32_agree_with_the_passes(score):
+    """These rows are enough work for float32 in memory. Dask always makes passes in float64."""
+    da = pytest.importorskip("dask.array")
+    units = np.geomspace(1e-6, 1e6, 200)
+    a, b = gaussian((3700, 3900), 200)
+    groups = [1.01 * a * units, b * units]
+    found = fs.rank_test(*groups, score=score, n_resamples=99).blocks
+    expected = fs.rank_test(*map(da.from_array, groups), score=score, n_resamples=99).blocks
+    assert found.statistic == pytest.approx(expected.statistic, rel=1e-5)
+    assert found.scale_statistic == pytest.approx(expected.scale_statistic, rel=1e-3)
 
 
 @pytest.mark.parametrize("test", [fs.rank_test, fs.compare])

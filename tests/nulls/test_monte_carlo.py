@@ -11,12 +11,12 @@ import pytest
 from scipy import stats
 
 import fastscatter as fs
-from bench.memory import traced
 from bench.speed.null_baseline import numpy_null_distribution
 from fastscatter._nulls import monte_carlo
 from fastscatter._nulls.base import Resampling
 from fastscatter._statistics.scores.functions import resolve_score
 from naive_streams import naive_key, naive_normals, naive_words
+from probes import traced
 
 VDW = resolve_score("vdw")
 

@@ -13,8 +13,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastscatter as fs
-from bench.memory import traced
 from datasets import expected, load
+from probes import traced
 from public_tests import asymptotic, every_test, ignore_calibration
 
 pytestmark = ignore_calibration

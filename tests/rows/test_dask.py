@@ -9,8 +9,7 @@ import pytest
 from scipy import stats
 
 import fastscatter as fs
-from bench.memory import traced
-from probes import two_worker_client
+from probes import traced, two_worker_client
 from public_tests import every_test, ignore_calibration
 
 dask = pytest.importorskip("dask")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
-from bench.memory import traced
+from probes import traced
 
 N, K = 400_000, 12  # a copy would take 48 bytes a row or more
 rank_test = functools.partial(fs.rank_test, method="asymptotic", workers=2)

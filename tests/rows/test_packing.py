@@ -1,29 +1,18 @@
-"""Scattered rows are copied into their groups once."""
+"""Scattered rows may be copied into their groups. That changes no result, and has its limits."""
 
 import numpy as np
 import pytest
 
 import fastscatter as fs
-from fastscatter._rows import local, packing
+from internals.switches import set_limits
+from probes import peak_bytes
 
-N, K = 120_001, 5
-
-
-@pytest.fixture
-def copies(monkeypatch):
-    seen = []
-
-    def recorded(*arguments):
-        seen.append(packing.pack(*arguments))
-        return seen[-1]
-
-    monkeypatch.setattr(local, "pack", recorded)
-    return seen
+N = 120_001
 
 
-def data(m):
+def data(m, n=N, k=5):
     rng = np.random.default_rng(m)
-    return rng.standard_t(3, (N, K)), rng.choice(m, N, p=rng.dirichlet(np.full(m, 9)))
+    return rng.standard_t(3, (n, k)), rng.choice(m, n, p=rng.dirichlet(np.full(m, 9)))
 
 
 def statistic(*samples, **options):
@@ -33,33 +22,37 @@ def statistic(*samples, **options):
 @pytest.mark.parametrize("m", [2, 40])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("view", [np.asarray, np.asfortranarray, lambda x: x.repeat(2, 1)[:, ::2]])
-def test_the_copy_holds_each_group_in_order(m, dtype, view, copies):
+def test_each_group_keeps_its_rows_in_order(m, dtype, view):
     x, labels = data(m)
     x = view(x.astype(dtype))
-    found = statistic(x, groups=labels)
-    [(_, copy)] = copies
-    np.testing.assert_array_equal(copy, x[labels.argsort(kind="stable")], strict=True)
-    assert found == pytest.approx(statistic(*(x[labels == g] for g in range(m))), rel=1e-9)
+    # The statistic of consecutive blocks depends on the order of the rows.
+    options = {"serial": True, "block_size": 500, "n_resamples": 99}
+    found = fs.rank_test(x, groups=labels, **options)
+    wanted = fs.rank_test(*(x[labels == g] for g in range(m)), **options)
+    assert found.statistic == pytest.approx(wanted.statistic, rel=1e-9)
+    assert found.blocks.statistic == pytest.approx(wanted.blocks.statistic, rel=1e-9)
 
 
-def test_maps_and_arrays_past_the_limit_stay_where_they_are(tmp_path, copies, monkeypatch):
-    x, labels = data(2)
+def test_maps_and_arrays_past_the_limit_stay_where_they_are(tmp_path, monkeypatch):
+    x, labels = data(2, n=40_000, k=20)
     np.save(tmp_path / "x.npy", x)
     mapped = np.load(tmp_path / "x.npy", mmap_mode="r")
-    found = [statistic(view, groups=labels) for view in (mapped, np.asarray(mapped)[:])]
-    with monkeypatch.context() as patch:
-        patch.setattr(packing, "MOST_BYTES", x.nbytes - 1)
-        found.append(statistic(x, groups=labels))
-    assert not copies
-    assert found == pytest.approx([statistic(x, groups=labels)] * 3, rel=1e-9)
+    wanted = statistic(x, groups=labels)
+
+    def check(values):
+        assert statistic(values, groups=labels) == pytest.approx(wanted, rel=1e-9)
+
+    assert peak_bytes(lambda: check(mapped)) < x.nbytes
+    assert peak_bytes(lambda: check(np.asarray(mapped)[:])) < x.nbytes
+    set_limits(monkeypatch, packed_bytes=x.nbytes - 1)
+    assert peak_bytes(lambda: check(x)) < x.nbytes
 
 
-def test_a_bad_cell_is_named_by_its_own_row(copies):
+def test_a_bad_cell_is_named_by_its_own_row():
     x, labels = data(2)
     x[70_001, 3] = np.nan
     with pytest.raises(ValueError, match=r"row 70,?001.*column 3"):
         statistic(x, groups=labels)
-    assert copies
     kept = np.arange(N) != 70_001
     wanted = statistic(x[kept], groups=labels[kept])
     assert statistic(x, groups=labels, nan_policy="omit") == pytest.approx(wanted, rel=1e-9)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bench.memory import traced
 from fastscatter._rows import buckets
 from fastscatter._rows.ranking import rank_jobs, score_in_place, settle
 from fastscatter._rows.selection import order_statistics
@@ -14,6 +13,7 @@ from fastscatter.reference._rank import _mid_ranks as mid_ranks
 from fastscatter_kernels import layout
 from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets, select
 from fastscatter_kernels.runtime.jit import kernel
+from probes import traced
 
 VDW = resolve_score("vdw")
 

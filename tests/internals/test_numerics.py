@@ -1,0 +1,50 @@
+"""Numerical steps whose small errors no public result would show, against exact values."""
+
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from fastscatter._nulls.moments import Curve, permutation_curves
+from fastscatter._rows.cut import Cut
+from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
+
+# Blocks and `compare`
+
+
+@pytest.mark.parametrize("counts", [(2, 2, 3), (1, 6), (3, 3), (1, 1, 1, 4)])
+def test_the_moments_are_those_of_all_permutations(counts):
+    counts = np.array(counts)
+    f = np.random.default_rng(0).lognormal(size=(counts.sum(), 3))
+    f -= f.mean(axis=0)
+    orders = np.array(list(itertools.permutations(range(len(f)))))
+    squares = (np.add.reduceat(f[orders], counts.cumsum() - counts, 1) ** 2 / counts[:, None]).sum(
+        1
+    )
+    exact = Curve.through(np.column_stack([squares.sum(1), squares[:, 0], squares[:, 1:].sum(1)]))
+    assert_allclose(np.array(permutation_curves(f[None], counts))[:, 0], exact, rtol=1e-8)
+
+
+def test_the_cut_is_a_uniform_order_whichever_rows_are_asked_for():
+    cuts = [Cut("random", 1, np.array([7]), seed) for seed in range(7000)]
+    turns = np.array([cut.blocks_of(0, 7, 0, 7) for cut in cuts])
+    assert (np.sort(turns) == np.arange(7)).all()
+    pairs = np.unique(turns[:, :2] @ [7, 1], return_counts=True)[1]
+    assert len(pairs) == 42 and stats.chisquare(pairs).pvalue > 1e-4
+    assert_array_equal(cuts[3].blocks_of(0, 7, 2, 4), turns[3, 2:6])
+
+
+@pytest.mark.parametrize("k", [1, 2, 5, 12, 40, 150])
+def test_the_kernel_finds_the_largest_eigenvalue(k):
+    rng = np.random.default_rng(k)
+    noise, spikes = rng.normal(size=(6, k, k)), rng.normal(size=(6, k, 1))
+    matrices = noise + noise.mT
+    matrices += spikes * spikes.mT * np.array([-1, 1, -2, 2, 0, 0])[:, None, None]
+    matrices[5] = 0
+    triangles, found = matrices[:, *np.tril_indices(k)].astype(np.float32, order="C"), np.empty(6)
+    largest_eigenvalues(triangles, k, np.empty((2, k), np.float32), np.empty((2, STEPS + 1)), found)
+    exact = np.abs(np.linalg.eigvalsh(matrices)).max(axis=1)
+    assert_allclose(found[:4], exact[:4], rtol=2e-3)
+    assert 0.9 * exact[4] < found[4] < 1.001 * exact[4] and found[5] == 0
