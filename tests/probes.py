@@ -2,8 +2,11 @@
 
 import contextlib
 import tracemalloc
+import warnings
 
 import pytest
+
+import fastscatter as fs
 
 
 def traced(call, *arguments, **options):
@@ -18,6 +21,14 @@ def traced(call, *arguments, **options):
 def peak_bytes(call):
     call()  # compiling is not counted
     return traced(call)[1]
+
+
+def warnings_of(*samples, **options):
+    """What a quick test says of the data."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fs.pseudo_gaussian_test(*samples, nan_policy="omit", **options)
+    return [found.message for found in caught if found.category is fs.DataWarning]
 
 
 @contextlib.contextmanager

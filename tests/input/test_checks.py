@@ -1,7 +1,5 @@
 """The checks of the input: each speaks up in every form, and is quiet on clean data."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -10,7 +8,7 @@ import pytest
 
 import fastscatter as fs
 from datasets import DATA, path_of
-from fastscatter._api.opening import open_groups
+from probes import warnings_of
 
 dd = pytest.importorskip("dask.dataframe")
 
@@ -22,13 +20,6 @@ RNG = np.random.default_rng(0)
 
 def failing(name):
     return pd.read_csv(DATA / "failing" / f"{name}.csv")
-
-
-def warnings_of(*samples, groups=None, columns=None):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        open_groups(samples, groups, columns, "omit", 1)
-    return [found.message for found in caught if found.category is fs.DataWarning]
 
 
 @every_form

@@ -3,17 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 
-from fastscatter._api.opening import open_groups
-from fastscatter._input.groups import select_groups
-from fastscatter._input.missing import batch_item
+import fastscatter as fs
 
 dd = pytest.importorskip("dask.dataframe")
 
 RNG = np.random.default_rng(0)
 SUBJECT = RNG.integers(10, 30, 200)
-# The whole part of x tells each row's subject.
 FRAME = pd.DataFrame(
     {
         "x": SUBJECT + RNG.random(200),
@@ -48,22 +45,34 @@ every_form = pytest.mark.parametrize("form", forms(FRAME, lambda frame: frame))
 every_place = pytest.mark.parametrize("wrap", [lambda frame: frame, lazy], ids=["memory", "dask"])
 
 
-def read(frame, form, wrap, nan_policy):
+def call(function, frame, form, wrap, nan_policy):
     samples, groups, clusters = forms(frame, wrap)[form]
-    return open_groups(samples, groups, None, nan_policy, 1, clusters)
+    return function(*samples, groups=groups, clusters=clusters, nan_policy=nan_policy)
+
+
+def on_arrays(function, frame, **options):
+    """The plainest form: for each group, one array of complete rows and one of subjects."""
+    parts = [part for _, part in frame.dropna().groupby("g")]
+    samples = [part[["x", "y"]].to_numpy() for part in parts]
+    return function(*samples, clusters=[part.subject.to_numpy() for part in parts], **options)
 
 
 @every_form
 @every_place
-def test_codes_follow_the_rows_that_are_kept(form, wrap):
+def test_clusters_follow_the_rows_that_are_kept(form, wrap):
     frame = FRAME.copy()
     frame.loc[[3, 150], "y"] = frame.loc[[3, 4, 199], "subject"] = np.nan
-    rows = read(frame, form, wrap, "omit")
-    assert (rows.groups.columns, rows.groups.n_dropped) == (("x", "y"), 4)
-    for i, codes in enumerate(rows.groups.clusters):
-        assert codes.dtype == np.int32
-        assert_array_equal(codes + 10, rows.excerpt(i, 200)[:, 0].astype(int))
-    assert select_groups(rows.groups, [2, 0]).clusters[0] is rows.groups.clusters[2]
+    found = call(fs.differences, frame, form, wrap, "omit")
+    assert (found.columns, found.n_dropped) == (("x", "y"), 4)
+    # These intervals depend on the cluster of every row.
+    wanted = on_arrays(fs.differences, frame)
+    assert_allclose(found.correlation_interval, wanted.correlation_interval, rtol=1e-9)
+
+
+def test_each_pair_keeps_its_clusters():
+    found = fs.pairwise_test(FRAME, groups="g", clusters="subject", adjust="none")
+    wanted = [on_arrays(fs.rank_test, FRAME[FRAME.g != left_out]).pvalue for left_out in "cba"]
+    assert_allclose(found.pvalue, wanted, rtol=1e-6)
 
 
 @pytest.mark.parametrize("form", ["names", "list", "in order"])
@@ -71,27 +80,27 @@ def test_codes_follow_the_rows_that_are_kept(form, wrap):
 def test_a_missing_cluster_is_a_missing_label(form, wrap):
     frame = FRAME.assign(subject=FRAME.subject.mask(FRAME.index == 5))
     with pytest.raises(ValueError, match=r"label in row \d+ .* clusters .*missing.*omit"):
-        read(frame, form, wrap, "raise")
-    assert read(frame, form, wrap, "propagate").groups.has_missing_labels
+        call(fs.rank_test, frame, form, wrap, "raise")
+    assert np.isnan(call(fs.rank_test, frame, form, wrap, "propagate").pvalue)
 
 
 @every_place
 def test_refusals(wrap):
     frame = wrap(FRAME)
     with pytest.raises(ValueError, match="clusters has 5 labels for the 200 rows"):
-        open_groups((frame,), "g", ["x"], "raise", 1, np.arange(5))
+        fs.rank_test(frame, groups="g", columns=["x"], clusters=np.arange(5))
     with pytest.raises(ValueError, match="clusters names 'who'"):
-        open_groups((frame,), "g", None, "raise", 1, "who")
+        fs.rank_test(frame, groups="g", clusters="who")
     with pytest.raises(ValueError, match="'subject', the cluster column"):
-        open_groups((frame,), "g", ["x", "subject"], "raise", 1, "subject")
+        fs.rank_test(frame, groups="g", columns=["x", "subject"], clusters="subject")
     with pytest.raises(ValueError, match="keys 'a', but the groups are 0, 1"):
-        open_groups((frame, frame), None, None, "raise", 1, {"a": SUBJECT})
+        fs.rank_test(frame, frame, clusters={"a": SUBJECT})
 
 
 def test_each_data_set_of_a_batch_drops_its_own_rows():
     x = np.stack([FRAME[["x", "y"]].to_numpy()] * 2)
     x[1, 7, 1] = np.nan
-    batch = open_groups((x,), FRAME.g, None, "omit", 1, SUBJECT).groups
-    for b, kept in enumerate([FRAME, FRAME.drop(7)]):
-        expected = kept.sort_values("g", kind="stable").subject - 10
-        assert_array_equal(np.concatenate(batch_item(batch, b, "omit").clusters), expected)
+    batch = fs.rank_test(x, groups=FRAME.g, clusters=SUBJECT, nan_policy="omit", n_resamples=99)
+    for found, kept in zip(batch.blocks, [FRAME, FRAME.drop(7)], strict=True):
+        wanted = on_arrays(fs.rank_test, kept, n_resamples=99).blocks
+        assert found.statistic == pytest.approx(wanted.statistic, rel=1e-6)

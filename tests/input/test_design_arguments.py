@@ -10,9 +10,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastscatter as fs
-from fastscatter._input.groups import group_values, select_groups
-from fastscatter._input.reading import read_groups
-from fastscatter._rows.local import LocalRows
 
 dd = pytest.importorskip("dask.dataframe")
 da = pytest.importorskip("dask.array")
@@ -22,7 +19,7 @@ SITE, SEX = RNG.integers(0, 3, 120), RNG.integers(0, 2, 120)
 FRAME = pd.DataFrame(
     {
         "year": RNG.integers(1990, 2020, 120).astype(float),
-        "x": 2 * SITE + SEX + RNG.random(120),  # the whole part tells the row's stratum
+        "x": 2 * SITE + SEX + RNG.random(120),
         "site": SITE.astype(float),
         "sex": np.array(["f", "m"])[SEX],
         "y": RNG.normal(size=120),
@@ -38,40 +35,46 @@ def lazy(frame):
     return dd.from_pandas(frame.reset_index(drop=True), npartitions=3)
 
 
-def read(*samples, groups=None, columns=None, nan_policy="raise", on_dask=False, **design):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        if on_dask:
-            from fastscatter._rows.dask import load_groups
+def compare(*samples, **options):
+    with warnings.catch_warnings(action="error"):
+        return fs.compare(*samples, n_resamples=199, **options)
 
-            return load_groups(samples, groups, columns, nan_policy, 1, **design)
-        return LocalRows(read_groups(samples, groups, columns, nan_policy, **design), 1)
+
+def on_arrays(frame, **design):
+    """The plainest form: an array for each group, with the year as its last column."""
+    parts = [part for _, part in frame.groupby("g")]
+    samples = [part[["x", "y", "year"]].to_numpy() for part in parts]
+    labels = {key: [part[name].to_numpy() for part in parts] for key, name in design.items()}
+    return compare(*samples, covariates=[2], **labels)
+
+
+def assert_same(found, wanted):
+    assert found.parts == pytest.approx(wanted.parts)
+    assert_allclose(found.direction, wanted.direction, rtol=1e-4)
+    assert_allclose(found.distance_ratio, wanted.distance_ratio, rtol=1e-5)
 
 
 @pytest.mark.parametrize("wrap", [pd.DataFrame, lazy, pl.from_pandas, pa.Table.from_pandas])
 @pytest.mark.parametrize("separate", [False, True])
-def test_named_strata_and_covariates(wrap, separate):
-    frame = FRAME.copy()
+def test_named_strata_clusters_and_covariates(wrap, separate):
+    # Each subject has three rows, and each group has seven subjects in each stratum.
+    who = np.random.default_rng(1).permutation(378) // 3
+    x, y, year = np.random.default_rng(2).normal(size=(3, 378))
+    frame = pd.DataFrame({"year": year, "x": x + year, "site": who % 3.0, "y": y, "who": who})
+    frame = frame.assign(sex=np.array(["f", "m"])[who % 2], g=np.array([*"abc"])[who // 42])
     frame.loc[3, "year"] = frame.loc[50, "site"] = frame.loc[70, "y"] = np.nan
     data = {g: wrap(part) for g, part in frame.groupby("g")} if separate else wrap(frame)
-    rows = read(
+    found = compare(
         data,
         groups=None if separate else "g",
         nan_policy="omit",
-        on_dask=wrap is lazy,
         strata=["site", "sex"],
-        clusters="sex",
+        clusters="who",
         covariates="year",
     )
-    groups = rows.groups
-    assert (groups.columns, groups.k, groups.n_covariates) == (("x", "y", "year"), 3, 1)
-    assert groups.n_dropped == 3
-    for i, (_, part) in enumerate(frame.dropna().groupby("g")):
-        assert_array_equal(rows.excerpt(i, 120), part[["x", "y", "year"]])
-        assert groups.strata[i].dtype == np.int32
-        assert_array_equal(groups.strata[i], part.x.astype(int))
-        assert_array_equal(groups.clusters[i], part.sex == "m")
-    assert select_groups(groups, [2, 0]).strata[0] is groups.strata[2]
+    assert (found.columns, found.n_dropped) == (("x", "y"), 3)
+    complete = frame.assign(cell=2 * frame.site + (frame.sex == "m")).dropna()
+    assert_same(found, on_arrays(complete, strata="cell", clusters="who"))
 
 
 ARRAYS = [part[VALUES].to_numpy() for part in PARTS.values()]
@@ -91,41 +94,40 @@ COVARIATE_FORMS = {
 
 
 @pytest.mark.parametrize("form", COVARIATE_FORMS)
-def test_covariates_become_the_last_columns(form):
+def test_every_form_of_covariates_gives_the_same(form):
     samples, labels, covariates = COVARIATE_FORMS[form]
-    groups = read(*samples, groups=labels, covariates=covariates).groups
-    assert (groups.k, len(groups.columns), groups.n_covariates) == (3, 3, 1)
-    for i, part in enumerate(PARTS.values()):
-        assert_array_equal(group_values(groups, i), part[["x", "y", "year"]])
+    found = compare(*samples, groups=labels, covariates=covariates)
+    assert len(found.columns) == 2
+    assert_same(found, on_arrays(FRAME))
 
 
 def test_covariates_of_a_dask_array_and_of_a_batch():
-    expected = PARTS["b"][["x", "y", "year"]]
+    wanted = on_arrays(FRAME)
     x = da.from_array(WIDER.to_numpy(), chunks=50)
-    rows = read(x, groups=FRAME.g, on_dask=True, covariates=[0])
-    assert_array_equal(rows.excerpt(1, 120), expected)
-    batch = read(np.stack([FRAME[VALUES]] * 2), groups=FRAME.g, covariates=FRAME.year).groups
-    assert_array_equal(group_values(batch, 1), [expected] * 2)
+    assert_same(compare(x, groups=FRAME.g, covariates=[0]), wanted)
+    batch = compare(np.stack([FRAME[VALUES]] * 2), groups=FRAME.g, covariates=FRAME.year)
+    assert_same(batch[0], wanted)
+    assert_same(batch[1], wanted)
 
 
 def test_refusals():
     for covariates in ("sex", FRAME.sex, FRAME[["year", "sex"]], FRAME.sex.tolist()):
         with pytest.raises(ValueError, match=r"holds text.*strata"):
-            read(FRAME, groups="g", covariates=covariates)
+            compare(FRAME, groups="g", covariates=covariates)
     with pytest.raises(ValueError, match=r"holds text.*strata"):
-        read(lazy(FRAME), groups="g", columns=VALUES, on_dask=True, covariates="sex")
+        compare(lazy(FRAME), groups="g", columns=VALUES, covariates="sex")
     with pytest.raises(TypeError, match="must name columns"):
-        read(lazy(FRAME), groups="g", on_dask=True, covariates=FRAME.year)
+        compare(lazy(FRAME), groups="g", covariates=FRAME.year)
     with pytest.raises(ValueError, match="covariates has 50 rows for the 120 rows"):
-        read(FRAME, groups="g", covariates=np.ones(50))
+        compare(FRAME, groups="g", covariates=np.ones(50))
     with pytest.raises(ValueError, match="covariates names 'age'"):
-        read(FRAME, groups="g", covariates=["year", "age"])
+        compare(FRAME, groups="g", covariates=["year", "age"])
     with pytest.raises(ValueError, match="'year', the covariate column"):
-        read(FRAME, groups="g", columns=["x", "year"], covariates="year")
+        compare(FRAME, groups="g", columns=["x", "year"], covariates="year")
     with pytest.raises(ValueError, match="'site', the stratum column"):
-        read(FRAME, groups="g", columns=["x", "site"], strata="site")
+        compare(FRAME, groups="g", columns=["x", "site"], strata="site")
     with pytest.raises(ValueError, match="strata has 5 labels for the 120 rows"):
-        read(FRAME, groups="g", strata=np.arange(5))
+        compare(FRAME, groups="g", strata=np.arange(5))
 
 
 @pytest.mark.parametrize("separate", [False, True])

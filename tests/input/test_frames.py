@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastscatter as fs
 from datasets import load_groups, path_of
-from fastscatter._input.reading import read_groups
+from probes import peak_bytes
 from public_tests import asymptotic, every_test, ignore_calibration
 
 pd = pytest.importorskip("pandas")
@@ -254,9 +254,9 @@ def test_repeated_column_names():
 
 
 def test_a_pandas_block_of_floats_is_not_copied():
-    frame = pd.DataFrame(X, columns=["u", "v", "w"])
-    values = read_groups((frame,), CODES, None, "raise").arrays[0].values
-    assert np.shares_memory(values, frame["v"].to_numpy())
+    x = np.random.default_rng(0).normal(size=(40_000, 20))
+    frame, labels = pd.DataFrame(x).rename(columns=str), np.arange(len(x)) % 2
+    assert peak_bytes(lambda: fs.split(frame, groups=labels, thin_to=1)) < x.nbytes / 2
 
 
 @every_test

@@ -1,56 +1,69 @@
-"""What the input layer promises the engine: no copies, a correct index, little memory."""
+"""Rows reach the right groups, in their order, with no copy and little memory."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from fastscatter._input import reading as inputs
-from fastscatter._input.groups import group_values, select_groups
-from fastscatter._input.labels import KERNEL_ROWS, factorize
-from fastscatter._input.missing import explain_nonfinite
+import fastscatter as fs
 from probes import peak_bytes
 
 X = np.arange(120.0).reshape(30, 4)
+MANY_ROWS = 50_000  # from here on, compiled code reads the labels
+
+
+def numbered(n):
+    """One column that tells each row's position, and does not look like a row id."""
+    return np.sqrt(np.arange(n) + 0.5)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).standard_normal(shape)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("view", [np.asarray, np.asfortranarray, lambda x: x[::2, 1::2]])
-def test_float_arrays_are_not_copied(dtype, view):
-    x = view(X.astype(dtype))
-    x[0, 0] = np.nan
+@pytest.mark.parametrize("policy", ["raise", "omit", "propagate"])
+def test_float_arrays_are_not_copied(dtype, view, policy):
+    x = view(noise(16_000, 32).astype(dtype))
+    if policy != "raise":
+        x[0, 0] = np.nan
     labels = np.arange(len(x)) % 2
-    for policy in "raise", "omit", "propagate":
-        for arguments in ((x, x), None, None), ((x,), labels, None), ((x,), labels, [0, 1]):
-            for array in inputs.read_groups(*arguments, policy).arrays:
-                assert np.shares_memory(array.values, x)
+    options = {"nan_policy": policy, "workers": 1}
+    assert peak_bytes(lambda: fs.box_m_test(x, x, **options)) < x.nbytes
+    assert peak_bytes(lambda: fs.box_m_test(x, groups=labels, **options)) < x.nbytes
+    columns = range(x.shape[1])
+    assert (
+        peak_bytes(lambda: fs.box_m_test(x, groups=labels, columns=columns, **options)) < x.nbytes
+    )
 
 
 def test_rows_in_label_order_need_no_index():
-    labels = np.repeat(["a", "b", "c"], 10)
-    assert inputs.read_groups((X,), labels, None, "omit").arrays[0].index is None
-    index = inputs.read_groups((X,), labels[::-1], None, "raise").arrays[0].index
-    assert_array_equal(index, np.r_[20:30, 10:20, 0:10])
+    n = 600_000
+    x, labels = noise(n), np.repeat(["a", "b", "c"], n // 3)
+    # The labels' codes take 8 bytes a row for a moment. An index beside them would make it 12.
+    assert peak_bytes(lambda: fs.split(x, groups=labels, thin_to=1)) < 10 * n
 
 
-@pytest.mark.parametrize("n", [KERNEL_ROWS - 1, KERNEL_ROWS])
+@pytest.mark.parametrize("n", [MANY_ROWS - 1, MANY_ROWS])
 @pytest.mark.parametrize("m", [2, 5_000])
 @pytest.mark.parametrize("dtype", ["i2", ">i8", "u8", "f8", "U5", "S5", "O", "M8[s]"])
-def test_index_is_the_stable_sort_of_the_labels(n, m, dtype):
+def test_rows_are_in_the_stable_order_of_their_labels(n, m, dtype):
     labels = np.random.default_rng(m).integers(m, size=2 * n).astype(dtype)[::2]
-    groups = inputs.read_groups((np.zeros(n),), labels, None, "raise")
+    found = fs.split(numbered(n), groups=labels)
     levels, sizes = np.unique(labels, return_counts=True)
-    assert groups.labels == tuple(levels.tolist())
-    assert_array_equal(groups.sizes, sizes, strict=True)
-    assert_array_equal(groups.arrays[0].index, labels.argsort(kind="stable"), strict=True)
+    assert found.labels == tuple(levels.tolist())
+    assert_array_equal(found.sizes, sizes, strict=True)
+    assert_array_equal(np.vstack(found.rows)[:, 0], numbered(n)[labels.argsort(kind="stable")])
 
 
-@pytest.mark.parametrize("repeats", [1, KERNEL_ROWS])
+@pytest.mark.parametrize("repeats", [1, MANY_ROWS])
 def test_equal_labels_with_different_bits_are_one_group(repeats):
     labels = np.tile([1.0, 0.0, np.nan, -0.0, -np.nan], repeats)
-    groups = inputs.read_groups((np.zeros(len(labels)),), labels, None, "omit")
-    assert groups.labels == (0.0, 1.0)
-    assert groups.n_dropped == 2 * repeats
-    assert_array_equal(groups.arrays[0].index, labels.argsort(kind="stable")[: 3 * repeats])
+    x = numbered(len(labels))
+    found = fs.split(x, groups=labels, nan_policy="omit")
+    assert found.labels == (0.0, 1.0)
+    assert_array_equal(found.rows[0][:, 0], x[labels == 0])
+    assert_array_equal(found.rows[1][:, 0], x[labels == 1])
 
 
 @pytest.mark.parametrize("dtype", ["i8", "?", "U12", "O", "category", "Int64", "string[python]"])
@@ -62,42 +75,52 @@ def test_labels_cost_under_24_bytes_a_row(dtype):
     else:
         labels = codes.astype(dtype)
     x = np.zeros((n, 2))
-    assert peak_bytes(lambda: inputs.read_groups((x,), labels, None, "raise")) < 24 * n
+    assert peak_bytes(lambda: fs.split(x, groups=labels, thin_to=1)) < 24 * n
 
 
 def test_omit_scans_a_memory_map_without_copying_it(tmp_path):
     n, holes = 100_000, [0, 70_001, 99_999]
     x = np.memmap(tmp_path / "x", np.float32, "w+", shape=(n, 40))
+    x[:, 1] = numbered(n)
     x[holes, [0, 17, 39]] = np.nan
-    labels = np.arange(n) % 2
-    assert peak_bytes(lambda: inputs.read_groups((x,), labels, None, "omit")) < 24 * n
-    groups = inputs.read_groups((x,), labels, None, "omit")
-    assert_array_equal(groups.sizes, [n // 2 - 1, n // 2 - 2])
-    assert_array_equal(np.setdiff1d(np.arange(n), groups.arrays[0].index), holes)
+    options = {"groups": np.arange(n) % 2, "nan_policy": "omit"}
+    assert peak_bytes(lambda: fs.split(x, thin_to=1, **options)) < 24 * n
+    found = fs.split(x, **options)
+    assert_array_equal(found.sizes, [n // 2 - 1, n // 2 - 2])
+    kept = np.concatenate([rows[:, 1] for rows in found.rows])
+    assert_array_equal(np.sort(kept), np.delete(x[:, 1], holes))
 
 
 def test_ten_thousand_separate_arrays():
-    groups = inputs.read_groups((X, X[:20].tolist()) * 5_000, None, None, "omit")
-    assert_array_equal(groups.sizes, [30, 20] * 5_000)
+    found = fs.split(*(X, X[:20].tolist()) * 5_000, nan_policy="omit")
+    assert_array_equal(found.sizes, [30, 20] * 5_000)
 
 
 @pytest.mark.parametrize("labels", [np.arange(30) // 10, np.arange(30) % 3])
-def test_selected_groups_keep_their_labels_and_row_numbers(labels):
-    x = X.copy()
+def test_pairs_keep_their_labels_and_row_numbers(labels):
+    x, seen = noise(30, 2), []
+
+    def recorded(a, b):
+        seen.append((a, b))
+        return fs.box_m_test(a, b)
+
+    found = fs.pairwise_test(x, groups=labels, test=recorded, workers=1)
+    assert list(found.pairs) == [(0, 1), (0, 2), (1, 2)]
+    assert_array_equal(seen, [(x[labels == i], x[labels == j]) for i, j in found.pairs])
     x[29, 1] = np.inf
-    groups = inputs.read_groups((x,), labels, None, "raise")
-    explain_nonfinite(select_groups(groups, [0, 1]), "raise")
-    pair = select_groups(select_groups(groups, [1, 0, 2]), [2, 0])
-    assert pair.labels == (2, 1)
-    assert inputs.read_groups((pair,), None, None, "raise") is pair
-    assert all(np.shares_memory(array.values, x) for array in pair.arrays)
-    assert_array_equal(group_values(pair, 1), x[labels == 1])
-    assert_array_equal(group_values(pair, 1, limit=5), x[labels == 1][::2])
-    assert not np.shares_memory(group_values(pair, 1), x)
     with pytest.raises(ValueError, match=r"row 29 .*column 1, in group 2"):
-        explain_nonfinite(pair, "propagate")
+        fs.pairwise_test(x, groups=labels, test=fs.box_m_test, nan_policy="propagate")
+
+
+@pytest.mark.parametrize("labels", [np.arange(6000) // 2000, np.arange(6000) % 3])
+def test_split_gives_copies_and_thins_them_evenly(labels):
+    x = noise(6000, 2)
+    assert not np.shares_memory(fs.split(x, groups=labels).rows[1], x)
+    assert_array_equal(fs.split(x, groups=labels, thin_to=3000).rows[1], x[labels == 1][::2])
 
 
 def test_a_tuple_label_with_a_missing_part_is_missing():
-    codes, labels = factorize([("a", 1), ("a", float("nan")), ("b", 2), (None, 2), ("a", 1)])
-    assert (codes.tolist(), labels) == ([0, -1, 1, -1, 0], (("a", 1), ("b", 2)))
+    labels = [("a", 1), ("a", float("nan")), ("b", 2), (None, 2), ("a", 1)]
+    found = fs.split(X[:5], groups=labels, nan_policy="omit")
+    assert found.labels == (("a", 1), ("b", 2))
+    assert [rows.tolist() for rows in found.rows] == [X[[0, 4]].tolist(), X[[2]].tolist()]

@@ -1,13 +1,16 @@
-"""Many labels are numbered by their bytes, against a Python dict."""
+"""Long columns of text are grouped by their bytes, and must give the groups of a Python dict."""
 
 import numpy as np
 import pyarrow as pa
 import pytest
+from numpy.testing import assert_array_equal
 
-from fastscatter._input.hashing import number_array, number_text
-from fastscatter._input.labels import KERNEL_ROWS
-from fastscatter._input.reading import read_groups
+import fastscatter as fs
 
+# The labels look alike on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore::fastscatter.DataWarning")
+
+N = 50_010  # enough for compiled code to read the labels
 TYPES = ["string", "large_string", "string_view"]
 VOCABULARIES = {
     "short": ["a", "b", "", "é", "a\0", "control", "controls"],
@@ -22,33 +25,37 @@ def draw(name, n):
     return [words[i] for i in np.random.default_rng(0).integers(len(words), size=n)]
 
 
+def assert_groups(form, labels):
+    positions = {}
+    for row, label in enumerate(labels):
+        positions.setdefault(label, []).append(row)
+    positions.pop(None, None)
+    names = sorted(positions)
+    found = fs.split(np.arange(len(labels)), groups=form, nan_policy="omit")
+    assert found.labels == tuple(names)
+    assert found.sizes.tolist() == [len(positions[name]) for name in names]
+    wanted = [row for name in names for row in positions[name]]
+    assert_array_equal(np.concatenate(found.rows)[:, 0], wanted)
+
+
 @pytest.mark.parametrize("kind", TYPES)
 @pytest.mark.parametrize("name", VOCABULARIES)
-@pytest.mark.parametrize("part", [slice(None), slice(3, -2), slice(5, 6), slice(0)])
-def test_text_is_numbered_in_order_of_appearance(kind, name, part):
-    labels = draw(name, 30_000)
-    codes, values = number_text(pa.array(labels, kind)[part])
-    assert values == [label for label in dict.fromkeys(labels[part]) if label is not None]
-    assert np.array([*values, None])[codes].tolist() == labels[part]
+def test_a_slice_of_arrow_text(kind, name):
+    labels = draw(name, N)
+    assert_groups(pa.array(labels, kind)[3:-2], labels[3:-2])
 
 
 @pytest.mark.parametrize("dtype", ["U40", "S37", "O"])
 @pytest.mark.parametrize("name", ["alike", "many"])
 @pytest.mark.parametrize("step", [1, -3])
-def test_arrays_are_numbered_in_order_of_appearance(dtype, name, step):
-    labels = np.array(draw(name, 30_000), dtype)[::step]
-    codes, values = number_array(labels)
-    assert np.array_equal(values[codes], labels)
-    assert list(dict.fromkeys(values.tolist())) == list(dict.fromkeys(labels.tolist()))
-    assert dtype == "O" or len(set(values.tolist())) == len(values)
+def test_numpy_text(dtype, name, step):
+    labels = np.array(draw(name, N * abs(step)), dtype)[::step]
+    assert_groups(labels, labels.tolist())
 
 
 @pytest.mark.parametrize("kind", TYPES)
-def test_chunks_share_their_groups(kind):
-    labels = draw("nulls", KERNEL_ROWS) + draw("short", 99)
-    chunks = pa.chunked_array([labels[:7], [], labels[7:KERNEL_ROWS], labels[KERNEL_ROWS:]], kind)
-    found, wanted = (
-        read_groups((np.zeros(len(labels)),), form, None, "omit") for form in (chunks, labels)
-    )
-    assert found.labels == wanted.labels
-    assert np.array_equal(found.arrays[0].index, wanted.arrays[0].index)
+def test_chunks_of_any_length_share_their_groups(kind):
+    labels = draw("nulls", N) + draw("short", 99)
+    text = pa.array(labels, kind)
+    chunks = [text[:7], text[7:7], text[7:8], text[8:N], pa.array(labels[N:], kind)]
+    assert_groups(pa.chunked_array(chunks), labels)

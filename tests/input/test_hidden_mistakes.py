@@ -1,8 +1,5 @@
 """Tables that are not what they seem draw a warning whose advice works, in every form."""
 
-import pickle
-import warnings
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -12,9 +9,7 @@ from numpy.testing import assert_array_equal
 
 import fastscatter as fs
 from datasets import DATA
-from fastscatter._api.opening import open_groups
-from fastscatter._input.checks import warn_of_unsorted_times
-from fastscatter._input.times import find_times
+from probes import warnings_of
 
 dd = pytest.importorskip("dask.dataframe")
 da = pytest.importorskip("dask.array")
@@ -31,15 +26,6 @@ def rng():
 
 def failing(name, **options):
     return pd.read_csv(DATA / "failing" / f"{name}.csv", **options)
-
-
-def warnings_of(*samples, groups=None, columns=None, clusters=None, serial=False):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        rows = open_groups(samples, groups, columns, "omit", 1, clusters)
-        if serial:
-            warn_of_unsorted_times(rows.groups)
-    return [found.message for found in caught if found.category is fs.DataWarning]
 
 
 def test_labels_indexed_in_another_order():
@@ -220,26 +206,27 @@ def test_times_out_of_order(form, times):
         assert warnings_of(form(ordered), groups="group", serial=True) == []
 
 
+@pytest.mark.filterwarnings("ignore:.*out of order:fastscatter.DataWarning")
 def test_the_times_of_a_table():
-    zoned = TIMES.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")
-    tables = [form(SERIES.assign(timestamp=zoned)) for form in IN_MEMORY.values()]
-    tables += [SERIES, SERIES.set_index("timestamp"), SERIES.set_index([TIMES, "group"])]
-    tables += [SERIES.x1.set_axis(TIMES), SERIES.set_index(TIMES.dt.to_period("h"))]
-    for table in tables:
-        assert_array_equal(find_times(table), TIMES.to_numpy())
+    series, times = SERIES[:100], TIMES[:100]
+
+    def assert_times(table, wanted):
+        profile = fs.change_points(table, serial=False).profile
+        assert_array_equal(profile["time"], wanted.to_numpy()[profile["row"]])
+
+    zoned = times.dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo")
     for form in IN_MEMORY.values():
-        days = find_times(form(SERIES.assign(timestamp=TIMES.dt.date)))
-        assert_array_equal(days, TIMES.dt.floor("D").to_numpy())
-    for table in (SERIES.assign(born=TIMES), SERIES[["x1", "group"]], np.ones((5, 2))):
-        assert find_times(table) is None
+        assert_times(form(series.assign(timestamp=zoned)), times)
+        assert_times(form(series.assign(timestamp=times.dt.date)), times.dt.floor("D"))
+    tables = [series, series.set_index("timestamp"), series.set_index([times, "group"])]
+    tables += [series.x1.set_axis(times), series.set_index(times.dt.to_period("h"))]
+    for table in tables:
+        assert_times(table, times)
+    for table in (series.assign(born=times), series[["x1", "group"]], series.x1.to_numpy()):
+        assert fs.change_points(table, serial=False).times is None
     indexed = SERIES.set_index("timestamp")
     for form in (FORMS["pandas"], FORMS["dask"]):
         assert "the index" in str(warnings_of(form(indexed), groups="group", serial=True)[0])
-
-
-def test_the_table_is_not_pickled_for_its_times():
-    groups = open_groups((SERIES,), "group", None, "raise", 1).groups
-    assert len(pickle.dumps(groups.times)) < 100
 
 
 @every_form

@@ -307,8 +307,8 @@ def test_pairwise_test_reads_input_alike():
 
 def test_arrays_import_no_frame_library():
     code = (
-        "import sys, fastscatter._input.reading as inputs;"
-        "inputs.read_groups(([1, 2, None, 4],), list('abab'), None, 'omit');"
+        "import sys, fastscatter as fs;"
+        "fs.split([1, 2, None, 4], groups=list('abab'), nan_policy='omit');"
         "print({'pandas', 'polars', 'pyarrow', 'narwhals'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
