@@ -1,15 +1,34 @@
 """Surroundings and measurements that several test files need."""
 
 import contextlib
+import tracemalloc
+import warnings
 
 import pytest
 
-from bench.memory import traced
+import fastscatter as fs
+
+
+def traced(call, *arguments, **options):
+    """The call's result and its peak bytes. Compiling counts too, so warm the call up first."""
+    tracemalloc.start()
+    try:
+        return call(*arguments, **options), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def peak_bytes(call):
     call()  # compiling is not counted
     return traced(call)[1]
+
+
+def warnings_of(*samples, **options):
+    """What a quick test says of the data."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fs.pseudo_gaussian_test(*samples, nan_policy="omit", **options)
+    return [found.message for found in caught if found.category is fs.DataWarning]
 
 
 @contextlib.contextmanager
