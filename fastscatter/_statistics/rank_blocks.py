@@ -1,7 +1,7 @@
 """The rank test's features of blocks with many rows in all, in float32.
 
 Blocks need no accuracy beyond being treated alike. So each row is whitened once and kept, and its
-rank is taken among a sample of the distances, to which every block gives as many.
+distance is rounded to about four digits, which lets a count take the place of a sort.
 """
 
 import numpy as np
@@ -13,12 +13,11 @@ from .._util.typing import Array
 from . import residuals
 from .scores.functions import Score
 from .scores.tables import Scorer
-from .tabulated import looked_up
 from .triangles import entry_lengths, products, times_lower, triangle
 
-_LEAST_ROWS, _LEAST_WORK, _MOST_CELLS = 50_000, 3e8, 1 << 27
+_LEAST_ROWS, _LEAST_WORK, _MOST_CELLS = 250_000, 3e8, 1 << 27
 _MOST_GROWTH = 1e3  # of rounding errors under whitening, and from one group's spread to another's
-_SAMPLE_ROWS, _TABLE_CELLS = 1 << 16, 1 << 14
+_ROUNDED_BITS = 12  # of the 23 in the fraction of a float32
 
 
 def is_suited(blocks: Rows, whitener: Array, root: Array, group_spreads: Array) -> bool:
@@ -44,14 +43,17 @@ def block_features(blocks: Rows, whitener: Array, root: Array, scale: float, sco
     k = blocks.k
     whitened, squares = _whitened_residuals(blocks, whitener, root, scale)
     count, size = squares.shape
-    table, least, span = _score_table(squares, score, k)
+    # Positive floats are in the order of their bits.
+    cells = squares.view(np.int32) >> _ROUNDED_BITS
+    cells -= cells.min()
+    table = _score_table(cells, Scorer(score, k, blocks.n))
     scale_weight, shape_weight = np.sqrt(np.array(score.weights(k)) / size)
     lengths = entry_lengths(k) * np.float32(shape_weight)
     diagonal = triangle(k)[1]
     features = np.empty((count, 1 + len(lengths)), np.float32)
 
     def fill(_: Array, part: slice) -> None:
-        scores = looked_up(table, span, np.log(squares[part]) - least)
+        scores = table.take(cells[part])
         features[part, 0] = scale_weight * (scores.sum(axis=1, dtype=np.float64) - k * size)
         shapes = products(whitened[part], scores / squares[part])
         shapes[:, diagonal] -= shapes[:, diagonal].mean(axis=1, keepdims=True)
@@ -81,14 +83,12 @@ def _whitened_residuals(
     return whitened, squares
 
 
-def _score_table(squares: Array, score: Score, k: int) -> tuple[Array, float, float]:
-    """The scores of mid-ranks in equal cells of log d², and where those start and their span."""
-    step = max(squares.size // _SAMPLE_ROWS, 1)
-    logs = np.log(squares[:, ::step]).ravel()
-    least = float(logs.min())
-    span = max(float(logs.max()) - least, 1e-3)
-    cells = ((logs - least) * (_TABLE_CELLS / span)).astype(np.intp)
-    counts = np.bincount(np.minimum(cells, _TABLE_CELLS - 1), minlength=_TABLE_CELLS)
-    table = np.minimum(counts.cumsum() - (counts - 1) / 2, len(logs))
-    Scorer(score, k, len(logs)).apply(table)
-    return table.astype(np.float32), least, span
+def _score_table(cells: Array, scorer: Scorer) -> Array:
+    """For each whole number up to the largest of `cells`, the score of its mid-rank among them."""
+    counts = np.bincount(cells.ravel())
+    used = np.flatnonzero(counts)
+    ranks = counts[used].cumsum() - (counts[used] - 1) / 2
+    scorer.apply(ranks)
+    table = np.zeros(len(counts), np.float32)
+    table[used] = ranks
+    return table

@@ -12,7 +12,6 @@ from scipy import special
 
 from ..._util.typing import Array
 from ..residuals import squared_lengths
-from ..tabulated import looked_up
 from ..triangles import times_lower, triangle
 
 MOST_COLUMNS = 1024  # of a matrix for each block
@@ -49,7 +48,8 @@ class Scoring:
         return y, squared_lengths(y)
 
     def tail_scores(self, excess: Array) -> Array:
-        return looked_up(self.tail_table, self.tail_span, excess)
+        cells = excess * (_TABLE_CELLS / self.tail_span)
+        return self.tail_table.take(cells.astype(np.int32), mode="clip")
 
 
 def over_median(squares: Array) -> tuple[Array, Array]:

@@ -1,7 +1,5 @@
 """Matrix products of blocks with few columns, where a call of BLAS costs more than its work."""
 
-import numpy as np
-
 from ..runtime.jit import Array, kernel
 from ..runtime.memory import flattened
 from ..runtime.simd import fill, fma, lanes, load_part, store_part, total
@@ -60,13 +58,3 @@ def weighted_products(blocks: Array, weights: Array, triangles: Array) -> None:
                     triangle[upper * (upper + 1) // 2 + j + c] = above[c]
                 for c in range(min(4, lower + 1 - j)):
                     triangle[lower * (lower + 1) // 2 + j + c] = below[c]
-
-
-@kernel
-def look_up(table: Array, values: Array, rate: float, found: Array) -> None:
-    """Fill `found` from a table with `rate` cells for each unit from 0, and no end either way."""
-    last = len(table) - 1.0
-    for i in range(len(values)):
-        cell = values[i] * rate
-        cell = cell if cell > 0.0 else 0.0
-        found[i] = table[np.uint32(cell if cell < last else last)]
