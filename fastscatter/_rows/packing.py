@@ -28,11 +28,16 @@ def is_worth_packing(groups: Groups, segments: Array, n: int) -> bool:
         and segments[:, INDEX].all()
         and (segments[:, ITEM_SIZE] == segments[0, ITEM_SIZE]).all()
         and (row < _LONG_ROW or segments[0, COLUMN_STRIDE] > 1)
-        and not any(_is_mapped(array.values) for array in groups.arrays)
+        and not is_mapped(groups)
     )
 
 
-def _is_mapped(values: Any) -> bool:
+def is_mapped(groups: Groups) -> bool:
+    """Whether any rows are in a memory map, which is never copied."""
+    return any(_lies_in_map(array.values) for array in groups.arrays)
+
+
+def _lies_in_map(values: Any) -> bool:
     while isinstance(values, np.ndarray | memoryview):
         values = values.base if isinstance(values, np.ndarray) else values.obj
     return isinstance(values, mmap.mmap)

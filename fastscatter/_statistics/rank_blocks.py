@@ -9,6 +9,7 @@ import numpy as np
 from fastscatter_kernels.blocks.centring import centre_smoothly
 
 from .._rows.base import Rows
+from .._rows.packing import is_mapped
 from .._util.typing import Array
 from . import residuals
 from .scores.functions import Score
@@ -21,13 +22,13 @@ _ROUNDED_BITS = 12  # of the 23 in the fraction of a float32
 
 
 def is_suited(blocks: Rows, whitener: Array, root: Array, group_spreads: Array) -> bool:
-    """Whether the rows are in this process, worth the copy, and within the range of float32."""
+    """Whether the rows are in memory, worth the copy, and within the range of float32."""
     n, k = blocks.n, blocks.k
-    if blocks.segments is None or blocks.is_stack or n * k > _MOST_CELLS:
+    if blocks.segments is None or blocks.is_stack or is_mapped(blocks.groups):
         return False
-    if n < _LEAST_ROWS and n * k * k < _LEAST_WORK:
+    if n * k > _MOST_CELLS or (n < _LEAST_ROWS and n * k * k < _LEAST_WORK):
         return False
-    if group_spreads.max() > _MOST_GROWTH * group_spreads.min():
+    if not group_spreads.max() < _MOST_GROWTH * group_spreads.min():
         return False
     return bool(np.abs(whitener * _spreads(root)).max() < _MOST_GROWTH)
 

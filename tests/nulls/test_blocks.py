@@ -113,6 +113,47 @@ def test_float32_features_at_high_k_agree_with_the_twin():
     assert result.blocks.statistic == pytest.approx(twin.statistic, rel=1e-6)
 
 
+def large_groups(law, sizes=(200_000, 70_000, 900), k=3):
+    rng = np.random.default_rng(0)
+    return [law(rng, (n, k)) @ np.triu(np.ones((k, k))) + i for i, n in enumerate(sizes)]
+
+
+def with_wild_rows(rng, shape):
+    return rng.normal(size=shape) * np.where(rng.random((shape[0], 1)) < 1e-3, 1e30, 1)
+
+
+@pytest.mark.parametrize("score", ["vdw", "wilcoxon"])
+@pytest.mark.parametrize(("sizes", "k"), [((150_000, 110_000), 3), ((9000, 8000), 140)])
+def test_large_data_agree_with_the_twin_to_three_digits(sizes, k, score):
+    groups = groups_of(sizes, k)
+    groups[0] *= 1.02
+    options = {"block_size": 500, "serial": True, "score": score}
+    twin = fs.reference.block_test(*groups, n_resamples=1, **options)
+    found = figures(by_blocks(*groups, **options))[:2]
+    assert_allclose(found, [twin.statistic, twin.scale_statistic], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        lambda rng, shape: rng.standard_cauchy(shape),
+        lambda rng, shape: rng.lognormal(size=shape) * 1e150,
+        lambda rng, shape: rng.integers(1, 6, shape).astype(float),
+        with_wild_rows,
+    ],
+    ids=["Cauchy", "huge", "ratings", "wild rows"],
+)
+def test_large_data_give_the_pvalue_of_their_memory_map(law, tmp_path):
+    groups = large_groups(law)
+    for i, x in enumerate(groups):
+        np.save(tmp_path / f"{i}.npy", x)
+    maps = [np.load(tmp_path / f"{i}.npy", mmap_mode="r") for i in range(len(groups))]
+    found = by_blocks(*groups, workers=1)
+    assert found.pvalue == pytest.approx(by_blocks(*maps).pvalue, abs=0.01)
+    assert figures(by_blocks(*groups, workers=3)) == figures(found)
+    assert by_blocks(groups[0] * 1.05, *groups[1:]).pvalue < 1e-4
+
+
 def test_released_programs_find_draws_and_intervals_after_a_default_call():
     groups = groups_of((1500, 2000), 3)
     for result in (fs.rank_test(*groups), pickle.loads(pickle.dumps(fs.rank_test(*groups)))):
