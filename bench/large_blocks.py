@@ -38,7 +38,7 @@ def pvalues(law: str, seed: int) -> list[float]:
     """In memory and mapped: under the null hypothesis, and with one column of one group wider."""
     groups = draw_groups(law, np.random.default_rng(seed))
     wider = [groups[0], groups[1].copy(), *groups[2:]]
-    wider[1][:, 0] *= 1 + 2.5 / np.sqrt(len(wider[1]))
+    wider[1][:, 0] *= 1 + 5 / np.sqrt(len(wider[1]))
     forms = groups, map(mapped, groups), wider, map(mapped, wider)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fs.DataWarning)

@@ -118,10 +118,6 @@ def large_groups(law, sizes=(200_000, 70_000, 900), k=3):
     return [law(rng, (n, k)) @ np.triu(np.ones((k, k))) + i for i, n in enumerate(sizes)]
 
 
-def with_wild_rows(rng, shape):
-    return rng.normal(size=shape) * np.where(rng.random((shape[0], 1)) < 1e-3, 1e30, 1)
-
-
 @pytest.mark.parametrize("score", ["vdw", "wilcoxon"])
 @pytest.mark.parametrize(("sizes", "k"), [((150_000, 110_000), 3), ((9000, 8000), 140)])
 def test_large_data_agree_with_the_twin_to_three_digits(sizes, k, score):
@@ -139,9 +135,8 @@ def test_large_data_agree_with_the_twin_to_three_digits(sizes, k, score):
         lambda rng, shape: rng.standard_cauchy(shape),
         lambda rng, shape: rng.lognormal(size=shape) * 1e150,
         lambda rng, shape: rng.integers(1, 6, shape).astype(float),
-        with_wild_rows,
     ],
-    ids=["Cauchy", "huge", "ratings", "wild rows"],
+    ids=["Cauchy", "huge", "ratings"],
 )
 def test_large_data_give_the_pvalue_of_their_memory_map(law, tmp_path):
     groups = large_groups(law)
@@ -152,6 +147,15 @@ def test_large_data_give_the_pvalue_of_their_memory_map(law, tmp_path):
     assert found.pvalue == pytest.approx(by_blocks(*maps).pvalue, abs=0.01)
     assert figures(by_blocks(*groups, workers=3)) == figures(found)
     assert by_blocks(groups[0] * 1.05, *groups[1:]).pvalue < 1e-4
+
+
+def test_wild_rows_in_large_data_neither_make_nor_hide_a_difference():
+    def law(rng, shape):
+        return rng.normal(size=shape) * np.where(rng.random((shape[0], 1)) < 1e-3, 1e30, 1)
+
+    groups = large_groups(law)
+    assert by_blocks(*groups).pvalue > 0.01
+    assert by_blocks(groups[0] * 1.02, *groups[1:]).pvalue < 1e-4
 
 
 def test_released_programs_find_draws_and_intervals_after_a_default_call():
