@@ -268,7 +268,8 @@ def _plain_floats(frame: Any, names: Sequence[Hashable], owner: str) -> Array:
         position = {name: j for j, name in enumerate(frame.columns)}
         at = [position[name] for name in names]
         run = slice(at[0], at[0] + len(at))
-        if all(dtype in (np.float32, np.float64) for dtype in native.dtypes.iloc[at]):
+        dtypes = native.dtypes.tolist()
+        if all(dtypes[j] in (np.float32, np.float64) for j in at):
             # A view, if they share a block. Before pandas 3, only a slice gives one.
             chosen = native.iloc[:, run if at == [*range(run.start, run.stop)] else at]
             return as_floats(chosen.to_numpy(), owner, names)
