@@ -24,10 +24,19 @@ def peak_bytes(call):
 
 
 def warnings_of(*samples, **options):
-    """What a quick test says of the data."""
+    """What is said of the data as they are read.
+
+    `split` only reads. Dask's reader and the options of a design need a test, and the wide test
+    has no objection of its own to few rows or dependent columns.
+    """
+    first = next(iter(samples[0].values())) if isinstance(samples[0], dict) else samples[0]
+    needs_a_test = hasattr(first, "dask") or options.keys() & {"clusters", "serial"}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fs.pseudo_gaussian_test(*samples, nan_policy="omit", **options)
+        if needs_a_test:
+            fs.wide_test(*samples, nan_policy="omit", method="block-permutation", **options)
+        else:
+            fs.split(*samples, nan_policy="omit", **options)
     return [found.message for found in caught if found.category is fs.DataWarning]
 
 

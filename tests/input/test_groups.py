@@ -20,21 +20,30 @@ def noise(*shape):
     return np.random.default_rng(0).standard_normal(shape)
 
 
+def strided(x):
+    return x.repeat(2, axis=0).repeat(2, axis=1)[::2, 1::2]
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("view", [np.asarray, np.asfortranarray, lambda x: x[::2, 1::2]])
+@pytest.mark.parametrize("view", [np.asarray, np.asfortranarray, strided])
 @pytest.mark.parametrize("policy", ["raise", "omit", "propagate"])
 def test_float_arrays_are_not_copied(dtype, view, policy):
-    x = view(noise(16_000, 32).astype(dtype))
+    x = view(noise(16_000, 32).astype(dtype))  # 2 MB or more: the checks' sample takes 1 MB
     if policy != "raise":
         x[0, 0] = np.nan
     labels = np.arange(len(x)) % 2
     options = {"nan_policy": policy, "workers": 1}
     assert peak_bytes(lambda: fs.box_m_test(x, x, **options)) < x.nbytes
     assert peak_bytes(lambda: fs.box_m_test(x, groups=labels, **options)) < x.nbytes
-    columns = range(x.shape[1])
-    assert (
-        peak_bytes(lambda: fs.box_m_test(x, groups=labels, columns=columns, **options)) < x.nbytes
-    )
+    options["columns"] = range(31)
+    assert peak_bytes(lambda: fs.box_m_test(x, groups=labels, **options)) < x[:, :31].nbytes
+
+
+@pytest.mark.parametrize("labels", [np.arange(30_000) // 10_000, np.arange(30_000) % 3])
+def test_pairs_are_not_copied(labels):
+    x = noise(30_000, 32)
+    peak = peak_bytes(lambda: fs.pairwise_test(x, groups=labels, test=fs.box_m_test, workers=1))
+    assert peak < x.nbytes / 3
 
 
 def test_rows_in_label_order_need_no_index():
@@ -64,6 +73,8 @@ def test_equal_labels_with_different_bits_are_one_group(repeats):
     assert found.labels == (0.0, 1.0)
     assert_array_equal(found.rows[0][:, 0], x[labels == 0])
     assert_array_equal(found.rows[1][:, 0], x[labels == 1])
+    twice = fs.box_m_test(noise(2 * len(x)), groups=np.tile(labels, 2), nan_policy="omit")
+    assert twice.n_dropped == 4 * repeats
 
 
 @pytest.mark.parametrize("dtype", ["i8", "?", "U12", "O", "category", "Int64", "string[python]"])
@@ -104,7 +115,7 @@ def test_pairs_keep_their_labels_and_row_numbers(labels):
         seen.append((a, b))
         return fs.box_m_test(a, b)
 
-    found = fs.pairwise_test(x, groups=labels, test=recorded, workers=1)
+    found = fs.pairwise_test(x, groups=labels, test=recorded)
     assert list(found.pairs) == [(0, 1), (0, 2), (1, 2)]
     assert_array_equal(seen, [(x[labels == i], x[labels == j]) for i, j in found.pairs])
     x[29, 1] = np.inf

@@ -36,9 +36,10 @@ def test_labels_indexed_in_another_order():
     assert fs.wide_test(x, groups=aligned, n_resamples=199).pvalue < 0.01 < by_position.pvalue
     for labels in (aligned, meta.condition.to_numpy(), meta.condition.reset_index(drop=True)):
         assert warnings_of(x, groups=labels) == []
-    (found,) = warnings_of(x, groups=aligned, clusters=meta)
+    samples = x.index.to_series()  # a cluster each
+    (found,) = warnings_of(x, groups=aligned, clusters=samples.loc[meta.index].to_frame())
     assert str(found).startswith("clusters and the table")
-    (found,) = warnings_of(x, x, clusters=[aligned, meta.condition])
+    (found,) = warnings_of(x, x, clusters=[samples, samples.loc[meta.index]])
     assert str(found).startswith("clusters and group 1")
     # Rows that changed places within their groups have the right labels either way.
     x, aligned = x.loc[aligned.sort_values().index], aligned.sort_values()
