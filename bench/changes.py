@@ -10,71 +10,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 import fastscatter as fs
+from tests.generators import SERIES, series
 
-from .dependent import garch
-from .designs import LAWS, print_header, print_row, run_studies
+from .designs import print_header, print_row, run_studies
 from .markdown import duration
 
 Finder = Callable[[np.ndarray], Sequence[int]]
 NEAR = 0.025  # of the series: how far a change may be from a true one, to count as found
-
-
-def _autoregressive(phi: float, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-    shocks = rng.standard_normal((shape[0] + 300, shape[1]))
-    return lfilter([np.sqrt(1 - phi**2)], [1, -phi], shocks, axis=0)[300:]
-
-
-def _garch(a: float, b: float, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-    n, k = shape
-    return np.hstack(garch(a, b, n, -(-k // 2)).draw(rng))[:, :k]
-
-
-def _one_volatility(rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-    """Columns of returns that mostly follow one market."""
-    return _garch(0.1, 0.85, rng, (shape[0], 1)) + 0.7 * _garch(0.1, 0.85, rng, shape)
-
-
-SERIES = {
-    "Gaussian": LAWS["Gaussian"],
-    "t3": LAWS["t3"],
-    "lognormal": LAWS["lognormal"],
-    "tied": lambda rng, shape: rng.poisson(1.0, shape).astype(float),
-    "AR(0.8)": partial(_autoregressive, 0.8),
-    "AR(0.98)": partial(_autoregressive, 0.98),
-    "t3 with a trend": lambda rng, shape: LAWS["t3"](rng, shape) + np.c_[: shape[0]] / 100,
-    "GARCH(0.1, 0.85)": partial(_garch, 0.1, 0.85),
-    "GARCH(0.05, 0.9)": partial(_garch, 0.05, 0.9),
-    "GARCH(0.08, 0.9)": partial(_garch, 0.08, 0.9),
-    "GARCH with a market": _one_volatility,
-}
-
-
-def series(
-    law: str, n: int, k: int, seed: int, changes: int = 0, jumps: int = 0, strength: float = 1.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Rows, and the positions of their changes.
-
-    Every other stretch departs from the identity, in turn by one correlation of 0.6, by one
-    column 1.6 times as wide, and by all columns 1.3 times as wide, or by `strength` times as much.
-    """
-    rng = np.random.default_rng([seed, n, k, changes, *law.encode()])
-    x = SERIES[law](rng, (n, k))
-    even = (np.arange(1, changes + 1) + rng.uniform(-0.2, 0.2, changes)) / (changes + 1)
-    positions = (even * n).astype(np.int64)
-    rho = min(0.6 * strength, 0.95)
-    for i, rows in enumerate(np.split(x, positions)[1::2], seed):
-        if i % 3 == 0:
-            rows[:, 1] = rho * rows[:, 0] + np.sqrt(1 - rho**2) * rows[:, 1]
-        elif i % 3 == 1:
-            rows[:, -1] *= 1.6**strength
-        else:
-            rows *= 1.3**strength
-    for row in rng.integers(1, n, jumps):  # from half a standard deviation to fifty
-        x[row:] += rng.standard_normal(k) * 0.5 * 100 ** rng.random()
-    return x, positions
 
 
 class Score(NamedTuple):

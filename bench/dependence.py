@@ -9,11 +9,7 @@ import numpy as np
 
 import fastscatter as fs
 from bench.markdown import header, row
-
-
-def shares(rng: np.random.Generator, decimals: tuple = (1, 2), parts: int = 5) -> list:
-    """Percentages of one distribution, rounded differently in each group."""
-    return [np.round(100 * rng.dirichlet(np.full(parts, 3.0), 40), own) for own in decimals]
+from tests.generators import shares
 
 
 def landmarks(rng: np.random.Generator, points: int = 5, noise: float = 0.03) -> list:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import fastscatter as fs
+from tests.generators import garch_columns
 
 from .designs import LAWS, Design, print_header, print_row, rates, run_studies
 
@@ -25,14 +26,7 @@ def garch(alpha: float, beta: float, n: int = 5000, k: int = 3) -> Design:
     """Each column has its own volatility."""
 
     def draw(rng: np.random.Generator) -> list[np.ndarray]:
-        z = rng.standard_normal((n + _BURN_IN, 2 * k))
-        # h' = ω + a h with a = α z² + β, solved 100 steps at a time.
-        growth, variances, h = alpha * z**2 + beta, [], np.ones(2 * k)
-        for run in np.split(growth, len(z) // 100):
-            product = run.cumprod(axis=0)
-            after = product * (h + ((1 - alpha - beta) / product).cumsum(axis=0))
-            variances, h = [*variances, h[None], after[:-1]], after[-1]
-        return np.hsplit((z * np.sqrt(np.vstack(variances)))[_BURN_IN:], 2)
+        return np.hsplit(garch_columns(alpha, beta, rng, (n, 2 * k)), 2)
 
     return Design(f"GARCH(1, 1), α = {alpha}, β = {beta}, k = {k}", draw)
 

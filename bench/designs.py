@@ -12,18 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import fastscatter as fs
+from tests.generators import LAWS
 
 from . import markdown
 
 Draw = Callable[[np.random.Generator], list[np.ndarray]]
 Test = Callable[..., fs.TestResult]
-LAWS = {
-    "Gaussian": lambda rng, shape: rng.standard_normal(shape),
-    "t3": lambda rng, shape: fs.sample(fs.Student(3), *shape, rng=rng),
-    "exponential": lambda rng, shape: rng.standard_exponential(shape),
-    "lognormal": lambda rng, shape: rng.lognormal(size=shape),
-    "Cauchy": lambda rng, shape: fs.sample(fs.Student(1), *shape, rng=rng),
-}
 
 
 class Design(NamedTuple):

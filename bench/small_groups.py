@@ -7,7 +7,7 @@ import numpy as np
 
 import fastscatter as fs
 from bench.markdown import header, row
-from bench.wide import draw
+from tests.generators import like_groups
 
 DESIGNS = (((6, 6), 4), ((5, 5, 5), 4), ((5, 30), 4))
 
@@ -16,7 +16,7 @@ def rates(kind: str, sizes: tuple, k: int, samples: int, spread: float = 1.0) ->
     """The shares refused, pooled, rejected at 5%, and rejected by the wide test."""
     rng, found = np.random.default_rng(0), np.zeros((samples, 4))
     for seed in range(samples):
-        first, *others = draw(kind, sizes, k, False, rng)
+        first, *others = like_groups(kind, sizes, k, False, rng)
         options = {"n_resamples": 39, "rng": seed, "workers": 1}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 import fastscatter as fs
+from tests.generators import like_groups
 
 from . import peers
 
@@ -25,31 +26,12 @@ HARD = (
     ((8,) * 50, 30, "lognormal"),
     ((100, 400), 10, "lognormal"),
 )
-CORRELATION = 0.75  # of any two Gaussian columns, where they are correlated
 ALTERNATIVES = {
     "moving average, 0.3": lambda x: (x + 0.3 * np.roll(x, 1, axis=1)) / np.sqrt(1.09),
     "a weak common factor": lambda x: x + 2.5 * x.mean(axis=1, keepdims=True),
     "a tenth of the columns twice as wide": lambda x: x * (1 + (np.arange(x.shape[1]) % 10 == 0)),
     "all columns 2% wider": lambda x: 1.02 * x,
 }
-
-
-def draw(kind: str, sizes: tuple, k: int, correlated: bool, rng: np.random.Generator) -> list:
-    """Groups of one distribution, with their own locations."""
-    n = sum(sizes)
-    z = rng.standard_normal((n, k))
-    if correlated:
-        z = np.sqrt(1 - CORRELATION) * z + np.sqrt(CORRELATION) * rng.standard_normal((n, 1))
-    x = {
-        "Gaussian": lambda: z,
-        "t3": lambda: z / np.sqrt(rng.chisquare(3, (n, 1)) / 3),
-        "Cauchy": lambda: z / rng.standard_normal((n, 1)),
-        "lognormal": lambda: np.exp(z),
-        "sparse": lambda: 1.0 * (z > 1.9),
-        "counts": lambda: 1.0 * rng.poisson(np.exp(z)),
-        "ratings": lambda: np.clip(np.round(1.2 * z), -2, 2),
-    }[kind]()
-    return [own + i for i, own in enumerate(np.split(x, np.cumsum(sizes)[:-1]))]
 
 
 def li_chen(x: np.ndarray, y: np.ndarray) -> float:
@@ -86,7 +68,7 @@ def level(cases: list, samples: int) -> None:
     for sizes, k, kind in cases:
         for correlated in (False, True):
             case = kind, sizes, k, correlated
-            found, methods = rates(lambda rng, case=case: draw(*case, rng), samples)
+            found, methods = rates(lambda rng, case=case: like_groups(*case, rng), samples)
             columns = "correlated" if correlated else "independent"
             _row(_name(sizes, k), kind, columns, *found, ", ".join(sorted(methods)))
 

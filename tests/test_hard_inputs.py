@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
-from bench import fuzz
 from datasets import load, load_groups
 from probes import traced
 from public_tests import asymptotic, every_test, ignore_calibration
@@ -268,17 +267,3 @@ def test_a_group_on_a_line_is_located_at_the_middle_of_its_medians(n):
     assert result.fit.locations[0] == pytest.approx(np.median(a, axis=0), abs=1e-9)
     moved = rank_test(a[::-1] @ MIXING, b @ MIXING, location="pooled")
     assert moved.statistic == pytest.approx(result.statistic, rel=1e-6)
-
-
-@pytest.mark.parametrize(
-    "recipe",
-    [
-        ((30, 15, 18), 2, "uniform", "ratings", "float32", -500, "rank", 4469),
-        ((5, 4, 4, 6, 8), 2, "gaussian", "ratings", ">f8", 0, "rank, permuted", 18708),
-    ],
-)
-def test_a_location_that_only_just_holds_on_a_row(recipe):
-    """Small lattices from the long run of generated data, whose rows there must still tie."""
-    groups, rng = fuzz.make(fuzz.Recipe(*recipe)), np.random.default_rng(0)
-    found = [rank_test(*map(rng.permutation, groups)).statistic for _ in range(20)]
-    assert found == pytest.approx([found[0]] * 20, rel=1e-8)

@@ -9,11 +9,7 @@ import pandas as pd
 import pytest
 
 import fastscatter as fs
-from bench import changes as study
-from fastscatter._engine.changes import scan
-from fastscatter._engine.changes.dependence import wanted_gap
-from fastscatter._engine.changes.jumps import without_jumps
-from fastscatter._statistics.comparison import parts
+from generators import series
 
 quietly = pytest.mark.filterwarnings("ignore::fastscatter.CalibrationWarning")
 
@@ -34,37 +30,10 @@ def assert_near(found, truth, rows=40):
 
 
 @quietly
-@pytest.mark.parametrize("law", ["lognormal", "tied", "AR(0.8)", "GARCH(0.1, 0.85)"])
-def test_few_false_changes_despite_jumps_in_location(law):
-    # At a level of 0.05, more than 5 of 30 has a chance of 0.003.
-    assert study.false_rate(law, 1500, 3, jumps=3, samples=30) <= 5 / 30
-
-
-@quietly
 def test_volatility_counts_as_change_only_without_serial():
-    each = [study.series("GARCH(0.08, 0.9)", 2000, 4, seed)[0] for seed in range(30)]
+    each = [series("GARCH(0.08, 0.9)", 2000, 4, seed)[0] for seed in range(30)]
     assert sum(fs.change_points(x, serial=False).pvalue <= 0.05 for x in each[:5]) >= 4
     assert sum(fs.change_points(x).pvalue <= 0.05 for x in each) <= 5
-
-
-def test_jumps_cost_no_power_and_intervals_cover():
-    plain, jumpy = (study.accuracy("t3", 1500, 3, 1, jumps, 0.8, 20) for jumps in (0, 4))
-    assert min(plain[0], jumpy[0]) >= 0.9  # found
-    assert min(plain[3], jumpy[3]) >= 0.8  # covered
-    assert jumpy[4] < 1.5 * plain[4] < 450  # as wide
-
-
-def test_jumps_are_taken_out_to_the_row():
-    x = noise()
-    moved = x + np.repeat([[0, 0, 0], [30, 0, 0], [30, 1e9, -8]], [333, 1001, 666], axis=0)
-    assert np.abs(without_jumps(moved, 1) - x).max() < 0.5
-
-
-def test_changes_do_not_pass_for_dependence():
-    assert wanted_gap(study.series("t3", 4000, 5, 0, changes=9, strength=3)[0]) == 0
-    calm, changing = (study.series("AR(0.8)", 4000, 5, 0, c, strength=3)[0] for c in (0, 5))
-    assert 3 <= wanted_gap(calm) <= 10 and 3 <= wanted_gap(changing) <= 10
-    assert wanted_gap(noise(4000) + np.arange(4000)[:, None] / 50) == 0
 
 
 def test_changes_that_mask_each_other():
@@ -112,28 +81,6 @@ def test_a_hypothesis_leaves_some_changes_free(hypothesis, truth):
     x[2000:, 2] *= 3
     x[1000:] *= 3
     assert_near(fs.change_points(x, alpha=0.01, hypothesis=hypothesis), truth)
-
-
-def test_a_new_part_reaches_the_search(monkeypatch):
-    def blind(contrasts, _):
-        return np.ones(len(contrasts))
-
-    monkeypatch.setattr(parts, "PARTS", {"new": parts.Part("", (parts.Look("spreads", blind, 1),))})
-    assert fs.change_points(doubled()).pvalue == 1
-
-
-def test_contrasts_are_before_against_after():
-    feature = noise(24, 60).astype(np.float32)  # so wide that it is screened in a shortened form
-    scales = scan.scales_of(24, range(24))
-    splits = scan.OfSplits({"f": feature}, scales, 24)
-    for scale, (_, found) in zip(scales, splits.contrasts(0, range(1)), strict=True):
-        naive = [
-            (feature[a:t].mean(axis=0) - feature[t:b].mean(axis=0))
-            / np.sqrt(1 / (t - a) + 1 / (b - t))
-            for a, t, b in scale.splits
-        ]
-        naive.sort(key=np.linalg.norm)
-        np.testing.assert_allclose(found[0], naive[-scale.kept :], atol=1e-5)
 
 
 def test_min_size_keeps_changes_apart():
@@ -221,7 +168,7 @@ def test_advice_works():
     with pytest.warns(fs.DataWarning, match="no change can be found") as caught:
         fs.change_points(doubled(), min_size=1500)
     assert_near(fs.change_points(doubled(), **caught[0].message.remedies[0].options), [1200])
-    swinging = study.series("GARCH(0.08, 0.9)", 1000, 5, 0)[0]
+    swinging = series("GARCH(0.08, 0.9)", 1000, 5, 0)[0]
     with pytest.warns(fs.CalibrationWarning, match="stays high or low") as caught:
         fs.change_points(swinging)
     with warnings.catch_warnings(action="error"):
@@ -244,19 +191,6 @@ def test_advice_works():
 def test_bad_input(x, options, message):
     with pytest.raises(fs.InputError, match=message):
         fs.change_points(x, **options)
-
-
-@pytest.mark.filterwarnings("ignore:New behaviour")
-@pytest.mark.parametrize("peer", ["ruptures", "changeforest"])
-def test_beside_a_peer(peer):
-    pytest.importorskip(peer)
-    for law in ("Gaussian", "t3"):
-        own, other = (
-            study.tally(study.FINDERS[name], law, 1000, 3, 1, 2, 2)
-            for name in ("fastscatter", peer)
-        )
-        assert len(own.distances) >= max(len(other.distances), 1)
-        assert own.false <= max(other.false, 1)
 
 
 def test_times_that_fall_draw_a_warning():

@@ -13,21 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fastscatter as fs
-from bench.differences import (
-    DESIGNS,
-    HARD,
-    LAWS,
-    null_rates,
-    power,
-    random_rates,
-    rates,
-    series,
-    shuffled_rates,
-    tail_rates,
-)
 from datasets import load, path_of
-from fastscatter._statistics.differences import estimates
-from fastscatter._statistics.differences.units import Units
+from generators import autoregressive
 
 FIGURES = [field.name for field in dataclasses.fields(fs.Differences)][:8]
 
@@ -67,50 +54,6 @@ def test_spreads_are_mean_distances_between_trimmed_values():
     assert_allclose(found.scale, stats.gmean(found.spread, axis=1), rtol=1e-12)
 
 
-@pytest.mark.parametrize("decimals", [0, 15])
-def test_the_variance_of_tau_is_the_jackknifes(decimals):
-    x = groups_of(300, k=2)[0].round(decimals)
-    units = Units(np.array([300]))
-    ranked = estimates.measure_columns([x], units, 1).ranked
-    found = estimates.taus(ranked, np.array([[0, 1]]), units, 1).covariances.item()
-    left_out = [stats.kendalltau(*np.delete(x, i, axis=0).T).statistic for i in range(300)]
-    assert found == pytest.approx(299 * np.var(left_out), rel=0.01)
-
-
-@pytest.mark.parametrize("law", LAWS)
-def test_coverage_and_family_wise_error(law):
-    *coverage, error = rates(DESIGNS["errors"][0], law, 600)
-    assert all(0.92 < own < 0.98 for own in coverage) and error < 0.08
-
-
-@pytest.mark.parametrize("design", [0, 2, 3])
-def test_dependent_rows_keep_both(design):
-    *coverage, error = rates(DESIGNS["dependent"][design], "t3", 250)
-    assert all(0.90 < own < 0.99 for own in coverage) and error < 0.095
-
-
-@pytest.mark.parametrize("design", [0, 5, 6], ids=lambda i: HARD[i].name)
-def test_unlike_sizes_and_unlike_clusters_make_no_false_finds(design):
-    *coverage, error, tails = null_rates(HARD[design], "Gaussian", 150)
-    assert min(coverage) > 0.91 and error < 0.095 and tails < 0.03
-
-
-def test_shuffled_genes_make_no_false_finds():
-    scale, spread, _, error, _ = shuffled_rates(path_of("golub"), 100, 30)
-    assert min(scale, spread) > 0.91 and error < 0.15
-
-
-def test_random_designs_make_no_false_finds():
-    _, *coverage, error, tails = random_rates(120)["all"]
-    assert min(coverage) > 0.93 and error < 0.095 and tails < 0.03
-
-
-def test_large_groups_keep_their_power():
-    # With known variances, and at the level 0.005, these would be about 0.68 and 0.59.
-    spread, correlation = power(1000, "Gaussian", 200)
-    assert spread > 0.58 and correlation > 0.49
-
-
 def test_rows_of_equal_influence_leave_an_interval_its_width():
     found = fs.differences(*np.random.default_rng(221).standard_normal((2, 6, 30)))
     widths = np.ptp(found.correlation_interval[:, *np.triu_indices(30, 1)], axis=-1)
@@ -123,9 +66,7 @@ def test_one_row_with_two_rare_values_is_no_find():
     assert fs.differences(a, b, adjust="none").correlation_pvalue[0, 1] > 1 / 40
 
 
-def test_the_summary_says_where_tails_differ_and_not_where_scales_do():
-    unlike, scaled = tail_rates(1000, 30)
-    assert unlike > 0.9 and scaled == 0
+def test_the_summary_says_where_tails_differ():
     rng = np.random.default_rng(0)
     light, heavy = rng.standard_normal((2, 2000, 12))
     heavy[:, 3] = rng.standard_cauchy(2000)
@@ -168,14 +109,13 @@ def test_subjects_in_both_groups_sharpen_the_comparison():
 
 
 def test_series_are_noticed_and_short_ones_doubted():
-    rng = np.random.default_rng(0)
-    a, b = series(0.8, rng, [3000, 3000], 2)[0].reshape(2, -1, 2)
+    a, b = autoregressive(0.8, (2, 3000, 2))
     with pytest.warns(fs.CalibrationWarning, match="Neighbouring") as caught:
         naive = fs.differences(a, b)
     found = fs.differences(a, b, **caught[0].message.remedies[0].options)
     assert np.ptp(found.scale_interval[0]) > 1.5 * np.ptp(naive.scale_interval[0])
     with pytest.warns(fs.CalibrationWarning, match="Longer series"):
-        fs.differences(*series(0.98, rng, [300, 300], 4)[0].reshape(2, -1, 4), serial=True)
+        fs.differences(*autoregressive(0.98, (2, 300, 4)), serial=True)
 
 
 def test_units_order_and_form_do_not_matter():

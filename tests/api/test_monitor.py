@@ -1,4 +1,4 @@
-"""`Monitor`: its windows, its inputs and its file. Its rates are in nulls/test_cached.py."""
+"""`Monitor`: its windows, inputs and file. Its rates are in studies/test_false_alarms.py."""
 
 import copy
 import io
@@ -17,8 +17,7 @@ from scipy.signal import lfilter
 
 import fastscatter as fs
 from datasets import DATA
-from fastscatter._engine.monitoring import cutting, stream
-from fastscatter._statistics.comparison import parts
+from internals.switches import wrap_step
 
 X = fs.sample(fs.Student(4), 7000, 4, rng=0)
 REFERENCE, STREAM = X[:6000], X[6000:]
@@ -130,15 +129,15 @@ def test_a_bad_batch_leaves_the_monitor_as_it_was(monitor, batch, said):
 
 
 def test_so_does_an_interruption(monitor, monkeypatch):
-    calls, compare = [], stream.compare_window
+    calls = []
 
-    def interrupted(*arguments):
+    def interrupted(compare, *arguments):
         calls.append(None)
         if len(calls) == 3:
             raise KeyboardInterrupt
         return compare(*arguments)
 
-    monkeypatch.setattr(stream, "compare_window", interrupted)
+    wrap_step(monkeypatch, "compare_window", interrupted)
     monitor.update(STREAM[:50])
     with pytest.raises(KeyboardInterrupt):
         monitor.update(STREAM[::-1])
@@ -218,19 +217,6 @@ def test_memory_does_not_grow_with_the_stream(monitor):
     grown = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert grown < STREAM.nbytes
-
-
-def test_no_block_both_fits_and_calibrates():
-    for count in (12, 50, 801, 20_000):
-        fitting, calibrating = cutting._share_out(count, 62, 4, 10, 2048)
-        both = np.concatenate([fitting, calibrating])
-        assert len(set(both)) == len(both) and both.min() >= 0 and both.max() < count
-
-
-def test_a_new_part_reaches_the_monitor(monkeypatch):
-    look = parts.Look("spreads", parts.sum_of_squares, 1.0)
-    monkeypatch.setitem(parts.PARTS, "spreads", parts.Part("all spreads", (look,)))
-    assert fs.Monitor(REFERENCE, 200).update(STREAM[:200] * 2)[0].parts["spreads"] < 0.001
 
 
 @pytest.mark.filterwarnings("error")

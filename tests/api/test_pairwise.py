@@ -12,6 +12,7 @@ from statsmodels.stats.multitest import multipletests
 
 import fastscatter as fs
 from datasets import load, load_groups, path_of
+from internals.switches import set_limits
 
 ASYMPTOTIC = {"method": "asymptotic"}
 
@@ -108,7 +109,7 @@ def test_a_refit_that_stopped_early_is_drawn_further_for_a_large_family(monkeypa
     a, b = (group[:, 0] for group in gaussian_groups([1, 30], n=200))
     alone = fs.rank_test(a, b)
     assert alone.n_resamples < 9999 and alone.pvalue == 1 / 10_000
-    monkeypatch.setattr("fastscatter._api.pairwise._RESAMPLES_PER_PAIR", 10_500)  # as for 105 pairs
+    set_limits(monkeypatch, resamples_per_pair=10_500)  # as for 105 pairs
     assert fs.pairwise_test(a, b).pvalue[0] == 1 / 10_500
 
 

@@ -11,10 +11,9 @@ import pandas as pd
 import pytest
 
 import fastscatter as fs
-from bench import wide as study
 from datasets import DATA
-from fastscatter._statistics import wide_blocks
 from fastscatter.cli import main
+from generators import like_groups
 from probes import traced
 
 wide_test = partial(fs.wide_test, n_resamples=99)
@@ -22,7 +21,7 @@ both_methods = pytest.mark.parametrize("method", ["permutation", "block-permutat
 
 
 def draw(sizes, k, kind="t3", correlated=False, seed=0):
-    return study.draw(kind, sizes, k, correlated, np.random.default_rng(seed))
+    return like_groups(kind, sizes, k, correlated, np.random.default_rng(seed))
 
 
 def figures(result):
@@ -66,44 +65,6 @@ def test_one_row_at_1e200_leaves_the_difference_in_sight(method):
     a, b = draw((40, 40), 100, "Gaussian")
     a[3] *= 1e200
     assert fs.wide_test(a, b + b[:, ::-1], method=method).shape.pvalue <= 0.02
-
-
-@pytest.mark.parametrize(
-    ("sizes", "k", "kind", "correlated"),
-    [
-        ((12,) * 5, 100, "lognormal", True),
-        ((8, 24), 1000, "t3", False),
-        ((12, 18), 60, "sparse", False),
-    ],
-)
-def test_level(sizes, k, kind, correlated):
-    rates, _ = study.rates(partial(study.draw, kind, sizes, k, correlated), 300, 19)
-    assert np.abs(rates[:3] - 0.05).max() < 3.3 * np.sqrt(0.05 * 0.95 / 300)
-
-
-def test_power_is_near_that_of_li_and_chen():
-    def make(rng):
-        x, y = rng.standard_normal((2, 50, 200))
-        return [x, study.ALTERNATIVES["moving average, 0.3"](y)]
-
-    rates, _ = study.rates(make, 120)
-    assert rates[0] > 0.8 * rates[3] > 0.3
-
-
-def test_the_baseline_is_unbiased_under_the_null():
-    rng = np.random.default_rng(0)
-    pvalues = [study.li_chen(*(5 + rng.standard_normal((2, 15, 80)))) for _ in range(400)]
-    assert np.mean(pvalues) == pytest.approx(0.5, abs=0.05)
-
-
-@pytest.mark.parametrize("shape", [(30, 3, 4), (8, 11, 5), (6, 50, 3)])
-def test_block_features_have_the_inner_products_of_the_sign_matrices(shape, monkeypatch):
-    monkeypatch.setattr(wide_blocks, "_STRIP", 300)
-    signs = np.random.default_rng(0).normal(size=shape)
-    features = wide_blocks._with_inner_products(signs)
-    matrices = np.einsum("nib,njb->nij", signs, signs).reshape(len(signs), -1)
-    matrices -= matrices.mean(axis=0)
-    assert np.allclose(features @ features.T, matrices @ matrices.T)
 
 
 @pytest.mark.parametrize("n", [20, 300])

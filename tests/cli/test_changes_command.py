@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import fastscatter as fs
-from bench.changes import series
 from fastscatter.cli import main
+from generators import series
 
 
 @pytest.fixture

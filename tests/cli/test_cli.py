@@ -12,9 +12,7 @@ import pytest
 
 import fastscatter as fs
 from datasets import DATA, expected, load, path_of
-from fastscatter._util.errors import Remedy
 from fastscatter.cli import main
-from fastscatter.cli._messages import in_flags
 from file_forms import FORMS, rows_of, save, text
 
 IRIS = str(path_of("iris"))
@@ -142,10 +140,6 @@ def test_the_librarys_advice_is_given_in_flags(run, tmp_path):
     assert "'virginica'" in message and "--location pooled" in message
     assert run("test", path, "-g", "species", "--location", "pooled").status == 0
     assert "--max-iter" in run("test", IRIS, *QUICK, "--max-iter", "1").err
-    other, more = Remedy("pseudo_gaussian_test", kurtosis="separate"), Remedy(n_resamples=99)
-    assert in_flags(fs.InputError("Use ", other, " or ", more, ". Not tol=1.")) == (
-        "Use --test pseudo-gaussian --kurtosis separate or --n-resamples 99. Not tol=1."
-    )
 
 
 @pytest.mark.parametrize(

@@ -1,24 +1,17 @@
-"""A slice of `bench.fuzz_files`, and the kinds of damage that its long runs have found."""
+"""The kinds of damage that long runs of `bench.fuzz_files` have found."""
 
 import io
-from collections import Counter
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from bench import fuzz_files
 from datasets import DATA
 from file_forms import save
 
 FAILING = DATA / "failing"
 BASE = pd.read_csv(FAILING / "base.csv")
-
-
-def test_each_damaged_file_gets_an_answer_or_a_message(tmp_path):
-    outcomes = Counter(fuzz_files.outcome(seed, tmp_path) for seed in range(150))
-    assert outcomes.keys() == {"answer", "message"}
 
 
 def with_byte(name, at, byte):

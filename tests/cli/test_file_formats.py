@@ -14,8 +14,8 @@ import pytest
 
 import fastscatter as fs
 from datasets import DATA
-from fastscatter.cli._reader import Request, compressed, read_table, source
 from file_forms import advice, save, workbook, written
+from internals.switches import set_limits, wrap_step
 
 FAILING = DATA / "failing"
 BASE = pd.read_csv(FAILING / "base.csv")
@@ -69,7 +69,6 @@ def test_one_line_names_a_cell_that_cannot_be_read(run, name, flags, words):
     assert words in run.said and run.said.count("\n") == 1
 
 
-@pytest.mark.filterwarnings("ignore::fastscatter.cli._messages.Note")
 @pytest.mark.parametrize(
     ("kind", "form", "number"),
     [
@@ -80,11 +79,10 @@ def test_one_line_names_a_cell_that_cannot_be_read(run, name, flags, words):
         ("sav", "EDATE10", 13_797_216_000),
     ],
 )
-def test_declared_dates_are_dates(declared, kind, form, number):
+def test_declared_dates_are_dates(run, declared, kind, form, number):
     path = declared(kind, BASE.assign(when=float(number)), variable_format={"when": form})
-    table = read_table([str(path)], Request(["g"]))
-    assert table.columns == ["x", "y"]
-    assert str(table.cells["when"][0]) == "2020-01-01 00:00:00"
+    assert run(path, "-g", "g")["columns"] == ["x", "y"] and "'when' holds dates" in run.said
+    assert run(path, "-g", "g", "-g", "when")["labels"][0] == "1:2020-01-01"
 
 
 @pytest.mark.parametrize(("kind", "form"), [("dta", "%tm"), ("sav", "DTIME11")])
@@ -159,7 +157,7 @@ def zipped(content):
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
 def test_compressed_input_has_a_limit_that_unpacking_lifts(run, tmp_path, monkeypatch, pack):
     content = BASE.to_csv(index=False).encode()
-    monkeypatch.setattr(compressed, "MAX_UNPACKED_BYTES", len(content))
+    set_limits(monkeypatch, unpacked_bytes=len(content))
     assert run(save(tmp_path, pack(content)), "-g", "g")["statistic"] == CLEAN
     assert run(save(tmp_path, pack(content + b"\n")), "-g", "g") is None
     assert "unpacks to more than" in run.said and "damaged" not in run.said
@@ -170,6 +168,6 @@ def test_a_table_too_large_for_memory_is_named_as_the_cause(run, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(source, "decode", exhausted)
+    wrap_step(monkeypatch, "decode", exhausted)
     assert run(FAILING / "base.csv", "-g", "g") is None
     assert "the table does not fit in memory" in run.said

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
-from fastscatter._fit.float32 import may_score_in_float32
-from fastscatter._rows.local import LocalRows
+from internals.switches import wrap_step
 
 N, K = 70_000, 47  # enough work for float32, with an odd k and a last block that is not full
 
@@ -20,13 +19,13 @@ def rows():
 @pytest.fixture
 def dtypes(monkeypatch):
     """The precision of each pass over all rows."""
-    seen, sweep = [], LocalRows.sweep
+    seen = []
 
-    def recorded(self, places, whiteners):
-        seen.extend([whiteners.dtype.name] * (self.n == N))
-        return sweep(self, places, whiteners)
+    def recorded(sweep, rows, places, whiteners):
+        seen.extend([whiteners.dtype.name] * (rows.n == N))
+        return sweep(rows, places, whiteners)
 
-    monkeypatch.setattr(LocalRows, "sweep", recorded)
+    wrap_step(monkeypatch, "sweep", recorded)
     return seen
 
 
@@ -74,11 +73,11 @@ def test_at_high_k_the_parts_are_those_of_the_reference(kind, monkeypatch):
     else:
         x[:1500] *= np.linspace(1, 2, k)
 
-    def recorded(*arguments):
-        verdicts.append(may_score_in_float32(*arguments))
+    def recorded(decide, *arguments):
+        verdicts.append(decide(*arguments))
         return verdicts[-1]
 
-    monkeypatch.setattr("fastscatter._statistics.rank.may_score_in_float32", recorded)
+    wrap_step(monkeypatch, "may_score_in_float32", recorded)
     with warnings.catch_warnings(action="ignore"):
         found = fs.rank_test(x[:1500], x[1500:], method="asymptotic")
     wanted = fs.reference.rank_test(x[:1500].astype(float), x[1500:].astype(float), tol=1e-9)

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
-from fastscatter._fit import iteration, robust
+from internals.switches import set_limits, wrap_step
 
 
 @pytest.fixture
 def shares(monkeypatch):
     """For each call, the share of its fits that the lanes finished."""
-    seen, solve = [], iteration.solve_in_lanes
+    seen = []
 
-    def recorded(chosen, *arguments):
+    def recorded(solve, chosen, *arguments):
         solve(chosen, *arguments)
         seen.append(arguments[-1][chosen].mean())
 
-    monkeypatch.setattr(iteration, "solve_in_lanes", recorded)
+    wrap_step(monkeypatch, "solve_in_lanes", recorded)
     return seen
 
 
@@ -26,8 +26,7 @@ def null(groups, **options):
 
 def exact_null(monkeypatch, groups, **options):
     """From the solver alone, run far past a resample's tolerance."""
-    monkeypatch.setattr(iteration, "_LANE_COLUMNS", 0)
-    monkeypatch.setattr(robust, "_TOLERANCE_RESAMPLE", 1e-12)
+    set_limits(monkeypatch, lane_columns=0, resample_tolerance=1e-12)
     return null(groups, **options)
 
 

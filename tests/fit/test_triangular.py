@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 
 import fastscatter as fs
-from fastscatter._fit.robust import whitener_of
 
 COLUMNS = [3, 15, 16, 17, 20, 31, 32, 33, 36, 43, 64, 67, 101]
 
 
 @pytest.mark.parametrize("k", COLUMNS)
-def test_a_whitener_is_the_inverse_of_the_factor(k):
+def test_rows_are_whitened_by_the_inverse_root(k):
     shape = np.cov(np.random.default_rng(k).normal(size=(k, 2 * k)))
-    wanted = np.linalg.inv(np.linalg.cholesky(shape))
-    assert whitener_of(shape, k) == pytest.approx(wanted, abs=1e-11)
+    values, vectors = np.linalg.eigh(shape)
+    wanted = vectors / np.sqrt(values) @ vectors.T
+    signs, distances = fs.signs_and_distances(np.eye(k), np.zeros(k), shape)
+    assert signs * distances[:, None] == pytest.approx(wanted, abs=1e-11)
 
 
 @pytest.mark.parametrize("k", COLUMNS)

@@ -13,7 +13,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastscatter as fs
-from fastscatter._rows.dask import partitions, shards
 from public_tests import every_test, ignore_calibration
 
 dd = pytest.importorskip("dask.dataframe")
@@ -133,14 +132,6 @@ def test_collections_that_were_shuffled_apart_draw_a_warning_whose_advice_works(
         fs.box_m_test(d[["x", "y"]].to_dask_array(), groups=d.g.to_dask_array())
     d = d.persist()
     assert_same(fs.box_m_test(d[["x", "y"]].to_dask_array(), groups=d.g.to_dask_array()))
-
-
-def test_a_partition_that_comes_back_in_another_order_is_refused():
-    first, again = (partitions.Partition(partitions.Contents(600, 0), x, {}) for x in (X, X[::-1]))
-    plan = {"sources": [shards.Source(0, 0, 0, 0, {})], "names": (0,), "omit": False}
-    assert shards.make_shard(first, stamps=(first.contents.stamp,), **plan).tally[0, 2] == 600
-    with pytest.raises(ValueError, match="another order"):
-        shards.make_shard(again, stamps=(first.contents.stamp,), **plan)
 
 
 def test_pairs_are_selected_where_dask_keeps_the_rows(monkeypatch):

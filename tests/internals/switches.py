@@ -3,12 +3,37 @@
 Small data can then take the path of large data. A rename in the package needs an edit here alone.
 """
 
+from pkgutil import resolve_name
+
 LIMITS = {
     "stripe_cells": "fastscatter._rows.local.STRIPE_CELLS",
     "packed_bytes": "fastscatter._rows.packing.MOST_BYTES",
+    "lane_columns": "fastscatter._fit.iteration._LANE_COLUMNS",
+    "resample_tolerance": "fastscatter._fit.robust._TOLERANCE_RESAMPLE",
+    "resamples_per_pair": "fastscatter._api.pairwise._RESAMPLES_PER_PAIR",
+    "fewest_monitor_draws": "fastscatter._nulls.cached._FEWEST_DRAWS",
+    "most_monitor_draws": "fastscatter._nulls.cached._MOST_DRAWS",
+    "unpacked_bytes": "fastscatter.cli._reader.compressed.MAX_UNPACKED_BYTES",
 }
+STEPS = {
+    "sweep": "fastscatter._rows.local.LocalRows.sweep",
+    "may_score_in_float32": "fastscatter._statistics.rank.may_score_in_float32",
+    "solve_in_lanes": "fastscatter._fit.iteration.solve_in_lanes",
+    "compare_window": "fastscatter._engine.monitoring.stream.compare_window",
+    "decode": "fastscatter.cli._reader.source.decode",
+}
+
+
+def limit(name):
+    return resolve_name(LIMITS[name])
 
 
 def set_limits(monkeypatch, **values):
     for name, value in values.items():
         monkeypatch.setattr(LIMITS[name], value)
+
+
+def wrap_step(monkeypatch, name, wrapper):
+    """Have the package call ``wrapper(step, *arguments)`` in place of the step."""
+    step = resolve_name(STEPS[name])
+    monkeypatch.setattr(STEPS[name], lambda *arguments: wrapper(step, *arguments))

@@ -7,8 +7,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from fastscatter._nulls.clear_difference import tail_bound
 from fastscatter._nulls.moments import Curve, permutation_curves
 from fastscatter._rows.cut import Cut
+from fastscatter._statistics import wide_blocks
+from fastscatter._statistics.differences import estimates
+from fastscatter._statistics.differences.units import Units
 from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
 
 # Blocks and `compare`
@@ -48,3 +52,36 @@ def test_the_kernel_finds_the_largest_eigenvalue(k):
     exact = np.abs(np.linalg.eigvalsh(matrices)).max(axis=1)
     assert_allclose(found[:4], exact[:4], rtol=2e-3)
     assert 0.9 * exact[4] < found[4] < 1.001 * exact[4] and found[5] == 0
+
+
+@pytest.mark.parametrize("shape", [(30, 3, 4), (8, 11, 5), (6, 50, 3)])
+def test_block_features_have_the_inner_products_of_the_sign_matrices(shape, monkeypatch):
+    monkeypatch.setattr(wide_blocks, "_STRIP", 300)
+    signs = np.random.default_rng(0).normal(size=shape)
+    features = wide_blocks._with_inner_products(signs)
+    matrices = np.einsum("nib,njb->nij", signs, signs).reshape(len(signs), -1)
+    matrices -= matrices.mean(axis=0)
+    assert np.allclose(features @ features.T, matrices @ matrices.T)
+
+
+# Refits
+
+
+def test_failed_fits_and_few_distinct_values_rule_out_a_stop():
+    pilot = np.random.default_rng(0).chisquare(2, (199, 3))
+    pilot[0, 1] = np.inf
+    pilot[:, 2] = pilot[:, 2] > 1
+    assert np.isfinite(tail_bound(pilot, 1e-4)).tolist() == [True, False, False]
+
+
+# `differences`
+
+
+@pytest.mark.parametrize("decimals", [0, 15])
+def test_the_variance_of_tau_is_the_jackknifes(decimals):
+    x = (np.random.default_rng(0).standard_t(4, (300, 2)) @ np.tri(2).T).round(decimals)
+    units = Units(np.array([300]))
+    ranked = estimates.measure_columns([x], units, 1).ranked
+    found = estimates.taus(ranked, np.array([[0, 1]]), units, 1).covariances.item()
+    left_out = [stats.kendalltau(*np.delete(x, i, axis=0).T).statistic for i in range(300)]
+    assert found == pytest.approx(299 * np.var(left_out), rel=0.01)

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import fastscatter as fs
-from bench import random_designs
 from datasets import DATA
 
 BLOCKS = {"method": "block-permutation"}
@@ -41,7 +40,7 @@ def test_a_group_three_times_as_wide_is_found_beside_any_others(test, sizes, k, 
     first, *others = gaussian(sizes, k)
     result = test(3 * first, *others)
     assert result.pvalue_floor <= result.pvalue < most
-    assert random_designs.scale_pvalue(result) < most
+    assert (result.parts["scale"] if test is fs.compare else result.scale.pvalue) < most
 
 
 @pytest.mark.parametrize("test", [fs.rank_test, fs.wide_test, fs.compare])
@@ -177,12 +176,3 @@ def test_high_k_blocks_in_float32_agree_with_the_passes(score):
     expected = fs.rank_test(*map(da.from_array, groups), score=score, n_resamples=99).blocks
     assert found.statistic == pytest.approx(expected.statistic, rel=1e-5)
     assert found.scale_statistic == pytest.approx(expected.scale_statistic, rel=1e-3)
-
-
-@pytest.mark.parametrize("test", [fs.rank_test, fs.compare])
-def test_a_slice_of_the_random_designs(test):
-    null = list(random_designs.trials(test, range(240), most_work=1e5))
-    assert 0.01 < np.mean([trial.result.pvalue <= 0.05 for trial in null]) < 0.095
-    for trial in random_designs.trials(test, range(25), gross=True, most_work=1e6):
-        if trial.widened >= 200 and trial.design.sizes.min() >= 30 and not trial.warned:
-            assert random_designs.scale_pvalue(trial.result) < 0.05, trial.design

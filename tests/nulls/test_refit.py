@@ -7,9 +7,7 @@ import pytest
 from scipy import stats
 
 import fastscatter as fs
-from bench import refit
 from datasets import load_groups
-from fastscatter._nulls.clear_difference import tail_bound
 
 
 def draw(sizes, k, seed=0):
@@ -88,19 +86,6 @@ def test_a_clear_difference_gets_the_floor_from_few_refits():
     reached = first.shape.pvalue * (first.n_resamples + 1) - 1
     assert reached == pytest.approx(round(reached)) and round(reached) >= 40
     assert fs.rank_test(a[:, :2], 2 * b[:, :2], n_resamples=999).n_resamples == 999
-
-
-@pytest.mark.parametrize(("sizes", "k"), [((8, 60), 1), ((30, 30), 2)])
-def test_what_counts_as_out_of_reach_lies_below_the_floor(sizes, k):
-    can_stop, mean, _ = refit.tails(sizes, k, "lognormal", {}, draws=10_000, floor=1e-3)
-    assert can_stop > 0.9 and mean < 0.1
-
-
-def test_failed_fits_and_few_distinct_values_rule_out_a_stop():
-    pilot = np.random.default_rng(0).chisquare(2, (199, 3))
-    pilot[0, 1] = np.inf
-    pilot[:, 2] = pilot[:, 2] > 1
-    assert np.isfinite(tail_bound(pilot, 1e-4)).tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize(("sizes", "k"), [((150_000, 100_000), 4), ((300, 900), 150)])

@@ -1,47 +1,18 @@
-"""The monitor's false alarms and power: small versions of bench/monitor.py."""
+"""The monitor's contrasts and the tail of its null, against exact values."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-import fastscatter as fs
-from bench.monitor import SERIES, built, null_pvalues
-from fastscatter._nulls import cached
+from fastscatter._engine.monitoring import cutting
 from fastscatter._nulls.cached import CachedNull, Pool
 
 
-@pytest.fixture(autouse=True)
-def few_draws(monkeypatch):
-    """As few as wide data get, which is quicker and leans harder on the tail beyond them."""
-    monkeypatch.setattr(cached, "_MOST_DRAWS", cached._FEWEST_DRAWS)
-
-
-@pytest.mark.parametrize("name", SERIES)
-def test_false_alarms(name):
-    pvalues = null_pvalues(SERIES[name], k=3, window=300, length=50, references=8, windows=60)[0]
-    # About three standard errors, which the shared references widen.
-    assert 0.1 < (pvalues <= 0.2).mean() < 0.3
-    assert (pvalues <= 0.01).mean() < 0.025
-
-
-def test_false_alarms_with_many_columns():
-    """Calibrating on the fitted rows would make nearly every window an alarm here."""
-    pvalues = null_pvalues(SERIES["t3"], k=60, window=100, length=20, references=3, windows=40)[0]
-    assert 0.35 < pvalues.mean() < 0.7
-    assert (pvalues <= 0.01).sum() <= 5
-
-
-def test_power_is_near_that_of_compare():
-    found = []
-    for seed in range(10):
-        x = fs.sample(fs.Student(3), 7000, 4, rng=seed)
-        x[5000:, 0] *= 1.2
-        monitor = built(x[:5000], 500, false_alarm=0.01)[0]
-        for window in np.split(x[5000:], 4):
-            whole = fs.compare(x[:5000], window, serial=True, n_resamples=199)
-            found.append([monitor.update(window)[0].alarm, whole.pvalue <= 0.01])
-    own, other = np.mean(found, axis=0)
-    assert own > max(other - 0.2, 0.4)
+def test_no_block_both_fits_and_calibrates():
+    for count in (12, 50, 801, 20_000):
+        fitting, calibrating = cutting._share_out(count, 62, 4, 10, 2048)
+        both = np.concatenate([fitting, calibrating])
+        assert len(set(both)) == len(both) and both.min() >= 0 and both.max() < count
 
 
 def test_a_windows_contrast_is_a_two_sample_t_statistic():

@@ -1,10 +1,12 @@
 """Whatever the data: a finite, affine-invariant answer, or a refusal whose advice works."""
 
 import numpy as np
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from bench import fuzz
+from public_tests import asymptotic, ignore_calibration
 
 
 @st.composite
@@ -60,3 +62,19 @@ def test_every_remedy_works_on_the_data_that_drew_it(recipe):
     # Where rows are too few, the wide test stands in for independent rows and equal scatter alone.
     if not {"hypothesis", "serial"} & fuzz.TESTS[recipe.test][1].keys():
         assert answered or remedies or len(varying) < 2 or not any(varying)
+
+
+@ignore_calibration
+@pytest.mark.filterwarnings("ignore:.*up to rounding")
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        ((30, 15, 18), 2, "uniform", "ratings", "float32", -500, "rank", 4469),
+        ((5, 4, 4, 6, 8), 2, "gaussian", "ratings", ">f8", 0, "rank, permuted", 18708),
+    ],
+)
+def test_a_location_that_only_just_holds_on_a_row(recipe):
+    """Small lattices from the long run of generated data, whose rows there must still tie."""
+    groups, rng = fuzz.make(fuzz.Recipe(*recipe)), np.random.default_rng(0)
+    found = [asymptotic("rank_test")(*map(rng.permutation, groups)).statistic for _ in range(20)]
+    assert found == pytest.approx([found[0]] * 20, rel=1e-8)

@@ -1,0 +1,39 @@
+"""The steps of `change_points` whose errors would only blur its results."""
+
+import numpy as np
+
+from fastscatter._engine.changes import scan
+from fastscatter._engine.changes.dependence import wanted_gap
+from fastscatter._engine.changes.jumps import without_jumps
+from generators import series
+
+
+def noise(n=2000, k=3):
+    return np.random.default_rng(0).standard_normal((n, k))
+
+
+def test_jumps_are_taken_out_to_the_row():
+    x = noise()
+    moved = x + np.repeat([[0, 0, 0], [30, 0, 0], [30, 1e9, -8]], [333, 1001, 666], axis=0)
+    assert np.abs(without_jumps(moved, 1) - x).max() < 0.5
+
+
+def test_changes_do_not_pass_for_dependence():
+    assert wanted_gap(series("t3", 4000, 5, 0, changes=9, strength=3)[0]) == 0
+    calm, changing = (series("AR(0.8)", 4000, 5, 0, c, strength=3)[0] for c in (0, 5))
+    assert 3 <= wanted_gap(calm) <= 10 and 3 <= wanted_gap(changing) <= 10
+    assert wanted_gap(noise(4000) + np.arange(4000)[:, None] / 50) == 0
+
+
+def test_contrasts_are_before_against_after():
+    feature = noise(24, 60).astype(np.float32)  # so wide that it is screened in a shortened form
+    scales = scan.scales_of(24, range(24))
+    splits = scan.OfSplits({"f": feature}, scales, 24)
+    for scale, (_, found) in zip(scales, splits.contrasts(0, range(1)), strict=True):
+        naive = [
+            (feature[a:t].mean(axis=0) - feature[t:b].mean(axis=0))
+            / np.sqrt(1 / (t - a) + 1 / (b - t))
+            for a, t, b in scale.splits
+        ]
+        naive.sort(key=np.linalg.norm)
+        np.testing.assert_allclose(found[0], naive[-scale.kept :], atol=1e-5)

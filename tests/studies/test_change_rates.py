@@ -1,0 +1,32 @@
+"""Small versions of ``python -m bench.changes``."""
+
+import pytest
+
+from bench import changes as study
+
+
+@pytest.mark.filterwarnings("ignore::fastscatter.CalibrationWarning")
+@pytest.mark.parametrize("law", ["lognormal", "tied", "AR(0.8)", "GARCH(0.1, 0.85)"])
+def test_few_false_changes_despite_jumps_in_location(law):
+    # At a level of 0.05, more than 5 of 30 has a chance of 0.003.
+    assert study.false_rate(law, 1500, 3, jumps=3, samples=30) <= 5 / 30
+
+
+def test_jumps_cost_no_power_and_intervals_cover():
+    plain, jumpy = (study.accuracy("t3", 1500, 3, 1, jumps, 0.8, 20) for jumps in (0, 4))
+    assert min(plain[0], jumpy[0]) >= 0.9  # found
+    assert min(plain[3], jumpy[3]) >= 0.8  # covered
+    assert jumpy[4] < 1.5 * plain[4] < 450  # as wide
+
+
+@pytest.mark.filterwarnings("ignore:New behaviour")
+@pytest.mark.parametrize("peer", ["ruptures", "changeforest"])
+def test_beside_a_peer(peer):
+    pytest.importorskip(peer)
+    for law in ("Gaussian", "t3"):
+        own, other = (
+            study.tally(study.FINDERS[name], law, 1000, 3, 1, 2, 2)
+            for name in ("fastscatter", peer)
+        )
+        assert len(own.distances) >= max(len(other.distances), 1)
+        assert own.false <= max(other.false, 1)

@@ -1,0 +1,42 @@
+"""The monitor's false alarms and power: small versions of bench/monitor.py."""
+
+import numpy as np
+import pytest
+
+import fastscatter as fs
+from bench.monitor import SERIES, built, null_pvalues
+from internals.switches import limit, set_limits
+
+
+@pytest.fixture(autouse=True)
+def few_draws(monkeypatch):
+    """As few as wide data get, which is quicker and leans harder on the tail beyond them."""
+    set_limits(monkeypatch, most_monitor_draws=limit("fewest_monitor_draws"))
+
+
+@pytest.mark.parametrize("name", SERIES)
+def test_false_alarms(name):
+    pvalues = null_pvalues(SERIES[name], k=3, window=300, length=50, references=8, windows=60)[0]
+    # About three standard errors, which the shared references widen.
+    assert 0.1 < (pvalues <= 0.2).mean() < 0.3
+    assert (pvalues <= 0.01).mean() < 0.025
+
+
+def test_false_alarms_with_many_columns():
+    """Calibrating on the fitted rows would make nearly every window an alarm here."""
+    pvalues = null_pvalues(SERIES["t3"], k=60, window=100, length=20, references=3, windows=40)[0]
+    assert 0.35 < pvalues.mean() < 0.7
+    assert (pvalues <= 0.01).sum() <= 5
+
+
+def test_power_is_near_that_of_compare():
+    found = []
+    for seed in range(10):
+        x = fs.sample(fs.Student(3), 7000, 4, rng=seed)
+        x[5000:, 0] *= 1.2
+        monitor = built(x[:5000], 500, false_alarm=0.01)[0]
+        for window in np.split(x[5000:], 4):
+            whole = fs.compare(x[:5000], window, serial=True, n_resamples=199)
+            found.append([monitor.update(window)[0].alarm, whole.pvalue <= 0.01])
+    own, other = np.mean(found, axis=0)
+    assert own > max(other - 0.2, 0.4)
