@@ -32,7 +32,7 @@ def entry_lengths(k: int) -> Array:
 
 
 def products(z: Array, weights: Array) -> Array:
-    """The lower triangle of Σ w z z' for each block of z (blocks, k, rows), with a w for each row."""
+    """The lower triangle of Σ w z z' for each block of z (blocks, k, rows). Each row has a w."""
     count, k, _ = z.shape
     weights = np.ascontiguousarray(weights, z.dtype)
     if k <= _MOST_COLUMNS:
