@@ -8,6 +8,10 @@ from pkgutil import resolve_name
 LIMITS = {
     "stripe_cells": "fastscatter._rows.local.STRIPE_CELLS",
     "packed_bytes": "fastscatter._rows.packing.MOST_BYTES",
+    "shard_cells": "fastscatter._rows.dask.loading.SHARD_CELLS",
+    "bundle_rows": "fastscatter._rows.dask.ranks.BUNDLE_ROWS",
+    "thinned_cells": "fastscatter._rows.dask.rows.THINNED_CELLS",
+    "fan_in": "fastscatter._rows.dask.graph._FAN_IN",
     "lane_columns": "fastscatter._fit.iteration._LANE_COLUMNS",
     "resample_tolerance": "fastscatter._fit.robust._TOLERANCE_RESAMPLE",
     "resamples_per_pair": "fastscatter._api.pairwise._RESAMPLES_PER_PAIR",
@@ -17,6 +21,7 @@ LIMITS = {
 }
 STEPS = {
     "sweep": "fastscatter._rows.local.LocalRows.sweep",
+    "settle_ranks": "fastscatter._rows.dask.ranks.settle",
     "may_score_in_float32": "fastscatter._statistics.rank.may_score_in_float32",
     "solve_in_lanes": "fastscatter._fit.iteration.solve_in_lanes",
     "compare_window": "fastscatter._engine.monitoring.stream.compare_window",

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import fastscatter as fs
+from internals.switches import set_limits, wrap_step
 from probes import traced, two_worker_client
 from public_tests import every_test, ignore_calibration
 
@@ -18,8 +19,6 @@ dd = pytest.importorskip("dask.dataframe")
 pd = pytest.importorskip("pandas")
 distributed = pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
-
-from fastscatter._rows.dask import graph, loading, ranks, rows  # noqa: E402
 
 ignore_ties = pytest.mark.filterwarnings("ignore:.*tied:fastscatter.CalibrationWarning")
 UNEVEN = (0, 700, 1, 0, 1299, 1000)
@@ -40,10 +39,7 @@ def client(idle_client):
 @pytest.fixture
 def at_scale(monkeypatch):
     """Small data go the way of large: many shards and bundles, and trees of merges."""
-    monkeypatch.setattr(loading, "SHARD_CELLS", 500)
-    monkeypatch.setattr(ranks, "BUNDLE_ROWS", 1000)
-    monkeypatch.setattr(rows, "THINNED_CELLS", 0)
-    monkeypatch.setattr(graph, "_FAN_IN", 3)
+    set_limits(monkeypatch, shard_cells=500, bundle_rows=1000, thinned_cells=0, fan_in=3)
 
 
 def rank_test(*samples, method="asymptotic", **options):
@@ -112,15 +108,15 @@ def test_client_holds_nothing_of_size_n(client):
         return traced(rank_test, *samples)[1]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rows, "THINNED_CELLS", 20_000)
+        set_limits(patch, thinned_cells=20_000)
         assert peak(4_000_000) < 4_000_000  # less than a byte a row
 
 
 def test_same_answer_when_a_worker_is_stopped_in_mid_run(client, at_scale, monkeypatch):
     x, labels = table()
-    settle, lost = ranks.settle, []
+    lost = []
 
-    def stop_a_worker(*arguments):
+    def stop_a_worker(settle, *arguments):
         """By now the workers hold rows, bucketed distances and ranks, and all are still needed."""
         held = client.has_what()
         address = next(a for a in held if any(key[0].startswith("rank-") for key in held[a]))
@@ -134,7 +130,7 @@ def test_same_answer_when_a_worker_is_stopped_in_mid_run(client, at_scale, monke
         return settle(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(ranks, "settle", stop_a_worker)
+        wrap_step(patch, "settle_ranks", stop_a_worker)
         found = rank_test(lazy(x).persist(), groups=lazy(labels))
     assert any(key[0].startswith("make_shard") for key in lost)
     assert_same(found, rank_test(x, groups=labels))
@@ -180,7 +176,7 @@ def test_options(options):
 def test_thinned_start_takes_the_passes_of_memory(in_order, on_client, monkeypatch):
     x, labels = table(240_000, m=2)
     labels = np.sort(labels) if in_order else labels
-    monkeypatch.setattr(rows, "THINNED_CELLS", 10**6 * on_client)
+    set_limits(monkeypatch, thinned_cells=10**6 * on_client)
     found = rank_test(lazy(x, (100_003, 7, 139_990)), groups=labels)
     expected = rank_test(x, groups=labels)
     assert_same(found, expected, rtol=1e-11)  # far below the tolerance, so the path is the same
