@@ -20,6 +20,8 @@ from .neighbours import neighbour_warnings
 _LEAST_ROWS, _LEAST_CLUSTERS = 5, 2
 _MOST_SHARED = 30_000_000
 _LONG_WAIT = 15.0  # seconds of one core
+_SECONDS_PER_ROW, _SECONDS_PER_GROUP = 10e-9, 700e-9  # for one pair of columns, as measured
+_ROWS_FOR_COMPARE = 100  # with fewer in a group, it can miss one changed column among thousands
 
 
 def find_differences(
@@ -112,14 +114,16 @@ def _check_size(rows: Rows) -> None:
 def _warn_of_long_wait(sizes: Array, k: int) -> None:
     """Warn before the work starts, which grows with the square of the number of columns."""
     pairs = k * (k - 1) // 2
-    seconds = 1e-9 * pairs * (estimates.PER_ROW * sizes.sum() + estimates.PER_GROUP * len(sizes))
-    if seconds > _LONG_WAIT:
-        found = (
-            f"{k:,} columns make {count(pairs, 'correlation')} in each group, which take roughly "
-            f"{seconds:,.0f} seconds of processor time. Choose fewer with "
-        )
-        remedy = ", or use ", Remedy("compare"), ", which is faster and says what differs most."
-        warn(DataWarning(found, Mention(columns=...), remedy))
+    seconds = pairs * (_SECONDS_PER_ROW * sizes.sum() + _SECONDS_PER_GROUP * len(sizes))
+    if seconds <= _LONG_WAIT:
+        return
+    found = (
+        f"{k:,} columns make {count(pairs, 'correlation')} in each group, which take roughly "
+        f"{seconds:,.0f} seconds of processor time. Choose fewer with "
+    )
+    remedy = ", or use ", Remedy("compare"), ", which is faster and says what differs most."
+    suits_compare = sizes.min() >= _ROWS_FOR_COMPARE
+    warn(DataWarning(found, Mention(columns=...), remedy if suits_compare else "."))
 
 
 def _large_enough(groups: Groups) -> list[int]:

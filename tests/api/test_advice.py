@@ -25,16 +25,21 @@ def words(result):
     return " ".join(str(result).split())
 
 
-def test_differences_warns_before_a_long_wait():
-    a, b = draw(30, 5000)
+@pytest.mark.parametrize(("n", "tests"), [(30, []), (100, ["compare"])])
+def test_differences_warns_before_a_long_wait(n, tests):
+    """In small groups `compare` can miss this column, so it is not advised there."""
+    a, b = draw(n, 5000)
     b[:, 7] *= 30
     with warnings.catch_warnings():
         warnings.simplefilter("error")  # which also spares this test the wait
         with pytest.raises(fs.DataWarning, match=r"12,497,500 correlations.*columns") as said:
             fs.differences(a, b)
         assert fs.differences(a, b, columns=list(range(100))).largest(1) == [(7, 7)]
-    (remedy,) = said.value.remedies
-    assert getattr(fs, remedy.test)(a, b).entry == (7, 7)
+    assert [remedy.test for remedy in said.value.remedies] == tests
+    for test in tests:
+        found = getattr(fs, test)(a, b)
+        assert found.pvalue < 0.05
+        assert found.entry == (7, 7)
 
 
 @pytest.mark.parametrize("option", ["strata", "covariates"])

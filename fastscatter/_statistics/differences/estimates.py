@@ -17,8 +17,7 @@ from .units import Units
 
 _TRIM = 0.075  # at each end
 _SLIGHT_TRIM = 0.005  # of a second spread, which is sensitive to the tails
-# The work for one pair of columns, in the units of `costs`: tau of each row, and each interval.
-PER_ROW, PER_GROUP = 15.0, 700.0
+_PER_ROW = 15.0  # the work of Kendall's τ for one pair of columns, in the units of `costs`
 
 
 class Estimates(NamedTuple):
@@ -117,7 +116,7 @@ def taus(ranked: list[Ranked], pairs: Array, units: Units, workers: int | None) 
             concordances(*own, part, units.codes[i], values[i], sums[i], scratch)
         return values.T, units.covariances(sums)
 
-    work = PER_ROW * units.sizes.sum() + sum(units.widths)
+    work = _PER_ROW * units.sizes.sum() + sum(units.widths)
     each = max(int(5 * costs.TASK / work), min(len(ranked) // 100, 8), 1)
     parts = [pairs[first : first + each] for first in range(0, max(len(pairs), 1), each)]
     found = run_tasks(estimate, None, parts, workers=workers)
