@@ -76,12 +76,12 @@ def change_points(
 
     References
     ----------
-    .. [1] Kirch, C., "Block permutation principles for the change analysis of dependent data",
-       Journal of Statistical Planning and Inference 137, 2007.
-    .. [2] Kovács, S., Bühlmann, P., Li, H. and Munk, A., "Seeded binary segmentation: a general
-       methodology for fast and optimal changepoint detection", Biometrika 110, 2023.
-    .. [3] Siegmund, D., "Confidence sets in change-point problems", International Statistical
-       Review 56, 1988.
+    .. [1] Kirch, C. (2007). Block permutation principles for the change analysis of dependent data.
+       Journal of Statistical Planning and Inference 137, 2453-2474.
+    .. [2] Kovács, S., Bühlmann, P., Li, H. and Munk, A. (2023). Seeded binary segmentation: a
+       general methodology for fast and optimal changepoint detection. Biometrika 110, 249-256.
+    .. [3] Siegmund, D. (1987). Confidence sets in change-point problems. Technical Report 2,
+       Department of Statistics, Stanford University.
 
     Examples
     --------
