@@ -15,7 +15,7 @@ from .._input.reading import read_sample
 from .._results.changes import ChangePoints
 from .._statistics.comparison.parts import HYPOTHESES
 from .._util import checks
-from .._util.errors import DataWarning, Edit, InputError, Mention, Remedy, warn
+from .._util.errors import DataWarning, Edit, InputError, warn
 from .._util.typing import Seed
 from .opening import make_resampling
 
@@ -100,11 +100,7 @@ def change_points(
     checks.choice("nan_policy", nan_policy, ("raise", "omit"))
     resampling = make_resampling(None, rng, workers, None, False)
     groups = _read_series(x, columns, nan_policy)
-    if hypothesis != "equal" and groups.k == 1:
-        remedy = Remedy(hypothesis="equal")
-        raise InputError(
-            Mention(hypothesis=hypothesis), " needs two columns or more. Pass ", remedy, "."
-        )
+    checks.enough_columns(hypothesis, groups.k)
     found, warnings = find_changes(
         groups, alpha, serial, max(least, LEAST_SIZE), hypothesis, resampling
     )

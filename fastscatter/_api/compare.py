@@ -7,7 +7,6 @@ from .._engine.comparing.running import compare_rows
 from .._results.comparison import Comparison
 from .._statistics.comparison.parts import HYPOTHESES
 from .._util import checks
-from .._util.errors import InputError, Mention, Remedy
 from .._util.typing import Seed
 from .opening import make_resampling, open_groups, pass_on
 
@@ -102,11 +101,7 @@ def compare(
     resampling = make_resampling(n_resamples, rng, workers, executor, progress)
     more = {"strata": strata, "covariates": covariates}
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters, **more)
-    if hypothesis != "equal" and rows.k - rows.groups.n_covariates == 1:
-        remedy = Remedy(hypothesis="equal")
-        raise InputError(
-            Mention(hypothesis=hypothesis), " needs two columns or more. Pass ", remedy, "."
-        )
+    checks.enough_columns(hypothesis, rows.k - rows.groups.n_covariates)
     comparison, warnings = compare_rows(rows, design, hypothesis, resampling, nan_policy)
     pass_on(warnings, rows.groups)
     return comparison

@@ -16,7 +16,7 @@ from .._input.stream import read_rows, schema_of
 from .._results.window import WindowComparison
 from .._statistics.comparison.parts import HYPOTHESES
 from .._util import checks
-from .._util.errors import InputError, Mention, Remedy, warn
+from .._util.errors import warn
 from .._util.text import count
 from .._util.typing import Seed
 from .opening import make_resampling, open_sample
@@ -109,9 +109,7 @@ class Monitor:
         resampling = make_resampling(None, rng, workers, None, False)
         rows = open_sample(reference, nan_policy, workers, columns)
         schema = schema_of(reference, rows.groups)
-        if hypothesis != "equal" and rows.k == 1:
-            needs = Mention(hypothesis=hypothesis), " needs two columns or more."
-            raise InputError(needs, " Pass ", Remedy(hypothesis="equal"), ".")
+        checks.enough_columns(hypothesis, rows.k)
         design.check(rows.groups)
         rows.explain_nonfinite(nan_policy)
 

@@ -164,11 +164,8 @@ def _statistic(
     checks.choice("combine", combine, ("sum", "fisher"))
     if checks.choice("hypothesis", hypothesis, ("equal", *WEAKER)) == "equal":
         return RankStatistic(score, model, combine if k > 1 else "sum")  # else there is one part
-    asked, own_shapes = Mention(hypothesis=hypothesis), hypothesis == "correlation"
-    if k == 1:
-        raise InputError(
-            asked, " needs two columns or more. Pass ", Remedy(hypothesis="equal"), "."
-        )
+    checks.enough_columns(hypothesis, k)
+    own_shapes = hypothesis == "correlation"
     for refused, reason, remedy in (
         (combine != "sum", "has no scale part to combine", Remedy(combine="sum")),
         (isinstance(null, MonteCarlo), "has no Monte Carlo null", Remedy(method="auto")),
@@ -177,5 +174,5 @@ def _statistic(
         (own_shapes and model.whitener is not None, "fits each group's shape", Remedy(shape=None)),
     ):
         if refused:
-            raise InputError(asked, f" {reason}. Pass ", remedy, ".")
+            raise InputError(Mention(hypothesis=hypothesis), f" {reason}. Pass ", remedy, ".")
     return WEAKER[hypothesis](score, model)

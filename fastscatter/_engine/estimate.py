@@ -7,7 +7,7 @@ import numpy as np
 from fastscatter_kernels import layout
 
 from .._fit import diagnosis
-from .._fit.fitted import Fitted, is_missing
+from .._fit.fitted import Fitted, propagates_nan
 from .._fit.robust import Model
 from .._input.missing import batch_item
 from .._parallel import costs
@@ -48,7 +48,7 @@ def _fit_one(model: Model, rows: Rows, nan_policy: str) -> list[Array]:
     """Locations, shapes and reports."""
     fitted = _fit(model, model.suit(rows))
     if fitted.all_failed:
-        if not is_missing(rows, nan_policy):
+        if not propagates_nan(rows, nan_policy):
             raise diagnosis.explain_fit(rows, model, fitted)
         fitted.locations[:] = fitted.shapes[:] = fitted.reports[:] = np.nan
         fitted.reports[:, layout.PASSES] = 0

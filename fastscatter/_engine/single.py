@@ -1,6 +1,6 @@
 """One data set, from rows, a statistic and a null to its figures."""
 
-from .._fit.fitted import is_missing
+from .._fit.fitted import propagates_nan
 from .._nulls.base import Null
 from .._nulls.floors import floor_warnings
 from .._rows.base import Rows
@@ -22,7 +22,7 @@ def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> O
         rows = rows.packed()
     measured = statistic.measure(rows)
     if measured.fitted.all_failed:
-        if is_missing(rows, nan_policy):
+        if propagates_nan(rows, nan_policy):
             return Outcome.blank(statistic, groups, 1)
         raise statistic.explain(rows, measured.fitted)
     warnings = dependence_warnings(statistic, rows, measured.fitted)

@@ -55,8 +55,8 @@ class Fitted:
         triangular.describe_fits(self.whiteners, self.places, results)
 
 
-def is_missing(rows: Rows, nan_policy: str) -> bool:
-    """Whether a fit failed for a NaN that is to be propagated. Raises for other such values."""
+def propagates_nan(rows: Rows, nan_policy: str) -> bool:
+    """Whether a NaN in the rows makes the result NaN. Raises for any other non-finite value."""
     rows.explain_nonfinite(nan_policy)
     if nan_policy == "propagate":
         try:

@@ -1,4 +1,4 @@
-"""Checks on scalar and matrix options. Each returns the value in its working type."""
+"""Checks on scalar and matrix options. Most return the value in its working type."""
 
 import math
 import numbers
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import InputError, Mention
+from .errors import InputError, Mention, Remedy
 from .limits import MAX_RESAMPLES
 from .typing import Array
 
@@ -22,6 +22,13 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
     raise InputError(
         Mention(**{name: value}), f" is not valid. Use one of {', '.join(map(repr, valid))}."
     )
+
+
+def enough_columns(hypothesis: str, k: int) -> None:
+    """Every hypothesis but "equal" leaves the spread of a single column free."""
+    if hypothesis != "equal" and k == 1:
+        found = Mention(hypothesis=hypothesis), " needs two columns or more."
+        raise InputError(found, " Pass ", Remedy(hypothesis="equal"), ".")
 
 
 def integer(name: str, value: Any, least: int = 1) -> int:

@@ -8,7 +8,7 @@ import fastscatter as fs
 
 from . import _figure, _values
 from ._messages import CommandError, in_flags, warnings_as_lines
-from ._shared import given, print_json, request_of, save_plot
+from ._shared import given, print_json, request_of
 
 if TYPE_CHECKING:
     from ._reader import Table
@@ -59,4 +59,4 @@ def _search_table(args: Namespace, table: "Table") -> None:
             print("\nThe first row after each change is at:", *places, sep="\n  ")
     # Last, so that a plot that cannot be drawn does not cost the result.
     if args.plot is not None:
-        save_plot(args.plot, lambda: fs.plot.change_points(found))
+        _figure.save(args.plot, lambda: fs.plot.change_points(found))

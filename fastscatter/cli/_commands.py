@@ -80,7 +80,7 @@ def _test_table(
     # Last, so that a plot that cannot be drawn does not cost the result.
     if args.plot is not None:
         shown = more["differences"] if args.plot_kind == "differences" else result
-        _figure.save(args.plot, args.plot_kind, shown, table.cells, data)
+        _figure.save(args.plot, lambda: _figure.draw_test(args.plot_kind, shown, table.cells, data))
 
 
 def run_critical_value(args: Namespace) -> None:

@@ -7,7 +7,7 @@ import fastscatter as fs
 
 from . import _figure
 from ._messages import CommandError, in_flags, warnings_as_lines
-from ._shared import given, print_json, request_of, save_plot, shows_progress
+from ._shared import given, print_json, request_of, shows_progress
 
 if TYPE_CHECKING:
     from ._design import DesignedTable
@@ -63,4 +63,4 @@ def _compare_table(args: Namespace, data: "DesignedTable") -> None:
         print(*texts, sep="\n\n")
     # Last, so that a plot that cannot be drawn does not cost the result.
     if args.plot is not None:
-        save_plot(args.plot, lambda: fs.plot.comparison(result))
+        _figure.save(args.plot, lambda: fs.plot.comparison(result))

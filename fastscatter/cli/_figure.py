@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +27,23 @@ def check_target(out: str, sources: list[str]) -> None:
         raise CommandError(f"--plot {out!r}: the folder {str(Path(out).parent)!r} does not exist.")
 
 
-def save(out: str, kind: str | None, result: Any, table: Any, data: dict[str, Any]) -> None:
+def save(out: str, draw: Callable[[], object]) -> None:
+    """Save the figure that `draw` makes, in the format of the extension."""
     import matplotlib
 
     matplotlib.use("agg")
     import matplotlib.pyplot as plt
 
+    draw()
+    # Drawn in memory first, so that a failure leaves an earlier file as it was.
+    image = io.BytesIO()
+    plt.savefig(image, format=_format(out), dpi=150)
+    plt.close()
+    Path(out).write_bytes(image.getvalue())
+
+
+def draw_test(kind: str | None, result: Any, table: Any, data: dict[str, Any]) -> None:
+    """The plot of the command `test`."""
     from .. import plot
 
     if kind is None:
@@ -47,11 +59,6 @@ def save(out: str, kind: str | None, result: Any, table: Any, data: dict[str, An
         plot.differences(result)
     else:
         plot.null_distribution(result)
-    # Drawn in memory first, so that a failure leaves an earlier file as it was.
-    image = io.BytesIO()
-    plt.savefig(image, format=_format(out), dpi=150)
-    plt.close()
-    Path(out).write_bytes(image.getvalue())
 
 
 def _format(out: str) -> str:

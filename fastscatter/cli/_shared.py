@@ -1,12 +1,9 @@
 """What the commands have in common: reading their flags, and writing their results."""
 
 import dataclasses
-import io
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ._messages import CommandError
@@ -36,18 +33,3 @@ def shows_progress(args: Namespace) -> bool:
 
 def print_json(content: dict[str, Any]) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
-
-
-def save_plot(out: str, draw: Callable[[], object]) -> None:
-    """Save the figure that `draw` makes, in the format of the extension."""
-    import matplotlib
-
-    matplotlib.use("agg")
-    import matplotlib.pyplot as plt
-
-    draw()
-    # Drawn in memory first, so that a failure leaves an earlier file as it was.
-    image = io.BytesIO()
-    plt.savefig(image, format=Path(out).suffix[1:].lower(), dpi=150)
-    plt.close()
-    Path(out).write_bytes(image.getvalue())

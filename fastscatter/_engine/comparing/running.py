@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._design.design import Design
+from ..._fit.fitted import propagates_nan
 from ..._input.groups import Groups, column_labels
 from ..._input.missing import batch_item
 from ..._nulls.base import Resampling
@@ -54,21 +55,12 @@ def _compare_one(
     rows: Rows, design: Design, hypothesis: str, resampling: Resampling, nan_policy: str
 ) -> Found:
     groups = rows.groups
-    rows.explain_nonfinite(nan_policy)
-    if nan_policy == "propagate" and _is_incomplete(rows):
+    if propagates_nan(rows, nan_policy) or groups.has_missing_labels:
         return blank(groups, hypothesis), []
     verdict = test_parts(rows, design, hypothesis, resampling)
     if design.has_independent_rows(groups) and groups.strata is None and not groups.n_covariates:
         verdict.warnings.extend(neighbour_warnings(rows, _first_medians(rows)))
     return _describe(rows, verdict), verdict.warnings
-
-
-def _is_incomplete(rows: Rows) -> bool:
-    try:
-        rows.explain_nonfinite("raise")
-    except InputError:
-        return True
-    return rows.groups.has_missing_labels
 
 
 def _first_medians(rows: Rows) -> Array:
