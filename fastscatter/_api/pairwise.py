@@ -253,11 +253,11 @@ def _test_pair(
         options = options | {"location": options["location"][pair]}
     # Our own tests take the rows in place, with their labels. Other functions get arrays.
     if ours := is_ours(test):
-        run = functools.partial(test, rows, nan_policy=nan_policy, **options)
+        test_pair = functools.partial(test, rows, nan_policy=nan_policy, **options)
     else:
-        run = functools.partial(test, *(_values(rows, i) for i in (0, 1)), **options)
+        test_pair = functools.partial(test, *(_values(rows, i) for i in (0, 1)), **options)
     try:
-        result = run()
+        result = test_pair()
         if isinstance(result, Comparison):  # its default p-value has no floor from resamples
             return _as_test(result)
         if not isinstance(result, TestResult):
@@ -265,9 +265,9 @@ def _test_pair(
                 f"test must return the result of a fastscatter test, not {type(result).__name__}."
             )
         wanted = min(_RESAMPLES_PER_PAIR * family - 1, _MOST_RESAMPLES)
-        if ours and run.keywords.get("n_resamples") is None and _is_coarse(result, wanted):
+        if ours and test_pair.keywords.get("n_resamples") is None and _is_coarse(result, wanted):
             # Valid: the new p-value is valid itself, and an old one stays only above a fixed bound.
-            result = run(n_resamples=wanted)
+            result = test_pair(n_resamples=wanted)
     except DegenerateDataError as error:
         first, second = map(show, rows.groups.labels)
         raise error.within(f"In the pair {first} and {second}: ") from None

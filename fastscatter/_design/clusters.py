@@ -13,7 +13,7 @@ from .._input.groups import Groups
 from .._util.typing import Array
 from .sizes import Room, best_size, block_counts
 
-_TIED_SHARE = 0.1  # two groups are paired if the smaller shares this much of its clusters
+_PAIRED_SHARE = 0.1  # two groups are paired if the smaller shares this much of its clusters
 
 
 class Clusters(NamedTuple):
@@ -36,7 +36,8 @@ class Clusters(NamedTuple):
         _, firsts, codes = np.unique(
             np.concatenate(groups.clusters), return_index=True, return_inverse=True
         )
-        numbers = firsts.argsort().argsort()[codes]
+        by_appearance = firsts.argsort().argsort()
+        numbers = by_appearance[codes]
         strata = np.zeros(len(firsts), np.int64)
         if groups.strata is not None:
             # Strata are permuted independently, so a cluster can take part in only one.
@@ -58,7 +59,7 @@ class Clusters(NamedTuple):
         return np.column_stack([np.bincount(self.strata[own], minlength=levels) for own in alone])
 
     def families(self) -> Array:
-        """Numbers each group's family: the groups that many shared clusters tie it to."""
+        """Each group's family: a connected component of groups that share many clusters."""
         counts = np.array([len(own) for own in self.members])
         if self.spans.max() <= 1:
             return np.arange(len(counts))
@@ -67,8 +68,8 @@ class Clusters(NamedTuple):
         cells = np.arange(len(counts)).repeat(counts), np.concatenate(self.members)
         incidence = csr_array((np.ones(counts.sum()), cells))
         shared = (incidence @ incidence.T).toarray()
-        tied = shared >= np.maximum(_TIED_SHARE * np.minimum.outer(counts, counts), 2)
-        return csgraph.connected_components(tied)[1]
+        is_paired = shared >= np.maximum(_PAIRED_SHARE * np.minimum.outer(counts, counts), 2)
+        return csgraph.connected_components(is_paired)[1]
 
     def with_at_least(self, rows: int) -> "Clusters":
         """Without the clusters that have fewer rows in a group."""
@@ -80,8 +81,8 @@ class Clusters(NamedTuple):
     def unpaired(self, rng: np.random.Generator) -> "Clusters":
         """Keep each cluster in just one of its groups, chosen at random."""
         counts = np.array([len(own) for own in self.members])
-        turns = turns_within(np.concatenate(self.members), rng.permutation(counts.sum()))
-        return self._keeping(np.split(turns == 0, counts.cumsum()[:-1]))
+        positions = positions_within(np.concatenate(self.members), rng.permutation(counts.sum()))
+        return self._keeping(np.split(positions == 0, counts.cumsum()[:-1]))
 
     def _keeping(self, flags: list[Array]) -> "Clusters":
         members = [own[kept] for own, kept in zip(self.members, flags, strict=True)]
@@ -105,7 +106,8 @@ def size_when_alone(clusters: Clusters, least: int) -> int:
     """The rows to take from each cluster, where each is a block. Smaller clusters are left out."""
     sizes = np.unique(np.concatenate(clusters.sizes))
     sizes = np.union1d(sizes[sizes >= least], [least])
-    kept = np.array([(own[:, None] >= sizes).sum(axis=0) for own in clusters.sizes]).min(axis=0)
+    large_enough = [(own[:, None] >= sizes).sum(axis=0) for own in clusters.sizes]
+    kept = np.min(large_enough, axis=0)
     # Few clusters limit the p-value, so one more counts for more than many rows.
     return int(sizes[(kept**2 * (sizes - 1) / (sizes + 2)).argmax()])
 
@@ -117,9 +119,10 @@ def _paired_size(clusters: Clusters, room: Room) -> int:
     cells = np.full((1, span), len(spans))
     enough = math.ceil(16 / math.log2(math.factorial(min(span, 20))))
     # A block's clusters should be in the same groups, which is easier for small blocks.
-    patterns = _patterns(clusters, _rows_by_group(clusters))[clusters.spans > 1]
-    alike = int(np.median(np.bincount(patterns)[patterns]))
-    return max(min(best_size(cells, np.arange(span), room), len(spans) // enough, alike // 4), 2)
+    memberships = _memberships(clusters, _rows_by_group(clusters))[clusters.spans > 1]
+    alike = int(np.median(np.bincount(memberships)[memberships]))
+    best = best_size(cells, np.arange(span), room)
+    return max(min(best, len(spans) // enough, alike // 4), 2)
 
 
 def _rows_by_group(clusters: Clusters) -> Array:
@@ -130,37 +133,37 @@ def _rows_by_group(clusters: Clusters) -> Array:
     return rows
 
 
-def _patterns(clusters: Clusters, rows: Array) -> Array:
+def _memberships(clusters: Clusters, rows: Array) -> Array:
     """Numbers each cluster by its stratum and by the groups that it is in."""
     keys = np.column_stack([clusters.strata, np.packbits(rows > 0, axis=1)])
     order = np.lexsort(keys.T[::-1])
-    patterns = np.empty(len(order), np.int64)
-    patterns[order] = np.diff(keys[order], axis=0, prepend=keys[order[:1]]).any(axis=1).cumsum()
-    return patterns
+    memberships = np.empty(len(order), np.int64)
+    memberships[order] = np.diff(keys[order], axis=0, prepend=keys[order[:1]]).any(axis=1).cumsum()
+    return memberships
 
 
 def nested_blocks(
-    clusters: Clusters, arms: Array, each: int, room: Room, rng: np.random.Generator
+    clusters: Clusters, arms: Array, per_block: int, room: Room, rng: np.random.Generator
 ) -> list[ClusterBlock]:
-    """Blocks of `each` clusters, from the clusters that are in a single group."""
-    counts = block_counts(clusters.nested_cells(), arms, each, room)
+    """Blocks of `per_block` clusters, from the clusters that are in a single group."""
+    counts = block_counts(clusters.nested_cells(), arms, per_block, room)
     blocks = []
     for stratum, group in np.argwhere(counts).tolist():
         own = clusters.members[group]
         own = own[(clusters.spans[own] == 1) & (clusters.strata[own] == stratum)]
-        own = rng.permutation(own)[: counts[stratum, group] * each]
-        sets = _sets_of_like_sizes(own, clusters.rows_in(group, own), each, rng)
+        own = rng.permutation(own)[: counts[stratum, group] * per_block]
+        sets = _sets_of_like_sizes(own, clusters.rows_in(group, own), per_block, rng)
         blocks += [ClusterBlock(group, stratum, members) for members in sets]
     return blocks
 
 
 def mixed_blocks(
-    clusters: Clusters, arms: Array, each: int | None, room: Room, rng: np.random.Generator
+    clusters: Clusters, arms: Array, per_block: int | None, room: Room, rng: np.random.Generator
 ) -> list[ClusterBlock]:
     """Paired blocks, and nested ones for the clusters that are in a single group."""
-    each = each or max(_paired_size(clusters, room), room.least_size)
-    paired = _paired_blocks(clusters, each, room, rng)
-    mixed = paired + nested_blocks(clusters, arms, each, room, rng)
+    per_block = per_block or max(_paired_size(clusters, room), room.least_size)
+    paired = _paired_blocks(clusters, per_block, room, rng)
+    mixed = paired + nested_blocks(clusters, arms, per_block, room, rng)
     if len({block.group for block in paired}) < (arms >= 0).sum():
         return mixed
 
@@ -172,7 +175,7 @@ def mixed_blocks(
 
 
 def _paired_blocks(
-    clusters: Clusters, each: int, room: Room, rng: np.random.Generator
+    clusters: Clusters, per_block: int, room: Room, rng: np.random.Generator
 ) -> list[ClusterBlock]:
     """Each set of clusters is a stratum, with a block in every group that has them all."""
     shared = np.flatnonzero(clusters.spans > 1)
@@ -180,24 +183,25 @@ def _paired_blocks(
     shared = rng.permutation(shared)
     rows = _rows_by_group(clusters)
     least = np.where(rows > 0, rows, rows.max()).min(axis=1)
-    patterns = _patterns(clusters, rows)[shared]
-    by_pattern = shared[patterns.argsort(kind="stable")]
+    memberships = _memberships(clusters, rows)[shared]
+    by_membership = shared[memberships.argsort(kind="stable")]
 
     sets = []
     rest = []
-    for own in np.split(by_pattern, np.bincount(patterns).cumsum()[:-1]):
-        whole = len(own) // each * each
-        sets += list(_sets_of_like_sizes(own[:whole], least[own[:whole]], each, rng))
+    for own in np.split(by_membership, np.bincount(memberships).cumsum()[:-1]):
+        whole = len(own) // per_block * per_block
+        sets += list(_sets_of_like_sizes(own[:whole], least[own[:whole]], per_block, rng))
         rest += own[whole:].tolist()
-    # Clusters with a rare pattern are paired in the groups that they have in common.
-    for first in range(0, len(rest) - each + 1, each):
-        own = np.array(rest[first : first + each])
+    # Clusters that are in a rare set of groups are paired in the groups that they have in common.
+    for first in range(0, len(rest) - per_block + 1, per_block):
+        own = np.array(rest[first : first + per_block])
         if np.ptp(clusters.strata[own]) == 0:
             sets.append(own[least[own].argsort(kind="stable")])
 
     blocks = []
     first_stratum = int(clusters.strata.max()) + 1
-    chosen = rng.permutation(len(sets))[: max(room.blocks(m) // int(clusters.spans.max()), 32)]
+    most_sets = max(room.blocks(m) // int(clusters.spans.max()), 32)
+    chosen = rng.permutation(len(sets))[:most_sets]
     for stratum, i in enumerate(chosen.tolist(), first_stratum):
         common = np.flatnonzero(rows[sets[i]].all(axis=0)).tolist()
         if len(common) > 1:
@@ -205,9 +209,11 @@ def _paired_blocks(
     return blocks
 
 
-def _sets_of_like_sizes(members: Array, sizes: Array, each: int, rng: np.random.Generator) -> Array:
-    """(sets, each): every set gets one of the smallest clusters, one of the next, and so on."""
-    table = members[sizes.argsort(kind="stable")].reshape(each, -1)
+def _sets_of_like_sizes(
+    members: Array, sizes: Array, per_block: int, rng: np.random.Generator
+) -> Array:
+    """(sets, per_block): each gets one of the smallest clusters, one of the next, and so on."""
+    table = members[sizes.argsort(kind="stable")].reshape(per_block, -1)
     return rng.permuted(table, axis=1).T
 
 
@@ -226,14 +232,14 @@ def label_rows(
     if sets:
         block[np.array(sets)] = np.arange(len(sets))[:, None]
         quota[np.array(sets)] = pattern
-    turns = turns_within(of_rows, rng.permutation(len(of_rows)))
-    return np.where(turns < quota[of_rows], block[of_rows], -1)
+    positions = positions_within(of_rows, rng.permutation(len(of_rows)))
+    return np.where(positions < quota[of_rows], block[of_rows], -1)
 
 
-def turns_within(codes: Array, order: Array) -> Array:
+def positions_within(codes: Array, order: Array) -> Array:
     """For each row, how many rows with its code come before it in this order."""
     order = order[codes[order].argsort(kind="stable")]
     ordered = codes[order]
-    turns = np.empty(len(order), np.int64)
-    turns[order] = np.arange(len(order)) - ordered.searchsorted(ordered)
-    return turns
+    positions = np.empty(len(order), np.int64)
+    positions[order] = np.arange(len(order)) - ordered.searchsorted(ordered)
+    return positions

@@ -20,14 +20,14 @@ from .clusters import ClusterBlock, Clusters
 from .design import Design
 from .sizes import Room, best_size, block_counts, find_tiers, reference_of
 
-_COARSE = 0.005  # with a higher floor, try each cluster as a block of its own
+_HIGH_FLOOR = 0.005  # above this, try each cluster as a block of its own
 
 
 class Tier(NamedTuple):
     cut: Cut
     contrast: Contrast
     own: Array
-    """Flags the groups that the tier is for, and not its reference or smaller groups."""
+    """Flags the tier's own groups, which exclude its reference and all smaller groups."""
     strata: Array | None = None
     """Each block's level of the user's strata."""
     coverage: float = 1.0
@@ -89,7 +89,9 @@ class Plan:
         wanted = series.wanted_size(self.dependence, int(arms.max()) + 1, self.groups.k)
         if self.design.block_size is None:
             size = series.serial_size(int(lengths[shortest]), size, wanted)
-            size = min(size, max(int(cells[:, arms >= 0].max(axis=0).min()), self.room.least_size))
+            # Every group must fill a block in at least one stratum.
+            largest_cells = cells[:, arms >= 0].max(axis=0)
+            size = min(size, max(int(largest_cells.min()), self.room.least_size))
         if size < wanted:
             self.warnings[:] = [self._short_series(shortest, size, math.ceil(wanted))]
         return size
@@ -114,7 +116,7 @@ class Plan:
         cells[(cells >= self.room.least_size).sum(axis=1) < 2] = 0
         self._check_cells(cells, "rows")
         order = np.arange if self.design.serial else rng.permutation
-        turns = [by_cluster.turns_within(own, order(len(own))) for own in levels]
+        positions = [by_cluster.positions_within(own, order(len(own))) for own in levels]
         tiers = []
         for arms in find_tiers(cells.sum(axis=0), self.room):
             size = self._block_size(cells, arms)
@@ -126,8 +128,8 @@ class Plan:
                 continue
             firsts = counts.cumsum(axis=0) - counts
             labels = [
-                np.where(turn // size < counts[own, i], firsts[own, i] + turn // size, -1)
-                for i, (own, turn) in enumerate(zip(levels, turns, strict=True))
+                np.where(at // size < counts[own, i], firsts[own, i] + at // size, -1)
+                for i, (own, at) in enumerate(zip(levels, positions, strict=True))
             ]
             kind = "consecutive" if self.design.serial else "random"
             cut = Cut(kind, size, counts.sum(axis=0), seed, labels)
@@ -153,7 +155,7 @@ class Plan:
         clusters = Clusters.of(self.groups, rng)
         self._check_clusters(clusters)
         tiers = self._cluster_tiers(clusters, self.design.block_size, seed, rng)
-        if self.design.block_size is None and self._floor(tiers) > _COARSE:
+        if self.design.block_size is None and self._floor(tiers) > _HIGH_FLOOR:
             rows = by_cluster.size_when_alone(clusters, self.room.least_size)
             alone = self._cluster_tiers(clusters.with_at_least(rows), 1, seed, rng)
             tiers = min(tiers, alone, key=self._floor)
@@ -184,16 +186,16 @@ class Plan:
         return max(tier.contrast.floor for tier in tiers)
 
     def _cluster_tiers(
-        self, clusters: Clusters, each: int | None, seed: int, rng: np.random.Generator
+        self, clusters: Clusters, per_block: int | None, seed: int, rng: np.random.Generator
     ) -> list[Tier]:
-        """The tiers for `each` clusters in a block, or with None for the best number."""
+        """The tiers for `per_block` clusters in a block, or with None for the best number."""
         families = clusters.families()
         tiers = []
         paired = np.bincount(families)[families] > 1
         if paired.any():
             arms = np.where(paired, np.arange(len(paired)), -1)
             of_paired = clusters.of_groups(paired)
-            if blocks := by_cluster.mixed_blocks(of_paired, arms, each, self.room, rng):
+            if blocks := by_cluster.mixed_blocks(of_paired, arms, per_block, self.room, rng):
                 tiers.append(self._cluster_tier(clusters, blocks, arms, paired, seed, rng))
         if families.max() == 0:
             return tiers
@@ -203,8 +205,9 @@ class Plan:
         sizes = cells.sum(axis=0)
         if not sizes.all():
             return []
-        for arms in [families] if paired.any() else find_tiers(sizes, self.room):
-            size = each or best_size(cells, arms, self.room)
+        arms_by_tier = [families] if paired.any() else find_tiers(sizes, self.room)
+        for arms in arms_by_tier:
+            size = per_block or best_size(cells, arms, self.room)
             if blocks := by_cluster.nested_blocks(clusters, arms, size, self.room, rng):
                 tiers.append(self._cluster_tier(clusters, blocks, arms, sizes, seed, rng))
         return tiers

@@ -7,7 +7,7 @@ import numpy as np
 from .._rows.base import Rows
 from .._util.typing import Array
 
-_CELLS = 1 << 19  # that are read to see how long the dependence lasts
+_CELLS = 1 << 19  # values that are read to measure the dependence
 FEWEST_BLOCKS = 10  # in a series
 
 
@@ -83,7 +83,8 @@ def _length_by_first_lag(z: Array, sizes: Array) -> float:
 
     If neighbouring values correlate by φ, their products do by φ² at each further lag.
     """
-    signs = np.sign(z[:, :: -(-z.shape[1] // 64)])
+    step = math.ceil(z.shape[1] / 64)
+    signs = np.sign(z[:, ::step])
     starts = sizes.cumsum() - sizes
     signs -= (np.add.reduceat(signs, starts) / sizes[:, None]).repeat(sizes, axis=0)
     agreements = np.einsum("nj,nj->n", signs[1:], signs[:-1])

@@ -13,7 +13,7 @@ from scipy import special
 from .._util.typing import Array
 
 _WIDEST_TIER = 10  # the largest group of a tier over its smallest
-_LARGEST_REFERENCE = 50  # over the rest of its tier. More would add 2% to the information
+_LARGEST_REFERENCE = 50  # times the rest of its tier. More would add under 2% of information
 _USEFUL_REFERENCE = 7  # the same ratio, as far as it counts in the choice of a block size
 _BLOCKS_EACH = 16  # in a group, so that it alone can give a p-value of 1e-8
 _FEW_GROUPS = 20
@@ -95,9 +95,9 @@ def reference_of(arms: Array, sizes: Array) -> Array:
 def best_size(cells: Array, arms: Array, room: Room) -> int:
     """The block size that loses the least power.
 
-    The shares that are lost: a unit in each block, to its location; the units left over; and, as in
-    an F-test, some for estimating the null's spread from few blocks. Blocks that are too few for a
-    gross difference to give a small p-value count as a further loss.
+    Power is lost to each block's location, to the units left over, and, as in an F-test, to
+    estimating the null's spread from few blocks. A size is also penalised if it gives too few
+    blocks for a gross difference to reach a small p-value.
     """
     reference = reference_of(arms, cells.sum(axis=0))
     table = cells[:, (arms >= 0) & ~reference]
@@ -111,8 +111,9 @@ def best_size(cells: Array, arms: Array, room: Room) -> int:
     m = int(multiplicity.sum())
     least = room.least_size
     top = max(int(table.max(axis=0).min()), least)
-    some = (least * (top / least) ** np.linspace(0, 1, 80)).astype(np.int64)
-    sizes = np.unique(np.concatenate([some, top // (top // some)]))
+    # Try a geometric grid, and for each size the largest one that gives as many blocks.
+    grid = (least * (top / least) ** np.linspace(0, 1, 80)).astype(np.int64)
+    sizes = np.unique(np.concatenate([grid, top // (top // grid)]))
     counts = np.array([(table // size).sum(axis=0) for size in sizes])
     blocks = counts @ multiplicity
     fewest = counts.min(axis=1).clip(1)
@@ -132,9 +133,8 @@ def _shortfall(units: int, own: Array, blocks: Array, m: int) -> Array:
     The aim is a p-value of 1e-4 from a group of 30 units, and of 1e-8 from one of 200.
     """
     wanted = np.interp(units, [0, 30, 200], [0, 12, 28])
-    log_arrangements = -np.log(blocks + 1) - special.betaln(
-        np.maximum(blocks - own, 0) + 1, own + 1
-    )
+    others = np.maximum(blocks - own, 0)
+    log_arrangements = -np.log(blocks + 1) - special.betaln(others + 1, own + 1)
     short = np.maximum(1 - log_arrangements / wanted, 0)
     if m <= _FEW_GROUPS:
         short += np.maximum(1 - own / min(_BLOCKS_EACH, units / 12), 0)
@@ -151,7 +151,7 @@ def block_counts(cells: Array, arms: Array, size: int, room: Room) -> Array:
     most = room.blocks(int(own.sum()), bool(reference.any()))
     if reference.any():
         own_blocks = int(counts[:, own].sum())
-        # Some blocks of every group let all groups be described on one scale.
+        # Keep a few blocks of every group, so that all spreads can be given on one scale.
         spare = max(most - own_blocks, most // 2, 3 * int(reference.sum()))
         spare = min(spare, max(_LARGEST_REFERENCE * own_blocks, 256, 3 * int(reference.sum())))
         counts[:, reference] = _capped(counts[:, reference], spare)

@@ -12,13 +12,14 @@ from .._rows.base import Rows
 from .._util.typing import Array
 from .fitted import Fitted
 
-# A direction is thin if its eigenvalue in the correlation matrix is small, and far below the next.
+# A direction is thin, or nearly collinear, if its eigenvalue in the correlation matrix is small
+# and far below the next.
 # Measurements that share one strong factor have such a gap too, and so has a highly correlated
 # pair among others. There the eigenvalue must be smaller still.
 _THIN, _THIN_BESIDE_ONE, _GAP = 5e-3, 1e-4, 70.0
 _SPARE_ROWS = 6  # needed beyond k, since with fewer rows chance alone makes such gaps
-_SOME_GROUPS = 10  # that are looked at one by one
-_TURNED = 0.1  # the most that the pooled eigenvalue of a direction thin in each group may be
+_GROUPS_CHECKED = 10  # for thin directions of their own
+_THIN_WHEN_POOLED = 0.1  # the limit for a direction that is thin in each group
 _MANY_COLUMNS = 64  # from here on, eigenvalues are slow and wake the threads of BLAS
 _NONE = np.empty(0, np.int64)
 
@@ -66,7 +67,8 @@ class Excerpt:
         x = np.concatenate([own / 2 - at / 2 for own, at in zip(parts, self.origins, strict=True)])
         offsets = np.abs(self.origins).max(axis=0)
         lengths = np.sort(np.abs(x), axis=0)
-        middles = np.minimum((np.count_nonzero(x == 0, axis=0) + len(x)) // 2, len(x) - 1)
+        zeros = np.count_nonzero(x == 0, axis=0)
+        middles = np.minimum((zeros + len(x)) // 2, len(x) - 1)  # the median of the others
         units = lengths[middles, np.arange(self.rows.k)]
         self.varies = lengths[-1] > 1e-15 * offsets  # by more than rounding
         self.units = np.where(self.varies, units, np.where(offsets > 1e-290, offsets, 1.0))
@@ -118,9 +120,9 @@ class Excerpt:
         if min(map(len, parts)) > len(values) + _SPARE_ROWS:
             # Rows on a curved surface, as landmarks are, are thin in a direction that turns a
             # little from group to group, and so are thicker when pooled.
-            each = (_spectrum(_unit_columns(own))[0][::-1] ** 2 for own in parts[:_SOME_GROUPS])
+            each = (_spectrum(_unit_columns(own))[0][::-1] ** 2 for own in parts[:_GROUPS_CHECKED])
             shared = min(int(_count_thin(own)) for own in each)
-            thin = max(thin, shared if values[-shared] ** 2 < _TURNED else 0)
+            thin = max(thin, shared if values[-shared] ** 2 < _THIN_WHEN_POOLED else 0)
         found = Dependence(_NONE, *self._columns(vectors[len(values) - thin :], 0.1))
         in_pairs = len(found.involved) <= 2 * thin
         return INDEPENDENT if in_pairs and values[-1] ** 2 > _THIN_BESIDE_ONE else found
@@ -164,7 +166,8 @@ def _count_thin(eigenvalues: Array) -> Array:
     limits = np.append(np.full(k - 2, _THIN), _THIN_BESIDE_ONE)
     below = eigenvalues[..., :-1]
     above = eigenvalues[..., 1:]
-    return (((below < limits) & (_GAP * below < above)) * np.arange(1, k)).max(axis=-1)
+    is_gap = (below < limits) & (_GAP * below < above)
+    return (is_gap * np.arange(1, k)).max(axis=-1)
 
 
 def _largest_precision(fitted: Fitted) -> float:

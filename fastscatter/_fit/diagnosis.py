@@ -264,9 +264,9 @@ def _most_crowded(rows: Rows) -> str:
     excesses = []
     for i in range(m):
         x = rows.excerpt(i, max(2 * k, 200_000 // (m * k), 2))
-        repeats = np.unique(x, axis=0, return_counts=True)[1]
-        span = min(len(repeats) - 1, k)
+        copies = np.unique(x, axis=0, return_counts=True)[1]
+        span = min(len(copies) - 1, k)
         share = rows.sizes[i] / rows.n
-        excesses.append(max(share - span / k, share * (repeats.max() - 1) / len(x) - 1 / k))
+        excesses.append(max(share - span / k, share * (copies.max() - 1) / len(x) - 1 / k))
     worst = int(np.argmax(excesses))
     return f" (above all those of {name_group(rows.groups, worst)})" if excesses[worst] > 0 else ""

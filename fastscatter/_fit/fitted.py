@@ -13,7 +13,7 @@ from .._util.typing import Array
 
 @dataclass(slots=True)
 class Fitted:
-    """Locations and a common shape, for each of some data sets. A failure sets its status."""
+    """Locations and a common shape, for each data set of a stack. A failure sets its status."""
 
     reports: Array  # (sets, REPORT_FIELDS)
     places: Array  # (sets × m, ...): the locations, in the kernels' layout

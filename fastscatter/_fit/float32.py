@@ -16,10 +16,10 @@ from .._util.typing import Array
 
 _LEAST_COLUMNS = 8  # with fewer, reading the rows costs more than the arithmetic
 _LEAST_WORK = 1e7  # below this, compiling a float32 kernel is not worth the wait
-_MOST_GROWTH = 1e3  # of rounding errors under whitening
-_ROUNDING = 3e-8  # of the whitener, and of a gap that rests on few rows for each column
+_MOST_GROWTH = 1e3  # the factor by which whitening may magnify rounding errors
+_ROUNDING = 3e-8  # the relative error of a float32 whitener
 _SHRINKAGE = 1e-5
-_MOST_PASSES = 12  # in case rounding holds the steps up
+_MOST_PASSES = 12  # then float64 takes over, in case rounding has stalled the fit
 
 
 def may_pass_in_float32(n: int, settings: Array, whiteners: Array, memos: Array) -> bool:
@@ -38,15 +38,15 @@ def may_pass_in_float32(n: int, settings: Array, whiteners: Array, memos: Array)
     growth = _error_growth(whiteners, memos[:, layout.UNITS])
     gaps = np.minimum(state[:, layout.LAST_GAP], 1.0)
     rates = np.where(state[:, layout.PASS] > 1, state[:, layout.RATE], min(sampling, 0.05))
-    coming = gaps * np.minimum(rates, 1.0)
+    next_gaps = gaps * np.minimum(rates, 1.0)
     # Guess early: a last pass in float32 must be repeated, but a needless float64 one costs half.
-    is_last = (coming * rates).max() <= 2 * settings[layout.TOLERANCE]
+    is_last = (next_gaps * rates).max() <= 2 * settings[layout.TOLERANCE]
     rounding = _ROUNDING * growth * max(1.0, math.sqrt(k) * sampling)
-    return bool(not is_last and growth < _MOST_GROWTH and coming.max() > rounding)
+    return bool(not is_last and growth < _MOST_GROWTH and next_gaps.max() > rounding)
 
 
 def shrink_correlations(sums: Array, memos: Array) -> None:
-    """Far from the solution, shrink correlations a little, lest rounding make them singular."""
+    """Far from the solution, shrink the correlations, or rounding may make them singular."""
     if memos[:, layout.STATE, layout.LAST_GAP].max() > 0.5:
         sums[:, layout.SUM_ROWS :] *= 1 - _SHRINKAGE
         np.einsum("gii->gi", sums[:, layout.SUM_ROWS :])[:] /= 1 - _SHRINKAGE

@@ -39,7 +39,7 @@ def solve_apart(
         return solve_together(rows, moving, places, whiteners, settings, reports)
     k, segments = rows.k, rows.segments
 
-    def run_small(stop: Array, fits: Array) -> None:
+    def run(stop: Array, fits: Array) -> None:
         scratch = layout.new_scratch(1, k)
         solve_fits(fits, segments, moving, places, whiteners, settings, stop, reports, scratch)
 
@@ -53,7 +53,7 @@ def solve_apart(
         target = min(max(work.sum() / 16, 1e4), costs.TASK)
         stop, cancel = stop_flag(max(work.max(), target) * settings[MAX_PASSES] >= costs.PATIENCE)
         tasks = [small[part] for part in split_by_work(work, target)]
-        run_tasks(run_small, stop, tasks, workers=rows.workers, cancel=cancel)
+        run_tasks(run, stop, tasks, workers=rows.workers, cancel=cancel)
     if large.any() and reports[:, STATUS].max() <= EXHAUSTED:
         rows = rows.select(np.flatnonzero(large))
         found = reports[large]
@@ -92,11 +92,13 @@ def _solve_tiny(
     many_places = moving and sizes.shape[1] > 1
     if 1 < k <= _LANE_COLUMNS and not (settings[layout.SHAPE_KNOWN] or many_places):
         sizes = sizes.sum(axis=1)
-        sound = reports[:, STATUS] <= EXHAUSTED
+        usable = reports[:, STATUS] <= EXHAUSTED
         fits = rows.segments, moving, places, whiteners, settings, reports
         for n in set(sizes[: len(rows.sizes)].tolist()):
             if 5 * k <= n <= _LANE_CELLS // k:  # with fewer rows, there may be several solutions
-                solve_in_lanes(np.flatnonzero(sound & (sizes == n)), *fits, new_lanes(n, k), solved)
+                solve_in_lanes(
+                    np.flatnonzero(usable & (sizes == n)), *fits, new_lanes(n, k), solved
+                )
     return np.flatnonzero(~solved)
 
 
@@ -129,17 +131,18 @@ def _iterate(
 ) -> None:
     """Run one fit for each whitener, pass by pass."""
     fits, k = len(whiteners), rows.k
-    each = len(places) // fits  # places in a fit: all, or one
-    memos = np.zeros((fits, *layout.memo_shape(each if moving else 0, k)))
+    per_fit = len(places) // fits  # locations: those of all groups, or one
+    memos = np.zeros((fits, *layout.memo_shape(per_fit if moving else 0, k)))
     memos[:, layout.STATE, layout.LAST_GAP] = np.inf
-    counts = np.zeros((fits, each, layout.SEGMENT_FIELDS), dtype=np.int64)
-    counts[..., layout.COUNT] = rows.sizes.reshape(fits, each)
+    counts = np.zeros((fits, per_fit, layout.SEGMENT_FIELDS), dtype=np.int64)
+    counts[..., layout.COUNT] = rows.sizes.reshape(fits, per_fit)
     status = np.zeros(fits, np.int64)
 
     def step(sums: Array, task: tuple[int, int]) -> None:
         position, i = task
-        fit = places[i * each :][:each], whiteners[i], memos[i], np.empty((k, k))
-        found = sums[position * each :][:each]
+        own_places = places[i * per_fit :][:per_fit]
+        fit = own_places, whiteners[i], memos[i], np.empty((k, k))
+        found = sums[position * per_fit :][:per_fit]
         status[i] = advance_fit(found, counts[i], moving, settings, fit)
 
     active = np.arange(fits)

@@ -5,10 +5,10 @@ import numpy as np
 from .._results.tally import SequentialStop, reaches
 from .._util.typing import Array
 
-PILOT = 199  # resamples, from which the tail is judged
-_LARGEST = 20  # of those, to which an exponential tail is fitted
-_STRETCH = 2.0  # of that tail, for its noise and for the longer tail that a tiny group gives
-_MARGIN = 100  # how far below the floor the stretched tail must lie
+PILOT = 199  # the first resamples, from which the tail is estimated
+_LARGEST = 20  # an exponential tail is fitted to this many of them
+_WIDENING = 2.0  # allows for the noise in that tail, and for the longer tail of a tiny group
+_MARGIN = 100  # how far below the floor the widened tail must lie
 
 
 def tail_bound(pilot: Array, floor: float) -> Array:
@@ -22,7 +22,7 @@ def tail_bound(pilot: Array, floor: float) -> Array:
     largest = np.where(usable, largest, 0.0)
     mean_excess = (largest[1:] - largest[0]).mean(axis=0)
     decay = np.log(_LARGEST / len(pilot) * _MARGIN / floor)
-    bound = np.maximum(largest[0] + _STRETCH * mean_excess * decay, largest[-1])
+    bound = np.maximum(largest[0] + _WIDENING * mean_excess * decay, largest[-1])
     return np.where(usable, bound, np.inf)
 
 

@@ -17,8 +17,8 @@ from .moments import Curve
 
 FEWEST_DRAWS, MOST_DRAWS = 199, 999
 _BUDGET = 2e8  # in the units of `costs`
-_ENOUGH = 40  # draws that reach the data, after which more would change no decision
-_HOPELESS = 1e-7
+_ENOUGH = 40  # draws beyond the observed value, after which more would change no decision
+_BEYOND_DRAWS = 1e-7  # a p-value so small that further draws would not reach it
 _CELLS = 1 << 24  # of contrasts in one task
 
 
@@ -34,19 +34,23 @@ class Permutations(Protocol):
 
     floor: float
     cost: float
-    """Of a draw, in the units of `costs`."""
+    """The work of one draw, in the units of `costs`."""
     cells: int
-    """That a draw holds."""
+    """The number of values in the contrasts of one draw."""
 
     def contrasts(self, seed: int, draws: range) -> Iterator[tuple[str, Array]]:
         """Each feature's name and its contrasts (draws, arms, width)."""
+
+
+_Shared = tuple[Permutations, list[Look], Scoring, int]  # the last is the seed
 
 
 class OfBlocks:
     """Permutations of whole blocks. The features have been through `standardise`."""
 
     def __init__(self, features: Features, contrast: Contrast) -> None:
-        self.features, self.contrast, self.floor = features, contrast, contrast.floor
+        self.features, self.contrast = features, contrast
+        self.floor = contrast.floor
         arms = 1 if len(contrast.counts) == 2 else len(contrast.counts)
         self.cells = arms * sum(own.shape[1] for own in features.values())
         self.cost = self.cells * (4 + 0.05 * len(contrast.arms) * min(8 / arms, 1)) + 6000 * arms
@@ -70,8 +74,16 @@ def standardise(feature: Array, contrast: Contrast) -> None:
     feature /= np.sqrt(np.vecdot(feature, feature).sum()) + 1e-30
 
 
-def look_values(shared: tuple[Permutations, list[Look], Scoring, int], draws: range) -> Array:
-    """(draws, looks). The last of `shared` is the seed."""
+def more_values(
+    values: Array, total: int, per_task: int, shared: _Shared, resampling: Resampling
+) -> Array:
+    """Extend the looks' values (draws, looks) to `total` draws."""
+    starts = range(len(values), total, per_task)
+    tasks = [range(start, min(start + per_task, total)) for start in starts]
+    return np.concatenate([values, *run_tasks(_look_values, shared, tasks, **resampling.where)])
+
+
+def _look_values(shared: _Shared, draws: range) -> Array:
     permutations, looks, scoring, seed = shared
     values = np.empty((len(draws), len(looks)))
     for name, contrasts in permutations.contrasts(seed, draws):
@@ -88,42 +100,37 @@ def test_looks(
     resampling: Resampling,
     cuts: int = 1,
 ) -> Tested:
-    """Draw the fewest, and more if the answer is open. So many `cuts` share the budget."""
+    """Draw a few permutations, and more if the p-value is small. The `cuts` share one budget."""
     affordable = _BUDGET / cuts / permutations.cost // 200 * 200 - 1
     most = int(np.clip(affordable, FEWEST_DRAWS, MOST_DRAWS))
-    each = int(np.clip(_CELLS // permutations.cells, 1, 100))
+    per_task = int(np.clip(_CELLS // permutations.cells, 1, 100))
     shared = permutations, looks, scoring, resampling.seed
     shares = shares_of(looks)
     values = np.empty((0, len(looks)))
-    for count in (
-        [resampling.n_resamples] if resampling.n_resamples else sorted({FEWEST_DRAWS, most})
-    ):
-        starts = range(len(values), count + 1, each)
-        tasks = [range(start, min(start + each, count + 1)) for start in starts]
-        values = np.concatenate(
-            [values, *run_tasks(look_values, shared, tasks, **resampling.where)]
-        )
-        adjusted, plain = adjusted_pvalues(
-            values, shares, may_extrapolate=not resampling.n_resamples
-        )
-        if not _HOPELESS < adjusted.min() < _ENOUGH / (count + 1):
+    is_fixed = bool(resampling.n_resamples)
+    stages = [resampling.n_resamples] if resampling.n_resamples else sorted({FEWEST_DRAWS, most})
+    for count in stages:
+        values = more_values(values, count + 1, per_task, shared, resampling)
+        adjusted, plain = adjusted_pvalues(values, shares, may_extrapolate=not is_fixed)
+        if not _BEYOND_DRAWS < adjusted.min() < _ENOUGH / (count + 1):
             break
-    floor = max(permutations.floor, 1 / (count + 1) if resampling.n_resamples else 0.0)
+    floor = max(permutations.floor, 1 / (count + 1) if is_fixed else 0.0)
     return Tested(np.maximum(adjusted, floor), np.maximum(plain, floor), floor, count)
 
 
 def adjusted_pvalues(values: Array, shares: Array, may_extrapolate: bool) -> tuple[Array, Array]:
     """Each look's adjusted and plain p-value, from values (1 + draws, looks), the data's first.
 
-    A value's evidence is its tail on a curve through all other values, over its look's share. That
-    treats the data just as the draws, so the p-value of the strongest evidence is exact, however
-    poor the curves are. Only where no draw comes near does a curve give the p-value itself.
+    This is the weighted min-P method of Westfall and Young. Each value gets a tail probability from
+    a curve through all other values, and its evidence is -log(tail / share). The data are treated
+    like any draw, so the p-value of the strongest evidence is exact, however poor the curves are.
+    A curve gives the p-value itself only where the data lie beyond all draws.
     """
     curves = _curves_of_others(values)
     evidence = np.log(shares) - log_tails(values, curves)
     strongest = np.sort(evidence.max(axis=1))
-    # Evidence that is short by rounding only counts as equal.
-    reached = len(values) - strongest.searchsorted(evidence[0] - 1e-3 * (1 + np.abs(evidence[0])))
+    rounding = 1e-3 * (1 + np.abs(evidence[0]))  # values this close count as ties
+    reached = len(values) - strongest.searchsorted(evidence[0] - rounding)
     exceeded = (values >= values[0] * (1 - 1e-5)).sum(axis=0)
     adjusted, plain = np.maximum(reached, exceeded) / len(values), exceeded / len(values)
     if may_extrapolate:
@@ -154,7 +161,7 @@ def _curves_of_others(values: Array) -> Curve:
 
 
 def log_tails(values: Array, curves: Curve) -> Array:
-    """By Wilson and Hilferty's cube root, which is quick and does not underflow."""
+    """Log tail probabilities by the Wilson-Hilferty approximation, which does not underflow."""
     skewness = np.clip(curves.skewness, 0.2, 4.0)
     standard = (values - curves.mean) / curves.deviation
     deviates = 6 / skewness * (np.cbrt(1 + skewness * standard / 2) - 1) + skewness / 6

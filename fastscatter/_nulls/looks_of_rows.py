@@ -18,9 +18,10 @@ class OfRows:
     """Permutations of the residuals, in which each group is one block."""
 
     def __init__(self, rows: Rows, reader: Reader) -> None:
-        self.reader, self.sizes, self.floor = reader, rows.sizes, floor_of_rows(rows.sizes)
+        self.reader, self.sizes = reader, rows.sizes
+        self.floor = floor_of_rows(rows.sizes)
         self.residuals = np.concatenate([z[0] for z in rows.map_groups(reader, 1)], axis=1)
-        # Residuals have lost the spread that went into their location, and would lose it again.
+        # Centring shrinks the residuals, and each draw is centred again, so undo it once.
         # The last factor, found by simulation, allows for drawing them without replacement.
         restored = self.sizes / (self.sizes - 1) * (1 - 2.5 / rows.n)
         restored = np.sqrt(restored, dtype=np.float32).repeat(self.sizes)
@@ -46,10 +47,11 @@ class OfRows:
             z = self.reader.centre(z)
             z *= np.sqrt(size / (size - 1))  # so that groups of any size agree on average
             each.append(features.of_residuals(z, self.reader, self.scoring))
-        shares, roots = (self.sizes / n).astype(np.float32), np.sqrt(self.sizes, dtype=np.float32)
+        shares = (self.sizes / n).astype(np.float32)
+        roots = np.sqrt(self.sizes, dtype=np.float32)
         for name in each[0].keys() - {"sizes"}:
             means = np.stack([own[name] for own in each], axis=1)
             contrasts = (means - (shares @ means)[:, None]) * roots[:, None]
-            if len(shares) == 2:  # one stands for both
+            if len(shares) == 2:  # the second contrast is a multiple of the first
                 contrasts = contrasts[:, :1] / np.sqrt(shares[1])
             yield name, contrasts / self._units.get(name, 1.0)

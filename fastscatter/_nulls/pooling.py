@@ -19,8 +19,9 @@ _CLEAR = 1e-6  # a p-value below this is significant under any cut
 
 def other_cuts(tiers_for: Callable[[int], list[Tier]], seed: int, position: int) -> list[Tier]:
     """Further cuts of the tier at this position. With few clusters, some seeds may give none."""
+    count = len(tiers_for(seed))
     plans = [tiers_for((seed + i * GOLDEN) % 2**63) for i in range(1, CUTS)]
-    return [tiers[position] for tiers in plans if len(tiers) == len(tiers_for(seed))]
+    return [tiers[position] for tiers in plans if len(tiers) == count]
 
 
 def is_worth_pooling(tier: Tier, pvalues: Array) -> Array:
@@ -29,7 +30,7 @@ def is_worth_pooling(tier: Tier, pvalues: Array) -> Array:
     if cut.kind == "consecutive" or cut.size * cut.counts[tier.own].sum() > _MOST_ROWS:
         return np.zeros(len(pvalues), bool)
     units = cut.clusters_each or cut.size
-    # Such cuts agree so little that pooling them would fall far below the level.
+    # Such cuts agree so little that a pooled test would be far too conservative.
     if tier.coverage < _LEAST_COVERAGE or (cut.kind == "paired" and units < _FEWEST_PAIRED):
         return np.zeros(len(pvalues), bool)
     noise = min(2 / units + 2 / blocks, _MOST_NOISE)

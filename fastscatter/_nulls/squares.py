@@ -18,8 +18,8 @@ _BUDGET = 1e9  # for drawn permutations, in the units of `costs`
 _SOME_BLOCKS = 32  # with this many, a fitted curve errs on the safe side beyond the last draw
 _MANY_BLOCKS = 200  # with this many, it must be within a factor of 1.5 down to a tail of 1e-4
 _ENOUGH = 100  # draws that reach the observed value, after which drawing stops
-_HOPELESS = 1e-8  # a tail probability that further draws would not reach
-_ANCHOR = 10  # the curve is matched to the draws at the tenth largest
+_BEYOND_DRAWS = 1e-8  # a tail probability that further draws would not reach
+_MATCHED_RANK = 10  # the curve is matched to the draws at the tenth largest
 
 
 def calibrate_cut(
@@ -102,7 +102,7 @@ def _permute(
         reached = reaches(draws, observed).sum(axis=0)
         settled = reached >= _ENOUGH
         if has_curve and count > DEFAULT_RESAMPLES // 2:
-            settled |= curve.tail(observed) < _HOPELESS
+            settled |= curve.tail(observed) < _BEYOND_DRAWS
         if count >= most or settled.all():
             break
         count = min(10 * count + 9, most)
@@ -127,9 +127,9 @@ def _most_draws(contrast: Contrast) -> int:
 
 def _beyond_draws(curve: Curve, draws: Array, observed: Array) -> Array:
     """The curve's tail at the observed values, scaled to agree with the largest draws."""
-    high_draw = np.partition(draws, -_ANCHOR, axis=0)[-_ANCHOR]
-    anchor = np.fmax(curve.tail(high_draw), 1e-300)
-    return _ANCHOR / len(draws) * curve.tail(observed) / anchor
+    high_draw = np.partition(draws, -_MATCHED_RANK, axis=0)[-_MATCHED_RANK]
+    on_curve = np.fmax(curve.tail(high_draw), 1e-300)
+    return _MATCHED_RANK / len(draws) * curve.tail(observed) / on_curve
 
 
 def _reduced(features: Array, contrast: Contrast) -> Array:

@@ -142,13 +142,15 @@ def simulate_power(
         task_sets=chunk_sets if fast else min(chunk_sets, _SLOW_TASK_SETS),
     )
     starts = range(0, n_sets, study.task_sets)
-    outcomes = run_tasks(_run, study, starts, workers=workers, executor=executor, progress=progress)
+    outcomes = run_tasks(
+        _simulate, study, starts, workers=workers, executor=executor, progress=progress
+    )
     rejected, failed, reasons = zip(*outcomes, strict=True)
     _report_failures(sum(failed), n_sets, next(filter(None, reasons), ""))
     return sum(rejected) / n_sets
 
 
-def _run(study: _Study, start: int) -> tuple[int, int, str]:
+def _simulate(study: _Study, start: int) -> tuple[int, int, str]:
     """Rejections, failures and the first failure's reason, among one task's data sets."""
     chunk, offset = divmod(start, study.chunk_sets)
     count = min(study.task_sets, study.n_sets - start)

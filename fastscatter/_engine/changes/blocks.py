@@ -22,7 +22,7 @@ _FITTED_ROWS, _FITTED_ROWS_PER_COLUMN = 1024, 40
 
 
 @dataclass(frozen=True)
-class Layout:
+class Grid:
     """Block i has `size` rows from ``first + i * period``."""
 
     first: int
@@ -44,39 +44,40 @@ class Layout:
 
 
 def quick_fit(blocks: Rows, hypothesis: str) -> tuple[Reader, Scoring]:
-    """From fewer rows than `compare` takes, since a search fits many stretches."""
+    """Fit the scores to fewer rows than `compare` does, since a search fits many stretches."""
     rows = max(_FITTED_ROWS, _FITTED_ROWS_PER_COLUMN * blocks.k)
     return features.fit(residuals.sample_of(blocks, rows, 8), hypothesis)[:2]
 
 
-def plain_size(n: int, k: int) -> int:
-    """For n independent rows. Blocks grow in size and in number alike, as far as memory allows."""
+def independent_size(n: int, k: int) -> int:
+    """The block size for n independent rows: about √n / 2, or more if memory is short."""
     most = min(_MOST_BLOCKS, room_for(k, n).most)
     return max(math.isqrt(n) // 2, -(-n // most), LEAST_SIZE)
 
 
 def affordable_gap(n: int, wanted: int) -> int:
-    """Up to half of a gap is given up for enough blocks, and more only for the fewest."""
-    enough, fewest = (n // (GAPS_IN_PERIOD * count) for count in (_ENOUGH_BLOCKS, _FEWEST_BLOCKS))
+    """The wanted gap, halved at most to give enough blocks, and cut further for the fewest."""
+    enough = n // (GAPS_IN_PERIOD * _ENOUGH_BLOCKS)
+    fewest = n // (GAPS_IN_PERIOD * _FEWEST_BLOCKS)
     return min(wanted, max(enough, wanted // 2), fewest)
 
 
 def rows_needed(wanted: int) -> int:
-    """For enough blocks with half of this gap."""
+    """The length of a series that has enough blocks with half of the wanted gap."""
     return wanted // 2 * GAPS_IN_PERIOD * _ENOUGH_BLOCKS
 
 
-def blocks_in_run(count: int) -> int:
-    """A scan of many blocks takes them a few at a time."""
+def stride_of(count: int) -> int:
+    """The blocks from one candidate split to the next. A long scan skips some, to save time."""
     return min(max(count // 40, 1), 4)
 
 
-def lay_out(start: int, stop: int, k: int, gap: int) -> Layout:
-    """Whole runs of blocks in the middle of these rows."""
+def grid_between(start: int, stop: int, k: int, gap: int) -> Grid:
+    """Blocks in the middle of these rows, as many as make whole strides."""
     n = max(stop - start, 0)
-    least = max(plain_size(max(n, 1), k), GAPS_IN_PERIOD * gap, LEAST_SIZE + gap)
+    least = max(independent_size(max(n, 1), k), GAPS_IN_PERIOD * gap, LEAST_SIZE + gap)
     count = n // least
-    count -= count % blocks_in_run(count)
+    count -= count % stride_of(count)
     period = n // count if count else least
     first = start + (n - count * period + gap) // 2
-    return Layout(first, count, period, period - gap)
+    return Grid(first, count, period, period - gap)

@@ -18,32 +18,33 @@ from ..._util.typing import Array
 
 _READ_ROWS, _READ_COLUMNS = 1 << 15, 24
 _FEWEST_ROWS = 40
-_DRIFT_ROWS = 64  # that give one location
-_RUNS = 192  # of rows, between which a step may lie
-_CLEAR = 3.7  # standard errors, from which a decay counts
+_DRIFT_ROWS = 64  # in each window of the running median
+_BINS = 192  # of rows. A step in spread is sought between two of them
+_SIGNIFICANT = 3.7  # a decay counts if its height is this many standard errors
 _PLAUSIBLE = 2.0  # in chi-square: how much worse than the best a slower decay may fit
 
 
 def wanted_gap(x: Array) -> int:
-    """The rows to skip between blocks. A gap does what far longer blocks would do."""
-    z = np.array(x[:_READ_ROWS, :: -(-x.shape[1] // _READ_COLUMNS)], np.float64)
+    """The rows to skip between blocks. Without a gap, the blocks would have to be far longer."""
+    column_step = math.ceil(x.shape[1] / _READ_COLUMNS)
+    z = np.array(x[:_READ_ROWS, ::column_step], np.float64)
     z = z[:, standardise(z, np.array([len(z)])).spreads > 0]
     if not z.size or len(z) < _FEWEST_ROWS:
         return 0
     z = _without_drift(z)
     steps = math.isqrt(len(z)) // 4
-    sizes = np.concatenate([_bounded_sizes(piece) for piece in _between_steps(z, steps)])
-    correlations = _autocorrelations(sizes, len(z) // (2 * steps + 2))
+    squares = np.concatenate([_bounded_squares(stretch) for stretch in _between_steps(z, steps)])
+    correlations = _autocorrelations(squares, len(z) // (2 * steps + 2))
     # Dependence upsets a statistic more, the more degrees of freedom it has.
     sensitivity = wanted_size(1.0, 2, x.shape[1])
     # All series together show weak dependence that none shows alone.
     together = correlations.mean(axis=0)
-    gaps = [_gap_for(own, len(sizes), sensitivity) for own in correlations]
-    return max(*gaps, _gap_for(together, len(sizes) * len(correlations), sensitivity))
+    gaps = [_gap_for(own, len(squares), sensitivity) for own in correlations]
+    return max(*gaps, _gap_for(together, len(squares) * len(correlations), sensitivity))
 
 
 def _without_drift(z: Array) -> Array:
-    """Blocks have their own locations, so a column that mostly drifts is taken about its drift."""
+    """Subtract a running median from columns that mostly drift, as centring each block would."""
     count = max(len(z) // _DRIFT_ROWS, 1)
     windows = z[: len(z) // count * count].reshape(count, -1, z.shape[1])
     medians = np.sort(windows, axis=1)[:, windows.shape[1] // 2]
@@ -56,7 +57,10 @@ def _without_drift(z: Array) -> Array:
 
 
 def _gap_for(correlations: Array, n: int, sensitivity: float) -> int:
-    """From lag 1 on, each with a variance of at least 1/n. A quick decay may hide a slow one."""
+    """The gap for the autocorrelations of n rows, from lag 1 on.
+
+    A quick decay may hide a slow one, so the lags beyond each gap are fitted again.
+    """
     gap, inflation = 0, 1.0
     while (rest := correlations[gap:]).size >= 8:
         noise = max(np.diff(rest[len(rest) // 2 :]).var() / 2, 1 / n) * inflation**2
@@ -75,7 +79,7 @@ def _slowest_decay(correlations: Array, noise: float) -> tuple[float, float]:
     squares = np.vecdot(curves, curves)
     heights = np.maximum(curves @ correlations / squares, 0.0)
     evidence = heights**2 * squares / noise
-    if evidence.max() < _CLEAR**2:
+    if evidence.max() < _SIGNIFICANT**2:
         return 0.0, 0.0
     slowest = np.flatnonzero(evidence >= evidence.max() - _PLAUSIBLE)[-1]
     return float(heights[slowest]), float(times[slowest])
@@ -103,8 +107,8 @@ def _squares(z: Array) -> Array:
     return np.column_stack([squares.mean(axis=1), squares])
 
 
-def _bounded_sizes(z: Array) -> Array:
-    """The squares in this piece's own spreads, bounded as the features are, and centred."""
+def _bounded_squares(z: Array) -> Array:
+    """The squares of a standardised stretch, bounded as the features are, and centred."""
     standardise(z, np.array([len(z)]))
     squares = _squares(z)
     bounded = squares / (squares + 4)
@@ -112,13 +116,14 @@ def _bounded_sizes(z: Array) -> Array:
 
 
 def _between_steps(z: Array, steps: int) -> list[Array]:
-    width = max(len(z) // _RUNS, 2)
-    runs = len(z) // width
-    roots = _squares(z[: runs * width]) ** 0.25
-    means = np.log(roots.reshape(runs, width, -1).mean(axis=1) + 1e-3)
+    """The stretches of rows between the largest steps in spread."""
+    width = max(len(z) // _BINS, 2)
+    bins = len(z) // width
+    roots = _squares(z[: bins * width]) ** 0.25
+    means = np.log(roots.reshape(bins, width, -1).mean(axis=1) + 1e-3)
     means /= np.abs(np.diff(means, axis=0)).mean(axis=0) + 1e-100
     edges = _best_steps(means - means.mean(axis=0), steps)
-    # A step lies somewhere in the runs beside its edge.
+    # A step lies somewhere in the bins beside its edge.
     return [z[(a + 1) * width : (b - 1) * width] for a, b in pairwise(edges) if b - a > 2]
 
 

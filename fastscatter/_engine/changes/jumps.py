@@ -4,6 +4,7 @@ Small jumps and slow drifts need no care, since each block has its own location.
 found by mistake does no harm either: the rows after it move by next to nothing.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -12,27 +13,28 @@ from scipy import special
 from ..._statistics import residuals
 from ..._statistics.comparison.scoring import Scoring
 from ..._util.typing import Array
-from .blocks import Layout, plain_size, quick_fit
+from .blocks import Grid, independent_size, quick_fit
 
 _LEAST_WINDOW, _MOST_WINDOW = 10, 128
 _RARE = 1e-4  # the chance that a window of Gaussian rows seems to hold a jump
-_LOCATION_ROWS = 512
+_LOCATION_ROWS, _FITTED_ROWS = 512, 4096
 
 
 def without_jumps(x: Array, workers: int | None) -> Array:
     """A copy in which the rows after each jump are moved back, or `x` if it has no jumps."""
     n, k = x.shape
-    size = int(np.clip(plain_size(n, k) // 2, _LEAST_WINDOW, _MOST_WINDOW))
+    size = int(np.clip(independent_size(n, k) // 2, _LEAST_WINDOW, _MOST_WINDOW))
     if n < 4 * size:
         return x
-    windows = Layout(0, n // size, size, size).rows_of(x, workers)
-    reader, scoring = quick_fit(windows.select(slice(None, None, -(-n // 4096))), "equal")
+    windows = Grid(0, n // size, size, size).rows_of(x, workers)
+    sample = windows.select(slice(None, None, math.ceil(n / _FITTED_ROWS)))
+    reader, scoring = quick_fit(sample, "equal")
     factors = reader.factors[0]
-    describe = partial(_describe, x, factors, scoring, size)
-    found = windows.map_groups(describe, residuals.CELLS)
+    measure = partial(_locations_and_spreads, x, factors, scoring, size)
+    found = windows.map_groups(measure, residuals.CELLS)
     locations, spreads = map(np.concatenate, zip(*found, strict=True))
     jumps = set()
-    for i in _suspects(locations, spreads, size):
+    for i in _windows_with_jumps(locations, spreads, size):
         before, after = max(i - 1, 0), min(i + 1, len(locations) - 1)
         y = _whitened((x[before * size : (after + 1) * size] - x[0]) * factors, scoring)
         jumps.add(before * size + _crossing(y, locations[before], locations[after]))
@@ -52,7 +54,7 @@ def _whitened(rows: Array, scoring: Scoring) -> Array:
     return rows if scoring.whitener is None else rows @ scoring.whitener.T
 
 
-def _describe(
+def _locations_and_spreads(
     x: Array, factors: Array, scoring: Scoring, size: int, segments: Array, part: slice
 ) -> tuple[Array, Array]:
     """Each window's whitened location, and its rows' median squared distance from there."""
@@ -65,8 +67,8 @@ def _describe(
     return _whitened(locations, scoring), np.sort(squares)[:, size // 2]
 
 
-def _suspects(locations: Array, spreads: Array, size: int) -> Array:
-    """The windows whose two neighbours lie far apart, as against those of most windows."""
+def _windows_with_jumps(locations: Array, spreads: Array, size: int) -> Array:
+    """The windows whose two neighbours lie unusually far apart."""
     every = np.arange(len(locations))
     before, after = np.maximum(every - 1, 0), np.minimum(every + 1, every[-1])
     steps = locations[after] - locations[before]

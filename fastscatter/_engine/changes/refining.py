@@ -14,7 +14,7 @@ from ..._statistics.comparison.features import distance_scores
 from ..._statistics.comparison.scoring import MOST_COLUMNS, over_median
 from ..._util.typing import Array
 from ..comparing.describing import leading_vector
-from .blocks import GAPS_IN_PERIOD, Layout, quick_fit
+from .blocks import GAPS_IN_PERIOD, Grid, quick_fit
 from .search import Edge, Search
 
 _REACH = 1024  # rows on either side that are tried first
@@ -22,8 +22,8 @@ _BLOCK_SIZE = 64
 _FOLDS = 4
 _DROP = 9.0  # in twice the log likelihood. With known laws on both sides, 7.35 gives 95%
 
-Scorer = Callable[[Array, Array, Array], Iterator[Array]]
-"""From blocks (blocks, k, rows), and the rows (k, rows) before and after: kinds of scores."""
+RowScores = Callable[[Array, Array, Array], Iterator[Array]]
+"""Yields scores for blocks (blocks, k, rows), trained on rows (k, rows) before and after."""
 
 
 class Refined(NamedTuple):
@@ -33,7 +33,7 @@ class Refined(NamedTuple):
 
 
 def refine(search: Search, left: Edge, change: Edge, right: Edge) -> Refined:
-    """Look as far to either side as it takes for the interval to be short beside the rows."""
+    """Widen the search until the interval is short compared with the rows searched."""
     start, stop = left.position + left.margin, right.position - right.margin
     allowed = left.position + search.min_size, right.position - search.min_size
     reach = max(_REACH, 4 * change.margin)
@@ -55,12 +55,13 @@ def _refine_within(
     longest = max(_BLOCK_SIZE, GAPS_IN_PERIOD * search.gap, (stop - start) // 1024)
     size = int(np.clip(shorter // _FOLDS, _FOLDS, longest))
     before, after = (guess - start) // size, (stop - guess) // size
-    layout = Layout(guess - before * size, before + after, size, size)
-    scores = _best_scores(search, layout, before)
+    grid = Grid(guess - before * size, before + after, size, size)
+    scores = _best_scores(search, grid, before)
 
     points = np.arange(1, scores.size)
-    fits = np.cumsum(scores - scores.mean())[:-1] ** 2 / (points * (1 - points / scores.size))
-    rows = layout.first + points
+    cusum = np.cumsum(scores - scores.mean())[:-1]
+    fits = cusum**2 / (points * (1 - points / scores.size))
+    rows = grid.first + points
     fits[(rows < allowed[0]) | (rows > allowed[1])] = -np.inf
     best = int(fits.argmax())
     sides = np.split(scores, [best + 1])
@@ -72,43 +73,47 @@ def _refine_within(
 
 
 def _long_run_variance(scores: Array, gap: int) -> float:
-    """From sums of neighbouring rows, as many as the dependence calls for."""
+    """Estimated from overlapping sums of rows, which are longer if the dependence is."""
     width = int(np.clip(2 * gap, 1, max(len(scores) // 8, 1)))
     sums = np.cumsum(np.append(0.0, scores - scores.mean()))
     variance = np.mean((sums[width:] - sums[:-width]) ** 2) / width
     return float(max(variance / max(1 - width / len(scores), 0.5), scores.var()))
 
 
-def _best_scores(search: Search, layout: Layout, before: int) -> Array:
-    """(rows,): of the kind of score that best tells the blocks `before` from the others."""
-    blocks = layout.rows_of(search.x, search.resampling.workers)
+def _best_scores(search: Search, grid: Grid, before: int) -> Array:
+    """Each row's value of the score that best separates the first `before` blocks from the rest."""
+    blocks = grid.rows_of(search.x, search.resampling.workers)
     reader, scoring = quick_fit(blocks, search.hypothesis)
     z = np.concatenate(blocks.map_groups(reader, residuals.CELLS))
     y, squares = scoring.whiten(z)
-    kinds: list[Array] = []
+    candidates: list[Array] = []
     if search.hypothesis == "equal":
-        kinds += distance_scores(squares, scoring).values()
-        kinds.append(scoring.tail_scores(over_median(squares)[0]))
+        candidates += distance_scores(squares, scoring).values()
+        candidates.append(scoring.tail_scores(over_median(squares)[0]))
     roots = 1 / np.sqrt(squares + scoring.damping)[:, None]
     z, y = z * roots, y * roots
-    kinds.extend(_cross_fitted(z, before, _by_spreads))
+    candidates.extend(_cross_fitted(z, before, _by_spreads))
     if 1 < reader.k <= MOST_COLUMNS:
-        kinds.extend(_cross_fitted(z, before, _by_products))
+        candidates.extend(_cross_fitted(z, before, _by_products))
     if scoring.whitener is not None:
-        kinds.extend(_cross_fitted(y, before, _by_products))
-    scores = np.array(kinds, np.float64).reshape(len(kinds), -1)
-    first, second = np.split(scores, [before * layout.size], axis=1)
+        candidates.extend(_cross_fitted(y, before, _by_products))
+    scores = np.array(candidates, np.float64).reshape(len(candidates), -1)
+    first, second = np.split(scores, [before * grid.size], axis=1)
     gaps = (first.mean(axis=1) - second.mean(axis=1)) ** 2
     return scores[(gaps / (scores.var(axis=1) + 1e-300)).argmax()]
 
 
-def _cross_fitted(z: Array, before: int, score: Scorer) -> Array:
-    """(kinds, blocks, rows). Rows that chose their own score would hold the change at the guess."""
-    blocks, by_column = np.arange(len(z)), np.ascontiguousarray(z.swapaxes(0, 1))
+def _cross_fitted(z: Array, before: int, score: RowScores) -> Array:
+    """Scores (candidates, blocks, rows), each fold's trained on the other folds.
+
+    A score that is trained on its own rows would pull the change towards the first guess.
+    """
+    blocks = np.arange(len(z))
+    by_column = np.ascontiguousarray(z.swapaxes(0, 1))
     folds, scores = blocks % _FOLDS, np.empty(0)
     for fold in range(min(_FOLDS, len(z))):
         is_held = folds == fold
-        # A side that is a single block has to take part.
+        # A side with a single block cannot hold it out.
         sides = (blocks < before, blocks >= before)
         training = [own & ~is_held if (own & ~is_held).any() else own for own in sides]
         first, second = (by_column[:, own].reshape(len(by_column), -1) for own in training)

@@ -25,7 +25,7 @@ from ..._util.errors import (
 from ..._util.text import count
 from ..._util.typing import Array
 from ..comparing.running import compare_rows
-from .blocks import LEAST_SIZE, Layout, affordable_gap, rows_needed
+from .blocks import LEAST_SIZE, Grid, affordable_gap, rows_needed
 from .dependence import wanted_gap
 from .jumps import without_jumps
 from .refining import Refined, refine
@@ -78,12 +78,11 @@ def find_changes(
         alpha=alpha,
         hypothesis=hypothesis,
         serial=serial,
-        block_size=search.layout.period,
+        block_size=search.grid.period,
         n_dropped=groups.n_dropped,
     )
-    return found, _floor_warnings(search, alpha) or _dependence_warnings(
-        len(x), rows_needed(wanted)
-    )
+    warnings = _floor_warnings(search, alpha) or _dependence_warnings(len(x), rows_needed(wanted))
+    return found, warnings
 
 
 def _refine_all(search: Search, edges: list[Edge]) -> list[Refined]:
@@ -95,7 +94,7 @@ def _refine_all(search: Search, edges: list[Edge]) -> list[Refined]:
 
 
 def _compare(search: Search, groups: Groups, start: int, position: int, stop: int) -> Comparison:
-    """In consecutive blocks, so that a drift in location does not count as scatter."""
+    """Compare the two sides as series, so that a drift in location does not count as scatter."""
     before = search.x[start:position][-_COMPARED_ROWS:]
     after = search.x[position:stop][:_COMPARED_ROWS]
     sizes = np.array([len(before), len(after)])
@@ -112,15 +111,16 @@ def _profile(
     search: Search, positions: list[int], comparisons: tuple[Comparison, ...]
 ) -> dict[str, Array]:
     """Spreads along the series, for a plot."""
-    n, (fewest, most) = len(search.x), _PROFILE_ROWS
+    n = len(search.x)
+    fewest, most = _PROFILE_ROWS
     points = int(np.clip(n // fewest, 1, _PROFILE_POINTS))
     period = n // points
     size = min(period, most)
-    layout = Layout((n - points * period + period - size) // 2, points, period, size)
-    blocks = layout.rows_of(search.x, search.resampling.workers)
+    grid = Grid((n - points * period + period - size) // 2, points, period, size)
+    blocks = grid.rows_of(search.x, search.resampling.workers)
     factors = residuals.column_factors(blocks)
     z = np.concatenate(blocks.map_groups(Reader(factors, 0, "equal"), residuals.CELLS))
-    rows = layout.first + period * np.arange(points) + size // 2
+    rows = grid.first + period * np.arange(points) + size // 2
     along = np.full(points, np.nan)
     for j, comparison in enumerate(comparisons):
         is_nearest = np.abs(rows[:, None] - positions).argmin(axis=1) == j
@@ -131,7 +131,7 @@ def _profile(
 
 
 def _relative_spreads(distances: Array) -> Array:
-    """Of each block (blocks, rows), over that of all. Roots keep far rows from ruling them."""
+    """Each block's spread over the pooled one. Square roots limit the influence of far rows."""
     roots = np.sqrt(distances, dtype=np.float64)
     return (roots.mean(axis=1) * roots.size / (roots.sum() + 1e-300)) ** 2
 

@@ -1,11 +1,12 @@
 """From the test of a stretch to all changes: split while a test rejects, then check each change."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..._nulls.base import Resampling
 from ..._util.typing import Array
-from .blocks import Layout, lay_out
+from .blocks import Grid, grid_between
 from .scan import Scanned, floor_of, scales_of, scan
 
 
@@ -36,32 +37,33 @@ class Search:
         return Edge(0), Edge(len(self.x))
 
     @property
-    def layout(self) -> Layout:
+    def grid(self) -> Grid:
         return self._blocks(*self.ends)[0]
 
     @property
     def floor(self) -> float:
         """The least p-value that the whole series could give."""
-        layout, allowed = self._blocks(*self.ends)
-        scales = scales_of(layout.count, allowed)
+        grid, allowed = self._blocks(*self.ends)
+        scales = scales_of(grid.count, allowed)
         points = scales[0].splits[:, 1].tolist() if scales else []
-        return min((floor_of(layout.count, point) for point in points), default=1.0)
+        return min((floor_of(grid.count, point) for point in points), default=1.0)
 
-    def _blocks(self, left: Edge, right: Edge) -> tuple[Layout, range]:
+    def _blocks(self, left: Edge, right: Edge) -> tuple[Grid, range]:
         """The blocks of a stretch, and those before which a change may lie."""
         start, stop = left.position + left.margin, right.position - right.margin
-        layout = lay_out(start, stop, self.x.shape[1], self.gap)
-        first = -((layout.edge(0) - left.position - self.min_size) // layout.period)
-        last = (right.position - self.min_size - layout.edge(0)) // layout.period
-        return layout, range(first, last + 1)
+        grid = grid_between(start, stop, self.x.shape[1], self.gap)
+        earliest, latest = left.position + self.min_size, right.position - self.min_size
+        first = math.ceil((earliest - grid.edge(0)) / grid.period)
+        last = (latest - grid.edge(0)) // grid.period
+        return grid, range(first, last + 1)
 
     def test(self, left: Edge, right: Edge) -> Scanned:
         """The p-value is adjusted for the rest of the series."""
         if (left, right) not in self._scanned:
             share = (right.position - left.position) / len(self.x)
-            layout, allowed = self._blocks(left, right)
+            grid, allowed = self._blocks(left, right)
             found = scan(
-                self.x, layout, allowed, self.hypothesis, self.resampling, share * self.alpha
+                self.x, grid, allowed, self.hypothesis, self.resampling, share * self.alpha
             )
             self._scanned[left, right] = found._replace(pvalue=min(found.pvalue / share, 1.0))
         return self._scanned[left, right]

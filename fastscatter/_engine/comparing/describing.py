@@ -61,7 +61,7 @@ def _stronger(plain: Plain, part: str, *features: str) -> str:
 
 
 def held_out(tier: Tier) -> Array:
-    """Flags a third of each group's blocks, which have no say in the direction."""
+    """Flags a third of each group's blocks, which are not used to choose the direction."""
     counts, contrast = tier.cut.counts, tier.contrast
     positions = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
     if tier.cut.kind == "paired":  # blocks of the same clusters stay together

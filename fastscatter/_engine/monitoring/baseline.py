@@ -1,4 +1,4 @@
-"""A fitted reference: all that is needed to test a window, in a size that no reference exceeds."""
+"""A fitted reference: all that is needed to test a window. Its size is bounded."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,12 +21,12 @@ from ..._statistics.comparison.parts import Look, looks_for
 from ..._util.errors import DataWarning, DegenerateDataError, PackageWarning
 from ..._util.typing import Array
 from ..comparing.testing import Answer, answer_of
-from .cutting import lay_out
+from .cutting import plan_windows
 
 _MOST_HELD = 32  # blocks
 _HELD_CELLS = 1 << 21
-# In `compare`, foreign rows take the farthest ranks and so lower the tail scores of all others. A
-# table that never sees them must be steeper, to find them as well.
+# In `compare`, outliers take the farthest ranks and so lower the tail scores of all other rows.
+# A monitor fits its scores without the window's outliers, so it needs steeper ones to find them.
 _TAIL_POWER = 1.5
 
 
@@ -34,22 +34,21 @@ _TAIL_POWER = 1.5
 class Baseline:
     n: int
     """The rows of the reference."""
-    own: int
-    """The blocks of a window."""
+    window_blocks: int
     reader: JumpReader
     looks: list[tuple[str, Look]]
     pools: dict[str, Pool]
     null: CachedNull
     sizes: Array
-    """The mean of the feature of that name."""
+    """The mean of the feature "sizes"."""
     held: Array
-    """The residuals of a few blocks, which give the reference's spread in a window's direction."""
+    """The residuals of a few held-out blocks, for the reference's spread in any direction."""
     others: Features
     """The mean of the other blocks' centred features, from which that direction is chosen."""
 
     @cached_property
     def _block_sizes(self) -> Array:
-        return np.full(self.own, self.held.shape[2])
+        return np.full(self.window_blocks, self.held.shape[2])
 
     def read(self, window: Array) -> Array:
         """The residuals of a window's blocks. The few rows that fill no block are left out."""
@@ -57,7 +56,7 @@ class Baseline:
         return self.reader(segments, slice(None))
 
     def measure(self, z: Array) -> tuple[Features, Array]:
-        """The features of blocks less the reference's mean, and their "sizes" as they are."""
+        """The blocks' features less the reference's mean, and their uncentred "sizes"."""
         found = features.of_residuals(z, self.reader, self.reader.scoring)
         for name, pool in self.pools.items():
             found[name] -= pool.mean
@@ -80,30 +79,33 @@ def fit_baseline(
     hypothesis: str,
     resampling: Resampling,
 ) -> tuple[Baseline, list[PackageWarning]]:
-    layout = lay_out(rows, window, design.serial, false_alarm)
+    plan = plan_windows(rows, window, design.serial, false_alarm)
     kind = "consecutive" if design.serial else "random"
-    blocks = rows.in_blocks(Cut(kind, layout.size, rows.sizes // layout.size, resampling.seed))
-    # Rows that fit a shape lie nearer under it than new rows do, so they cannot calibrate it.
-    plain, scoring, _ = features.fit(blocks.select(layout.fitting), hypothesis)
+    blocks = rows.in_blocks(Cut(kind, plan.size, rows.sizes // plan.size, resampling.seed))
+    # In-sample distances are smaller than those of new rows, so other blocks calibrate the test.
+    plain, scoring, _ = features.fit(blocks.select(plan.fitting), hypothesis)
     scoring = replace(scoring, tail_table=scoring.tail_table**_TAIL_POWER)
-    warnings = layout.warnings + _check_columns(rows.groups, plain.factors[0])
+    warnings = plan.warnings + _check_columns(rows.groups, plain.factors[0])
 
-    count = len(layout.calibrating)
-    few = min(max(_HELD_CELLS // (layout.size * rows.k), 4), _MOST_HELD, count // 3)
-    is_held = np.isin(np.arange(count), np.arange(few) * count // few)
-    some = blocks.select(layout.calibrating[is_held])
+    count = len(plan.calibrating)
+    affordable = max(_HELD_CELLS // (plan.size * rows.k), 4)
+    n_held = min(affordable, _MOST_HELD, count // 3)
+    is_held = np.isin(np.arange(count), np.arange(n_held) * count // n_held)
+    some = blocks.select(plan.calibrating[is_held])
     held = np.concatenate(some.map_groups(plain, residuals.CELLS))
     reader = JumpReader(plain.factors, 0, hypothesis, scoring, jump_limits(held, scoring))
 
-    found = features.of_blocks(blocks.select(layout.calibrating), reader, scoring)
+    found = features.of_blocks(blocks.select(plan.calibrating), reader, scoring)
     sizes = found.pop("sizes").mean(axis=0, dtype=np.float64)
-    are_neighbours = np.diff(layout.calibrating) == 1
-    pools = {name: Pool.of(own, are_neighbours, layout.correlation) for name, own in found.items()}
+    are_neighbours = np.diff(plan.calibrating) == 1
+    pools = {name: Pool.of(own, are_neighbours, plan.correlation) for name, own in found.items()}
     weights = (~is_held / (~is_held).sum()).astype(np.float32)
     others = {name: weights @ feature for name, feature in found.items()}
     looks = looks_for(found, hypothesis)
-    null = CachedNull.draw(found, layout.own, [look for _, look in looks], scoring, resampling)
-    return Baseline(rows.n, layout.own, reader, looks, pools, null, sizes, held, others), warnings
+    unnamed = [look for _, look in looks]
+    null = CachedNull.draw(found, plan.window_blocks, unnamed, scoring, resampling)
+    baseline = Baseline(rows.n, plan.window_blocks, reader, looks, pools, null, sizes, held, others)
+    return baseline, warnings
 
 
 def _check_columns(groups: Groups, factors: Array) -> list[PackageWarning]:

@@ -15,42 +15,42 @@ from ..comparing.testing import room_for
 
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 32  # in a window
 LEAST_WINDOW = 4 * _FEWEST_BLOCKS
-_FEWEST_LENGTHS, _AMPLE_LENGTHS = 5, 40  # of the dependence, in a block
+_FEWEST_LENGTHS, _AMPLE_LENGTHS = 5, 40  # block size over the length of the dependence
 _MOST_CALIBRATING = 2048
-_FEWEST_WINDOWS, _SOUND_WINDOWS = 3, 8  # in a reference
-_FITTING_SHARE = 4  # one block in so many, at most
+_FEWEST_WINDOWS, _ENOUGH_WINDOWS = 3, 8  # in a reference
+_FITTING_SHARE = 4  # at most one block in four fits the scores
 _FITTING_ROWS, _FITTING_ROWS_PER_COLUMN = 8192, 24
 
 
-class Layout(NamedTuple):
+class WindowPlan(NamedTuple):
     size: int
     """The rows of a block."""
-    own: int
+    window_blocks: int
     """The blocks of a window."""
     fitting: Array
     calibrating: Array
     """Positions among the reference's blocks."""
     correlation: float
-    """The most that is plausible between neighbouring blocks: twice what the dependence implies."""
+    """A cap on the correlation of neighbouring blocks: twice what the dependence implies."""
     warnings: list[PackageWarning]
 
 
-def lay_out(rows: Rows, window: int, serial: bool, false_alarm: float) -> Layout:
+def plan_windows(rows: Rows, window: int, serial: bool, false_alarm: float) -> WindowPlan:
     if rows.n < _FEWEST_WINDOWS * window:
         raise _no_room(rows.n, window)
     most = min(room_for(rows.k, rows.n).most, _MOST_CALIBRATING)
     length = _dependence_length(rows) if serial else 0.0
     # Longer blocks lose fewer rows to their locations, and more blocks calibrate better.
-    own = min(round(math.sqrt(window) / 2), most // 16, _MOST_BLOCKS)
-    own = min(own, int(window / (_AMPLE_LENGTHS * length + 1)))
-    own = max(own, _FEWEST_BLOCKS)
-    size = window // own
-    fitting, calibrating = _share_out(rows.n // size, size, own, rows.k, most)
+    window_blocks = min(round(math.sqrt(window) / 2), most // 16, _MOST_BLOCKS)
+    window_blocks = min(window_blocks, int(window / (_AMPLE_LENGTHS * length + 1)))
+    window_blocks = max(window_blocks, _FEWEST_BLOCKS)
+    size = window // window_blocks
+    fitting, calibrating = _share_out(rows.n // size, size, window_blocks, rows.k, most)
 
-    warnings = _check_reference(rows.n, window, own, most, false_alarm)
+    warnings = _check_reference(rows.n, window, window_blocks, most, false_alarm)
     if size < (wanted := math.ceil(_FEWEST_LENGTHS * length)):
         warnings.append(_short_window(rows.n, window, wanted))
-    return Layout(size, own, fitting, calibrating, length / size, warnings)
+    return WindowPlan(size, window_blocks, fitting, calibrating, length / size, warnings)
 
 
 def _dependence_length(rows: Rows) -> float:
@@ -59,32 +59,33 @@ def _dependence_length(rows: Rows) -> float:
     return series.dependence_length(z, head.sizes) if z.size else 0.0
 
 
-def _share_out(count: int, size: int, own: int, k: int, most: int) -> tuple[Array, Array]:
+def _share_out(count: int, size: int, window_blocks: int, k: int, most: int) -> tuple[Array, Array]:
     """The fitting and the calibrating blocks. Both come from all over the reference."""
     enough = math.ceil(max(_FITTING_ROWS, _FITTING_ROWS_PER_COLUMN * k) / size)
-    fitting = _in_runs(count, min(count // _FITTING_SHARE, enough), own)
+    fitting = _in_stretches(count, min(count // _FITTING_SHARE, enough), window_blocks)
     others = np.setdiff1d(np.arange(count), fitting)
-    return fitting, others[_in_runs(len(others), min(len(others), most), own)]
+    return fitting, others[_in_stretches(len(others), min(len(others), most), window_blocks)]
 
 
-def _in_runs(count: int, chosen: int, length: int) -> Array:
-    """Positions in evenly spaced runs, so that most neighbours of a block are of its own kind."""
-    runs = math.ceil(chosen / length)
-    run = np.arange(chosen) * runs // chosen
-    return np.arange(chosen) + (2 * run + 1) * (count - chosen) // (2 * runs)
+def _in_stretches(count: int, chosen: int, length: int) -> Array:
+    """Choose blocks in evenly spaced stretches, so that most keep their neighbours."""
+    stretches = math.ceil(chosen / length)
+    stretch = np.arange(chosen) * stretches // chosen
+    return np.arange(chosen) + (2 * stretch + 1) * (count - chosen) // (2 * stretches)
 
 
-def _least_rate(count: Array, own: int) -> Array:
+def _least_rate(count: Array, window_blocks: int) -> Array:
     """The least false-alarm rate that so many calibrating blocks can be trusted with.
 
-    It is well above the floor, and at a normal deviate z whose tail the noise in their spread
-    changes by a bounded factor: that factor grows as exp(z⁴/count).
+    The rate must be well above the floor. Noise in the blocks' spread also changes the tail at a
+    normal deviate z by a factor that grows as exp(z⁴/count), so z⁴/count is kept below 4.
     """
-    return np.maximum(20 / special.comb(count + own, own), special.ndtr(-((4 * count) ** 0.25)))
+    above_floor = 20 / special.comb(count + window_blocks, window_blocks)
+    return np.maximum(above_floor, special.ndtr(-((4 * count) ** 0.25)))
 
 
 def _no_room(n: int, window: int) -> InputError:
-    shorter = n // _SOUND_WINDOWS
+    shorter = n // _ENOUGH_WINDOWS
     return InputError(
         f"The reference has {n:,} rows, but windows of {window:,} rows need at least "
         f"{_FEWEST_WINDOWS * window:,}, and are best served by {50 * window:,}. Give a longer one",
@@ -95,7 +96,7 @@ def _no_room(n: int, window: int) -> InputError:
 def _short_window(n: int, window: int, wanted: int) -> PackageWarning:
     longer = _FEWEST_BLOCKS * wanted
     advice: tuple = ("Pass ", Remedy(window=longer), " or more.")
-    if n < (needed := _SOUND_WINDOWS * longer):
+    if n < (needed := _ENOUGH_WINDOWS * longer):
         advice = (f"It takes windows of {longer:,} rows, and a reference of {needed:,} or more.",)
     return CalibrationWarning(
         f"The dependence between rows calls for blocks of {wanted:,} rows, and a window of "
@@ -105,17 +106,17 @@ def _short_window(n: int, window: int, wanted: int) -> PackageWarning:
 
 
 def _check_reference(
-    n: int, window: int, own: int, most: int, false_alarm: float
+    n: int, window: int, window_blocks: int, most: int, false_alarm: float
 ) -> list[PackageWarning]:
     counts = np.arange(1, most + 1)
-    rates = _least_rate(counts, own)
+    rates = _least_rate(counts, window_blocks)
     if rates[-1] > false_alarm:
         least = 10.0 ** math.ceil(math.log10(rates[-1]))
         found = Mention(false_alarm=false_alarm), " is too small for a reference of any length"
         effect = f" in windows of {window:,} rows, so even a gross change may raise no alarm."
         return [CalibrationWarning(found, effect, " Pass ", Remedy(false_alarm=least), " or more.")]
     blocks = counts[(rates <= false_alarm).argmax()] / (1 - 1 / _FITTING_SHARE)
-    needed = window * max(math.ceil(blocks / own), _SOUND_WINDOWS)
+    needed = window * max(math.ceil(blocks / window_blocks), _ENOUGH_WINDOWS)
     if n >= needed:
         return []
     return [

@@ -43,11 +43,11 @@ def to_bytes(stream: Stream) -> bytes:
         "version": VERSION,
         **{name: getattr(stream, name) for name in _SETTINGS},
         "window": len(stream.buffer),
-        "columns": _written(stream.schema.columns),
+        "columns": _name_to_json(stream.schema.columns),
         "width": stream.schema.width,
         "hypothesis": reader.hypothesis,
         "n": baseline.n,
-        "own": baseline.own,
+        "own": baseline.window_blocks,
         "features": list(baseline.pools),
         "looks": [[name, look.feature] for name, look in baseline.looks],
     }
@@ -140,12 +140,13 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array]) -> Stream:
     )
     filled, k = arrays["buffer"].shape
     # A kernel reads the window by these figures, without looking at its bounds.
-    fits = 0 < baseline.own * baseline.held.shape[2] <= header["window"] > filled
+    in_blocks = baseline.window_blocks * baseline.held.shape[2]
+    fits = 0 < in_blocks <= header["window"] and filled < header["window"]
     if not fits or baseline.reader.factors.shape != (1, k):
         raise ValueError("its sizes disagree")
     buffer = np.empty((header["window"], k))
     buffer[:filled] = arrays["buffer"]
-    schema = Schema(k, _read(header["columns"]), header["width"])
+    schema = Schema(k, _name_from_json(header["columns"]), header["width"])
     settings = {name: header[name] for name in _SETTINGS}
     return Stream(baseline, schema, buffer=buffer, filled=filled, **settings)
 
@@ -164,10 +165,10 @@ def _record_of(prefix: str, kind: Any, arrays: dict[str, Array]) -> Any:
     return kind(*(None if value is False else value for value in values))
 
 
-def _written(name: Any) -> Any:
+def _name_to_json(name: Any) -> Any:
     """A column's name, or a tuple of names, in JSON's types."""
     if isinstance(name, tuple):
-        return [_written(own) for own in name]
+        return [_name_to_json(own) for own in name]
     if isinstance(name, datetime.date):
         return {"datetime" if isinstance(name, datetime.datetime) else "date": name.isoformat()}
     name = name.item() if isinstance(name, np.generic) else name
@@ -179,8 +180,8 @@ def _written(name: Any) -> Any:
     )
 
 
-def _read(name: Any) -> Any:
+def _name_from_json(name: Any) -> Any:
     if isinstance(name, dict):
         ((kind, text),) = name.items()
         return {"datetime": datetime.datetime, "date": datetime.date}[kind].fromisoformat(text)
-    return tuple(map(_read, name)) if isinstance(name, list) else name
+    return tuple(map(_name_from_json, name)) if isinstance(name, list) else name

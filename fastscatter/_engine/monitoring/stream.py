@@ -1,4 +1,4 @@
-"""All that a monitor knows, and how further rows move it on."""
+"""The state of a monitor, and its update by new rows."""
 
 from dataclasses import dataclass
 
@@ -24,16 +24,17 @@ class Stream:
     start: int = 0
     """The position in the stream of the first of them."""
     seen: int = 0
+    """The rows so far, omitted ones included."""
 
     def take(self, x: Array) -> list[WindowComparison]:
         """Nothing changes until all windows are tested, so an interruption leaves no trace."""
-        places = np.arange(len(x))
+        pending = np.arange(len(x))
         if self.nan_policy == "omit":
-            places = places[~np.isnan(x).any(axis=1)]
+            pending = pending[~np.isnan(x).any(axis=1)]
         found: list[WindowComparison] = []
         filled, start = self.filled, self.start
         while True:
-            taken, places = np.split(places, [len(self.buffer) - filled])
+            taken, pending = np.split(pending, [len(self.buffer) - filled])
             if len(taken) and not filled:
                 start = self.seen + int(taken[0])
             if filled + len(taken) < len(self.buffer):
@@ -44,7 +45,9 @@ class Stream:
             found.append(self._compare(window, start, self.seen + int(taken[-1]) + 1))
             filled = 0
         self.buffer[filled : filled + len(taken)] = x[taken]
-        self.filled, self.start, self.seen = filled + len(taken), start, self.seen + len(x)
+        self.filled = filled + len(taken)
+        self.start = start
+        self.seen += len(x)
         return found
 
     def _compare(self, window: Array, start: int, stop: int) -> WindowComparison:

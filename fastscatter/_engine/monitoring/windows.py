@@ -66,7 +66,7 @@ def _direction(
 def _spreads_along(
     direction: Array, reference: Array, window: Array, sizes: Array
 ) -> tuple[Array, Array]:
-    """From residuals that had no say in the direction."""
+    """From held-out residuals, since those that chose the direction would exaggerate it."""
     direction = direction.astype(np.float32)
     projections = np.concatenate([direction @ reference, direction @ window])
     groups = np.arange(2).repeat([len(reference), len(window)])

@@ -25,7 +25,8 @@ def _regroup(
     firsts = cut.counts.cumsum() - cut.counts
     labels = labels or [cut.blocks_of(g, int(sizes[g]), first, n) for g, first, n in spans]
     blocks = np.concatenate(labels).astype(np.int32)
-    blocks += (blocks >= 0) * firsts[shares[:, GROUP]].astype(np.int32).repeat(shares[:, COUNT])
+    offsets = firsts[shares[:, GROUP]].astype(np.int32).repeat(shares[:, COUNT])
+    blocks += (blocks >= 0) * offsets  # number the blocks across groups, and keep -1 for none
     index, counts = rows_by_group(blocks, int(cut.counts.sum()))
     members = np.flatnonzero(counts)
     values = shard.take(shares=shares, counts=shares[:, COUNT], rows=None)

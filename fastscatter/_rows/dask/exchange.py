@@ -14,9 +14,9 @@ Mail = dict[tuple[int, int], Any]  # by sender and receiver
 
 
 def exchange(outboxes: list[Task], receivers: int) -> list[list[Task]]:
-    """From each sender's mail to each receiver's, which comes in a few parts.
+    """Route the senders' messages. Each receiver gets its own from a few tasks.
 
-    A task to join those could run anywhere, and draw the receiver away from its other inputs.
+    Those are not joined here: Dask could join them on any worker, far from the receiver's data.
     """
     parties = max(len(outboxes), receivers)
     hops = max(math.ceil(math.log(parties, RADIX) - 1e-9), 1)

@@ -22,8 +22,8 @@ _FAN_IN = 16
 
 def task(function: Callable[..., Any], inputs: Sequence[Task], **constants: Any) -> Task:
     """``function(*inputs, **constants)``, on a worker."""
-    # Inside a partial, Dask neither searches nor hashes the constants. And with a name of its own
-    # the task is no root task, which the scheduler would place without regard to its inputs.
+    # Inside a partial, Dask neither searches nor hashes the constants. A unique name keeps the
+    # scheduler from taking it for a root task, which it would place far from its inputs.
     name = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
     call = dask.delayed(partial(function, **constants), name=name)
     return call(*inputs, dask_key_name=(name, 0))
@@ -34,7 +34,7 @@ def received(array: Array) -> Array:
     return np.require(array, requirements=["C", "A", "W"])
 
 
-def where() -> tuple[str, int]:
+def process_id() -> tuple[str, int]:
     """The process that runs the calling task."""
     return platform.node(), os.getpid()
 

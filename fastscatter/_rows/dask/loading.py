@@ -72,8 +72,8 @@ class _Loaded:
 
 
 @dataclass
-class _Piece:
-    """A partition that has rows, with the tasks that hold its values and its labels."""
+class _Handle:
+    """The client's handle on a partition with rows: the tasks that hold its values and labels."""
 
     values: Task
     contents: Contents
@@ -105,10 +105,10 @@ def load_groups(
     scheduler = Scheduler(workers)
     request = _Request(columns, covariates, factors, nan_policy)
     if groups is None:
-        header, pieces = _load_separate(samples, labels, request, scheduler)
+        header, handles = _load_separate(samples, labels, request, scheduler)
     else:
-        header, pieces = _load_labelled(samples[0], groups, request, scheduler)
-    return _make_rows(header, pieces, nan_policy, scheduler, workers)
+        header, handles = _load_labelled(samples[0], groups, request, scheduler)
+    return _make_rows(header, handles, nan_policy, scheduler, workers)
 
 
 def load_sample(
@@ -117,8 +117,8 @@ def load_sample(
     choice("nan_policy", nan_policy, reading.NAN_POLICIES)
     scheduler = Scheduler(workers)
     request = _Request(columns, None, {}, nan_policy)
-    header, pieces = _load_separate((x,), (None,), request, scheduler)
-    return _make_rows(header, pieces, nan_policy, scheduler, workers)
+    header, handles = _load_separate((x,), (None,), request, scheduler)
+    return _make_rows(header, handles, nan_policy, scheduler, workers)
 
 
 def _load(
@@ -139,8 +139,9 @@ def _load(
     loaded: list[dict[str, _Loaded]] = [{} for _ in opened]
     start = 0
     for (i, role), parts in lazy.items():
-        own = slice(start, start := start + len(parts))
-        loaded[i][role] = _Loaded(kept[own], found[own])
+        stop = start + len(parts)
+        loaded[i][role] = _Loaded(kept[start:stop], found[start:stop])
+        start = stop
     for (table, _, _), roles in zip(opened, loaded, strict=True):
         roles |= dict.fromkeys(table.label_columns, roles["values"])
     return loaded
@@ -157,7 +158,7 @@ def _check_width(table: Table) -> None:
 
 def _load_separate(
     samples: tuple[Any, ...], labels: tuple[Hashable, ...], request: _Request, scheduler: Scheduler
-) -> tuple[Groups, list[_Piece]]:
+) -> tuple[Groups, list[_Handle]]:
     columns, covariates, factors, nan_policy = request
     each = {key: by_sample(key, given, samples, labels) for key, given in factors.items()}
     owners = ["x"] if len(labels) == 1 else [f"group {show(label)}" for label in labels]
@@ -166,7 +167,8 @@ def _load_separate(
         labelling = {argument: given[i] for argument, given in each.items() if given is not None}
         opened.append(open_lazy(x, owners[i], columns, covariates, labelling, scheduler))
     # Labels for the rows of all groups are loaded with the first table.
-    opened[0][2].update({key: given for key, given in factors.items() if each[key] is None})
+    _, _, outside_first = opened[0]
+    outside_first.update({key: given for key, given in factors.items() if each[key] is None})
     tables = [table for table, _, _ in opened]
     for table in tables:
         _check_width(table)
@@ -175,45 +177,45 @@ def _load_separate(
     values = [roles["values"] for roles in loaded]
     tables = [own.counted(table) for own, table in zip(values, tables, strict=True)]
     matching.check_tables(tables)
-    pieces = [piece for i, own in enumerate(values) for piece in _pieces(own, i)]
+    handles = [handle for i, own in enumerate(values) for handle in _handles(own, i)]
     header = _header(tables, labels)
     sources = [(table, x, label) for (table, x, _), label in zip(opened, labels, strict=True)]
     header.times = Times(partial(sampled_times, sources, scheduler))
-    _warn_of_values(header, tables[0], pieces)
+    _warn_of_values(header, tables[0], handles)
     counts = [own.n for own in values]
     for argument, given in factors.items():
         parts = [(loaded[0][argument], sum(counts), "all groups")]
         if each[argument] is not None:
             parts = list(zip([roles[argument] for roles in loaded], counts, owners, strict=True))
-        _add_factor(header, pieces, argument, given, parts, nan_policy)
-    return header, pieces
+        _add_factor(header, handles, argument, given, parts, nan_policy)
+    return header, handles
 
 
 def _load_labelled(
     x: Any, groups: Any, request: _Request, scheduler: Scheduler
-) -> tuple[Groups, list[_Piece]]:
+) -> tuple[Groups, list[_Handle]]:
     columns, covariates, factors, nan_policy = request
     labelling = {"groups": groups, **factors}
-    opened = open_lazy(x, "the table", columns, covariates, labelling, scheduler)
-    _check_width(opened[0])
-    (loaded,) = _load([opened], scheduler)
-    table = loaded["values"].counted(opened[0])
+    table, x, outside = open_lazy(x, "the table", columns, covariates, labelling, scheduler)
+    _check_width(table)
+    (loaded,) = _load([(table, x, outside)], scheduler)
+    table = loaded["values"].counted(table)
     codes = loaded["groups"]
     labels, numbers = merge_parts([part.found["groups"] for part in codes.parts])
     missing = codes.first_unlabelled("groups")
     refused = missing if nan_policy == "raise" else None
     matching.check_labelled(table, groups, labels, codes.n, refused)
-    pieces = _pieces(loaded["values"], -1)
-    _match_labels(pieces, "groups", codes, numbers)
+    handles = _handles(loaded["values"], -1)
+    _match_labels(handles, "groups", codes, numbers)
     header = _header([table], labels)
     if "groups" in table.label_columns:
-        header.times = Times(partial(sampled_times, [(table, opened[1], None)], scheduler))
-    _warn_of_values(header, table, pieces)
+        header.times = Times(partial(sampled_times, [(table, x, None)], scheduler))
+    _warn_of_values(header, table, handles)
     header.has_missing_labels = missing is not None and nan_policy == "propagate"
     for argument, given in factors.items():
         parts = [(loaded[argument], table.shape[0], table.owner)]
-        _add_factor(header, pieces, argument, given, parts, nan_policy)
-    return header, pieces
+        _add_factor(header, handles, argument, given, parts, nan_policy)
+    return header, handles
 
 
 def _header(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
@@ -223,27 +225,27 @@ def _header(tables: list[Table], labels: tuple[Hashable, ...]) -> Groups:
     return Groups([], sizes, tables[0].shape[1], labels, names, n_covariates=tables[0].n_covariates)
 
 
-def _warn_of_values(header: Groups, table: Table, pieces: list[_Piece]) -> None:
-    parts = [piece.contents for piece in pieces]
+def _warn_of_values(header: Groups, table: Table, handles: list[_Handle]) -> None:
+    parts = [handle.contents for handle in handles]
     samples = [part.sample for part in parts if part.sample is not None]
     warn_of_sample(header, table, samples, sum(part.n for part in parts))
 
 
-def _pieces(values: _Loaded, group: int) -> list[_Piece]:
+def _handles(values: _Loaded, group: int) -> list[_Handle]:
     values.check_values()
     parts = zip(values.tasks, values.parts, values.edges.tolist(), strict=False)
-    return [_Piece(kept, part, first, group) for kept, part, first in parts if part.n]
+    return [_Handle(kept, part, first, group) for kept, part, first in parts if part.n]
 
 
 def _add_factor(
     header: Groups,
-    pieces: list[_Piece],
+    handles: list[_Handle],
     argument: str,
     given: Any,
     parts: list[tuple[_Loaded, int, str]],
     nan_policy: str,
 ) -> None:
-    """Each part is some labels, the number of rows that they are for, and whose rows those are."""
+    """Attach clusters or strata. `parts` holds labels, their expected length and their owner."""
     joined = _Loaded([], [])
     for codes, n, owner in parts:
         check_length(argument, codes.n, n, owner)
@@ -252,19 +254,19 @@ def _add_factor(
         joined.tasks += codes.tasks
         joined.parts += codes.parts
     _, numbers = merge_parts([part.found[argument] for part in joined.parts])
-    _match_labels(pieces, argument, joined, numbers)
+    _match_labels(handles, argument, joined, numbers)
 
 
 def _match_labels(
-    pieces: list[_Piece], argument: str, codes: _Loaded, numbers: list[Array]
+    handles: list[_Handle], argument: str, codes: _Loaded, numbers: list[Array]
 ) -> None:
     """Pair rows with labels by position, however the two are partitioned."""
     edges = codes.edges.tolist()
     first = 0
-    for piece in pieces:
-        stop = first + piece.contents.n
+    for handle in handles:
+        stop = first + handle.contents.n
         low, high = codes.edges.searchsorted([first + 1, stop]).tolist()
-        piece.labels[argument] = [
+        handle.labels[argument] = [
             (
                 codes.tasks[j],
                 codes.parts[j],
@@ -276,14 +278,14 @@ def _match_labels(
         first = stop
 
 
-def _plan_shards(pieces: list[_Piece], k: int, threads: int) -> list[list[int]]:
+def _plan_shards(handles: list[_Handle], k: int, threads: int) -> list[list[int]]:
     """Gather partitions that share a worker, so that a pass has few tasks and no row moves."""
     homes: dict[Hashable, list[int]] = {}
-    for number, piece in enumerate(pieces):
-        homes.setdefault(piece.contents.home, []).append(number)
+    for number, handle in enumerate(handles):
+        homes.setdefault(handle.contents.home, []).append(number)
     shards = []
     for numbers in homes.values():
-        cells = np.array([pieces[number].contents.n * k for number in numbers], dtype=np.float64)
+        cells = np.array([handles[number].contents.n * k for number in numbers], dtype=np.float64)
         cells = np.maximum(cells, min(cells.sum(), SHARD_CELLS) / SHARD_PARTITIONS)
         count = max(np.ceil(cells.sum() / SHARD_CELLS), -(-threads // len(homes)))
         shards += [numbers[chunk] for chunk in split_by_work(cells, cells.sum() / count)]
@@ -291,37 +293,43 @@ def _plan_shards(pieces: list[_Piece], k: int, threads: int) -> list[list[int]]:
 
 
 def _shard_task(
-    pieces: list[_Piece], numbers: list[int], names: tuple[Hashable, ...], omit: bool
+    handles: list[_Handle], numbers: list[int], names: tuple[Hashable, ...], omit: bool
 ) -> Task:
     inputs: dict[Hashable, tuple[int, Task, int]] = {}
 
     def position(kept: Task, contents: Contents) -> int:
-        return inputs.setdefault(kept.key, (len(inputs), kept, contents.stamp))[0]
+        if kept.key not in inputs:
+            inputs[kept.key] = len(inputs), kept, contents.stamp
+        return inputs[kept.key][0]
 
     sources = []
     for number in numbers:
-        piece = pieces[number]
+        handle = handles[number]
         labels = {
             argument: [(position(kept, part), rows, new) for kept, part, rows, new in spans]
-            for argument, spans in piece.labels.items()
+            for argument, spans in handle.labels.items()
         }
-        values = position(piece.values, piece.contents)
-        sources.append(Source(number, piece.first_row, values, piece.group, labels))
+        values = position(handle.values, handle.contents)
+        sources.append(Source(number, handle.first_row, values, handle.group, labels))
     _, tasks, stamps = zip(*inputs.values(), strict=True)
     return task(make_shard, tasks, stamps=stamps, sources=sources, names=names, omit=omit)
 
 
 def _make_rows(
-    header: Groups, pieces: list[_Piece], nan_policy: str, scheduler: Scheduler, workers: int | None
+    header: Groups,
+    handles: list[_Handle],
+    nan_policy: str,
+    scheduler: Scheduler,
+    workers: int | None,
 ) -> DaskRows:
     """Build the shards on the workers, count the groups' rows, and check them."""
     m = len(header.labels)
     omit = nan_policy == "omit"
-    n = sum(piece.contents.n for piece in pieces)
-    plan = _plan_shards(pieces, header.k, scheduler.threads)
+    n = sum(handle.contents.n for handle in handles)
+    plan = _plan_shards(handles, header.k, scheduler.threads)
 
     def make_shards(omit: bool) -> list[Task]:
-        return scheduler.keep([_shard_task(pieces, own, header.labels, omit) for own in plan])
+        return scheduler.keep([_shard_task(handles, own, header.labels, omit) for own in plan])
 
     @cache
     def with_incomplete_rows() -> DaskRows:
@@ -341,17 +349,17 @@ def _make_rows(
     samples = fetched[len(shards) :]
     _, group, kept, labelled = np.concatenate(tallies).T
     header.sizes = np.bincount(group, labelled, m).astype(np.int64)
-    if "groups" in pieces[0].labels:
+    if "groups" in handles[0].labels:
         warn(*label_warnings(header))
     if omit:
         header.n_dropped = n - int(header.sizes.sum())
         sizes = np.bincount(group, kept, m).astype(np.int64)
         header = after_omission(header, sizes, lambda *own: with_incomplete_rows().excerpt(*own))
     rows = DaskRows(header, header.sizes, new_shares(tallies), shards, scheduler, workers)
-    _fetch_factors(rows, [name for name in FACTORS if name in pieces[0].labels])
+    _fetch_factors(rows, [name for name in FACTORS if name in handles[0].labels])
     _warn_of_repeats(header, samples)
     if nan_policy == "raise":
-        _refuse_gaps(rows, pieces)
+        _refuse_gaps(rows, handles)
     return rows
 
 
@@ -375,9 +383,9 @@ def _warn_of_repeats(header: Groups, samples: list[list[tuple[int, Array]]]) -> 
     warn(*repeats.repeat_warnings(header, joined))
 
 
-def _refuse_gaps(rows: DaskRows, pieces: list[_Piece]) -> None:
+def _refuse_gaps(rows: DaskRows, handles: list[_Handle]) -> None:
     """Raise now if the sample has gaps, since advice on common gaps needs rows of every shard."""
-    samples = [piece.contents.sample for piece in pieces]
+    samples = [handle.contents.sample for handle in handles]
     if any(sample is not None and np.isnan(sample).any() for sample in samples):
         try:
             rows.explain_nonfinite("raise")

@@ -5,8 +5,8 @@ Under its default `dataframe.convert-string`, True becomes "True", and a vector 
 
 from typing import Any
 
-# These steps look at no value, so they give the same rows without the conversion.
-_BLIND_STEPS = ("Projection", "Repartition")
+# These give the same rows without the conversion.
+_STEPS_THAT_IGNORE_VALUES = ("Projection", "Repartition")
 
 
 def with_objects(x: Any) -> Any:
@@ -22,7 +22,7 @@ def _unconverted(expression: Any) -> Any:
     if step == "FromPandas":
         plain = expression.substitute_parameters({"pyarrow_strings_enabled": False})
         return plain if _has_objects(plain) else None
-    if step in _BLIND_STEPS and (source := _unconverted(expression.frame)) is not None:
+    if step in _STEPS_THAT_IGNORE_VALUES and (source := _unconverted(expression.frame)) is not None:
         return expression.substitute_parameters({"frame": source})
     return None
 

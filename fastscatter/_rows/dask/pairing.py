@@ -50,7 +50,7 @@ def as_one_frame(
 def may_optimize(tables: Sequence[Any], labels: Sequence[Any]) -> bool:
     """Whether values and labels that are separate collections can be optimised apart.
 
-    Left as they are, collections share the tasks of their common past, which then run once.
+    Unoptimised collections share the tasks that they both derive from, which then run once.
     """
     if not labels:
         return True

@@ -12,7 +12,7 @@ from ..._input.columns import ColumnNames, Table, factor_names, is_name, open_pa
 from ..._input.labels import Found, as_labels, factorize_part, is_dask
 from ..._util.errors import InputError
 from ..._util.typing import Array
-from .graph import Scheduler, Task, task, where
+from .graph import Scheduler, Task, process_id, task
 from .objects import with_objects
 from .pairing import as_one_frame, is_array
 
@@ -33,13 +33,13 @@ class Contents:
     """A checksum, which shows whether a recomputed partition has its rows in the same order."""
     sample: Array | None = None
     """A few of its rows, for the checks of the input."""
-    fault: InputError | None = None
+    error: InputError | None = None
     """Why its values cannot be read."""
 
     def check(self, first_row: int) -> None:
-        """Raise the fault, with its row counted from the top of the whole table."""
-        if self.fault is not None:
-            raise self.fault.within(first_row=first_row)
+        """Raise the error, with its row counted from the top of the whole table."""
+        if self.error is not None:
+            raise self.error.within(first_row=first_row)
 
 
 @dataclass
@@ -71,12 +71,12 @@ def open_lazy(
     scheduler: Scheduler,
 ) -> tuple[Table, Any, dict[str, Any]]:
     """A table whose rows are yet to be counted, its collection, and the labels outside it."""
-    apart = {argument: given for argument, given in labelling.items() if given is not None}
-    named = {argument: given for argument, given in apart.items() if is_name(given)}
+    outside = {argument: given for argument, given in labelling.items() if given is not None}
+    named = {argument: given for argument, given in outside.items() if is_name(given)}
     if is_dask(x):
         _check_kind(x, owner)
     if not is_dask(x):
-        table, _ = open_table(x, owner, columns, covariates, **named)
+        stand_in = x
     elif is_array(x):
         if x.ndim not in (1, 2):
             raise ValueError(
@@ -86,17 +86,17 @@ def open_lazy(
         if np.isnan(x.shape[1:]).any():
             x = x.copy().compute_chunk_sizes()
         stand_in = np.broadcast_to(np.zeros((), x.dtype), (1, *x.shape[1:]))
-        table, _ = open_table(stand_in, owner, columns, covariates, **named)
     else:
         if x.ndim == 2:
-            x, apart = as_one_frame(x, apart, columns)
-            names = {key: factor_names(given, x.columns, None) for key, given in apart.items()}
+            x, outside = as_one_frame(x, outside, columns)
+            names = {key: factor_names(given, x.columns, None) for key, given in outside.items()}
             named = {argument: own for argument, own in names.items() if own}
         x = with_objects(x)
         taken = [name for own in named.values() for name in own] if x.ndim == 2 else []
-        stand_in = _stand_in(x, taken, columns and [*columns, *(covariates or ())], scheduler)
-        table, _ = open_table(stand_in, owner, columns, covariates, **named)
-    return table, x, {key: given for key, given in apart.items() if key not in named}
+        wanted = columns and [*columns, *(covariates or ())]
+        stand_in = _stand_in(x, taken, wanted, scheduler)
+    table, _ = open_table(stand_in, owner, columns, covariates, **named)
+    return table, x, {key: given for key, given in outside.items() if key not in named}
 
 
 def _check_kind(x: Any, owner: str) -> None:
@@ -156,7 +156,7 @@ def _some_cells(frame: Any, *, most: int) -> Any:
 
 
 def read_table(table: Table, x: Any, optimize: bool) -> list[Task]:
-    """A `Partition` for each of those of `x`."""
+    """A task for each partition of `x`, which reads it into a `Partition`."""
     plan = replace(table, data=None, index=None)
     if not is_dask(x):
         return [task(_read, [], table=plan, parts=1, data=x)]
@@ -167,7 +167,7 @@ def read_table(table: Table, x: Any, optimize: bool) -> list[Task]:
 
 
 def read_labels(given: Any, argument: str, optimize: bool) -> list[Task]:
-    """A `Partition` of codes for each of those of `given`."""
+    """A task for each partition of `given`, which turns its labels into codes."""
     if not is_dask(given):
         return [task(_read_labels, [], labels=as_labels(given, argument), argument=argument)]
     _check_kind(given, argument)
@@ -182,7 +182,7 @@ def read_labels(given: Any, argument: str, optimize: bool) -> list[Task]:
 
 
 def _chunks(x: Any, optimize: bool) -> list[list[Task]]:
-    """For each run of rows, the chunks that lie side by side."""
+    """For each range of rows, the chunks that lie side by side."""
     parts = x.to_delayed(optimize_graph=optimize)
     return parts.reshape(len(parts), -1).tolist() if is_array(x) else [[part] for part in parts]
 
@@ -194,19 +194,19 @@ def _read(*chunks: Any, table: Table, parts: int, data: Any = None) -> Partition
     elif chunks:
         data = chunks[0]
     table, labels = open_part(table, data)
-    contents = Contents(table.shape[0], where())
+    contents = Contents(table.shape[0], process_id())
     values = None
     try:
         values = table.to_floats() if contents.n else np.empty(table.shape)
         contents.sample = sample_rows(values, parts).copy()
     except InputError as error:
-        contents.fault = error.within()  # a copy, without the traceback's data
+        contents.error = error.within()  # a copy, without the traceback's data
     return _with_codes(contents, values, labels)
 
 
 def _read_labels(labels: Any, *, argument: str) -> Partition:
     labels = as_labels(labels, argument)
-    return _with_codes(Contents(len(labels), where()), None, {argument: labels})
+    return _with_codes(Contents(len(labels), process_id()), None, {argument: labels})
 
 
 def _with_codes(contents: Contents, values: Array | None, labels: dict[str, Any]) -> Partition:

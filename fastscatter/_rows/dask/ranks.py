@@ -92,7 +92,7 @@ class DaskDistances(Distances):
         sample = np.concatenate(self.samples)
         members = split_by_work(self.sizes, n / count)
         bundles = scheduler.keep(
-            [task(_deal, self.values[own], sample=sample, tie=tie) for own in members]
+            [task(_distribute, self.values[own], sample=sample, tie=tie) for own in members]
         )
         self.values = []
         sizes, tied, found = scheduler.reduce(_merge, [task(_tally, [own]) for own in bundles])
@@ -121,7 +121,7 @@ class DaskDistances(Distances):
 
 
 class _Bundle(Buckets):
-    """Its tied buckets are already marked as runs."""
+    """The distances of several shards, in buckets. Tied buckets need no further ranking."""
 
     found: Array
 
@@ -151,7 +151,7 @@ def _distance_keys(values: Array) -> dict[int, Array]:
     return {0: sorted_keys(values)}
 
 
-def _deal(*parts: Array, sample: Array, tie: float) -> _Bundle:
+def _distribute(*parts: Array, sample: Array, tie: float) -> _Bundle:
     values = np.concatenate(parts) if len(parts) > 1 else received(parts[0])
     bundle = _Bundle(values, sample, tie, 1)
     jobs = np.column_stack([bundle.starts, bundle.sizes * bundle.tied, bundle.tied, bundle.starts])

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from fastscatter_kernels.passes.pieces import merge_sums
 
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit import start
 from fastscatter_kernels.passes import sweep
-from fastscatter_kernels.passes.pieces import merge_sums
 
 from ..._input.groups import Groups, InputArray
 from ..._util.typing import Array
@@ -35,7 +35,7 @@ from .shards import (
 )
 
 THINNED_CELLS = 1 << 20  # a thinned sample up to this size is fitted on the client
-_MEETING_CELLS = 1 << 25
+_JOINED_CELLS = 1 << 25  # the most that one task of `map_groups` gathers
 _Sums = tuple[Array, Array]  # groups, which may repeat, and sums for each
 
 
@@ -65,7 +65,8 @@ class DaskRows(Rows):
             settings = known
         self._spaced(start.PROBES).start(settings, places)
         # Where the probes of a column are all equal, only the other rows can give it a scale.
-        if len(flat := np.flatnonzero((places[:, layout.SPREAD, : self.k] == 0).any(axis=1))):
+        flat = np.flatnonzero((places[:, layout.SPREAD, : self.k] == 0).any(axis=1))
+        if len(flat):
             tasks = self.select(flat)._tasks(_find_spreads, settings=known, places=places[flat])
             _, found = self.scheduler.reduce(_merge_spreads, tasks)
             for row in (layout.CLOSENESS, layout.SPREAD):
@@ -102,7 +103,7 @@ class DaskRows(Rows):
                 ]
             )
 
-        parts = self._parts()
+        parts = self._used_shards()
         tasks = self._tasks(_distances, places=places, whiteners=whiteners)
         distances = DaskDistances(tasks, [own for _, own in parts], self.scheduler, add_scored)
         if any(sample is None for sample in distances.samples):
@@ -119,7 +120,7 @@ class DaskRows(Rows):
         return self._take(np.arange(counts.sum()) + skipped.repeat(counts))
 
     def in_blocks(self, cut: Cut) -> "DaskRows":
-        tasks = [block_task(shard, own, self.sizes, cut) for shard, own in self._parts()]
+        tasks = [block_task(shard, own, self.sizes, cut) for shard, own in self._used_shards()]
         shards = self.scheduler.keep(tasks)
         shares = new_shares(self.scheduler.fetch([task(tally_of, [shard]) for shard in shards]))
         sizes = np.full(cut.counts.sum(), cut.size)
@@ -127,17 +128,18 @@ class DaskRows(Rows):
 
     def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
         # The rows of a chunk of groups meet on one worker. Large chunks keep the tasks few.
-        most = max(cells, min(self.n * self.k // (4 * self.scheduler.threads), _MEETING_CELLS))
+        most = max(cells, min(self.n * self.k // (4 * self.scheduler.threads), _JOINED_CELLS))
+        per_chunk = max(most // (int(self.sizes.max()) * self.k), 1)
         tasks = []
-        for part in self.chunks_of_groups(max(most // (int(self.sizes.max()) * self.k), 1)):
-            pieces = []
+        for part in self.chunks_of_groups(per_chunk):
+            gathered = []
             spans = []
-            for shard, own in self.select(part)._parts():
+            for shard, own in self.select(part)._used_shards():
                 taken = task(Shard.take, [shard], shares=own, counts=own[:, COUNT], rows=None)
-                pieces.append(taken)
+                gathered.append(taken)
                 spans.append(own[:, [GROUP, BEFORE, COUNT]])
             options = {"spans": np.concatenate(spans), "first": part.start, "cells": cells}
-            tasks.append(task(_map_joined, pieces, apply=function, **options))
+            tasks.append(task(_map_joined, gathered, apply=function, **options))
         return [result for results in self.scheduler.fetch(tasks) for result in results]
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
@@ -154,7 +156,7 @@ class DaskRows(Rows):
             raise min(faults, key=lambda fault: fault[0])[1]
 
     def excerpt(self, i: int, limit: int) -> Array:
-        if limit not in self._excerpts:  # a diagnosis asks for every group in turn
+        if limit not in self._excerpts:  # a diagnosis asks for every group in position
             values, _, sizes = self._spaced(limit).groups.arrays[0]
             self._excerpts[limit] = np.split(values, sizes.cumsum()[:-1])
         return self._excerpts[limit][i].copy()
@@ -162,20 +164,22 @@ class DaskRows(Rows):
     def _add_up(self, tasks: list[Task]) -> Array:
         return self.scheduler.reduce(_merge_sums, tasks)[1]
 
-    def _parts(self) -> list[tuple[Task, Array]]:
+    def _used_shards(self) -> list[tuple[Task, Array]]:
         """Each shard that has any of the rows, and its shares."""
         return [(self.shards[i], self.shares[own]) for i, own in by_shard(self.shares[:, SHARD])]
 
     def _tasks(self, function: Callable[..., Any], **constants: Any) -> list[Task]:
-        return [task(function, [shard], shares=own, **constants) for shard, own in self._parts()]
+        return [
+            task(function, [shard], shares=own, **constants) for shard, own in self._used_shards()
+        ]
 
     def _spaced(self, limit: int) -> LocalRows:
         """At most `limit` evenly spaced rows of each group."""
         counts = np.minimum(self.sizes, limit)
         group = np.arange(len(counts)).repeat(counts)
-        turn = np.arange(len(group)) - (counts.cumsum() - counts)[group]
+        position = np.arange(len(group)) - (counts.cumsum() - counts)[group]
         firsts = self.sizes.cumsum() - self.sizes
-        return self._take(firsts[group] + turn * self.sizes[group] // counts[group])
+        return self._take(firsts[group] + position * self.sizes[group] // counts[group])
 
     def _take(self, chosen: Array | None) -> LocalRows:
         """Bring the rows at sorted positions among all rows, or all rows, to the client."""
@@ -188,11 +192,9 @@ class DaskRows(Rows):
         tasks = []
         targets = []
         homes = self.shares[:, SHARD]
-        for (i, own), (_, target) in zip(
-            [(i, own) for i, own in by_shard(homes) if counts[own].any()],
-            by_shard(homes.repeat(counts)),
-            strict=True,
-        ):
+        sources = [(i, own) for i, own in by_shard(homes) if counts[own].any()]
+        destinations = by_shard(homes.repeat(counts))
+        for (i, own), (_, target) in zip(sources, destinations, strict=True):
             rows = None if chosen is None else chosen[target] - firsts[own].repeat(counts[own])
             asked = {"shares": self.shares[own], "counts": counts[own], "rows": rows}
             tasks.append(task(Shard.take, [self.shards[i]], **asked))
@@ -211,7 +213,7 @@ class DaskRows(Rows):
 
 
 def _map_joined(
-    *pieces: Array, apply: Callable[[Array, slice], Any], spans: Array, first: int, cells: int
+    *gathered: Array, apply: Callable[[Array, slice], Any], spans: Array, first: int, cells: int
 ) -> list[Any]:
     """Join rows that came from several shards, and apply a function to their groups.
 
@@ -223,7 +225,7 @@ def _map_joined(
     index = np.empty(sizes.sum(), np.int64)
     taken = np.arange(len(index))
     index[taken + (starts - count.cumsum() + count).repeat(count)] = taken
-    values = np.concatenate(pieces)
+    values = np.concatenate(gathered)
     rows = LocalRows(Groups([InputArray(values, index, sizes)], sizes, values.shape[1], ()), 1)
 
     def among_all(segments: Array, part: slice) -> Any:
@@ -240,24 +242,31 @@ def _column_keys(shard: Shard, *, shares: Array) -> dict[int, Array]:
     return {i: sorted_keys(own) for i, own in zip(groups.tolist(), parts, strict=True)}
 
 
-def _own(whiteners: Array, shares: Array) -> Array:
+def _of_shares(whiteners: Array, shares: Array) -> Array:
+    """The common whitener, or that of each share's group."""
     return whiteners.copy() if len(whiteners) == 1 else whiteners[shares[:, GROUP]]
 
 
 def _sweep(shard: Shard, *, mode: int, shares: Array, places: Array, whiteners: Array) -> _Sums:
     group = shares[:, GROUP]
-    sums = shard.rows(shares).run_pass(mode, places[group], _own(whiteners, shares), np.empty(0))
+    sums = shard.rows(shares).run_pass(
+        mode, places[group], _of_shares(whiteners, shares), np.empty(0)
+    )
     return _merge_sums((group, sums))
 
 
 def _moments(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> _Sums:
     group = shares[:, GROUP]
-    return _merge_sums((group, shard.rows(shares).moments(places[group], _own(whiteners, shares))))
+    return _merge_sums(
+        (group, shard.rows(shares).moments(places[group], _of_shares(whiteners, shares)))
+    )
 
 
 def _distances(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> Array | None:
     reports = np.zeros((1, layout.REPORT_FIELDS))
-    found = shard.rows(shares).distances(places[shares[:, GROUP]], _own(whiteners, shares), reports)
+    found = shard.rows(shares).distances(
+        places[shares[:, GROUP]], _of_shares(whiteners, shares), reports
+    )
     return None if reports[0, layout.STATUS] else found.values
 
 
@@ -266,7 +275,9 @@ def _scored(
 ) -> _Sums:
     group = shares[:, GROUP]
     scores = received(scores)
-    sums = shard.rows(shares).run_pass(sweep.SCORES, places[group], _own(whiteners, shares), scores)
+    sums = shard.rows(shares).run_pass(
+        sweep.SCORES, places[group], _of_shares(whiteners, shares), scores
+    )
     return _merge_sums((group, sums))
 
 

@@ -38,10 +38,10 @@ class Source(NamedTuple):
 
     number: int  # of the partition, among all
     first_row: int
-    values: int  # an input
+    values: int  # the position of its values among the inputs
     group: int  # of all its rows, unless labels give their groups
     labels: dict[str, list[tuple[int, slice, Array]]]
-    """For each factor: inputs, their rows, and the common code for each of theirs."""
+    """For each factor: an input's position, its rows, and a map from its codes to common ones."""
 
 
 class Stored(NamedTuple):
@@ -176,7 +176,7 @@ def factors_of(shard: Shard) -> dict[str, list[Array]]:
 
 
 def sample_of(shard: Shard, *, watched: range, rate: float) -> list[tuple[int, Array]]:
-    """A random share of the rows that the watched groups have here, to look for repeats in."""
+    """A random sample of the rows that the watched groups have here, to look for repeats in."""
     samples = []
     for part in shard.stored:
         values, index, sizes = part.array

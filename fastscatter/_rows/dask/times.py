@@ -45,7 +45,8 @@ def _heads(table: Table, x: Any, scheduler: Scheduler) -> Table:
     from ..._input import frames
 
     values = set(table.stored_columns()).difference(*table.label_columns.values())
-    x = x.to_frame()[[]] if x.ndim == 1 else x[[name for name in x.columns if name not in values]]
+    others = [] if x.ndim == 1 else [name for name in x.columns if name not in values]
+    x = x.to_frame()[others] if x.ndim == 1 else x[others]
     rows = max(_SAMPLED_ROWS // x.npartitions, _FEWEST_IN_PARTITION)
     heads = pd.concat(scheduler.fetch([task(_head, [part], rows=rows) for part in x.to_delayed()]))
     frame = frames.wrap(heads, table.owner)

@@ -66,7 +66,7 @@ class Units:
 
 
 def stretches(sizes: Array) -> list[Array]:
-    """Codes for runs of consecutive rows, which grow in both number and length with the group."""
+    """Each row's stretch of time. Stretches grow in both number and length with the group."""
     counts = np.maximum(np.rint(1.5 * np.cbrt(sizes)), 2).astype(np.int64)
     firsts = counts.cumsum() - counts
     return [

@@ -2,7 +2,7 @@
 
 The gaps between the logarithms of a few order statistics depend on the radial density and on
 nothing else. The candidate whose gaps fit best gives the score. Under the null hypothesis the
-order statistics are independent of the ranks and signs, so the choice costs no level.
+order statistics are independent of the ranks and signs, so the choice does not affect the level.
 """
 
 from functools import lru_cache
@@ -29,6 +29,7 @@ def positions(n: int) -> Array:
 
 @lru_cache(maxsize=64)
 def _expected(n: int, k: int) -> tuple[Array, Array]:
+    """Each candidate's log gaps, and the share of the rows that each gap spans."""
     u = (positions(n) + 1) / (n + 1)
     gaps = np.diff([density.radial_log_quantile(u, 1 - u, k) for density in _DENSITIES])
     return np.log(gaps), np.diff(u)

@@ -27,7 +27,7 @@ class Density(ABC):
         """The paper's κ = k E[d⁴] / ((k + 2) E[d²]²) - 1; infinite without fourth moments."""
 
     @abstractmethod
-    def _stretch(self, normals: Array, rng: np.random.Generator) -> None:
+    def _from_normals(self, normals: Array, rng: np.random.Generator) -> None:
         """Turn standard normal rows (..., k) into rows of this density, in place."""
 
 
@@ -44,7 +44,7 @@ class Gaussian(Density):
     def kurtosis(self, k: int) -> float:
         return 0.0
 
-    def _stretch(self, normals: Array, rng: np.random.Generator) -> None:
+    def _from_normals(self, normals: Array, rng: np.random.Generator) -> None:
         """They are Gaussian already."""
 
 
@@ -79,7 +79,7 @@ class Student(Density):
     def kurtosis(self, k: int) -> float:
         return 2 / (self.nu - 4) if self.nu > 4 else math.inf
 
-    def _stretch(self, normals: Array, rng: np.random.Generator) -> None:
+    def _from_normals(self, normals: Array, rng: np.random.Generator) -> None:
         log_gamma = _log_gamma_draws(self.nu / 2, normals.shape[:-1], rng)
         normals *= np.exp((math.log(self.nu / 2) - log_gamma) / 2)[..., None]
 
@@ -119,7 +119,7 @@ class PowerExponential(Density):
             log_ratio = math.lgamma(a + 2 * step) - 2 * math.lgamma(a + step) + math.lgamma(a)
         return float(special.expm1(log_ratio - math.log1p(2 / k)))
 
-    def _stretch(self, normals: Array, rng: np.random.Generator) -> None:
+    def _from_normals(self, normals: Array, rng: np.random.Generator) -> None:
         log_gamma = _log_gamma_draws(normals.shape[-1] / (2 * self.eta), normals.shape[:-1], rng)
         distances = np.exp((math.log(2) + log_gamma) / (2 * self.eta))
         normals /= np.linalg.norm(normals, axis=-1, keepdims=True)
@@ -147,7 +147,7 @@ def draw(
     """Rows of `shape` (..., k), centred on 0, with scatter ``root @ root.T``."""
     rows = rng.standard_normal(shape)
     with np.errstate(over="ignore", invalid="ignore"):
-        density._stretch(rows, rng)
+        density._from_normals(rows, rng)
         if root is not None:
             rows = rows @ root.T
     if not np.isfinite(rows).all():

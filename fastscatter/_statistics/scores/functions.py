@@ -40,7 +40,7 @@ class Score(ABC):
         return k * k + variance, variance
 
     def weights(self, k: int) -> tuple[float, float]:
-        """The weights of one row in the scale and the shape part of (5.5)."""
+        """The weights of one row in the scale and the shape part of the paper's equation (5.5)."""
         square, variance = self.moments(k)
         return 1 / variance, k * (k + 2) / (2 * square)
 
@@ -217,7 +217,8 @@ def resolve_score(score: Any, argument: str = "score", also: str = "adaptive") -
         return score
     elif callable(score) and not isinstance(score, type):
         return _CustomScore(score)
-    raise (ValueError if isinstance(score, str) else TypeError)(
+    kind = ValueError if isinstance(score, str) else TypeError
+    raise kind(
         f"{argument}={score!r} is not valid. Use 'vdw', 'wilcoxon', 'spearman', {also!r}, "
         "PowerScore(a), Gaussian(), Student(nu), PowerExponential(eta) or a function on (0, 1)."
     )

@@ -21,9 +21,9 @@ _TERMS = 8
 _TOLERANCE = 5e-11  # at the checked points, so that 1e-10 holds between them
 
 _tables: dict[tuple[Score, int, int], Array] = {}
-_one_at_a_time = threading.RLock()
+_lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_one_at_a_time._at_fork_reinit)  # type: ignore[attr-defined]
+    os.register_at_fork(after_in_child=_lock._at_fork_reinit)  # type: ignore[attr-defined]
 
 
 class Piecewise(NamedTuple):
@@ -34,7 +34,7 @@ class Piecewise(NamedTuple):
 
 
 class Scorer(NamedTuple):
-    """The scores of ranks out of n, as the rows ask for them."""
+    """Gives the scores of ranks out of n, as a table or in place."""
 
     score: Score
     k: int
@@ -44,7 +44,7 @@ class Scorer(NamedTuple):
         return score_table(*self)
 
     def apply(self, ranks: Array) -> None:
-        with _one_at_a_time:  # the user's function need not be safe on threads
+        with _lock:  # the user's function need not be safe on threads
             if not self.score.smooth:
                 return ranks_to_scores(ranks, *self)
             piecewise(self.score, self.k)  # built once, not by every thread
@@ -52,7 +52,7 @@ class Scorer(NamedTuple):
 
 
 class ScorerWithin(NamedTuple):
-    """For ranks over groups that lie one after another, the scores of the ranks within each."""
+    """A `Scorer` of ranks within groups. Each group's ranks follow on from the last group's."""
 
     score: Score
     k: int
@@ -69,7 +69,8 @@ class ScorerWithin(NamedTuple):
         order = sizes[group].argsort(kind="stable")
         distinct, starts = np.unique(sizes[group[order]], return_index=True)
         for n, rows in zip(distinct.tolist(), np.split(order, starts[1:]), strict=True):
-            Scorer(self.score, self.k, n).apply(own := ranks[rows])
+            own = ranks[rows]
+            Scorer(self.score, self.k, n).apply(own)
             ranks[rows] = own
 
 
@@ -143,7 +144,8 @@ def _score_exactly(ranks: Array, score: Score, k: int, total: int) -> None:
 
 def _new_table(score: Score, k: int, n: int) -> Array:
     table = np.arange(1, n + 0.25, 0.5)
-    (_score_exactly if n <= _EXACT_UP_TO else ranks_to_scores)(table, score, k, n)
+    to_scores = _score_exactly if n <= _EXACT_UP_TO else ranks_to_scores
+    to_scores(table, score, k, n)
     return table
 
 

@@ -1,7 +1,7 @@
 """From files as people save them to an Arrow table of numbers and text labels.
 
 bytes (`source`, `compressed`, `encoding`) → cells (`delimited`, `workbook`, `columnar`, `records`,
-`labelled`, `header`, `transposed`, `stack`) → values (`numbers`, `signs`, `labels`, `times`,
+`labelled`, `header`, `transposed`, `joining`) → values (`numbers`, `signs`, `labels`, `times`,
 `vectors`) → the columns of the test (`table`, `matrices`).
 """
 

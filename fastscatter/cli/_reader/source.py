@@ -10,10 +10,10 @@ from .._messages import CommandError, UsageError, note
 from .compressed import ZIP, unpack
 from .delimited import read_delimited
 from .encoding import decode
+from .joining import join_sheets
 from .names import encodable
 from .records import JSON_START, read_records
 from .sheet import NO_GROUPS, Request, Sheet
-from .stack import stack
 from .transposed import oriented, warn_of_shared_rows
 
 _COLUMNAR = (b"PAR1\x15", b"ARROW1\0\0", b"\xff\xff\xff\xff")
@@ -39,7 +39,7 @@ def open_files(paths: Sequence[str], request: Request) -> Sheet:
         note("the files are read as one table. Without --group, each would be a group.")
     elif not request.is_series:
         warn_of_shared_rows(list(sheets.values()), "file", request)
-    return stack(sheets, "file", request)
+    return join_sheets(sheets, "file", request)
 
 
 def open_file(path: str, request: Request, split: bool) -> Sheet:

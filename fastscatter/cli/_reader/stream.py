@@ -14,11 +14,11 @@ from .._messages import CommandError
 from .delimited import read_body, read_delimited
 from .encoding import decode
 from .header import HEAD_ROWS
+from .joining import join_sheets
 from .names import encodable
 from .records import JSON_START, sheet_of_records
 from .sheet import Request, Sheet
 from .source import open_file, sheet_from_bytes
-from .stack import stack
 from .table import Table, table_of
 
 # Binary formats, UTF-16 and a JSON list have no lines that could be read alone.
@@ -66,7 +66,7 @@ def _entries(names: Sequence[str], sheet: Sheet) -> list[str]:
 
 def _table(path: str, sheet: Sheet, request: Request) -> Table:
     label = "standard input" if path == "-" else encodable(os.path.basename(path))
-    return table_of(stack({label: sheet}, "file", request), request)
+    return table_of(join_sheets({label: sheet}, "file", request), request)
 
 
 def _sheets_of_pipe(path: str, request: Request, wanted: Callable[[], int]) -> Iterator[Sheet]:

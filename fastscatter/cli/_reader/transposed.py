@@ -5,9 +5,9 @@ import pyarrow as pa
 
 from .._messages import listed, note, quoted, warn
 from .header import count_numbers
+from .joining import join_columns
 from .names import tidy
 from .sheet import Column, Request, Sheet, as_text
-from .stack import joined
 from .times import parse_times
 
 
@@ -32,7 +32,7 @@ def _transpose(sheet: Sheet) -> Sheet:
     if wordy := [sheet.title(j) for j in sorted({*others} - {*kept})]:
         note(f"left out for holding no numbers: {listed(wordy)}.")
 
-    whole = joined([columns[j] for j in kept])
+    whole = join_columns([columns[j] for j in kept])
     cells = whole.cells.combine_chunks()
     stored = None if whole.stored is None else whole.stored.combine_chunks()
 

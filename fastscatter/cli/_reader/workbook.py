@@ -13,9 +13,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from .._messages import CommandError, UsageError, listed, note, quoted, warn
 from .header import HEAD_ROWS, Row, count_numbers, find_header, report_header
+from .joining import join_sheets
 from .names import candidates, matches
 from .sheet import NO_GROUPS, Request, Sheet, as_text, mixed_column
-from .stack import stack
 from .transposed import oriented, warn_of_shared_rows
 
 _NEGATIVE_CELL = re.compile(rb'<c r="(\w+)" s="[^>]*>(?:<f[^<]*(?:</f>)?)?<v>(-[^<]+)')
@@ -175,7 +175,7 @@ def _as_groups(sheets: list[Any], request: Request) -> Sheet:
         warn(f"left out for not holding the same table as the other sheets: {listed(others)}.")
     groups = {sheet.name: _read(sheet, request) for sheet in alike}
     warn_of_shared_rows(list(groups.values()), "sheet", request)
-    return stack(groups, "sheet", request)
+    return join_sheets(groups, "sheet", request)
 
 
 def _names(worksheet: Any, request: Request) -> tuple[str, ...]:

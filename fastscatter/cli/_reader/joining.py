@@ -21,7 +21,7 @@ def column_keys(sheet: Sheet) -> list[tuple[str, int]]:
     return keys
 
 
-def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
+def join_sheets(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
     """`kind` is "file" or "sheet". Columns are matched by name."""
     places = [{key: j for j, key in enumerate(column_keys(sheet))} for sheet in sheets.values()]
     names: dict[tuple[str, int], str] = {}
@@ -44,7 +44,9 @@ def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
                 f"column {quoted(names[keys[j]] or j + 1)} is not in every {kind}: it is missing "
                 f"from {listed(lacking)}. Rename it, or leave it out with --exclude {j + 1}."
             )
-        return joined([s.load([own[keys[j]]])[0] for s, own in zip(parts, places, strict=True)])
+        return join_columns(
+            [s.load([own[keys[j]]])[0] for s, own in zip(parts, places, strict=True)]
+        )
 
     def locate(row: int, j: int) -> str:
         i = int(firsts.searchsorted(row, side="right")) - 1
@@ -71,7 +73,7 @@ def stack(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
     )
 
 
-def joined(columns: list[Column]) -> Column:
+def join_columns(columns: list[Column]) -> Column:
     """Columns of different types become text, beside the numbers of those that held numbers."""
     meaning = max(column.meaning for column in columns)
     codes = [code for column in columns for code in column.special_codes]
