@@ -20,7 +20,7 @@ from .clusters import ClusterBlock, Clusters
 from .design import Design
 from .sizes import Room, best_size, block_counts, find_tiers, reference_of
 
-_HIGH_FLOOR = 0.005  # above this, try each cluster as a block of its own
+_MOST_FLOOR = 0.005  # with a higher floor, try each cluster as a block of its own
 
 
 class Tier(NamedTuple):
@@ -155,7 +155,7 @@ class Plan:
         clusters = Clusters.of(self.groups, rng)
         self._check_clusters(clusters)
         tiers = self._cluster_tiers(clusters, self.design.block_size, seed, rng)
-        if self.design.block_size is None and self._floor(tiers) > _HIGH_FLOOR:
+        if self.design.block_size is None and self._floor(tiers) > _MOST_FLOOR:
             rows = by_cluster.size_when_alone(clusters, self.room.least_size)
             alone = self._cluster_tiers(clusters.with_at_least(rows), 1, seed, rng)
             tiers = min(tiers, alone, key=self._floor)

@@ -96,9 +96,8 @@ def _solve_tiny(
         fits = rows.segments, moving, places, whiteners, settings, reports
         for n in set(sizes[: len(rows.sizes)].tolist()):
             if 5 * k <= n <= _LANE_CELLS // k:  # with fewer rows, there may be several solutions
-                solve_in_lanes(
-                    np.flatnonzero(usable & (sizes == n)), *fits, new_lanes(n, k), solved
-                )
+                chosen = np.flatnonzero(usable & (sizes == n))
+                solve_in_lanes(chosen, *fits, new_lanes(n, k), solved)
     return np.flatnonzero(~solved)
 
 

@@ -1,4 +1,4 @@
-"""Asymptotic relative efficiencies (the paper's section 6)."""
+"""Asymptotic relative efficiencies (Hallin and Paindaveine 2008, section 6)."""
 
 import math
 import numbers

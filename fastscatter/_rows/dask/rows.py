@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from fastscatter_kernels.passes.pieces import merge_sums
 
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit import start
 from fastscatter_kernels.passes import sweep
+from fastscatter_kernels.passes.pieces import merge_sums
 
 from ..._input.groups import Groups, InputArray
 from ..._util.typing import Array
@@ -156,7 +156,7 @@ class DaskRows(Rows):
             raise min(faults, key=lambda fault: fault[0])[1]
 
     def excerpt(self, i: int, limit: int) -> Array:
-        if limit not in self._excerpts:  # a diagnosis asks for every group in position
+        if limit not in self._excerpts:  # a diagnosis asks for every group in turn
             values, _, sizes = self._spaced(limit).groups.arrays[0]
             self._excerpts[limit] = np.split(values, sizes.cumsum()[:-1])
         return self._excerpts[limit][i].copy()
@@ -169,9 +169,8 @@ class DaskRows(Rows):
         return [(self.shards[i], self.shares[own]) for i, own in by_shard(self.shares[:, SHARD])]
 
     def _tasks(self, function: Callable[..., Any], **constants: Any) -> list[Task]:
-        return [
-            task(function, [shard], shares=own, **constants) for shard, own in self._used_shards()
-        ]
+        used = self._used_shards()
+        return [task(function, [shard], shares=own, **constants) for shard, own in used]
 
     def _spaced(self, limit: int) -> LocalRows:
         """At most `limit` evenly spaced rows of each group."""
@@ -242,43 +241,34 @@ def _column_keys(shard: Shard, *, shares: Array) -> dict[int, Array]:
     return {i: sorted_keys(own) for i, own in zip(groups.tolist(), parts, strict=True)}
 
 
-def _of_shares(whiteners: Array, shares: Array) -> Array:
-    """The common whitener, or that of each share's group."""
-    return whiteners.copy() if len(whiteners) == 1 else whiteners[shares[:, GROUP]]
+def _fit_of(shares: Array, places: Array, whiteners: Array) -> tuple[Array, Array]:
+    """Each share's place, and its group's whitener or the common one."""
+    group = shares[:, GROUP]
+    return places[group], whiteners.copy() if len(whiteners) == 1 else whiteners[group]
 
 
 def _sweep(shard: Shard, *, mode: int, shares: Array, places: Array, whiteners: Array) -> _Sums:
-    group = shares[:, GROUP]
-    sums = shard.rows(shares).run_pass(
-        mode, places[group], _of_shares(whiteners, shares), np.empty(0)
-    )
-    return _merge_sums((group, sums))
+    sums = shard.rows(shares).run_pass(mode, *_fit_of(shares, places, whiteners), np.empty(0))
+    return _merge_sums((shares[:, GROUP], sums))
 
 
 def _moments(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> _Sums:
-    group = shares[:, GROUP]
-    return _merge_sums(
-        (group, shard.rows(shares).moments(places[group], _of_shares(whiteners, shares)))
-    )
+    sums = shard.rows(shares).moments(*_fit_of(shares, places, whiteners))
+    return _merge_sums((shares[:, GROUP], sums))
 
 
 def _distances(shard: Shard, *, shares: Array, places: Array, whiteners: Array) -> Array | None:
     reports = np.zeros((1, layout.REPORT_FIELDS))
-    found = shard.rows(shares).distances(
-        places[shares[:, GROUP]], _of_shares(whiteners, shares), reports
-    )
+    found = shard.rows(shares).distances(*_fit_of(shares, places, whiteners), reports)
     return None if reports[0, layout.STATUS] else found.values
 
 
 def _scored(
     shard: Shard, scores: Array, *, shares: Array, places: Array, whiteners: Array
 ) -> _Sums:
-    group = shares[:, GROUP]
-    scores = received(scores)
-    sums = shard.rows(shares).run_pass(
-        sweep.SCORES, places[group], _of_shares(whiteners, shares), scores
-    )
-    return _merge_sums((group, sums))
+    fit = _fit_of(shares, places, whiteners)
+    sums = shard.rows(shares).run_pass(sweep.SCORES, *fit, received(scores))
+    return _merge_sums((shares[:, GROUP], sums))
 
 
 def _merge_sums(*parts: _Sums) -> _Sums:

@@ -1,4 +1,4 @@
-"""Score functions K on (0, 1), scaled to integrate to k (the paper's section 2.3)."""
+"""Score functions K on (0, 1), with an integral of k (Hallin and Paindaveine 2008, §2.3)."""
 
 import math
 from abc import ABC, abstractmethod

@@ -44,9 +44,8 @@ def join_sheets(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
                 f"column {quoted(names[keys[j]] or j + 1)} is not in every {kind}: it is missing "
                 f"from {listed(lacking)}. Rename it, or leave it out with --exclude {j + 1}."
             )
-        return join_columns(
-            [s.load([own[keys[j]]])[0] for s, own in zip(parts, places, strict=True)]
-        )
+        pairs = zip(parts, places, strict=True)
+        return join_columns([sheet.load([own[keys[j]]])[0] for sheet, own in pairs])
 
     def locate(row: int, j: int) -> str:
         i = int(firsts.searchsorted(row, side="right")) - 1
