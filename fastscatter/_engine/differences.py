@@ -16,6 +16,7 @@ from .._util.multiplicity import adjust_pvalues
 from .._util.text import count, listing
 from .._util.typing import Array
 from .neighbours import neighbour_warnings
+from .repair import lone_rows_warning
 
 _LEAST_ROWS, _LEAST_CLUSTERS = 5, 2
 _MOST_SHARED = 30_000_000
@@ -129,15 +130,22 @@ def _warn_of_long_wait(sizes: Array, k: int) -> None:
 def _large_enough(groups: Groups) -> list[int]:
     """The positions of the groups with enough rows. Warns of the others."""
     small = groups.sizes < _LEAST_ROWS
-    if small.any():
-        labels = [groups.labels[i] for i in np.flatnonzero(small)]
-        found = (
+
+    def leaving_out(flags: Array) -> str:
+        labels = [groups.labels[i] for i in np.flatnonzero(flags)]
+        return (
             f"Intervals need at least {_LEAST_ROWS} rows in a group. That leaves out "
-            f"{listing(labels)}, with {listing(groups.sizes[small].tolist())}"
+            f"{listing(labels)}, with {listing(groups.sizes[flags].tolist())}"
         )
-        if (~small).sum() < 2:
-            raise InputError(f"{found}, and fewer than two groups remain.", group=labels[0])
-        warn(DataWarning(f"{found}.", group=labels[0]))
+
+    if (~small).sum() < 2:
+        message = f"{leaving_out(small)}, and fewer than two groups remain."
+        raise InputError(message, group=groups.labels[small.argmax()])
+    lone = groups.sizes == 1
+    if lone.any():  # in the words of the tests, so that the command line prints it once
+        warn(lone_rows_warning(groups))
+    if (few := small & ~lone).any():
+        warn(DataWarning(f"{leaving_out(few)}.", group=groups.labels[few.argmax()]))
     return np.flatnonzero(~small).tolist()
 
 

@@ -59,8 +59,13 @@ def without_lone_rows(rows: Rows, nan_policy: str) -> tuple[Rows, DataWarning]:
         )
     rows = some_groups(rows, np.flatnonzero(rows.sizes > 1).tolist())
     rows.groups.groups_left_out = tuple(groups.labels[i] for i in lone)
+    return rows, lone_rows_warning(groups)
+
+
+def lone_rows_warning(groups: Groups) -> DataWarning:
+    lone = np.flatnonzero(groups.sizes == 1)
     found = f"Left out {count(len(lone), 'group')}, since one row has no spread: "
-    return rows, DataWarning(f"{found}{name_sizes(groups, lone)}.", group=groups.labels[lone[0]])
+    return DataWarning(f"{found}{name_sizes(groups, lone)}.", group=groups.labels[lone[0]])
 
 
 def _test_batch(

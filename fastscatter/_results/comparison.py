@@ -8,7 +8,7 @@ import numpy as np
 
 from .._input.columns import open_table
 from .._util.errors import InputError
-from .._util.text import listing
+from .._util.text import count, listing
 from .._util.typing import Array
 from . import comparison_summary, layout
 from .json import json_label, json_value
@@ -153,7 +153,7 @@ class Comparison:
         x = np.asarray(open_table(rows, "rows", columns)[0].to_floats(), np.float64)
         if x.shape[1:] != (k,):
             names = f": {listing(self.columns)}" if self.columns else ""
-            raise InputError(f"rows must have the {k:,} columns{names}, but has shape {x.shape}.")
+            raise InputError(f"rows has shape {x.shape}, but needs {count(k, 'column')}{names}.")
         return x
 
     def to_dict(self) -> dict[str, Any]:

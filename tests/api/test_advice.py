@@ -122,6 +122,14 @@ def test_the_command_line_advises_the_compare_command(capsys):
     assert main(["compare", *arguments]) == 0
 
 
+def test_the_command_line_warns_once_of_a_group_of_one_row(tmp_path, capsys):
+    path = tmp_path / "iris.csv"
+    path.write_text((DATA / "iris.csv").read_text() + "5,3,1,0.2,odd\n")
+    assert main(["test", str(path), "--group", "species", "--pairwise", "--differences"]) == 0
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "'odd'" in line]
+    assert "line 152" in line
+
+
 def test_a_summary_describes_a_direction_only_if_that_part_is_significant():
     only_shape = 0
     for seed in range(12):
