@@ -15,7 +15,7 @@ from .._input.reading import read_sample
 from .._results.changes import ChangePoints
 from .._statistics.comparison.parts import HYPOTHESES
 from .._util import checks
-from .._util.errors import DataWarning, Edit, InputError, Mention, Remedy, warn
+from .._util.errors import DataWarning, Edit, InputError, warn
 from .._util.typing import Seed
 from .opening import make_resampling
 
@@ -76,12 +76,12 @@ def change_points(
 
     References
     ----------
-    .. [1] Kirch, C., "Block permutation principles for the change analysis of dependent data",
-       Journal of Statistical Planning and Inference 137, 2007.
-    .. [2] Kovács, S., Bühlmann, P., Li, H. and Munk, A., "Seeded binary segmentation: a general
-       methodology for fast and optimal changepoint detection", Biometrika 110, 2023.
-    .. [3] Siegmund, D., "Confidence sets in change-point problems", International Statistical
-       Review 56, 1988.
+    .. [1] Kirch, C. (2007). Block permutation principles for the change analysis of dependent data.
+       Journal of Statistical Planning and Inference 137, 2453-2474.
+    .. [2] Kovács, S., Bühlmann, P., Li, H. and Munk, A. (2023). Seeded binary segmentation: a
+       general methodology for fast and optimal changepoint detection. Biometrika 110, 249-256.
+    .. [3] Siegmund, D. (1987). Confidence sets in change-point problems. Technical Report 2,
+       Department of Statistics, Stanford University.
 
     Examples
     --------
@@ -100,11 +100,7 @@ def change_points(
     checks.choice("nan_policy", nan_policy, ("raise", "omit"))
     resampling = make_resampling(None, rng, workers, None, False)
     groups = _read_series(x, columns, nan_policy)
-    if hypothesis != "equal" and groups.k == 1:
-        remedy = Remedy(hypothesis="equal")
-        raise InputError(
-            Mention(hypothesis=hypothesis), " needs two columns or more. Pass ", remedy, "."
-        )
+    checks.enough_columns(hypothesis, groups.k)
     found, warnings = find_changes(
         groups, alpha, serial, max(least, LEAST_SIZE), hypothesis, resampling
     )

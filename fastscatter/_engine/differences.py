@@ -16,10 +16,13 @@ from .._util.multiplicity import adjust_pvalues
 from .._util.text import count, listing
 from .._util.typing import Array
 from .neighbours import neighbour_warnings
+from .repair import lone_rows_warning
 
 _LEAST_ROWS, _LEAST_CLUSTERS = 5, 2
 _MOST_SHARED = 30_000_000
 _LONG_WAIT = 15.0  # seconds of one core
+_SECONDS_PER_ROW, _SECONDS_PER_GROUP = 10e-9, 700e-9  # for one pair of columns, as measured
+_ROWS_FOR_COMPARE = 100  # with fewer in a group, it can miss one changed column among thousands
 
 
 def find_differences(
@@ -112,28 +115,37 @@ def _check_size(rows: Rows) -> None:
 def _warn_of_long_wait(sizes: Array, k: int) -> None:
     """Warn before the work starts, which grows with the square of the number of columns."""
     pairs = k * (k - 1) // 2
-    seconds = 1e-9 * pairs * (estimates.PER_ROW * sizes.sum() + estimates.PER_GROUP * len(sizes))
-    if seconds > _LONG_WAIT:
-        found = (
-            f"{k:,} columns make {count(pairs, 'correlation')} in each group, which take roughly "
-            f"{seconds:,.0f} seconds of processor time. Choose fewer with "
-        )
-        remedy = ", or use ", Remedy("compare"), ", which is faster and says what differs most."
-        warn(DataWarning(found, Mention(columns=...), remedy))
+    seconds = pairs * (_SECONDS_PER_ROW * sizes.sum() + _SECONDS_PER_GROUP * len(sizes))
+    if seconds <= _LONG_WAIT:
+        return
+    found = (
+        f"{k:,} columns make {count(pairs, 'correlation')} in each group, which take roughly "
+        f"{seconds:,.0f} seconds of processor time. Choose fewer with "
+    )
+    remedy = ", or use ", Remedy("compare"), ", which is faster and says what differs most."
+    suits_compare = sizes.min() >= _ROWS_FOR_COMPARE
+    warn(DataWarning(found, Mention(columns=...), remedy if suits_compare else "."))
 
 
 def _large_enough(groups: Groups) -> list[int]:
     """The positions of the groups with enough rows. Warns of the others."""
     small = groups.sizes < _LEAST_ROWS
-    if small.any():
-        labels = [groups.labels[i] for i in np.flatnonzero(small)]
-        found = (
+
+    def leaving_out(flags: Array) -> str:
+        labels = [groups.labels[i] for i in np.flatnonzero(flags)]
+        return (
             f"Intervals need at least {_LEAST_ROWS} rows in a group. That leaves out "
-            f"{listing(labels)}, with {listing(groups.sizes[small].tolist())}"
+            f"{listing(labels)}, with {listing(groups.sizes[flags].tolist())}"
         )
-        if (~small).sum() < 2:
-            raise InputError(f"{found}, and fewer than two groups remain.", group=labels[0])
-        warn(DataWarning(f"{found}.", group=labels[0]))
+
+    if (~small).sum() < 2:
+        message = f"{leaving_out(small)}, and fewer than two groups remain."
+        raise InputError(message, group=groups.labels[small.argmax()])
+    lone = groups.sizes == 1
+    if lone.any():  # in the words of the tests, so that the command line prints it once
+        warn(lone_rows_warning(groups))
+    if (few := small & ~lone).any():
+        warn(DataWarning(f"{leaving_out(few)}.", group=groups.labels[few.argmax()]))
     return np.flatnonzero(~small).tolist()
 
 

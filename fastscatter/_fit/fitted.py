@@ -13,7 +13,7 @@ from .._util.typing import Array
 
 @dataclass(slots=True)
 class Fitted:
-    """Locations and a common shape, for each of some data sets. A failure sets its status."""
+    """Locations and a common shape, for each data set of a stack. A failure sets its status."""
 
     reports: Array  # (sets, REPORT_FIELDS)
     places: Array  # (sets × m, ...): the locations, in the kernels' layout
@@ -55,8 +55,8 @@ class Fitted:
         triangular.describe_fits(self.whiteners, self.places, results)
 
 
-def is_missing(rows: Rows, nan_policy: str) -> bool:
-    """Whether a fit failed for a NaN that is to be propagated. Raises for other such values."""
+def propagates_nan(rows: Rows, nan_policy: str) -> bool:
+    """Whether a NaN in the rows makes the result NaN. Raises for any other non-finite value."""
     rows.explain_nonfinite(nan_policy)
     if nan_policy == "propagate":
         try:
