@@ -80,8 +80,8 @@ def change_points(
        Journal of Statistical Planning and Inference 137, 2453-2474.
     .. [2] Kovács, S., Bühlmann, P., Li, H. and Munk, A. (2023). Seeded binary segmentation: a
        general methodology for fast and optimal changepoint detection. Biometrika 110, 249-256.
-    .. [3] Siegmund, D. (1987). Confidence sets in change-point problems. Technical Report 2,
-       Department of Statistics, Stanford University.
+    .. [3] Siegmund, D. (1988). Confidence sets in change-point problems. International Statistical
+       Review 56, 31-48.
 
     Examples
     --------
