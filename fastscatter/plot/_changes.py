@@ -44,8 +44,8 @@ def change_points(result: Any, *, ax: Any = None) -> Axes:
 
     References
     ----------
-    .. [1] Siegmund, D. (1987). Confidence sets in change-point problems. Technical Report 2,
-       Department of Statistics, Stanford University.
+    .. [1] Siegmund, D. (1988). Confidence sets in change-point problems. International Statistical
+       Review 56, 31-48.
 
     Examples
     --------

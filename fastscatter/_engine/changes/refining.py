@@ -1,7 +1,7 @@
 """From a change near the edge of a block to its row, and an interval for that row.
 
 Each row gets a score whose mean differs between the two sides. The change is where the scores'
-cumulative sum turns, and the interval holds the rows that fit nearly as well (Siegmund 1987).
+cumulative sum turns, and the interval holds the rows that fit nearly as well (Siegmund 1988).
 """
 
 from collections.abc import Callable, Iterator
