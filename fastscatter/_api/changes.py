@@ -128,6 +128,6 @@ def _read_series(x: Any, columns: Any, nan_policy: str) -> Groups:
         )
     explain_nonfinite(groups, nan_policy)
     if groups.sizes[0] < 2:
-        raise InputError("A series needs two complete rows to have a scatter, but x has one.")
+        raise InputError("The series has one complete row, and needs two to have a scatter.")
     warn_of_unsorted_times(groups)
     return groups

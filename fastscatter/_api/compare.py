@@ -9,6 +9,7 @@ from .._statistics.comparison.parts import HYPOTHESES
 from .._util import checks
 from .._util.typing import Seed
 from .opening import make_resampling, open_groups, pass_on
+from .published import warn_of_matrices
 
 
 def compare(
@@ -101,6 +102,7 @@ def compare(
     resampling = make_resampling(n_resamples, rng, workers, executor, progress)
     more = {"strata": strata, "covariates": covariates}
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters, **more)
+    warn_of_matrices(rows)
     checks.enough_columns(hypothesis, rows.k - rows.groups.n_covariates)
     comparison, warnings = compare_rows(rows, design, hypothesis, resampling, nan_policy)
     pass_on(warnings, rows.groups)

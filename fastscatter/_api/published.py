@@ -76,7 +76,7 @@ def box_m_from_stats(covariances: Any, sizes: Any, approximation: str = "chi2") 
     if sizes.min() <= k:
         label = labels[sizes.argmin()]
         raise DegenerateDataError(
-            f"sizes gives group {show(label)} {count(int(sizes.min()), 'row')}, but a covariance "
+            f"Group {show(label)} has {count(int(sizes.min()), 'row')}, but a covariance "
             f"of {count(k, 'column')} that is not singular needs more than {k}.",
             group=label,
         )
@@ -118,16 +118,28 @@ def box_m_from_stats(covariances: Any, sizes: Any, approximation: str = "chi2") 
 
 
 def refuse_matrices(rows: Rows) -> None:
-    """Refuse covariance matrices that were passed to a test on rows."""
+    """Refuse covariance matrices that were passed to a test that needs more rows than columns."""
+    if message := _matrices_message(rows):
+        raise DegenerateDataError(message)
+
+
+def warn_of_matrices(rows: Rows) -> None:
+    """The same for a test that can take such groups as rows."""
+    if message := _matrices_message(rows):
+        warn(DataWarning(message))
+
+
+def _matrices_message(rows: Rows) -> str | None:
     m, k = len(rows.sizes), rows.k
     if rows.n != m * k or k == 1 or rows.groups.batch is not None or (rows.sizes != k).any():
-        return
-    if all(_looks_like_covariance(rows.excerpt(i, k)) for i in range(m)):
-        raise DegenerateDataError(
-            f"Each group looks like a {k} × {k} covariance matrix, but this test takes rows of "
-            "observations. For matrices, call box_m_from_stats([S1, S2], [n1, n2]) with the "
-            "number of rows behind each."
-        )
+        return None
+    if not all(_looks_like_covariance(rows.excerpt(i, k)) for i in range(m)):
+        return None
+    return (
+        f"Each group looks like a {k} × {k} covariance matrix, but this test takes rows of "
+        "observations. For matrices, call box_m_from_stats([S1, S2], [n1, n2]) with the "
+        "number of rows behind each."
+    )
 
 
 def _looks_like_covariance(matrix: Array) -> bool:

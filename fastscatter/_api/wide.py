@@ -9,6 +9,7 @@ from .._results.single import TestResult
 from .._statistics.wide import WideStatistic
 from .._util.typing import Seed
 from .opening import make_null, open_groups, run_test
+from .published import warn_of_matrices
 
 NULLS: dict = {null.method: null for null in (WideAuto, WideRefit, BlockPermutation)}
 
@@ -77,6 +78,7 @@ def wide_test(
     design = Design.checked(serial, block_size)
     null = make_null(NULLS, method, n_resamples, rng, workers, executor, progress, design=design)
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters)
+    warn_of_matrices(rows)
     may_choose = method == "auto" and not design.option_that_needs_blocks(rows.groups)
     statistic = WideStatistic(of_whole_groups=None if may_choose else method == "permutation")
     return run_test(statistic, null, rows, nan_policy)

@@ -145,7 +145,8 @@ class Plan:
                 f"No stratum has {least} {units} of {name_group(self.groups, i)} and as many of "
                 "another group, so that group cannot be compared within strata. Leave it out, or "
                 "merge some of the ",
-                (Mention(strata=...), "."),
+                (Mention(strata=...), ". Subjects who are measured in several groups go in "),
+                (Mention(clusters=...), " instead."),
                 group=self.groups.labels[i],
             )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._input.columns import open_table
-from .._util.errors import InputError
+from .._util.errors import DataWarning, InputError, warn
 from .._util.text import count, listing
 from .._util.typing import Array
 from . import comparison_summary, layout
@@ -122,7 +122,7 @@ class Comparison:
         Parameters
         ----------
         rows : (n, k) array or data frame
-            Rows of one group, from the data or new. A frame's columns are matched by name.
+            Many rows of one group, from the data or new. A frame's columns are matched by name.
 
         Returns
         -------
@@ -141,6 +141,12 @@ class Comparison:
         x = self._values_of(rows)
         complete = np.isfinite(x).all(axis=1)
         scores = np.full(len(x), np.nan)
+        if 0 < complete.sum() < 3:
+            found = (
+                "Rows are scored from their own median, so the scores of one or two say nothing. "
+                "Score them together with other rows of their group."
+            )
+            warn(DataWarning(found))
         if complete.any():
             scores[complete] = RowScorer(**self._scorer)(x[complete])
         return scores

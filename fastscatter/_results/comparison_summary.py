@@ -69,8 +69,8 @@ def findings(result: Any) -> Facts:
 
 def _tails(result: Any) -> str:
     return (
-        "some group has more far rows, so its spread depends on how that is measured. Over the "
-        f"pooled one, the typical distance is {_ratios(result, result.distance_ratio)}, and the "
+        "some group has more far rows, so its spread depends on how that is measured. Relative to "
+        f"all groups, the typical distance is {_ratios(result, result.distance_ratio)}, and the "
         f"standard deviation is {_ratios(result, result.deviation_ratio)}. row_scores finds the "
         "far rows."
     )

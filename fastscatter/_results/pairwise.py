@@ -60,7 +60,9 @@ class PairwiseResult:
     @property
     def at_floor(self) -> Array:
         """Where no resample reached the statistic, so that more would lower the p-value."""
-        return is_at_floor(self.pvalue, self.n_resamples, self.method)
+        # `compare` carries on along a curve past its resamples, also where it refits.
+        method = None if self.test == COMPARISON else self.method
+        return is_at_floor(self.pvalue, self.n_resamples, method)
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as plain values, ready for strict JSON.

@@ -41,8 +41,9 @@ def run_monitor(args: Namespace) -> int:
         if args.save:
             monitor.save(args.save)
     if monitor.n_buffered:
-        fate = "They are saved with the monitor" if args.save else "--save would keep them"
-        note(f"left over, for filling no window: {count(monitor.n_buffered, 'row')}. {fate}.")
+        fate = "The saved monitor keeps" if args.save else "--save would keep"
+        rows = count(monitor.n_buffered, "row")
+        note(f"left over, for filling no window: {rows}. {fate} what is left over.")
     return ALARM if has_alarmed else 0
 
 

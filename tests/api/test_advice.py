@@ -148,3 +148,44 @@ def test_an_spss_file_is_read_without_a_fork(monkeypatch, capsys):
     monkeypatch.delattr(os, "fork", raising=False)
     assert main(["test", str(DATA / "failing" / "iris.sav"), "--group", "Species"]) == 0
     assert "150 rows in 3 groups" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("test", [fs.compare, fs.wide_test])
+def test_a_test_for_many_columns_warns_of_matrices(test):
+    with pytest.warns(fs.DataWarning, match=r"8 × 8 covariance.*box_m_from_stats"):
+        test(*(np.cov(x.T) for x in draw(50, 8)))
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_row_scores_warn_of_too_few_rows_and_work_among_others(rows):
+    a, b = draw(200, 3)
+    found, far = fs.compare(a, 2 * b), np.full((rows, 3), 100.0)
+    with pytest.warns(fs.DataWarning, match="together with other rows"):
+        found.row_scores(far)
+    assert found.row_scores(np.vstack([far, b])).argmax() == 0
+
+
+def test_pairs_of_compare_are_at_the_floor_only_with_fixed_resamples():
+    a, b = draw(60, 3)
+    found = fs.pairwise_test(a, 3 * b, test=fs.compare)
+    assert found.method == "permutation" and found.pvalue[0] < 1 / (found.n_resamples[0] + 1)
+    assert "floor" not in words(found)
+    assert fs.pairwise_test(a, 3 * b, test=fs.compare, n_resamples=199).at_floor.all()
+
+
+def test_subjects_as_a_column_or_as_strata_lead_to_clusters():
+    table = pd.DataFrame(draw(80, 3).reshape(-1, 3), columns=list("xyz"))
+    table = table.assign(visit=np.repeat(["before", "after"], 80), patient=np.tile(range(80), 2))
+    with pytest.warns(fs.DataWarning, match="row id.*clusters="):
+        fs.compare(table, groups="visit")
+    with pytest.raises(fs.InputError, match="go in clusters="):
+        fs.compare(table, groups="visit", strata="patient")
+    assert "paired" in words(fs.compare(table, groups="visit", clusters="patient"))
+
+
+def test_wide_test_is_advised_for_tiny_groups_only_where_it_can_reject():
+    with pytest.warns(fs.DataWarning, match="Only more rows"):
+        fs.compare(*draw(3, 4))
+    with pytest.warns(fs.DataWarning, match="use wide_test"):
+        fs.compare(*draw(5, 4))
+    assert fs.wide_test(*draw(5, 4)).pvalue_floor < 0.05

@@ -15,7 +15,7 @@ from ..._fit.diagnosis import ALL_CONSTANT
 from ..._input.groups import Groups
 from ..._nulls import pooling
 from ..._nulls.base import Resampling
-from ..._nulls.floors import blind_tier_warnings, high_floor_warnings
+from ..._nulls.floors import blind_tier_warnings, floor_of_rows, high_floor_warnings
 from ..._nulls.looks import OfBlocks, Tested, standardise, test_looks
 from ..._nulls.looks_of_rows import OfRows
 from ..._results.tally import least_of
@@ -104,7 +104,8 @@ def test_parts(rows: Rows, design: Design, hypothesis: str, resampling: Resampli
     answer = _over_tiers(answers, shares, answers[best[1]])
     warnings = plan.warnings + blind_tier_warnings(groups, tiers, floors / shares)
     remedy: tuple = ()
-    if _is_plain(groups, design) and hypothesis == "equal" and rows.sizes.min() >= 3:
+    is_plain = _is_plain(groups, design) and hypothesis == "equal"
+    if is_plain and rows.sizes.min() >= 3 and floor_of_rows(rows.sizes) < 0.05:
         remedy = " For some power at a less exact level, use ", Remedy("wide_test"), "."
     warnings += high_floor_warnings(answer.floor, resampling.n_resamples, groups, remedy)
     return Verdict(answer, best[2], tiers[best[1] + 1 :], warnings)

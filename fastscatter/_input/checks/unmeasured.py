@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from ..._util.errors import DataWarning
+from ..._util.errors import DataWarning, Mention
 from ..._util.text import listing, show
 from ..._util.typing import Array
 from ..groups import Groups, leave_out
@@ -40,6 +40,11 @@ _FEWEST_CYCLING, _MOST_OCCASIONS, _MOST_LONG_COLUMNS = 20, 31, 50
 _EPOCH_SECONDS = 8e8, 2.1e9  # from 1995 to 2036
 _LONG_FORM, _WEIGHT, _EXPORT = "the occasion of a table in long form", "a sampling weight", "export"
 _NOTES = {
+    "a row id": (
+        " If it names a subject who is in several groups, the rank test and compare take it as ",
+        Mention(clusters=...),
+        ".",
+    ),
     _LONG_FORM: " To compare covariances across occasions, first give each a column of its own.",
     _WEIGHT: " The tests do not weight rows.",
 }

@@ -269,7 +269,8 @@ def _refuse_words(
         raise CommandError(
             f"{message}: the file is read with a {mark}. Correct the cell, or see --decimal."
         )
-    remedies = ["Correct the cell", f"declare it missing with --na-values {quoted(cell)}"]
+    omit = " --nan-policy omit" if request.nan_policy == "raise" else ""
+    remedies = ["Correct the cell", f"declare it missing with --na-values {quoted(cell)}{omit}"]
     if sheet.lines is not None:
         remedies.append(f"drop the line with --skip-lines {sheet.lines[row]}")
     last = "take the column out of --columns"
