@@ -176,9 +176,9 @@ def test_pairs_of_compare_are_at_the_floor_only_with_fixed_resamples():
 def test_subjects_as_a_column_or_as_strata_lead_to_clusters():
     table = pd.DataFrame(draw(80, 3).reshape(-1, 3), columns=list("xyz"))
     table = table.assign(visit=np.repeat(["before", "after"], 80), patient=np.tile(range(80), 2))
-    with pytest.warns(fs.DataWarning, match="row id.*clusters="):
+    with pytest.warns(fs.DataWarning, match="row id.*take it as clusters"):
         fs.compare(table, groups="visit")
-    with pytest.raises(fs.InputError, match="go in clusters="):
+    with pytest.raises(fs.InputError, match="go in clusters instead"):
         fs.compare(table, groups="visit", strata="patient")
     assert "paired" in words(fs.compare(table, groups="visit", clusters="patient"))
 
