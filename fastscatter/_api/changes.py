@@ -128,6 +128,6 @@ def _read_series(x: Any, columns: Any, nan_policy: str) -> Groups:
         )
     explain_nonfinite(groups, nan_policy)
     if groups.sizes[0] < 2:
-        raise InputError("The series has one complete row, and needs two to have a scatter.")
+        raise InputError("A scatter needs two complete rows, but the series has one.")
     warn_of_unsorted_times(groups)
     return groups

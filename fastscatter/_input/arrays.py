@@ -75,7 +75,7 @@ def as_rows(x: Any, owner: str) -> Array:
     if isinstance(x, str | bytes | Mapping | set | frozenset) or not (
         hasattr(x, "__len__") or hasattr(x, "__array__")
     ):
-        hint = "Pass each group as an array of rows, or one table with its labels as groups=."
+        hint = "Pass each group as an array of rows, and options such as groups= by keyword."
         if isinstance(x, Mapping):
             hint = "Pass a mapping of groups alone, or make a data frame of columns."
         raise TypeError(f"Expected an array or a data frame as {owner}, not {_kind(x)}. {hint}")

@@ -135,7 +135,7 @@ class RankStatistic(Statistic):
         shape = whiteners[0], fitted.roots[0]
         has_own_centres = self.model.rule != layout.KNOWN
         if has_own_centres and rank_blocks.is_suited(blocks, *shape, measured.spreads):
-            return rank_blocks.block_features(blocks, *shape, scales[0], scores[0])
+            return rank_blocks.block_features(blocks, *shape, scales[0], scores[0], reports[0])
         distances = self.block_distances(blocks, counts, fitted, whiteners, scales)
         sums = distances.scored_chunks([Scorer(score, k, blocks.n) for score in scores], reports)
         matrices = matrices_of(sums, blocks, distances.places, whiteners, centre=False)

@@ -1,7 +1,7 @@
 """The rank test's features of blocks with many rows in all, in float32.
 
-Blocks need no accuracy beyond being treated alike. So each row is whitened once and kept, and its
-distance is rounded to about four digits, which lets a count take the place of a sort.
+Blocks need no accuracy beyond being treated alike. So each row is whitened once and kept. Very many
+distances are also rounded to about four digits, which lets a count take the place of a sort.
 """
 
 import numpy as np
@@ -10,13 +10,14 @@ from fastscatter_kernels.blocks.centring import centre_smoothly
 
 from .._rows.base import Rows
 from .._rows.packing import is_mapped
+from .._rows.ranking import score_in_place
 from .._util.typing import Array
 from . import residuals
 from .scores.functions import Score
 from .scores.tables import Scorer
 from .triangles import entry_lengths, products, times_lower, triangle
 
-_LEAST_ROWS, _LEAST_WORK, _MOST_CELLS = 250_000, 3e8, 1 << 27
+_MANY_ROWS, _LEAST_WORK, _MOST_CELLS = 250_000, 3e8, 1 << 27
 _MOST_GROWTH = 1e3  # of rounding errors under whitening, and from one group's spread to another's
 _ROUNDED_BITS = 12  # of the 23 in the fraction of a float32
 
@@ -26,7 +27,7 @@ def is_suited(blocks: Rows, whitener: Array, root: Array, group_spreads: Array) 
     n, k = blocks.n, blocks.k
     if blocks.segments is None or blocks.is_stack or is_mapped(blocks.groups):
         return False
-    if n * k > _MOST_CELLS or (n < _LEAST_ROWS and n * k * k < _LEAST_WORK):
+    if n * k > _MOST_CELLS or (n < _MANY_ROWS and n * k * k < _LEAST_WORK):
         return False
     if not group_spreads.max() < _MOST_GROWTH * group_spreads.min():
         return False
@@ -39,24 +40,23 @@ def _spreads(root: Array) -> Array:
     return largest * np.linalg.norm(root / largest[:, None], axis=1)
 
 
-def block_features(blocks: Rows, whitener: Array, root: Array, scale: float, score: Score) -> Array:
+def block_features(
+    blocks: Rows, whitener: Array, root: Array, scale: float, score: Score, report: Array
+) -> Array:
     """The features, laid out as by `features_of`. `scale` is the typical whitened distance."""
     k = blocks.k
     whitened, squares = _whitened_residuals(blocks, whitener, root, scale)
     count, size = squares.shape
-    # Positive floats are in the order of their bits.
-    cells = squares.view(np.int32) >> _ROUNDED_BITS
-    cells -= cells.min()
-    table = _score_table(cells, Scorer(score, k, blocks.n))
+    scores = _scores(squares, Scorer(score, k, blocks.n), report, blocks.workers)
     scale_weight, shape_weight = np.sqrt(np.array(score.weights(k)) / size)
     lengths = entry_lengths(k) * np.float32(shape_weight)
     diagonal = triangle(k)[1]
     features = np.empty((count, 1 + len(lengths)), np.float32)
 
     def fill(_: Array, part: slice) -> None:
-        scores = table.take(cells[part])
-        features[part, 0] = scale_weight * (scores.sum(axis=1, dtype=np.float64) - k * size)
-        shapes = products(whitened[part], scores / squares[part])
+        sums = scores[part].sum(axis=1, dtype=np.float64)
+        features[part, 0] = scale_weight * (sums - k * size)
+        shapes = products(whitened[part], scores[part] / squares[part])
         shapes[:, diagonal] -= shapes[:, diagonal].mean(axis=1, keepdims=True)
         np.multiply(shapes, lengths, out=features[part, 1:])
 
@@ -84,12 +84,18 @@ def _whitened_residuals(
     return whitened, squares
 
 
-def _score_table(cells: Array, scorer: Scorer) -> Array:
-    """For each whole number up to the largest of `cells`, the score of its mid-rank among them."""
+def _scores(squares: Array, scorer: Scorer, report: Array, workers: int | None) -> Array:
+    """The scores of the distances' mid-ranks."""
+    if squares.size < _MANY_ROWS:
+        scores = np.sqrt(squares, dtype=np.float64)
+        score_in_place(scores.ravel(), scorer, report, workers)
+        return scores
+    # Positive floats are in the order of their bits.
+    cells = np.right_shift(squares.view(np.int32), _ROUNDED_BITS, dtype=np.intp)
     counts = np.bincount(cells.ravel())
     used = np.flatnonzero(counts)
     ranks = counts[used].cumsum() - (counts[used] - 1) / 2
     scorer.apply(ranks)
     table = np.zeros(len(counts), np.float32)
     table[used] = ranks
-    return table
+    return table.take(cells)

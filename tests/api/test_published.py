@@ -68,7 +68,7 @@ def test_correlation_matrices_draw_a_warning():
         ([A, B], [9, 9, 9], "sizes names 3 groups"),
         ([A, B], [9, 9.5], "integer"),
         ([A, B], {0: 9, 1: 9}, "same form"),
-        ([A, B], [9, 2], "group 1 2 rows"),
+        ([A, B], [9, 2], "Group 1 has 2 rows"),
         ([A, np.eye(3)], [9, 9], r"group 1 must have shape \(2, 2\)"),
         ([A, np.tril(B)], [9, 9], "group 1 .* asymmetric"),
         ([A, np.ones((2, 2))], [9, 9], "group 1 .* smallest eigenvalue"),
