@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastscatter_kernels.blocks.products import multiply_lower, weighted_products
+from fastscatter_kernels.blocks.products import weighted_products
 
 from .._util.typing import Array
 
-_MOST_COLUMNS = 64  # for the kernels. With more, the matrix products of BLAS are as fast
+_MOST_COLUMNS = 64  # for the kernel. With more, the matrix products of BLAS are as fast
 
 
 @lru_cache(maxsize=4)
@@ -39,15 +39,23 @@ def products(z: Array, weights: Array) -> Array:
         triangles = np.empty((count, k * (k + 1) // 2), z.dtype)
         weighted_products(np.ascontiguousarray(z), weights, triangles)
         return triangles
-    if weights.min() >= 0:  # a product with its own transpose takes half the work
-        left = right = z * np.sqrt(weights)[:, None]
-    else:
-        left, right = z * weights[:, None], z
-    return (left @ right.mT).reshape(count, -1).take(triangle(k)[0], axis=1)
+    weighted = z * weights[:, None]
+    matrices = np.empty((count, k, k), z.dtype)
+    for strip in _strips(k):
+        stop = strip.stop
+        np.matmul(weighted[:, strip], z[:, :stop].mT, out=matrices[:, strip, :stop])
+    return matrices.reshape(count, -1).take(triangle(k)[0], axis=1)
 
 
 def times_lower(lower: Array, z: Array, out: Array | None = None) -> Array:
-    """``lower @ z`` for a lower triangular matrix, which skips its zeros."""
-    out = np.empty(z.shape, z.dtype) if out is None else out
-    multiply_lower(np.ascontiguousarray(lower, z.dtype), np.ascontiguousarray(z), out)
+    """``lower @ z`` for a lower triangular matrix."""
+    out = np.empty_like(z) if out is None else out
+    for strip in _strips(len(lower)):
+        np.matmul(lower[strip, : strip.stop], z[:, : strip.stop], out=out[:, strip])
     return out
+
+
+def _strips(k: int) -> list[slice]:
+    """Ranges of a matrix's rows. Cut off at the diagonal, they skip most of the upper triangle."""
+    step = max(math.ceil(k / 4), 64)
+    return [slice(first, first + step) for first in range(0, k, step)]

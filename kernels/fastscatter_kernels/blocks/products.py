@@ -1,31 +1,8 @@
-"""Matrix products of blocks with few columns, where a call of BLAS costs more than its work."""
+"""Sums of products for blocks with few columns, where a call of BLAS costs more than its work."""
 
 from ..runtime.jit import Array, kernel
 from ..runtime.memory import flattened
-from ..runtime.simd import fill, fma, lanes, load_part, store_part, total
-
-
-@kernel
-def multiply_lower(lower: Array, blocks: Array, products: Array) -> None:
-    """Fill `products` with a lower triangular matrix times each block, four columns at a time."""
-    _, k, size = blocks.shape
-    for block in range(len(blocks)):
-        source, target = flattened(blocks[block]), flattened(products[block])
-        for first in range(0, k, 4):
-            # Past the last column, that one is repeated.
-            ia, ib = first, min(first + 1, k - 1)
-            ic, id = min(first + 2, k - 1), min(first + 3, k - 1)
-            wa, wb, wc, wd = lower[ia], lower[ib], lower[ic], lower[id]
-            for r in range(0, size, lanes(source)):
-                a = b = c = d = fill(source, 0.0)
-                for j in range(id + 1):
-                    z = load_part(source, j * size + r, size - r)
-                    a, b = fma(z, wa[j], a), fma(z, wb[j], b)
-                    c, d = fma(z, wc[j], c), fma(z, wd[j], d)
-                store_part(target, ia * size + r, size - r, a)
-                store_part(target, ib * size + r, size - r, b)
-                store_part(target, ic * size + r, size - r, c)
-                store_part(target, id * size + r, size - r, d)
+from ..runtime.simd import fill, fma, lanes, load_part, total
 
 
 @kernel
