@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 import fastscatter as fs
-from fastscatter._nulls.clear_difference import PILOT, tail_bound
+from fastscatter._nulls.clear_difference import PILOTS, tail_bound
 
 from . import markdown
 from .differences import LAWS
@@ -35,15 +35,17 @@ def sample(sizes: tuple, k: int, law: str, rng: np.random.Generator) -> list[np.
 
 
 def tails(sizes: tuple, k: int, law: str, options: dict, draws: int, floor: float) -> list[float]:
-    """The share of pilots that allow a stop, and their mean and largest tail over the floor."""
+    """For each size of pilot: the share that allow a stop, and their mean and largest tail."""
     groups = sample(sizes, k, law, np.random.default_rng(0))
     result = fs.rank_test(*groups, method="permutation", n_resamples=draws, workers=1, **options)
     null = result.null_distribution
-    pilots = null[: draws // PILOT * PILOT].reshape(-1, PILOT).T
-    bounds = tail_bound(pilots, floor)
-    usable = np.isfinite(bounds)
-    beyond = (null > bounds[usable, None]).mean(axis=1) / floor
-    return [usable.mean(), *((beyond.mean(), beyond.max()) if usable.any() else (0.0, 0.0))]
+    figures = []
+    for size in PILOTS:
+        bounds = tail_bound(null[: draws // size * size].reshape(-1, size).T, floor)
+        usable = np.isfinite(bounds)
+        beyond = (null > bounds[usable, None]).mean(axis=1) / floor
+        figures += [usable.mean(), *((beyond.mean(), beyond.max()) if usable.any() else (0, 0))]
+    return figures
 
 
 def against_all_draws(width: float, samples: int) -> list[float]:
@@ -63,11 +65,13 @@ def against_all_draws(width: float, samples: int) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=50_000)
+    parser.add_argument("--draws", type=int, default=200_000)
     parser.add_argument("--samples", type=int, default=40)
     args = parser.parse_args()
     warnings.simplefilter("ignore", fs.ConvergenceWarning)
-    print(markdown.header("Design", "Law", "Can stop", "Mean tail over 0.0001", "Largest"))
+    titles = "Can stop", "Mean tail over 0.0001", "Largest"
+    columns = [f"{title}, {size} draws" for size in PILOTS for title in titles]
+    print(markdown.header("Design", "Law", *columns))
     for sizes, k, options in DESIGNS:
         name = " ".join([f"{sizes}, k = {k}", *options.values()])
         for law in ("t3", "lognormal"):

@@ -13,6 +13,7 @@ from .._design import series
 from .._design.plan import Plan, Tier
 from .._input.groups import Groups
 from .._parallel import costs
+from .._parallel.blas import single_threaded_blas
 from .._results.tally import least_of
 from .._rows.base import Rows
 from .._statistics.base import Measurement, Statistic
@@ -32,6 +33,11 @@ class BlockPermutation(Null):
         return statistic.takes_stacks and fills_blocks and not self.design.serial
 
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
+        # Threads of BLAS spin long after their work, and would take a core from the next call.
+        with single_threaded_blas(rows.n * rows.k):
+            return self._calibrate(statistic, rows, measured)
+
+    def _calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         plan = Plan(self.design, rows.groups, statistic.room(rows, measured))
         if self.design.serial:
             head = series.first_rows(rows)

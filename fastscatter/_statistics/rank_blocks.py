@@ -7,6 +7,7 @@ distances are also rounded to about four digits, which lets a count take the pla
 import numpy as np
 
 from fastscatter_kernels.blocks.centring import centre_smoothly
+from fastscatter_kernels.passes.grouping import PARTS, count_codes
 
 from .._rows.base import Rows
 from .._rows.packing import is_mapped
@@ -47,16 +48,16 @@ def block_features(
     k = blocks.k
     whitened, squares = _whitened_residuals(blocks, whitener, root, scale)
     count, size = squares.shape
-    scores = _scores(squares, Scorer(score, k, blocks.n), report, blocks.workers)
+    table, cells = _score_table(squares, Scorer(score, k, blocks.n), report, blocks.workers)
     scale_weight, shape_weight = np.sqrt(np.array(score.weights(k)) / size)
     lengths = entry_lengths(k) * np.float32(shape_weight)
     diagonal = triangle(k)[1]
     features = np.empty((count, 1 + len(lengths)), np.float32)
 
     def fill(_: Array, part: slice) -> None:
-        sums = scores[part].sum(axis=1, dtype=np.float64)
-        features[part, 0] = scale_weight * (sums - k * size)
-        shapes = products(whitened[part], scores[part] / squares[part])
+        scores = table.take(cells[part])
+        features[part, 0] = scale_weight * (scores.sum(axis=1, dtype=np.float64) - k * size)
+        shapes = products(whitened[part], scores / squares[part])
         shapes[:, diagonal] -= shapes[:, diagonal].mean(axis=1, keepdims=True)
         np.multiply(shapes, lengths, out=features[part, 1:])
 
@@ -84,18 +85,20 @@ def _whitened_residuals(
     return whitened, squares
 
 
-def _scores(squares: Array, scorer: Scorer, report: Array, workers: int | None) -> Array:
-    """The scores of the distances' mid-ranks."""
+def _score_table(
+    squares: Array, scorer: Scorer, report: Array, workers: int | None
+) -> tuple[Array, Array]:
+    """The scores of the distances' mid-ranks, and each distance's position among those."""
     if squares.size < _MANY_ROWS:
-        scores = np.sqrt(squares, dtype=np.float64)
-        score_in_place(scores.ravel(), scorer, report, workers)
-        return scores
+        table = np.sqrt(squares, dtype=np.float64).ravel()
+        score_in_place(table, scorer, report, workers)
+        return table, np.arange(len(table)).reshape(squares.shape)
     # Positive floats are in the order of their bits.
-    cells = np.right_shift(squares.view(np.int32), _ROUNDED_BITS, dtype=np.intp)
-    counts = np.bincount(cells.ravel())
-    used = np.flatnonzero(counts)
-    ranks = counts[used].cumsum() - (counts[used] - 1) / 2
+    cells = squares.view(np.int32) >> _ROUNDED_BITS
+    cells -= cells.min()
+    partial_counts = np.zeros((PARTS, cells.max() + 1), np.int64)
+    count_codes(cells.ravel(), partial_counts)
+    counts = partial_counts.sum(axis=0)
+    ranks = counts.cumsum() - (counts - 1) / 2
     scorer.apply(ranks)
-    table = np.zeros(len(counts), np.float32)
-    table[used] = ranks
-    return table.take(cells)
+    return ranks.astype(np.float32), cells

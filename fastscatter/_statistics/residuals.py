@@ -16,7 +16,7 @@ from .._fit.columnwise import standardise
 from .._rows.base import Rows
 from .._util.typing import Array
 
-CELLS = 1 << 17  # handled at a time, to stay in the cache
+CELLS = 1 << 18  # handled at a time, to stay in the cache
 _FARTHEST = 1e5  # spreads. Beyond that, float32 would lose the other rows beside a wild one
 _SPREAD_ROWS = 2048
 _OWN_SPREAD_ROWS = 60  # that a stratum needs, to be measured in its own spreads

@@ -88,6 +88,13 @@ def test_a_clear_difference_gets_the_floor_from_few_refits():
     assert fs.rank_test(a[:, :2], 2 * b[:, :2], n_resamples=999).n_resamples == 999
 
 
+def test_a_second_look_stops_on_a_difference_that_the_first_left_open():
+    a, b = fs.sample(fs.Student(3), 600, 10, rng=0).reshape(2, 300, 10)
+    found = fs.rank_test(2 * a, b)
+    assert 999 <= found.n_resamples < 3000
+    assert found.pvalue == fs.rank_test(2 * a, b, n_resamples=9999).pvalue == 1 / 10_000
+
+
 @pytest.mark.parametrize(("sizes", "k"), [((150_000, 100_000), 4), ((300, 900), 150)])
 def test_auto_takes_blocks_where_refits_would_be_slow(sizes, k):
     assert fs.rank_test(*draw(sizes, k)).method == "block-permutation"

@@ -11,7 +11,8 @@ from bench.speed.null_baseline import numpy_null_distribution
 
 @pytest.mark.parametrize(("sizes", "k"), [((8, 60), 1), ((30, 30), 2)])
 def test_what_counts_as_out_of_reach_lies_below_the_floor(sizes, k):
-    can_stop, mean, _ = refit.tails(sizes, k, "lognormal", {}, draws=10_000, floor=1e-3)
+    figures = refit.tails(sizes, k, "lognormal", {}, draws=10_000, floor=1e-3)
+    can_stop, mean = min(figures[::3]), max(figures[1::3])  # over the sizes of pilot
     assert can_stop > 0.9 and mean < 0.1
 
 
