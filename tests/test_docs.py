@@ -114,8 +114,9 @@ def test_examples_run_and_print_what_is_shown(case, scratch, capsys):
     stale = {}
     for example in sorted(examples(case), key=lambda example: not example.python):
         exec(compile(example.python, str(case), "exec"), namespace)
+        status = ALARM if "ALARM" in (example.output or "") else 0
         for arguments in example.commands:
-            assert main(arguments) in (0, ALARM), arguments
+            assert main(arguments) == status, arguments
         printed = capsys.readouterr().out
         if example.output is None:
             continue
