@@ -60,13 +60,12 @@ def standardise(
 def _clipped_spreads(lengths: Array) -> tuple[Array, Array]:
     """Each column's spread (columns, 1) and number of zeros. Overwrites the absolute deviations."""
     columns, n = lengths.shape
-    if columns == 1:  # a long column, for which both steps have a faster form
-        zeros = np.array([np.count_nonzero(lengths == 0)])
-        middles = np.minimum((zeros + n) // 2, n - 1)
+    is_alone = columns == 1  # a long column, which is faster to count whole and to partition
+    zeros = np.atleast_1d(np.count_nonzero(lengths == 0, axis=None if is_alone else 1))
+    middles = np.minimum((zeros + n) // 2, n - 1)
+    if is_alone:
         lengths.partition(middles[0])
     else:
-        zeros = np.count_nonzero(lengths == 0, axis=1)
-        middles = np.minimum((zeros + n) // 2, n - 1)
         lengths.sort()
     typical = lengths[np.arange(columns), middles, None]
     with np.errstate(over="ignore"):
