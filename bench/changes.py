@@ -27,10 +27,11 @@ class Score(NamedTuple):
     """Of each true change that was found."""
 
 
-def score(found: Sequence[int], truth: np.ndarray, n: int) -> Score:
-    nearest = np.abs(np.subtract.outer(truth, np.asarray(found, np.int64))).min(axis=1, initial=n)
+def score(positions: Sequence[int], truth: np.ndarray, n: int) -> Score:
+    gaps = np.abs(np.subtract.outer(truth, np.asarray(positions, np.int64)))
+    nearest = gaps.min(axis=1, initial=n)
     distances = nearest[nearest <= NEAR * n].tolist()
-    return Score(len(found) - len(distances), distances)
+    return Score(len(positions) - len(distances), distances)
 
 
 def by_fastscatter(x: np.ndarray) -> Sequence[int]:
@@ -57,8 +58,8 @@ FINDERS = {"fastscatter": by_fastscatter, "ruptures": by_ruptures, "changeforest
 
 def false_rate(law: str, n: int, k: int, jumps: int, samples: int) -> float:
     each = (series(law, n, k, seed, jumps=jumps)[0] for seed in range(samples))
-    found = [fs.change_points(x, rng=seed, workers=1) for seed, x in enumerate(each)]
-    return float(np.mean([len(own.positions) > 0 for own in found]))
+    results = [fs.change_points(x, rng=seed, workers=1) for seed, x in enumerate(each)]
+    return float(np.mean([len(result.positions) > 0 for result in results]))
 
 
 def level(effort: float, _: Path | None) -> None:
@@ -83,12 +84,12 @@ def accuracy(
     hits, extra, distances, covered, widths = 0, 0, [], [], []
     for seed in range(samples):
         x, truth = series(law, n, k, seed, changes, jumps, strength)
-        found = fs.change_points(x, rng=seed, workers=1)
-        nearest = truth[np.abs(found.positions[:, None] - truth).argmin(axis=1)]
+        result = fs.change_points(x, rng=seed, workers=1)
+        nearest = truth[np.abs(result.positions[:, None] - truth).argmin(axis=1)]
         hits += len(set(nearest))
         extra += len(nearest) > len(set(nearest))
-        low, high = found.intervals.T
-        distances += np.abs(found.positions - nearest).tolist()
+        low, high = result.intervals.T
+        distances += np.abs(result.positions - nearest).tolist()
         covered += ((low <= nearest) & (nearest <= high)).tolist()
         widths += (high - low).tolist()
     middle, width = np.median([distances, widths], axis=1)
@@ -118,8 +119,8 @@ def tally(
     """The scores of so many series, added up."""
     each = (series(law, n, k, seed, changes, 0, strength) for seed in range(samples))
     scores = [score(finder(x), truth, n) for x, truth in each]
-    distances = [distance for own in scores for distance in own.distances]
-    return Score(sum(own.false for own in scores), distances)
+    distances = [distance for scored in scores for distance in scored.distances]
+    return Score(sum(scored.false for scored in scores), distances)
 
 
 def peers(effort: float, _: Path | None) -> None:
@@ -136,12 +137,12 @@ def peers(effort: float, _: Path | None) -> None:
 
 
 def _seconds(call: Callable[[], object], repeats: int = 3) -> float:
-    found = []
+    times = []
     for _ in range(repeats):
         start = time.process_time()
         call()
-        found.append(time.process_time() - start)
-    return min(found)
+        times.append(time.process_time() - start)
+    return min(times)
 
 
 def speed(_: float, __: Path | None) -> None:
@@ -149,14 +150,14 @@ def speed(_: float, __: Path | None) -> None:
     for n, k in ((10**4, 20), (10**4, 10), (10**5, 10), (10**6, 10)):
         for changes in (0, 1, 5):
             x = series("Gaussian", n, k, 0, changes, strength=1.5)[0]
-            found, own = len(by_fastscatter(x)), _seconds(partial(by_fastscatter, x))
+            n_changes, seconds = len(by_fastscatter(x)), _seconds(partial(by_fastscatter, x))
             if k == 20:
                 name, other = "ruptures", _seconds(partial(by_ruptures, x), 1)
             else:
                 halves = np.split(series("Gaussian", n, k, 0)[0], 2)
                 name, other = "rank_test", _seconds(partial(fs.rank_test, *halves, workers=1))
-            times = duration(own), name, duration(other), f"{own / other:.2g}"
-            print_row(f"{n:,} × {k}", changes, found, *times)
+            times = duration(seconds), name, duration(other), f"{seconds / other:.2g}"
+            print_row(f"{n:,} × {k}", changes, n_changes, *times)
 
 
 def stocks(_: float, __: Path | None) -> None:

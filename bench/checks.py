@@ -93,7 +93,7 @@ def messages(frame: pd.DataFrame, labels: np.ndarray) -> list[str]:
     with warnings.catch_warnings(record=True) as caught, contextlib.suppress(ValueError):
         warnings.simplefilter("always")
         fs.pseudo_gaussian_test(frame, groups=labels, method="asymptotic")
-    return [str(found.message) for found in caught]
+    return [str(warning.message) for warning in caught]
 
 
 def main() -> None:
@@ -112,11 +112,12 @@ def main() -> None:
             counts[source] += 1
             drawn = messages(frame, labels)
             for check, words in CHECKS.items():
-                found = [text for text in drawn if any(word in text for word in words)]
-                counts[source, check] += bool(found)
-                details += [f"{source}, {name}: {text[:110]}" for text in found]
+                matching = [text for text in drawn if any(word in text for word in words)]
+                counts[source, check] += bool(matching)
+                details += [f"{source}, {name}: {text[:110]}" for text in matching]
     titles = ["Check", *(f"{source} ({counts[source]:,})" for source in sources)]
-    print(table(titles, ([check, *(counts[own, check] for own in sources)] for check in CHECKS)))
+    rows = ([check, *(counts[source, check] for source in sources)] for check in CHECKS)
+    print(table(titles, rows))
     print("", *details, sep="\n")
 
 

@@ -76,9 +76,9 @@ def family(n: int, root: np.ndarray, law: str, changes: dict[str, Change]) -> li
 
 def all_correlations(second: float) -> Design:
     def draw(rng: np.random.Generator) -> list[np.ndarray]:
-        common, own = rng.standard_normal((2, 100, 1)), rng.standard_normal((2, 100, 15))
+        common, specific = rng.standard_normal((2, 100, 1)), rng.standard_normal((2, 100, 15))
         rho = np.array([0.3, second])[:, None, None]
-        return list(np.sqrt(rho) * common + np.sqrt(1 - rho) * own)
+        return list(np.sqrt(rho) * common + np.sqrt(1 - rho) * specific)
 
     name = f"100 and 100, k = 15: all correlations from 0.3 to {second}"
     return Design(name, draw, {"hypothesis": "correlation"})
@@ -91,10 +91,10 @@ def embeddings(data: Path, share: float) -> Design:
     foreign = round(500 * share)
 
     def draw(rng: np.random.Generator) -> list[np.ndarray]:
-        own = rng.permutation(glosses)
+        mixed = rng.permutation(glosses)
         return [
-            own[:2000],
-            np.vstack([own[2000 : 2500 - foreign], rng.permutation(summaries)[:foreign]]),
+            mixed[:2000],
+            np.vstack([mixed[2000 : 2500 - foreign], rng.permutation(summaries)[:foreign]]),
         ]
 
     return Design(f"Embeddings, 2,000 and 500, k = 384: {share:.0%} foreign rows", draw)
@@ -124,8 +124,8 @@ def power(effort: float, data: Path | None) -> None:
                 )
                 skipped = is_wide or (test is fs.wide_test and design.options)
                 cells.append("" if skipped else f"{rates(design, [test], samples)[0]:.2f}")
-            found = (peer_statistics(design, samples) > limits).mean(axis=0)
-            print_row(design.name, str(samples), *cells, *(f"{rate:.2f}" for rate in found))
+            peer_rates = (peer_statistics(design, samples) > limits).mean(axis=0)
+            print_row(design.name, str(samples), *cells, *(f"{rate:.2f}" for rate in peer_rates))
 
 
 def small(effort: float, _: Path | None) -> None:
@@ -133,11 +133,11 @@ def small(effort: float, _: Path | None) -> None:
     rank_test = partial(fs.rank_test, n_resamples=399)
     print_header("`compare` / `rank_test`", *CHANGES)
     for n, k, law, factors in RULES:
-        designs = [changed([n, n], k, law, *own) for own in zip(CHANGES, factors, strict=True)]
+        designs = [changed([n, n], k, law, *case) for case in zip(CHANGES, factors, strict=True)]
         samples = int((1000 if n < 100 else 300) * effort)
-        found = [rates(design, [fs.compare, rank_test], samples) for design in designs]
+        powers = [rates(design, [fs.compare, rank_test], samples) for design in designs]
         name = f"{name_of([n, n], k)}, {law} ({samples:,} samples)"
-        print_row(name, *("{:.2f} / {:.2f}".format(*own) for own in found))
+        print_row(name, *("{:.2f} / {:.2f}".format(*pair) for pair in powers))
 
 
 def second_factor(law: str) -> Design:
@@ -177,8 +177,8 @@ def real(effort: float, data: Path | None) -> None:
 def _print_levels(designs: list[tuple[Design, int]], effort: float) -> None:
     print_header("True null", "Samples", "Level at 5% / 1%")
     for design, samples in designs:
-        found = pvalues(design, [fs.compare], int(samples * effort))[0]
-        print_row(design.name, f"{found.size:,}", at_two_levels(found))
+        p = pvalues(design, [fs.compare], int(samples * effort))[0]
+        print_row(design.name, f"{p.size:,}", at_two_levels(p))
 
 
 def intervals(effort: float, _: Path | None) -> None:
@@ -195,9 +195,9 @@ def intervals(effort: float, _: Path | None) -> None:
             spreads, covered = np.r_[factor, np.ones(k - 1)], 0
             for seed in range(samples):
                 a, b = simulated(sizes, k, law).draw(np.random.default_rng([seed, 3]))
-                found = fs.compare(a, b * spreads, n_resamples=99, rng=seed, workers=1)
-                ratio = _true_ratio(found.direction, spreads, law)
-                low, high = found.direction_spread_interval[1]
+                result = fs.compare(a, b * spreads, n_resamples=99, rng=seed, workers=1)
+                ratio = _true_ratio(result.direction, spreads, law)
+                low, high = result.direction_spread_interval[1]
                 covered += low <= ratio ** (sizes[0] / sum(sizes)) <= high
             cells.append(covered / samples)
         print_row(f"{name_of(sizes, k)}, {law}", *cells)
@@ -208,7 +208,7 @@ def _true_ratio(direction: np.ndarray, spreads: np.ndarray, law: str) -> float:
     if law != "lognormal":
         return np.linalg.norm(direction * spreads) / np.linalg.norm(direction)
     x = LAWS[law](np.random.default_rng(0), (4000, len(spreads)))
-    first, second = (np.diff(own @ direction) for own in (x, x * spreads))
+    first, second = (np.diff(group @ direction) for group in (x, x * spreads))
     return stats.trim_mean(np.abs(second), 0.1) / stats.trim_mean(np.abs(first), 0.1)
 
 

@@ -20,7 +20,7 @@ import numpy as np
 from distributed import Client, LocalCluster, wait
 
 import fastscatter as fs
-from fastscatter._rows.dask.graph import Scheduler, task
+from fastscatter._data.rows.dask.graph import Scheduler, task
 
 from .markdown import table
 from .speed.workload import correlated_t3

@@ -6,8 +6,8 @@ that would exchange distances and ranks if each partition were large enough to b
 
 import time
 
-from fastscatter._rows.dask.exchange import exchange
-from fastscatter._rows.dask.graph import task
+from fastscatter._data.rows.dask.exchange import exchange
+from fastscatter._data.rows.dask.graph import task
 
 from .dask_cluster import loopback_client, persisted_groups, test
 from .markdown import table
@@ -27,9 +27,9 @@ def main() -> None:
         for partitions in (20, 200, 2000):
             groups = persisted_groups(N, K, partitions)
             before, start = client.cluster.scheduler.n_tasks, time.perf_counter()
-            found = test(*groups).statistic
+            statistic = test(*groups).statistic
             seconds, tasks = time.perf_counter() - start, client.cluster.scheduler.n_tasks - before
-            error = abs(found / test(*(group.compute() for group in groups)).statistic - 1)
+            error = abs(statistic / test(*(group.compute() for group in groups)).statistic - 1)
             assert error < 1e-6
             cells = f"{partitions:,}", f"{tasks:,}", f"{seconds:.1f} s", f"{error:.0e}"
             rows.append([*cells, f"{exchange_tasks(partitions):,}"])

@@ -25,16 +25,16 @@ def landmarks(rng: np.random.Generator, points: int = 5, noise: float = 0.03) ->
 
 def rates(make, samples: int) -> list[float]:
     """The shares that are warned, rejected at 5%, and rejected once the advice is followed."""
-    rng, found = np.random.default_rng(0), np.zeros((samples, 3))
-    for own in found:
+    rng, outcomes = np.random.default_rng(0), np.zeros((samples, 3))
+    for outcome in outcomes:
         groups = make(rng)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            own[1:] = fs.pseudo_gaussian_test(*groups).pvalue <= 0.05
+            outcome[1:] = fs.pseudo_gaussian_test(*groups).pvalue <= 0.05
             for warning in [w.message for w in caught if "nearly constant" in str(w.message)]:
                 after = fs.pseudo_gaussian_test(*groups, **warning.remedies[0].options)
-                own[0], own[2] = 1, after.pvalue <= 0.05
-    return found.mean(axis=0).tolist()
+                outcome[0], outcome[2] = 1, after.pvalue <= 0.05
+    return outcomes.mean(axis=0).tolist()
 
 
 def main() -> None:

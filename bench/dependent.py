@@ -45,12 +45,13 @@ def subjects(name: str, rows: list[np.ndarray], paired: bool, law: str) -> tuple
     """Subject j of group i has rows[i][j] rows, which share half of their variance."""
     firsts = np.cumsum([0, *map(len, rows)]) * (not paired)
     labels = [
-        first + np.arange(len(own)).repeat(own) for first, own in zip(firsts, rows, strict=False)
+        first + np.arange(len(lengths)).repeat(lengths)
+        for first, lengths in zip(firsts, rows, strict=False)
     ]
 
     def draw(rng: np.random.Generator) -> list[np.ndarray]:
-        effects = LAWS[law](rng, (max(own.max() for own in labels) + 1, 3))
-        return [effects[own] + LAWS[law](rng, (len(own), 3)) + i for i, own in enumerate(labels)]
+        effects = LAWS[law](rng, (max(ids.max() for ids in labels) + 1, 3))
+        return [effects[ids] + LAWS[law](rng, (len(ids), 3)) + i for i, ids in enumerate(labels)]
 
     return Design(f"{name}, {law}", draw), labels
 

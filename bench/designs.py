@@ -69,8 +69,8 @@ def pvalues(
         return [result.pvalue for result in results], results[-1].method
 
     with ThreadPoolExecutor(2) as pool:
-        found, methods = zip(*pool.map(run, range(samples)), strict=True)
-    return np.array(found).T, Counter(methods)
+        p, methods = zip(*pool.map(run, range(samples)), strict=True)
+    return np.array(p).T, Counter(methods)
 
 
 def rates(design: Design, tests: list[Test], samples: int) -> list[float]:
@@ -78,8 +78,8 @@ def rates(design: Design, tests: list[Test], samples: int) -> list[float]:
     return (pvalues(design, tests, samples)[0] <= 0.05).mean(axis=1).tolist()
 
 
-def at_two_levels(found: np.ndarray) -> str:
-    return f"{(found <= 0.05).mean():.3f} / {(found <= 0.01).mean():.3f}"
+def at_two_levels(p: np.ndarray) -> str:
+    return f"{(p <= 0.05).mean():.3f} / {(p <= 0.01).mean():.3f}"
 
 
 def print_row(*cells: object) -> None:

@@ -52,8 +52,9 @@ def subjects(crossed, rng, sizes, k):
     """Five rows of each subject in a group, which share 70% of their variance."""
     codes = np.concatenate([np.arange(n) for n in sizes]) if crossed else np.arange(sum(sizes))
     codes //= 5
-    own = rng.standard_normal((codes.max() + 1, k))[codes]
-    return np.sqrt(0.7) * own + np.sqrt(0.3) * rng.standard_normal(own.shape), {"clusters": codes}
+    effects = rng.standard_normal((codes.max() + 1, k))[codes]
+    noise = rng.standard_normal(effects.shape)
+    return np.sqrt(0.7) * effects + np.sqrt(0.3) * noise, {"clusters": codes}
 
 
 def unlike_series(phis, rng, sizes, k):
@@ -66,8 +67,8 @@ def unlike_clusters(lengths, rng, sizes, k):
     firsts = np.cumsum(sizes) - sizes
     each = zip(firsts, sizes, lengths, strict=True)
     codes = np.concatenate([first + np.arange(n) // length for first, n, length in each])
-    own = rng.standard_normal((codes.max() + 1, k))[codes]
-    return (own + rng.standard_normal(own.shape)) / np.sqrt(2), {"clusters": codes}
+    effects = rng.standard_normal((codes.max() + 1, k))[codes]
+    return (effects + rng.standard_normal(effects.shape)) / np.sqrt(2), {"clusters": codes}
 
 
 class Design(NamedTuple):
@@ -129,13 +130,13 @@ def rates(design: Design, law: str, samples: int, seed: int = 0) -> list[float]:
     spread = widths / np.exp(np.average(np.log(widths), axis=0, weights=sizes))
     scale = np.exp(np.log(spread).mean(axis=1))
     correlation = common * signs[:, :, None] * signs[:, None, :]
-    pairs, root, found = np.triu_indices(k, 1), np.linalg.cholesky(common), []
+    pairs, root, outcomes = np.triu_indices(k, 1), np.linalg.cholesky(common), []
 
     for _ in range(samples):
         noise, options = design.noise(rng, sizes, k)
         x = LAWS[law](rng, noise @ root.T * signs[labels]) * widths[labels]
         d = fs.differences(x, groups=labels, workers=1, **options)
-        found.append(
+        outcomes.append(
             [
                 covers(d.scale_interval, scale),
                 covers(d.spread_interval, spread),
@@ -143,7 +144,7 @@ def rates(design: Design, law: str, samples: int, seed: int = 0) -> list[float]:
                 min(d.spread_pvalue[1:].min(), d.correlation_pvalue[:-1, :-1].min()) <= 0.05,
             ]
         )
-    return np.mean(found, axis=0).tolist()
+    return np.mean(outcomes, axis=0).tolist()
 
 
 def draw(design: Design, law: str, correlation: float, rng: np.random.Generator):
@@ -186,22 +187,22 @@ def null_outcome(d: fs.Differences, correlation: float) -> list[float]:
 def null_rates(
     design: Design, law: str, samples: int, correlation: float = 0.0, seed: int = 0
 ) -> list[float]:
-    rng, found = np.random.default_rng(seed), []
+    rng, outcomes = np.random.default_rng(seed), []
     for _ in range(samples):
         x, options = draw(design, law, correlation, rng)
-        found.append(null_outcome(quietly(x, **options), true_correlation(law, correlation)))
-    return np.nanmean(found, axis=0).tolist()
+        outcomes.append(null_outcome(quietly(x, **options), true_correlation(law, correlation)))
+    return np.nanmean(outcomes, axis=0).tolist()
 
 
 def shuffled_rates(path: Path, k: int, samples: int) -> list[float]:
     """On k columns at random of a real table, whose true correlations are unknown."""
     table = np.loadtxt(path, str, delimiter=",", skiprows=1)
     labels, values = table[:, 0], table[:, 1:].astype(float)
-    rng, found = np.random.default_rng(0), []
+    rng, outcomes = np.random.default_rng(0), []
     for _ in range(samples):
         x = values[:, rng.choice(values.shape[1], k, replace=False)]
-        found.append(null_outcome(quietly(x, groups=rng.permutation(labels), workers=1), 0.0))
-    rates = np.mean(found, axis=0)
+        outcomes.append(null_outcome(quietly(x, groups=rng.permutation(labels), workers=1), 0.0))
+    rates = np.mean(outcomes, axis=0)
     rates[2] = np.nan
     return rates.tolist()
 
@@ -239,7 +240,10 @@ def random_rates(samples: int, seed: int = 0) -> dict[str, list[float]]:
         columns = "k over 10" if design.k > 10 else "k up to 10"
         for region in ("all", design.name, law, size, columns, f"correlation {correlation}"):
             regions.setdefault(region, []).append(outcome)
-    return {name: [len(own), *np.nanmean(own, axis=0)] for name, own in sorted(regions.items())}
+    return {
+        name: [len(outcomes), *np.nanmean(outcomes, axis=0)]
+        for name, outcomes in sorted(regions.items())
+    }
 
 
 def power(n: int, law: str, samples: int) -> list[float]:
@@ -247,25 +251,25 @@ def power(n: int, law: str, samples: int) -> list[float]:
 
     Both differences shrink as 1/√n, so that the power stays in the middle.
     """
-    rng, found = np.random.default_rng(0), []
+    rng, rejected = np.random.default_rng(0), []
     width, correlation = np.exp(4 / np.sqrt(n)), np.tanh(4.5 / np.sqrt(n))
     for _ in range(samples):
         a, b = rng.standard_normal((2, n, 4))
         b[:, 3] = correlation * b[:, 2] + np.sqrt(1 - correlation**2) * b[:, 3]
         d = quietly(LAWS[law](rng, a), LAWS[law](rng, b) * [width, 1, 1, 1], workers=1)
-        found.append([d.spread_pvalue[0] <= 0.05, d.correlation_pvalue[2, 3] <= 0.05])
-    return np.mean(found, axis=0).tolist()
+        rejected.append([d.spread_pvalue[0] <= 0.05, d.correlation_pvalue[2, 3] <= 0.05])
+    return np.mean(rejected, axis=0).tolist()
 
 
 def tail_rates(n: int, samples: int) -> list[float]:
     """How often tails are said to differ: for Gaussian against t5, and for t5 against twice t5."""
-    rng, found = np.random.default_rng(0), []
+    rng, says_tails = np.random.default_rng(0), []
     for _ in range(samples):
         gaussian, *others = rng.standard_normal((3, n, 4))
         a, b = others / np.sqrt(rng.chisquare(5, (2, n, 1)) / 3)  # of unit covariance
         summaries = (str(quietly(*pair, workers=1)) for pair in ([gaussian, a], [a, 2 * b]))
-        found.append(["The tails differ" in " ".join(text.split()) for text in summaries])
-    return np.mean(found, axis=0).tolist()
+        says_tails.append(["The tails differ" in " ".join(text.split()) for text in summaries])
+    return np.mean(says_tails, axis=0).tolist()
 
 
 def speed() -> None:
@@ -280,9 +284,9 @@ def speed() -> None:
     print(markdown.header("Rows × columns", "`differences`", "Rank statistics"))
     for n, k in (1_000, 10), (1_000_000, 10), (2_000, 200), (20_000, 200):
         groups = fs.sample(fs.Student(3), n, k, rng=0).reshape(2, -1, k)
-        own = best(partial(fs.differences, *groups, workers=1))
+        seconds = best(partial(fs.differences, *groups, workers=1))
         rank = best(partial(fs.rank_test, *groups, method="asymptotic", workers=1))
-        print(markdown.row(f"{n:,} × {k}", markdown.duration(own), f"{own / rank:.1f}"))
+        print(markdown.row(f"{n:,} × {k}", markdown.duration(seconds), f"{seconds / rank:.1f}"))
 
 
 def main() -> None:
@@ -309,8 +313,8 @@ def lines_of(study: str, samples: int) -> Iterator[str]:
             yield markdown.row("27 and 11, k = 150", "golub", *shuffled_rates(GOLUB, 150, samples))
     elif study == "random":
         yield markdown.header("Region", "Designs", *figures, "Tails")
-        for region, found in random_rates(10 * samples).items():
-            yield markdown.row(region, *found)
+        for region, summary in random_rates(10 * samples).items():
+            yield markdown.row(region, *summary)
     elif study == "power":
         yield markdown.header("Rows in a group", "Law", "Spread", "Correlation")
         for n, law in product((20, 100, 2000), ("Gaussian", "t3")):

@@ -149,7 +149,8 @@ def follow_advice(recipe: Recipe) -> tuple[bool, list[bool]]:
         else (name, options | remedy.options)
         for remedy in remedies
     ]
-    return result is not None, [run(test, groups, own)[0] is not None for test, own in calls]
+    answered = [run(test, groups, advised)[0] is not None for test, advised in calls]
+    return result is not None, answered
 
 
 def outcome(recipe: Recipe) -> str:
@@ -193,19 +194,19 @@ def main() -> None:
     for seed in range(args.sets):
         recipe, began = random_recipe(seed), time.perf_counter()
         try:
-            found = outcome(recipe)
+            verdict = outcome(recipe)
             advice.update(follow_advice(recipe)[1])
         except Exception as error:
-            found = "foreign exception, or NaN"
+            verdict = "foreign exception, or NaN"
             print(recipe, repr(error))
         slowest = max(slowest, time.perf_counter() - began)
-        counts[found] += 1
-        if args.show and args.show in found:
-            print(found, recipe)
+        counts[verdict] += 1
+        if args.show and args.show in verdict:
+            print(verdict, recipe)
     counts.setdefault("foreign exception, or NaN", 0)
     print("| Outcome | Data sets | Share |\n|---|--:|--:|")
-    for found, count in counts.most_common():
-        print(f"| {found} | {count:,} | {count / args.sets:.2%} |")
+    for verdict, count in counts.most_common():
+        print(f"| {verdict} | {count:,} | {count / args.sets:.2%} |")
     print(f"\nOf {advice.total():,} remedies that were followed, {advice[False]:,} failed.")
     print(f"The slowest data set took {slowest:.1f} s.")
 

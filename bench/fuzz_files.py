@@ -55,7 +55,7 @@ _SECONDS, _BYTES = 30, 8 * 2**30  # for one file
 
 @functools.cache
 def samples() -> dict[str, bytes]:
-    found = {name: (SAMPLES / name).read_bytes() for name in _NAMES}
+    contents = {name: (SAMPLES / name).read_bytes() for name in _NAMES}
     frame = pd.read_csv(SAMPLES / "base.csv")
     frame["t"] = pd.date_range("2020-01-01", periods=len(frame))
     frame["v"] = [[x * y % 1, x % y] for x, y in zip(frame["x"], frame["y"], strict=True)]
@@ -63,7 +63,7 @@ def samples() -> dict[str, bytes]:
     table, stream = pa.Table.from_pandas(frame), io.BytesIO()
     with pa.ipc.new_stream(stream, table.schema) as writer:
         writer.write_table(table)
-    return found | {
+    return contents | {
         "arrow": stream.getvalue(),
         "parquet": frame.to_parquet(compression=None),
         "json lines": frame.to_json(orient="records", lines=True, date_format="iso").encode(),
@@ -177,7 +177,7 @@ def main(first: int = 0, count: int = 5000) -> int:
             child.join()
             seed += 1
     for name, number in Counter(outcomes.values()).most_common():
-        examples = [seed for seed, own in outcomes.items() if own == name][:5]
+        examples = [seed for seed, ending in outcomes.items() if ending == name][:5]
         print(f"{number:6,}  {name}; seeds {examples}")
     return int(not set(outcomes.values()) <= {"answer", "message"})
 

@@ -42,7 +42,7 @@ def pvalues(law: str, seed: int) -> list[float]:
     forms = groups, map(mapped, groups), wider, map(mapped, wider)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fs.DataWarning)
-        return [fs.rank_test(*own, rng=seed, workers=1).pvalue for own in forms]
+        return [fs.rank_test(*form, rng=seed, workers=1).pvalue for form in forms]
 
 
 def main() -> None:
@@ -52,7 +52,7 @@ def main() -> None:
     print_header("Law", "Level at 5% / 1%", "Mapped", "Power", "Mapped", "Largest gap in p")
     for i, law in enumerate(_LAWS):
         p = np.array([pvalues(law, i * designs + seed) for seed in range(designs)]).T
-        powers = (f"{np.mean(own <= 0.05):.2f}" for own in p[2:])
+        powers = (f"{np.mean(under_change <= 0.05):.2f}" for under_change in p[2:])
         gap = np.abs(p[::2] - p[1::2]).max()
         print_row(law, at_two_levels(p[0]), at_two_levels(p[1]), *powers, f"{gap:.4f}")
 

@@ -53,10 +53,10 @@ LARGE = [
 def small(effort: float, data: Path | None) -> None:
     print_header("Design", "Samples", "Chi-square", "Default", "Share by blocks")
     for design, samples in SMALL + ([(shuffled(data / "diabetes.csv"), 4000)] if data else []):
-        found, methods = pvalues(design, [CHI_SQUARE, fs.rank_test], int(samples * effort))
+        p, methods = pvalues(design, [CHI_SQUARE, fs.rank_test], int(samples * effort))
         blocks = f"{methods['block-permutation'] / methods.total():.0%}"
         blocks += f"; {methods['refused']} refused" * (methods["refused"] > 0)
-        print_row(design.name, f"{methods.total():,}", *map(at_two_levels, found), blocks)
+        print_row(design.name, f"{methods.total():,}", *map(at_two_levels, p), blocks)
 
 
 def in_order(design: Design) -> Design:
@@ -74,8 +74,8 @@ def large(effort: float, _: Path | None) -> None:
         designs, name = [simulated(sizes, k, law) for law in FAMILIES], name_of(sizes, k)
         if sizes == [1000, 3000]:
             designs, name = [*map(in_order, designs)], f"{name}, sorted by a column"
-        found = np.array([pvalues(d, [fs.rank_test], int(samples * effort))[0] for d in designs])
-        print_row(name, f"{found.shape[-1]:,}", *map(at_two_levels, (*found, found)))
+        p = np.array([pvalues(d, [fs.rank_test], int(samples * effort))[0] for d in designs])
+        print_row(name, f"{p.shape[-1]:,}", *map(at_two_levels, (*p, p)))
 
 
 def ratings(sizes: list[int]) -> Design:
@@ -99,8 +99,8 @@ def ties(effort: float, data: Path | None) -> None:
     tests = [CHI_SQUARE, partial(fs.pseudo_gaussian_test, method="block-permutation"), fs.rank_test]
     print_header("Design", "Chi-square", "Pseudo-Gaussian by blocks", "Default", "Refused")
     for design in [*designs, simulated([60, 900], 3, "lognormal"), simulated([30] * 40, 3, "t3")]:
-        found, methods = pvalues(design, tests, int(3000 * effort))
-        print_row(design.name, *map(at_two_levels, found), str(methods["refused"]))
+        p, methods = pvalues(design, tests, int(3000 * effort))
+        print_row(design.name, *map(at_two_levels, p), str(methods["refused"]))
 
 
 def drift(effort: float, _: Path | None) -> None:
@@ -109,8 +109,8 @@ def drift(effort: float, _: Path | None) -> None:
     print_header("Groups of 20, k = 3", "Refit, t3", "Refit, lognormal")
     for m, samples in (2, 3000), (20, 1000), (200, 200):
         designs = (simulated([20] * m, 3, law) for law in ("t3", "lognormal"))
-        found = [rates(design, [refit], int(samples * effort))[0] for design in designs]
-        print_row(f"{m} ({int(samples * effort):,} samples)", *found)
+        levels = [rates(design, [refit], int(samples * effort))[0] for design in designs]
+        print_row(f"{m} ({int(samples * effort):,} samples)", *levels)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ def built(reference: np.ndarray, window: int, **options: Any) -> tuple[fs.Monito
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", fs.CalibrationWarning)
         monitor = fs.Monitor(reference, window, workers=1, **options)
-    return monitor, any(own.category is fs.CalibrationWarning for own in said)
+    return monitor, any(warning.category is fs.CalibrationWarning for warning in said)
 
 
 def null_pvalues(
@@ -59,7 +59,7 @@ def null_pvalues(
     for seed in range(references):
         x = series(np.random.default_rng(seed), ((length + windows) * window, k))
         monitor, has_warned = built(x[: length * window], window, rng=seed)
-        pvalues[seed] = [found.pvalue for found in monitor.update(x[length * window :])]
+        pvalues[seed] = [result.pvalue for result in monitor.update(x[length * window :])]
         warned += has_warned
     return pvalues, warned
 
@@ -67,11 +67,11 @@ def null_pvalues(
 def over_rates(pvalues: np.ndarray) -> list[str]:
     """The share of alarms over each rate, with its standard error between references."""
     ratios = [(pvalues <= rate).mean(axis=1) / rate for rate in RATES]
-    return [f"{own.mean():.2f} ± {own.std(ddof=1) / len(own) ** 0.5:.2f}" for own in ratios]
+    return [f"{ratio.mean():.2f} ± {ratio.std(ddof=1) / len(ratio) ** 0.5:.2f}" for ratio in ratios]
 
 
 def _print_alarms(designs: list[tuple[str, int, int, int]], references: int, windows: int) -> None:
-    titles = "Rows", "k", "Window", "Reference, in windows", *(f"At {own}" for own in RATES)
+    titles = "Rows", "k", "Window", "Reference, in windows", *(f"At {rate}" for rate in RATES)
     print(markdown.header(*titles, "Warned"))
     for name, k, window, length in designs:
         pvalues, warned = null_pvalues(SERIES[name], k, window, length, references, windows)
@@ -103,16 +103,16 @@ def embeddings(effort: float, data: Path | None) -> None:
     stored = np.load(data / "embeddings.npz")
     glosses, summaries = stored["glosses"], stored["summaries"]
     window, n, references, windows = 40, 2000, int(16 * effort), 100
-    pvalues, found = np.empty((references, windows)), []
+    pvalues, alarmed = np.empty((references, windows)), []
     for seed in range(references):
         rng = np.random.default_rng(seed)
         reference, others = np.split(rng.permutation(glosses), [n])
         monitor = built(reference, window, rng=seed)[0]
         draw = partial(rng.choice, replace=False)
         pvalues[seed] = [monitor.update(draw(others, window))[0].pvalue for _ in range(windows)]
-        found += [monitor.update(draw(summaries, window))[0].alarm for _ in range(5)]
-    print(markdown.header("Rows", *(f"At {own}" for own in RATES), "Alarms on summaries"))
-    print(markdown.row("glosses", *over_rates(pvalues), f"{sum(found)} of {len(found)}"))
+        alarmed += [monitor.update(draw(summaries, window))[0].alarm for _ in range(5)]
+    print(markdown.header("Rows", *(f"At {rate}" for rate in RATES), "Alarms on summaries"))
+    print(markdown.row("glosses", *over_rates(pvalues), f"{sum(alarmed)} of {len(alarmed)}"))
 
 
 def _wider(columns: Any, factor: float, x: np.ndarray) -> None:
@@ -146,7 +146,7 @@ def power(effort: float, _: Path | None) -> None:
     ]
     print(markdown.header("Rows", "k", "The window has", "Windows", "`Monitor`", "`compare`"))
     for name, k, text, change in designs:
-        found = []
+        rejected = []
         for seed in range(int((40 if k <= 10 else 25 if k <= 64 else 5) * effort)):
             x = laws[name](np.random.default_rng(seed), (14_000, k))
             reference, windows = x[:10_000], np.split(x[10_000:], 4)
@@ -154,9 +154,9 @@ def power(effort: float, _: Path | None) -> None:
             for window in windows:
                 change(window)
                 whole = fs.compare(reference, window, serial=True, rng=seed, workers=1)
-                found.append([monitor.update(window)[0].alarm, whole.pvalue <= 0.01])
-        rates = (f"{rate:.2f}" for rate in np.mean(found, axis=0))
-        print(markdown.row(name, k, text, len(found), *rates), flush=True)
+                rejected.append([monitor.update(window)[0].alarm, whole.pvalue <= 0.01])
+        rates = (f"{rate:.2f}" for rate in np.mean(rejected, axis=0))
+        print(markdown.row(name, k, text, len(rejected), *rates), flush=True)
 
 
 def _seconds(call: Callable[[np.ndarray], Any], windows: list[np.ndarray]) -> float:
@@ -186,9 +186,9 @@ def cost(_: float, __: Path | None) -> None:
         name, yardstick = (
             ("`rank_test`", rank_test) if k == 10 else ("`X.T @ X`", lambda x: x.T @ x)
         )
-        own, other = _seconds(monitor.update, windows), _seconds(yardstick, windows)
-        times = [markdown.duration(seconds) for seconds in (building, own, other)]
-        print(markdown.row(f"{n:,} × {k}", *times[:2], name, times[2], f"{own / other:.1f}"))
+        ours, other = _seconds(monitor.update, windows), _seconds(yardstick, windows)
+        times = [markdown.duration(seconds) for seconds in (building, ours, other)]
+        print(markdown.row(f"{n:,} × {k}", *times[:2], name, times[2], f"{ours / other:.1f}"))
 
 
 if __name__ == "__main__":

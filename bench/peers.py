@@ -80,7 +80,7 @@ def mmd(a: Array, b: Array) -> float:
     def total(x: Array, y: Array) -> float:
         chunks = (x[first : first + _CHUNK] for first in range(0, len(x), _CHUNK))
         return sum(
-            np.exp(_squared_distances(own, y) / (-2 * squared_width)).sum() for own in chunks
+            np.exp(_squared_distances(chunk, y) / (-2 * squared_width)).sum() for chunk in chunks
         )
 
     within = sum((total(x, x) - len(x)) / (len(x) * (len(x) - 1)) for x in (a, b))
@@ -117,8 +117,8 @@ def _discriminant(a: Array, b: Array) -> Array:
     products = a.T @ a, b.T @ b
     pooled, shrinkage = sum(products) / n, k / (k + n)
     precisions = []
-    for own, x in zip(products, (a, b), strict=True):
-        blend = (own / len(x) + pooled) / 2
+    for product, x in zip(products, (a, b), strict=True):
+        blend = (product / len(x) + pooled) / 2
         size = np.trace(blend) / k
         precisions.append(np.linalg.inv((1 - shrinkage) * blend + shrinkage * size * np.eye(k)))
     return precisions[0] - precisions[1]

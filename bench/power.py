@@ -53,8 +53,8 @@ def rules(effort: float, _: Path | None) -> None:
         null = pvalues(simulated([n, n], k, law), tests, int(6000 * effort))[0]
         limits, cells = np.quantile(null, 0.05, axis=1, keepdims=True), []
         for change, factor in zip(CHANGES, factors, strict=True):
-            found = pvalues(changed([n, n], k, law, change, factor), tests, int(3000 * effort))[0]
-            cells.append(" / ".join(f"{rate:.2f}" for rate in (found < limits).mean(axis=1)))
+            p = pvalues(changed([n, n], k, law, change, factor), tests, int(3000 * effort))[0]
+            cells.append(" / ".join(f"{rate:.2f}" for rate in (p < limits).mean(axis=1)))
         print_row(f"{name_of([n, n], k)}, {law}", ", ".join(map(str, factors)), *cells)
 
 
@@ -74,8 +74,8 @@ def blocks(effort: float, _: Path | None) -> None:
     ]:
         design, count = changed(sizes, k, law, change, factor), int(samples * effort)
         null = pvalues(simulated(sizes, k, law), [chi_square], 2 * count)[0]
-        found = pvalues(design, [chi_square, BLOCKS], count)[0]
-        print_row(design.name, *(found <= [[np.quantile(null, 0.05)], [0.05]]).mean(1))
+        p = pvalues(design, [chi_square, BLOCKS], count)[0]
+        print_row(design.name, *(p <= [[np.quantile(null, 0.05)], [0.05]]).mean(1))
 
 
 def seeds(effort: float, _: Path | None) -> None:
@@ -87,12 +87,12 @@ def seeds(effort: float, _: Path | None) -> None:
         ([30] * 20, "lognormal", 2.4),
         ([2500] * 2, "t3", 1.17),
     ]:
-        design, found = changed(sizes, 3, law, CHANGES[1], factor), []
+        design, p = changed(sizes, 3, law, CHANGES[1], factor), []
         for sample in range(int(1000 * effort)):
             groups = design.draw(np.random.default_rng(sample))
             tests = [partial(BLOCKS, n_resamples=count) for count in (4999, None)]
-            found.append([[t(*groups, rng=2 * sample + i).pvalue for i in (0, 1)] for t in tests])
-        rejected = np.array(found) <= 0.05
+            p.append([[t(*groups, rng=2 * sample + i).pvalue for i in (0, 1)] for t in tests])
+        rejected = np.array(p) <= 0.05
         disagreements = (rejected[..., 0] != rejected[..., 1]).mean(axis=0)
         print_row(f"{name_of(sizes, 3)}, {law}", rejected[:, 1].mean(), *disagreements)
 
@@ -108,9 +108,9 @@ def growth(effort: float, _: Path | None) -> None:
     )
     for n, k, factor in (60, 3, 2.2), (1200, 3, 1.25):
         cells = []
-        for own in [n, n], [10 * n, n], [100 * n, n], [n, n, 10]:
-            samples = int((400 if sum(own) * k < 2e5 else 100) * effort)
-            design = changed(own, k, "t3", CHANGES[1], factor)
+        for sizes in [n, n], [10 * n, n], [100 * n, n], [n, n, 10]:
+            samples = int((400 if sum(sizes) * k < 2e5 else 100) * effort)
+            design = changed(sizes, k, "t3", CHANGES[1], factor)
             cells.append(f"{rates(design, [fs.rank_test], samples)[0]:.2f}")
         print_row(name_of([n, n], k), *cells)
 

@@ -70,9 +70,9 @@ def draw_data(design: Design, rng: np.random.Generator) -> tuple[list[np.ndarray
         options["serial"] = True
     if design.dependence == "clustered":
         each = rng.integers(1, min(sizes.min() // 2, 30) + 1)
-        own = [np.arange(n) * (n // each) // n for n in sizes]
-        groups = [x + law(rng, (c[-1] + 1, k))[c] for x, c in zip(groups, own, strict=True)]
-        options["clusters"] = [c + i * sizes.max() for i, c in enumerate(own)]
+        ids = [np.arange(n) * (n // each) // n for n in sizes]
+        groups = [x + law(rng, (c[-1] + 1, k))[c] for x, c in zip(groups, ids, strict=True)]
+        options["clusters"] = [c + i * sizes.max() for i, c in enumerate(ids)]
     rho = rng.uniform(0, 0.7)
     return [lfilter([1], [1, -rho], x, axis=1) + i for i, x in enumerate(groups)], options
 
@@ -110,39 +110,39 @@ REGIONS: dict[str, Callable[[Design], bool]] = {
     "k from 5 to 49": lambda d: 4 < d.k < 50,
     "k from 50": lambda d: d.k >= 50,
     **{law: (lambda d, law=law: d.law == law) for law in FAMILIES},
-    **{own.capitalize(): (lambda d, own=own: d.dependence == own) for own in DEPENDENCE},
+    **{kind.capitalize(): (lambda d, kind=kind: d.dependence == kind) for kind in DEPENDENCE},
 }
 
 
-def report_level(found: list[Trial]) -> None:
+def report_level(all_trials: list[Trial]) -> None:
     print_header("Region", "Designs", "Level at 5% / 1%")
-    quiet = [trial for trial in found if not trial.warned]
+    quiet = [trial for trial in all_trials if not trial.warned]
     regions = {name: [t for t in quiet if holds(t.design)] for name, holds in REGIONS.items()}
-    regions["With a warning (not above)"] = [trial for trial in found if trial.warned]
-    for name, own in regions.items():
-        if own:
-            pvalues = np.array([trial.result.pvalue for trial in own])
-            print_row(name, f"{len(own):,}", at_two_levels(pvalues))
+    regions["With a warning (not above)"] = [trial for trial in all_trials if trial.warned]
+    for name, in_region in regions.items():
+        if in_region:
+            pvalues = np.array([trial.result.pvalue for trial in in_region])
+            print_row(name, f"{len(in_region):,}", at_two_levels(pvalues))
 
 
 def scale_pvalue(result: Any) -> float:
     return result.parts["scale"] if hasattr(result, "parts") else result.scale.pvalue
 
 
-def report_gross(found: list[Trial]) -> None:
+def report_gross(all_trials: list[Trial]) -> None:
     """The refit is left out where it is at its floor."""
     print_header("The wide group", "Designs", "Median p", "Nine in ten", "Worst", "Its design")
-    quiet = [trial for trial in found if not trial.warned]
+    quiet = [trial for trial in all_trials if not trial.warned]
     quiet = [t for t in quiet if t.result.pvalue_floor < 1e-5 or scale_pvalue(t.result) > 1e-3]
     for low, high in (30, 200), (200, 10**6):
         for name in "Gaussian", "other laws", "dependent rows":
-            own = [t for t in quiet if low <= t.widened < high and _kind(t.design) == name]
-            if own:
-                p = np.array([scale_pvalue(trial.result) for trial in own])
+            in_range = [t for t in quiet if low <= t.widened < high and _kind(t.design) == name]
+            if in_range:
+                p = np.array([scale_pvalue(trial.result) for trial in in_range])
                 figures = (f"{value:.0e}" for value in np.quantile(p, [0.5, 0.9, 1.0]))
-                worst = own[p.argmax()]
+                worst = in_range[p.argmax()]
                 where = f"{worst.widened:,} rows among {worst.design}"
-                print_row(f"From {low} rows, {name}", str(len(own)), *figures, where)
+                print_row(f"From {low} rows, {name}", str(len(in_range)), *figures, where)
 
 
 def _kind(design: Design) -> str:
@@ -163,10 +163,10 @@ def main() -> None:
     parser.add_argument("--gross", action="store_true", help="the scale part's p-value instead")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.designs)
-    found = list(
+    all_trials = list(
         trials(getattr(fs, options.test), seeds, options.gross, options.work, options.least_k)
     )
-    (report_gross if options.gross else report_level)(found)
+    (report_gross if options.gross else report_level)(all_trials)
 
 
 if __name__ == "__main__":

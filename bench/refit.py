@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 import fastscatter as fs
-from fastscatter._nulls.clear_difference import PILOTS, tail_bound
+from fastscatter._inference.tails import PILOTS, tail_bound
 
 from . import markdown
 from .differences import LAWS
@@ -50,7 +50,7 @@ def tails(sizes: tuple, k: int, law: str, options: dict, draws: int, floor: floa
 
 def against_all_draws(width: float, samples: int) -> list[float]:
     """Rejections at 5% by both calls, early floors, and early floors that all draws would raise."""
-    rng, found = np.random.default_rng(0), []
+    rng, outcomes = np.random.default_rng(0), []
     for seed in range(samples):
         a, b = sample((50, 50), 2, "t3", rng)
         default = fs.rank_test(a, width * b, rng=seed, workers=1)
@@ -59,8 +59,8 @@ def against_all_draws(width: float, samples: int) -> list[float]:
         full = fs.rank_test(a, width * b, n_resamples=9999, rng=seed, workers=1)
         early = default.pvalue * (default.n_resamples + 1) < 1 - 1e-9
         raised = early and full.pvalue > default.pvalue
-        found.append([default.pvalue <= 0.05, full.pvalue <= 0.05, early, raised])
-    return np.mean(found, axis=0).tolist()
+        outcomes.append([default.pvalue <= 0.05, full.pvalue <= 0.05, early, raised])
+    return np.mean(outcomes, axis=0).tolist()
 
 
 def main() -> None:

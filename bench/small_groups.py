@@ -14,19 +14,19 @@ DESIGNS = (((6, 6), 4), ((5, 5, 5), 4), ((5, 30), 4))
 
 def rates(kind: str, sizes: tuple, k: int, samples: int, spread: float = 1.0) -> list[float]:
     """The shares refused, pooled, rejected at 5%, and rejected by the wide test."""
-    rng, found = np.random.default_rng(0), np.zeros((samples, 4))
+    rng, outcomes = np.random.default_rng(0), np.zeros((samples, 4))
     for seed in range(samples):
         first, *others = like_groups(kind, sizes, k, False, rng)
         options = {"n_resamples": 39, "rng": seed, "workers": 1}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            found[seed, 3] = fs.wide_test(spread * first, *others, **options).pvalue <= 0.05
+            outcomes[seed, 3] = fs.wide_test(spread * first, *others, **options).pvalue <= 0.05
             try:
                 result = fs.rank_test(spread * first, *others, **options)
-                found[seed, 1:3] = result.location == "pooled", result.pvalue <= 0.05
+                outcomes[seed, 1:3] = result.location == "pooled", result.pvalue <= 0.05
             except fs.DegenerateDataError:
-                found[seed, 0] = 1
-    return found.mean(axis=0).tolist()
+                outcomes[seed, 0] = 1
+    return outcomes.mean(axis=0).tolist()
 
 
 def main() -> None:
@@ -39,7 +39,7 @@ def main() -> None:
         levels = [rates(kind, sizes, k, samples) for kind in kinds]
         power = rates("Gaussian", sizes, k, samples // 4, spread=5.0)
         name = f"{', '.join(map(str, sizes))}; k = {k}"
-        print(row(name, *levels[0][:2], *(own[2] for own in levels), *power[2:]), flush=True)
+        print(row(name, *levels[0][:2], *(shares[2] for shares in levels), *power[2:]), flush=True)
 
 
 if __name__ == "__main__":

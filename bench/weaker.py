@@ -32,16 +32,16 @@ def hypotheses(effort: float, _: Path | None) -> None:
         print_header(f'`"{hypothesis}"`: chi-square / default', "Samples", *FAMILIES)
         for sizes, samples in SIZES:
             count = int(samples * effort)
-            found = [rates(unequal(hypothesis, sizes, law), tests, count) for law in FAMILIES]
-            print_row(name_of(sizes, 3), f"{count:,}", *(f"{a:.3f} / {b:.3f}" for a, b in found))
+            levels = [rates(unequal(hypothesis, sizes, law), tests, count) for law in FAMILIES]
+            print_row(name_of(sizes, 3), f"{count:,}", *(f"{a:.3f} / {b:.3f}" for a, b in levels))
 
 
 def fisher(effort: float, _: Path | None) -> None:
     test = partial(fs.rank_test, combine="fisher")
     print_header('`combine="fisher"`', *FAMILIES)
     for sizes in [20, 50], [500, 1500], [30] * 40:
-        found = [rates(simulated(sizes, 3, law), [test], int(1500 * effort)) for law in FAMILIES]
-        print_row(name_of(sizes, 3), *(rate for (rate,) in found))
+        levels = [rates(simulated(sizes, 3, law), [test], int(1500 * effort)) for law in FAMILIES]
+        print_row(name_of(sizes, 3), *(rate for (rate,) in levels))
 
 
 if __name__ == "__main__":

@@ -41,14 +41,14 @@ def li_chen(x: np.ndarray, y: np.ndarray) -> float:
 
 def rates(make, samples: int, n_resamples: int = 99, **options) -> tuple[np.ndarray, set]:
     """Rejections at 5%, by the whole test, its two parts and Li & Chen's. And the methods used."""
-    rng, found, methods = np.random.default_rng(0), [], set()
+    rng, pvalues, methods = np.random.default_rng(0), [], set()
     for seed in range(samples):
         groups = make(rng)
         result = fs.wide_test(*groups, n_resamples=n_resamples, rng=seed, workers=1, **options)
         other = li_chen(*groups) if len(groups) == 2 and result.sizes.min() > 3 else np.nan
-        found.append([result.pvalue, result.scale.pvalue, result.shape.pvalue, other])
+        pvalues.append([result.pvalue, result.scale.pvalue, result.shape.pvalue, other])
         methods.add(result.method)
-    return np.where(np.isnan(found), np.nan, np.less_equal(found, 0.05)).mean(axis=0), methods
+    return np.where(np.isnan(pvalues), np.nan, np.less_equal(pvalues, 0.05)).mean(axis=0), methods
 
 
 def _row(*cells: object) -> None:
@@ -68,9 +68,9 @@ def level(cases: list, samples: int) -> None:
     for sizes, k, kind in cases:
         for correlated in (False, True):
             case = kind, sizes, k, correlated
-            found, methods = rates(lambda rng, case=case: like_groups(*case, rng), samples)
+            levels, methods = rates(lambda rng, case=case: like_groups(*case, rng), samples)
             columns = "correlated" if correlated else "independent"
-            _row(_name(sizes, k), kind, columns, *found, ", ".join(sorted(methods)))
+            _row(_name(sizes, k), kind, columns, *levels, ", ".join(sorted(methods)))
 
 
 def power(samples: int) -> None:
@@ -82,8 +82,8 @@ def power(samples: int) -> None:
             x, y = (rng.standard_normal((n, k)) for n in sizes)
             return [x, ALTERNATIVES[name](y)]
 
-        found, _ = rates(make, samples, 399)
-        _row(_name(sizes, k), name, found[0], found[3], found[0] / found[3])
+        powers, _ = rates(make, samples, 399)
+        _row(_name(sizes, k), name, powers[0], powers[3], powers[0] / powers[3])
 
 
 def speed() -> None:

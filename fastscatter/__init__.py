@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from . import reference as reference
     from ._public import *  # noqa: F403
 
-__version__ = "0.3.1"
+__version__ = "0.3.2"
 
 
 def __getattr__(name: str) -> Any:
@@ -35,7 +35,7 @@ def __dir__() -> list[str]:
 def _released_name(name: str) -> Any:
     """A class that pickles of release 0.1 look for in a private module."""
     if name == "GroupMatrices":
-        return import_module("._results.records", __name__).GroupMatrices
+        return import_module("._engine.result.records", __name__).GroupMatrices
     if not name[:1].isupper():  # tools probe every module for names of their own
         raise AttributeError(name)
     return __getattr__(name)

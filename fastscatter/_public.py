@@ -1,37 +1,36 @@
 """The public names, which the package imports when the first of them is used."""
 
-from ._api.changes import change_points
-from ._api.compare import compare
-from ._api.differences import differences
-from ._api.estimators import hettmansperger_randles, signs_and_distances, tyler
-from ._api.gaussian import (
+from ._changes.api import change_points
+from ._changes.result import ChangePoints
+from ._compare.api import compare
+from ._compare.result import Comparison
+from ._data.splitting import Split, split
+from ._differences.api import differences
+from ._differences.result import Differences
+from ._engine.result.blocks import Blocks
+from ._engine.result.records import Fit, Part, ScatterEstimate
+from ._engine.result.single import TestResult
+from ._estimators.api import hettmansperger_randles, signs_and_distances, tyler
+from ._gaussian.api import (
     box_m_test,
     gaussian_test,
     likelihood_ratio_test,
     pseudo_gaussian_test,
     schott_test,
 )
-from ._api.monitor import Monitor
-from ._api.null_distribution import critical_value, null_distribution
-from ._api.pairwise import pairwise_test
-from ._api.precompile import precompile
-from ._api.published import box_m_from_stats
-from ._api.rank import rank_test
-from ._api.splitting import Split, split
-from ._api.wide import wide_test
+from ._gaussian.published import box_m_from_stats
+from ._monitor.api import Monitor
+from ._monitor.result import WindowComparison
+from ._pairwise.api import pairwise_test
+from ._pairwise.result import PairwiseResult
 from ._planning.efficiency import are
 from ._planning.power import power, sample_size
 from ._planning.simulation import simulate_power
-from ._results.blocks import Blocks
-from ._results.changes import ChangePoints
-from ._results.comparison import Comparison
-from ._results.differences import Differences
-from ._results.pairwise import PairwiseResult
-from ._results.records import Fit, Part, ScatterEstimate
-from ._results.single import TestResult
-from ._results.window import WindowComparison
-from ._statistics.scores.densities import Gaussian, PowerExponential, Student, sample
-from ._statistics.scores.functions import PowerScore
+from ._precompile import precompile
+from ._rank.api import rank_test
+from ._rank.null_distribution import critical_value, null_distribution
+from ._rank_scores.densities import Gaussian, PowerExponential, Student, sample
+from ._rank_scores.functions import PowerScore
 from ._util.errors import (
     CalibrationWarning,
     ConvergenceWarning,
@@ -39,6 +38,7 @@ from ._util.errors import (
     DegenerateDataError,
     InputError,
 )
+from ._wide.api import wide_test
 
 __all__ = [
     "Blocks",

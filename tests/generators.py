@@ -41,12 +41,12 @@ def like_groups(
         "counts": lambda: 1.0 * rng.poisson(np.exp(z)),
         "ratings": lambda: np.clip(np.round(1.2 * z), -2, 2),
     }[kind]()
-    return [own + i for i, own in enumerate(np.split(x, np.cumsum(sizes)[:-1]))]
+    return [group + i for i, group in enumerate(np.split(x, np.cumsum(sizes)[:-1]))]
 
 
 def shares(rng: np.random.Generator, decimals: tuple = (1, 2), parts: int = 5) -> list:
     """Percentages of one distribution, rounded differently in each group."""
-    return [np.round(100 * rng.dirichlet(np.full(parts, 3.0), 40), own) for own in decimals]
+    return [np.round(100 * rng.dirichlet(np.full(parts, 3.0), 40), places) for places in decimals]
 
 
 def garch_columns(alpha, beta, rng, shape):

@@ -8,8 +8,8 @@ from scipy import linalg, stats
 
 def covariances(groups, ddof):
     weights = np.array([len(x) - ddof for x in groups])
-    own = np.array([np.atleast_2d(np.cov(x.T, ddof=ddof)) for x in groups])
-    return weights, own, np.average(own, axis=0, weights=weights)
+    by_group = np.array([np.atleast_2d(np.cov(x.T, ddof=ddof)) for x in groups])
+    return weights, by_group, np.average(by_group, axis=0, weights=weights)
 
 
 def kurtoses(groups):
@@ -18,33 +18,33 @@ def kurtoses(groups):
     k = len(inverse)
     centred = [x - x.mean(axis=0) for x in groups]
     squares = [((x @ inverse) * x).sum(axis=1) for x in centred]
-    common, *own = (
+    common, *separate = (
         k / (k + 2) * np.mean(d**2) / np.mean(d) ** 2 - 1
         for d in [np.concatenate(squares), *squares]
     )
-    return common, np.array(own)
+    return common, np.array(separate)
 
 
 def pairwise(groups, ddof, kappa):
     """Formula (5.9) of the paper."""
-    weights, own, pooled = covariances(groups, ddof)
+    weights, by_group, pooled = covariances(groups, ddof)
     k, total = len(pooled), 0.0
     for i, j in combinations(range(len(groups)), 2):
-        D = np.linalg.solve(pooled, own[i] - own[j])
+        D = np.linalg.solve(pooled, by_group[i] - by_group[j])
         braces = np.trace(D @ D) - kappa / ((k + 2) * kappa + 2) * np.trace(D) ** 2
         total += weights[i] * weights[j] / weights.sum() * braces / (2 * (1 + kappa))
     return total
 
 
 def nagao(groups):
-    weights, own, pooled = covariances(groups, 1)
-    excess = own @ np.linalg.inv(pooled) - np.eye(len(pooled))
+    weights, by_group, pooled = covariances(groups, 1)
+    excess = by_group @ np.linalg.inv(pooled) - np.eye(len(pooled))
     return weights @ np.trace(excess @ excess, axis1=1, axis2=2) / 2
 
 
 def wald(groups, ddof, kappas):
     """The Wald statistic of the contrasts vech(S_i - S_m), under elliptical fourth moments."""
-    weights, own, S = covariances(groups, ddof)
+    weights, by_group, S = covariances(groups, ddof)
     a, b = np.tril_indices(len(S))
     gaussian = S[np.ix_(a, a)] * S[np.ix_(b, b)] + S[np.ix_(a, b)] * S[np.ix_(b, a)]
     variances = [
@@ -53,13 +53,13 @@ def wald(groups, ddof, kappas):
     ]
     m = len(groups)
     contrasts = np.kron(np.c_[np.eye(m - 1), -np.ones(m - 1)], np.eye(len(a)))
-    value = contrasts @ own[:, a, b].ravel()
+    value = contrasts @ by_group[:, a, b].ravel()
     return value @ np.linalg.solve(contrasts @ linalg.block_diag(*variances) @ contrasts.T, value)
 
 
 def log_ratio(groups, ddof):
-    weights, own, pooled = covariances(groups, ddof)
-    return weights @ (np.linalg.slogdet(pooled)[1] - np.linalg.slogdet(own)[1])
+    weights, by_group, pooled = covariances(groups, ddof)
+    return weights @ (np.linalg.slogdet(pooled)[1] - np.linalg.slogdet(by_group)[1])
 
 
 def box_f(groups):

@@ -37,7 +37,7 @@ def warnings_of(*samples, **options):
             fs.wide_test(*samples, nan_policy="omit", method="block-permutation", **options)
         else:
             fs.split(*samples, nan_policy="omit", **options)
-    return [found.message for found in caught if found.category is fs.DataWarning]
+    return [warning.message for warning in caught if warning.category is fs.DataWarning]
 
 
 @contextlib.contextmanager

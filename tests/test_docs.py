@@ -42,18 +42,18 @@ class Example(NamedTuple):
 def examples(page):
     """The blocks of Python, and the ``fastscatter`` commands that need no shell."""
     text = page.read_text(encoding="utf-8")
-    found = []
+    collected = []
     for block in EXAMPLE.finditer(text):
         language, code, output = block.groups()
         if language == "python":
             padding = "\n" * text.count("\n", 0, block.start(2))  # for line numbers in tracebacks
-            found.append(Example(padding + code, [], output, block.span(3)))
+            collected.append(Example(padding + code, [], output, block.span(3)))
             continue
         lines = COMMAND.findall(code.replace("\\\n", " "))
         commands = [shlex.split(line, comments=True) for line in lines]
         if commands or output:
-            found.append(Example("", commands, output, block.span(3)))
-    return found
+            collected.append(Example("", commands, output, block.span(3)))
+    return collected
 
 
 def abridged(printed, shown):
@@ -89,8 +89,8 @@ def rewrite(page, outputs):
 def docstrings():
     names = [module.name for module in pkgutil.walk_packages(fs.__path__, "fastscatter.")]
     modules = [fs, *map(importlib.import_module, names)]
-    found = [test for module in modules for test in doctest.DocTestFinder().find(module)]
-    return [test for test in found if test.examples]
+    doctests = [test for module in modules for test in doctest.DocTestFinder().find(module)]
+    return [test for test in doctests if test.examples]
 
 
 def each(cases):

@@ -51,7 +51,11 @@ def test_a_function_has_every_section(name):
 def test_see_also_leads_to_public_names(name):
     module = name.rpartition(".")[0]
     targets = [target for entries, _ in sections(name)["See Also"] for target, _ in entries]
-    lost = [own for own in targets if not (pydoc.locate(f"{module}.{own}") or pydoc.locate(own))]
+    lost = [
+        target
+        for target in targets
+        if not (pydoc.locate(f"{module}.{target}") or pydoc.locate(target))
+    ]
     assert lost == []
 
 
@@ -64,8 +68,8 @@ def test_a_class_describes_its_fields_and_methods(name):
         fields = [field.name for field in dataclasses.fields(thing)]
     elif "__init__" in vars(thing):
         fields = list(inspect.signature(thing).parameters)
-    with_bases = [sections(own) for own in CLASSES if issubclass(thing, PUBLIC[own])]
-    entries = [entry for own in with_bases for entry in own["Attributes"] + own["Parameters"]]
+    with_bases = [sections(base) for base in CLASSES if issubclass(thing, PUBLIC[base])]
+    entries = [entry for doc in with_bases for entry in doc["Attributes"] + doc["Parameters"]]
     described = {word for entry in entries for word in entry.name.split(", ")}
     assert {field for field in fields if not field.startswith("_")} - described == set()
 

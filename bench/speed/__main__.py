@@ -25,7 +25,7 @@ def machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
     packages = ("NumPy", "SciPy", "Numba", "statsmodels", "pyRiemann", "pingouin")
-    blas = next(own for own in threadpool_info() if own["user_api"] == "blas")
+    blas = next(library for library in threadpool_info() if library["user_api"] == "blas")
     return (
         f"{worker_count(None)} cores of an {model[1] if model else platform.machine()} processor, "
         f"with {64 * LANES}-bit vectors and Python {platform.python_version()},\n"

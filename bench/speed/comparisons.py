@@ -74,7 +74,7 @@ def permutation(groups: list[np.ndarray]) -> Sides:
     resamples = [np.split(rng.permutation(pool), cuts) for _ in range(100)]
     return {
         "ours": lambda: fs.rank_test(*groups, method="permutation"),
-        "numpy": lambda: [fs.reference.rank_test(*own, tol=1e-7) for own in resamples],
+        "numpy": lambda: [fs.reference.rank_test(*resample, tol=1e-7) for resample in resamples],
     }
 
 
@@ -202,7 +202,9 @@ def default_call(n: int, k: int, m: int, factor: float = 1.0, sets: tuple[int, .
 
 
 def _by_shape(table: str, prepare: Any, gap: Any) -> list[Comparison]:
-    return [Comparison(table, name_of(*own), partial(prepare, *own), gap=gap) for own in SHAPES]
+    return [
+        Comparison(table, name_of(*shape), partial(prepare, *shape), gap=gap) for shape in SHAPES
+    ]
 
 
 def _many(name: str, prepare: Callable[[], Sides], ours: int, theirs: int) -> Comparison:
@@ -273,7 +275,10 @@ _GROWTH = {
 }
 COMPARISONS = [
     *_by_shape("rank", against_reference, statistic_gap),
-    *(Comparison("default", name, partial(default_call, *own)) for name, own in _DEFAULTS.items()),
+    *(
+        Comparison("default", name, partial(default_call, *args))
+        for name, args in _DEFAULTS.items()
+    ),
     *(
         Comparison("wide", f"{name}, {name_of(*shape)}", partial(against_one_product, test, *shape))
         for name, test, shapes in _HIGH_K
@@ -281,7 +286,7 @@ COMPARISONS = [
     ),
     *(Comparison("peers", name, prepare) for name, prepare in _PEERS.items()),
     *(Comparison("calls", name, prepare) for name, prepare in _CALLS.items()),
-    *(Comparison("growth", name, partial(ten_times, own)) for name, own in _GROWTH.items()),
+    *(Comparison("growth", name, partial(ten_times, call_at)) for name, call_at in _GROWTH.items()),
     *_by_shape("tyler", against_tyler_peers, shape_gap),
     _many("A batch of 10,000 tests of 200 × 2", batch, 10_000, 100),
     _many("Permutation, 200 × 2", lambda: permutation(two_groups(200, 2)), 9999, 100),
@@ -289,11 +294,11 @@ COMPARISONS = [
     _many("`null_distribution`, 200 × 2", partial(null, (100, 100), 2, 50_000), 50_000, 50_000),
     _many("`null_distribution`, 1,000 × 10", partial(null, (500, 500), 10, 2000), 2000, 2000),
     Comparison("box", "`box_m_test` on arrays, against `numpy.cov`", against_covariances),
-    *(Comparison("box", name, partial(against_pingouin, *own)) for name, own in _FRAMES.items()),
+    *(Comparison("box", name, partial(against_pingouin, *args)) for name, args in _FRAMES.items()),
     *(Comparison("harder", case, partial(against_easy, case)) for case in _HARDER),
     Comparison("harder", "First call at a new n, 200 × 2", against_a_seen_n),
     *(
-        Comparison("workers", name, partial(against_one_worker, *own))
-        for name, own in _THREADED.items()
+        Comparison("workers", name, partial(against_one_worker, *args))
+        for name, args in _THREADED.items()
     ),
 ]

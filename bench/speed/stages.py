@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 
 import fastscatter as fs
-from fastscatter._rows import local
+from fastscatter._data.rows import local
 from fastscatter_kernels.passes import sweep
 
 from ..markdown import duration, table

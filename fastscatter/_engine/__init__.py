@@ -1,1 +1,1 @@
-"""One test or a batch, from rows, a statistic and a null to a result."""
+"""What the tests with a `TestResult` share: a statistic, a null, and their outcome."""

@@ -8,19 +8,19 @@ import numpy as np
 from fastscatter_kernels import layout
 from fastscatter_kernels.statistics.gaussian import COMMON_KURTOSIS, SEPARATE_KURTOSIS
 
+from .._data.rows.base import Rows
+from .._data.rows.parts import some_columns
 from .._fit.diagnosis import tests_for_many_columns
 from .._fit.robust import MAX_ITER, make_model
-from .._nulls.base import Null
-from .._rows.base import Rows
-from .._rows.parts import some_columns
-from .._statistics.base import Statistic
-from .._statistics.gaussian import GaussianStatistic
-from .._statistics.rank import RankStatistic
-from .._statistics.scores.functions import resolve_score
+from .._gaussian.statistic import GaussianStatistic
+from .._rank.statistic import RankStatistic
+from .._rank_scores.functions import resolve_score
 from .._util.errors import DegenerateDataError, Edit, InputError, Remedy, either
+from .nulls.base import Null
 from .outcome import Outcome
 from .shape_warnings import other_columns, takes_columns
 from .single import test_one
+from .statistic import Statistic
 
 
 def or_fallback(
@@ -43,9 +43,9 @@ def advised(
     if has_advice or not statistic.fits_shape or rows.sizes.min() < 2:
         return refusal
     candidates = _candidates(refusal, statistic, null, rows)
-    found = [remedy for remedy, other, own in candidates if _works(other, own)]
-    found += tests_for_many_columns(rows.groups, statistic.hypothesis)
-    advice = (" On these data you can use ", either(found), ".") if found else ()
+    remedies = [remedy for remedy, other, trial_rows in candidates if _works(other, trial_rows)]
+    remedies += tests_for_many_columns(rows.groups, statistic.hypothesis)
+    advice = (" On these data you can use ", either(remedies), ".") if remedies else ()
     return DegenerateDataError(refusal.parts, advice, group=refusal.group, columns=refusal.columns)
 
 

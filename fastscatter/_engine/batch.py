@@ -9,23 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.input.missing import batch_item
+from .._data.rows.local import LocalRows, Stack
 from .._fit.dependence import looks_thin
-from .._input.missing import batch_item
-from .._nulls.asymptotic import Asymptotic
-from .._nulls.base import Calibration, Null
-from .._nulls.floors import floor_warnings
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
-from .._rows.local import LocalRows, Stack
-from .._statistics.base import Statistic
-from .._util.errors import DataWarning, DegenerateDataError, InputError, PackageWarning
-from .._util.text import count
+from .._report.warnings import summarise_warnings
+from .._util.errors import DegenerateDataError, InputError, PackageWarning
 from .._util.typing import Array
 from .advice import or_fallback
-from .neighbours import independence_warnings
+from .nulls.asymptotic import Asymptotic
+from .nulls.base import Calibration, Null, floor_warnings
 from .outcome import Outcome
 from .shape_warnings import power_warnings
-from .single import test_one
+from .single import independence_warnings, test_one
+from .statistic import Statistic
 
 _LARGEST_IN_STACKS = 5e7  # the cost of a data set; above it, the pass-by-pass fit is faster
 
@@ -107,14 +105,14 @@ def _test_stack(batch: _Batch, sets: range) -> Outcome:
     statistic, groups = batch.statistic, batch.rows.groups
     rows = Stack(groups, batch.rows.segments[sets.start : sets.stop], groups.sizes, batch.stop)
     measured = statistic.measure(rows)
-    found = batch.null.calibrate(statistic, rows, measured)
+    calibration = batch.null.calibrate(statistic, rows, measured)
     warnings = []
     if sets.start == 0:  # the first data set stands for all
         warnings += independence_warnings(statistic, batch.null, rows, measured.fitted)
-        if found:
-            warnings += found.warnings + floor_warnings(batch.null, groups, found)
+        if calibration:
+            warnings += calibration.warnings + floor_warnings(batch.null, groups, calibration)
     tails = statistic.tails(measured.values, rows.sizes, rows.k)
-    return Outcome(measured, tails, found, 0, warnings)
+    return Outcome(measured, tails, calibration, 0, warnings)
 
 
 def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:
@@ -128,22 +126,3 @@ def _test_alone(batch: _Batch, b: int) -> Outcome | InputError:
             return or_fallback(refusal, *case)
     except InputError as error:
         return error.within()  # a copy, without the traceback's data
-
-
-def summarise_warnings(
-    outcomes: dict[int, list[PackageWarning] | InputError], sets: int
-) -> list[PackageWarning]:
-    """One warning of each kind, however many data sets drew it."""
-    found: dict[tuple[type[PackageWarning], str], dict[int, PackageWarning | InputError]] = {}
-    for b, outcome in outcomes.items():
-        if isinstance(outcome, InputError):
-            found.setdefault((DataWarning, "could not be tested (see .errors)"), {})[b] = outcome
-            continue
-        for warning in outcome:
-            found.setdefault((type(warning), "drew a warning"), {}).setdefault(b, warning)
-    warnings = []
-    for (kind, what), by_set in found.items():
-        b, first = next(iter(by_set.items()))
-        head = f"{len(by_set):,} of {count(sets, 'data set')} {what}. Data set {b}: "
-        warnings.append(kind(head, first.parts, group=first.group, columns=first.columns))
-    return warnings

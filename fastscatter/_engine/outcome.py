@@ -7,14 +7,14 @@ import numpy as np
 
 from fastscatter_kernels import layout
 
+from .._data.input.groups import Groups
 from .._fit.fitted import Fitted
-from .._input.groups import Groups
-from .._nulls.base import Calibration
-from .._results.records import Fit, GroupMatrices, Part
-from .._results.single import TestResult, defer_draws
-from .._statistics.base import Measurement, Statistic
 from .._util.errors import PackageWarning
 from .._util.typing import Array
+from .nulls.base import Calibration
+from .result.records import Fit, GroupMatrices, Part
+from .result.single import TestResult, defer_draws
+from .statistic import Measurement, Statistic
 
 
 @dataclass(slots=True)
@@ -47,13 +47,13 @@ class Outcome:
         if part.calibration is not None:
             targets += _leaves(self.calibration)
             sources += _leaves(part.calibration)
-        for whole, own in zip(targets, sources, strict=True):
+        for whole, source in zip(targets, sources, strict=True):
             if isinstance(whole, np.ndarray):
                 target = whole.reshape(len(self.tails), -1)[first : first + len(usable)]
-                np.copyto(target, own.reshape(len(usable), -1), where=usable[:, None])
+                np.copyto(target, source.reshape(len(usable), -1), where=usable[:, None])
             else:
                 for b in np.flatnonzero(usable).tolist():
-                    whole[first + b] = own[b]
+                    whole[first + b] = source[b]
 
 
 def _leaves(record: Any) -> list[Any]:
@@ -68,7 +68,7 @@ def _leaves(record: Any) -> list[Any]:
 
 def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Outcome) -> TestResult:
     """The result of one data set, or with arrays for a batch."""
-    measured, found = outcome.measured, outcome.calibration
+    measured, calibration = outcome.measured, outcome.calibration
     single = groups.batch is None
     degrees = statistic.degrees(len(groups.sizes), groups.k)
     whole, scale, shape = _parts(outcome, degrees, single)
@@ -97,8 +97,8 @@ def build_result(statistic: Statistic, method: str, groups: Groups, outcome: Out
         **_calibration_fields(outcome, method, single),
         **_detail_fields(measured, single),
     )
-    if found and any(blocks and blocks.closed_form for blocks in found.blocks):
-        defer_draws(result, found.blocks, found.intervals, found.draws)
+    if calibration and any(blocks and blocks.closed_form for blocks in calibration.blocks):
+        defer_draws(result, calibration.blocks, calibration.intervals, calibration.draws)
     return result
 
 
@@ -106,11 +106,11 @@ def _parts(outcome: Outcome, degrees: tuple[int, int, int], single: bool) -> lis
     """The figures of the whole test, of its scale part and of its shape part."""
     values = _columns(outcome.measured.values, single)
     tails = _columns(outcome.tails, single)
-    if (found := outcome.calibration) is None:
+    if (calibration := outcome.calibration) is None:
         pvalues = _columns(outcome.tails, single)
         return list(map(Part, values, degrees, pvalues, tails))
-    pvalues = _columns(found.pvalues, single)
-    intervals = _columns(found.intervals, single)
+    pvalues = _columns(calibration.pvalues, single)
+    intervals = _columns(calibration.intervals, single)
     if single:
         intervals = [tuple(interval) for interval in intervals]
     return list(map(Part, values, degrees, pvalues, tails, intervals))
@@ -142,18 +142,18 @@ def _matrices(measured: Measurement, of_signs: bool, single: bool) -> GroupMatri
 
 def _calibration_fields(outcome: Outcome, method: str, single: bool) -> dict[str, Any]:
     """The result's fields that say how the p-values were found."""
-    if (found := outcome.calibration) is None:
+    if (calibration := outcome.calibration) is None:
         floor = 0.0 if single else np.zeros(len(outcome.tails))
         return {"method": "asymptotic", "pvalue_floor": floor}
-    n_resamples, n_unconverged = _columns(found.counts, single)
-    blocks = found.blocks[0] if single else tuple(found.blocks)
+    n_resamples, n_unconverged = _columns(calibration.counts, single)
+    blocks = calibration.blocks[0] if single else tuple(calibration.blocks)
     return {
-        "method": _common(found.methods, method),
-        "pvalue_floor": found.floors.item() if single else found.floors,
+        "method": _common(calibration.methods, method),
+        "pvalue_floor": calibration.floors.item() if single else calibration.floors,
         "n_resamples": n_resamples,
         "n_unconverged": n_unconverged,
-        "null_distribution": found.draws[0] if single else tuple(found.draws),
-        "blocks": blocks if any(found.blocks) else None,
+        "null_distribution": calibration.draws[0] if single else tuple(calibration.draws),
+        "blocks": blocks if any(calibration.blocks) else None,
     }
 
 

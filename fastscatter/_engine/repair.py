@@ -5,22 +5,22 @@ Clean data pay nothing for the columns, which are looked at only once a fit has 
 
 import numpy as np
 
+from .._data.input.groups import Groups, column_labels, name_columns
+from .._data.input.missing import batch_item
+from .._data.rows.base import Rows
+from .._data.rows.local import LocalRows
+from .._data.rows.parts import some_columns
 from .._fit.dependence import Dependence, Excerpt
-from .._fit.diagnosis import ALL_CONSTANT, describe_dependence, name_sizes
-from .._input.groups import Groups, column_labels, name_columns
-from .._input.missing import batch_item
-from .._nulls.base import Null
-from .._rows.base import Rows
-from .._rows.local import LocalRows
-from .._rows.parts import some_columns, some_groups
-from .._statistics.base import Statistic
+from .._fit.diagnosis import ALL_CONSTANT, describe_dependence
+from .._fit.lone_rows import without_lone_rows
 from .._util.errors import DataWarning, DegenerateDataError, InputError
-from .._util.text import count
 from .._util.typing import Array
 from .advice import advised, or_fallback
 from .batch import test_batch
+from .nulls.base import Null
 from .outcome import Outcome
 from .single import test_one
+from .statistic import Statistic
 
 _LONG_BATCH = 100  # data sets. With so many, it is cheap to look for redundant columns first
 
@@ -43,29 +43,6 @@ def test_repaired(
     if redundant := _redundant(statistic, rows):
         return _test_without(redundant, statistic, null, rows, nan_policy)
     return statistic, rows.groups, or_fallback(refusal, statistic, null, rows, nan_policy)
-
-
-def without_lone_rows(rows: Rows, nan_policy: str) -> tuple[Rows, DataWarning]:
-    """The rows without the groups of one row, and a warning that names those."""
-    groups = rows.groups
-    lone = np.flatnonzero(rows.sizes == 1)
-    if groups.batch is None:
-        rows.explain_nonfinite(nan_policy)
-    if len(groups.sizes) - len(lone) < 2:
-        raise DegenerateDataError(
-            "A test needs two groups of at least 2 rows, since one row has no spread. But "
-            f"{name_sizes(groups, np.argsort(-rows.sizes, kind='stable'))}.",
-            group=groups.labels[lone[0]],
-        )
-    rows = some_groups(rows, np.flatnonzero(rows.sizes > 1).tolist())
-    rows.groups.groups_left_out = tuple(groups.labels[i] for i in lone)
-    return rows, lone_rows_warning(groups)
-
-
-def lone_rows_warning(groups: Groups) -> DataWarning:
-    lone = np.flatnonzero(groups.sizes == 1)
-    found = f"Left out {count(len(lone), 'group')}, since one row has no spread: "
-    return DataWarning(f"{found}{name_sizes(groups, lone)}.", group=groups.labels[lone[0]])
 
 
 def _test_batch(
@@ -94,32 +71,34 @@ def _redundant(statistic: Statistic, rows: Rows) -> Dependence | None:
     """The constant and linearly dependent columns, if there are any and they matter."""
     if not statistic.fits_shape:
         return None
-    found = Excerpt(rows, statistic.known_locations).exact_in_all_rows()
-    return found if len(found.left_out) else None
+    dependence = Excerpt(rows, statistic.known_locations).exact_in_all_rows()
+    return dependence if len(dependence.left_out) else None
 
 
 def _redundant_in_batch(statistic: Statistic, rows: Rows, nan_policy: str) -> Dependence | None:
     """Columns that every readable data set can spare."""
-    found: list[tuple[Rows, Dependence]] = []
+    by_set: list[tuple[Rows, Dependence]] = []
     for b in range(rows.groups.batch or 0):
         try:
             item = LocalRows(batch_item(rows.groups, b, nan_policy), 1)
             item.explain_nonfinite("raise")
         except InputError:
             continue
-        if (own := _redundant(statistic, item)) is None:
+        if (redundant := _redundant(statistic, item)) is None:
             return None
-        found.append((item, own))
-    if not found:
+        by_set.append((item, redundant))
+    if not by_set:
         return None
-    fewest = min((own for _, own in found), key=lambda own: len(own.left_out))
-    if all(_can_spare(statistic, item, own, fewest.left_out.tolist()) for item, own in found):
+    dependences = [redundant for _, redundant in by_set]
+    fewest = min(dependences, key=lambda redundant: len(redundant.left_out))
+    first_pick = fewest.left_out.tolist()
+    if all(_can_spare(statistic, item, redundant, first_pick) for item, redundant in by_set):
         return fewest
     # Any column of a relation can go, so the data sets may agree on one that is not the first pick.
     others = np.setdiff1d(fewest.involved, fewest.left_out)[::-1]
     spared: list[int] = []
     for j in [*fewest.left_out.tolist(), *others.tolist()]:
-        if all(_can_spare(statistic, item, own, [*spared, j]) for item, own in found):
+        if all(_can_spare(statistic, item, redundant, [*spared, j]) for item, redundant in by_set):
             spared.append(j)
     if not spared:
         return None

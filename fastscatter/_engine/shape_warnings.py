@@ -4,14 +4,14 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
+from .._data.input.groups import Groups, column_labels
+from .._data.rows.base import Rows
 from .._fit.dependence import Excerpt, looks_thin
 from .._fit.diagnosis import describe_dependence, describe_near, name_sizes, tests_for_many_columns
 from .._fit.fitted import Fitted
-from .._input.groups import Groups, column_labels
-from .._rows.base import Rows
-from .._statistics.base import Statistic
 from .._util.errors import DataWarning, DegenerateDataError, PackageWarning, Remedy, either
 from .._util.typing import Array
+from .statistic import Statistic
 
 _ROUNDING = 1e-14  # a direction with a larger relative spread is real, and is kept
 
@@ -41,13 +41,13 @@ def power_warnings(statistic: Statistic, rows: Rows) -> list[PackageWarning]:
         return []
     if free >= 2 * k and rows.sizes.max() > k + 2:
         return []
-    found = (
+    message = (
         f"{rows.n:,} rows are too few for a shape in k = {k:,} dimensions to leave this test much "
         f"power: {name_sizes(groups, np.arange(len(rows.sizes)))}. A large p-value says little."
     )
     others = tests_for_many_columns(groups, statistic.hypothesis)
     advice = (" Use ", either(others), ".") if others else ()
-    return [DataWarning(found, advice)]
+    return [DataWarning(message, advice)]
 
 
 def dependence_warnings(statistic: Statistic, rows: Rows, fitted: Fitted) -> list[PackageWarning]:
@@ -63,16 +63,16 @@ def dependence_warnings(statistic: Statistic, rows: Rows, fitted: Fitted) -> lis
     excerpt = Excerpt(rows, statistic.known_locations)
     exact = excerpt.exact_in_all_rows(_ROUNDING)
     if len(out := exact.left_out):
-        found = describe_dependence(rows.groups, exact)
-        raise DegenerateDataError(found, columns=column_labels(rows.groups, out))
+        message = describe_dependence(rows.groups, exact)
+        raise DegenerateDataError(message, columns=column_labels(rows.groups, out))
     near = excerpt.near()
     if not len(near.surplus):
         return []
     labels = column_labels(rows.groups, near.surplus)
     kept, names = other_columns(rows.groups, labels)
-    found = (
+    message = (
         f"{describe_near(rows.groups, near)} The test weighs that trace like any other direction, "
         "so it can reject for rounding alone."
     )
     remedy = (" Pass ", Remedy(columns=names), ".") if takes_columns(statistic, kept) else ()
-    return [DataWarning(found, remedy, columns=labels)]
+    return [DataWarning(message, remedy, columns=labels)]

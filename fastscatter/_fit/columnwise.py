@@ -8,6 +8,7 @@ from .._parallel.schedule import run_tasks
 from .._util.typing import Array
 
 _TILE = 1 << 16  # cells handled at a time, to stay in the cache
+# A judgement: it clips outliers, but few Gaussian values, for which it is 3.4 standard deviations.
 _CLIP = 5.0  # typical deviations, beyond which a value adds no more to the spread
 _FARTHEST = 1e60  # in spreads, so that fourth powers stay finite
 
@@ -36,20 +37,20 @@ def standardise(
     starts = (sizes.cumsum() - sizes)[firsts]
     runs = list(zip(firsts, np.diff(firsts, append=m), starts, sizes[firsts], strict=True))
 
-    def run(_: None, own: slice) -> None:
-        tile = np.ascontiguousarray(x[:, own].T)
+    def run(_: None, columns: slice) -> None:
+        tile = np.ascontiguousarray(x[:, columns].T)
         tile *= 0.25  # differences cannot overflow
         for group, count, start, size in runs:
             values = tile[:, start : start + count * size].reshape(len(tile), count, size)
             middle = _medians(values.copy() if keep_rows else values)
             values -= middle[..., None]
-            medians[group : group + count, own] = 4 * middle.T
-        spread, zeros[own] = _clipped_spreads(np.abs(tile, out=None if keep_rows else tile))
+            medians[group : group + count, columns] = 4 * middle.T
+        spread, zeros[columns] = _clipped_spreads(np.abs(tile, out=None if keep_rows else tile))
         with np.errstate(over="ignore"):
-            spreads[own] = 4 * spread[:, 0]
+            spreads[columns] = 4 * spread[:, 0]
             if keep_rows:
                 tile /= np.where(spread > 0, spread, 1.0)
-                np.clip(tile, -_FARTHEST, _FARTHEST, out=x[:, own].T)
+                np.clip(tile, -_FARTHEST, _FARTHEST, out=x[:, columns].T)
 
     width = max(_TILE // n, 1)
     run_tasks(run, None, [slice(j, j + width) for j in range(0, k, width)], workers=workers)

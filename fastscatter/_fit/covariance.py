@@ -7,8 +7,8 @@ import numpy as np
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit.covariances import advance_covariances
 
+from .._data.rows.base import Rows
 from .._parallel import costs
-from .._rows.base import Rows
 from .._util.typing import Array
 from .fitted import Fitted
 
@@ -31,13 +31,13 @@ def fit_covariances(
         settings[layout.STANDARDISED] = 1
         settings[layout.LOCATION_RULE] = layout.KNOWN
     rows.start(settings, fitted.places)
-    found = np.zeros((sets * m, k, k)), np.zeros((sets, m, k, k)), np.zeros((sets, m, 2))
-    covariances = Covariances(*found)
+    by_group = np.zeros((sets * m, k, k)), np.zeros((sets, m, k, k)), np.zeros((sets, m, 2))
+    covariances = Covariances(*by_group)
     stages = np.zeros(sets, np.int64)
     sums = layout.new_sums(0, k)
     scratch = np.empty((3, k, k))
     state = fitted.reports, fitted.places, fitted.whiteners
-    while advance_covariances(stages, last, rows.sizes, divisors, sums, state, found, scratch):
+    while advance_covariances(stages, last, rows.sizes, divisors, sums, state, by_group, scratch):
         sums = rows.moments(fitted.places, covariances.whiteners)
     fitted.reports[:, layout.SCALE] = 1.0
     fitted.describe()

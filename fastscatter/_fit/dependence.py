@@ -8,7 +8,7 @@ import numpy as np
 from fastscatter_kernels import layout
 from fastscatter_kernels.fit.inflation import largest_inflation
 
-from .._rows.base import Rows
+from .._data.rows.base import Rows
 from .._util.typing import Array
 from .fitted import Fitted
 
@@ -16,9 +16,11 @@ from .fitted import Fitted
 # and far below the next.
 # Measurements that share one strong factor have such a gap too, and so has a highly correlated
 # pair among others. There the eigenvalue must be smaller still.
+# The limits are judgements: looser ones catch coarser rounding, but flag more sound data.
 _THIN, _THIN_BESIDE_ONE, _GAP = 5e-3, 1e-4, 70.0
 _SPARE_ROWS = 6  # needed beyond k, since with fewer rows chance alone makes such gaps
-_GROUPS_CHECKED = 10  # for thin directions of their own
+_GROUPS_CHECKED = 10  # for thin directions of their own. Each costs a decomposition
+# Looser than _THIN, since a direction that turns from group to group thickens when they are pooled.
 _THIN_WHEN_POOLED = 0.1  # the limit for a direction that is thin in each group
 _MANY_COLUMNS = 64  # from here on, eigenvalues are slow and wake the threads of BLAS
 _NONE = np.empty(0, np.int64)
@@ -64,7 +66,8 @@ class Excerpt:
 
     def _standardise(self, parts: list[Array]) -> None:
         """Find which columns vary, their units, their rounding error, and the scaled rows."""
-        x = np.concatenate([own / 2 - at / 2 for own, at in zip(parts, self.origins, strict=True)])
+        parts_and_origins = zip(parts, self.origins, strict=True)
+        x = np.concatenate([part / 2 - at / 2 for part, at in parts_and_origins])
         offsets = np.abs(self.origins).max(axis=0)
         lengths = np.sort(np.abs(x), axis=0)
         zeros = np.count_nonzero(x == 0, axis=0)
@@ -90,9 +93,9 @@ class Excerpt:
 
     def exact_in_all_rows(self, tolerance: float = 3e-8) -> Dependence:
         """As `exact`, confirmed by a pass over all rows: the excerpt may miss a rare value."""
-        found = self.exact(tolerance)
-        if self.is_whole or not len(out := found.left_out):
-            return found
+        suspected = self.exact(tolerance)
+        if self.is_whole or not len(out := suspected.left_out):
+            return suspected
         k = self.rows.k
         kept = np.setdiff1d(np.arange(self.rows.k), out)
         places = layout.new_places(len(self.origins), k)
@@ -103,29 +106,30 @@ class Excerpt:
             return INDEPENDENT
         products += np.tril(products, -1).T
         squares = products.diagonal()
-        across = products[np.ix_(kept, found.surplus)]
+        across = products[np.ix_(kept, suspected.surplus)]
         slopes = np.linalg.lstsq(products[np.ix_(kept, kept)], across, rcond=None)[0]
-        unexplained = squares[found.surplus] - (slopes * across).sum(axis=0)
-        holds = unexplained <= (1e-11 + min(self.rounding, 1e-4) ** 2) * squares[found.surplus]
-        constant = found.constant[squares[found.constant] <= 1e-29 * self.rows.n]
-        return Dependence(constant, found.involved, found.surplus[holds])
+        unexplained = squares[suspected.surplus] - (slopes * across).sum(axis=0)
+        holds = unexplained <= (1e-11 + min(self.rounding, 1e-4) ** 2) * squares[suspected.surplus]
+        constant = suspected.constant[squares[suspected.constant] <= 1e-29 * self.rows.n]
+        return Dependence(constant, suspected.involved, suspected.surplus[holds])
 
     def near(self) -> Dependence:
         """Relations that hold up to a small error, such as the rounding of shares."""
         if not self.is_finite or not 1 < self.scaled.shape[1] <= self.free - _SPARE_ROWS:
             return INDEPENDENT
-        parts = [own - own.mean(axis=0) for own in np.split(self.scaled, self.ends)]
+        parts = [part - part.mean(axis=0) for part in np.split(self.scaled, self.ends)]
         values, vectors = _spectrum(_unit_columns(np.concatenate(parts)))
         thin = int(_count_thin(values[::-1] ** 2))
         if min(map(len, parts)) > len(values) + _SPARE_ROWS:
             # Rows on a curved surface, as landmarks are, are thin in a direction that turns a
             # little from group to group, and so are thicker when pooled.
-            each = (_spectrum(_unit_columns(own))[0][::-1] ** 2 for own in parts[:_GROUPS_CHECKED])
-            shared = min(int(_count_thin(own)) for own in each)
+            checked = parts[:_GROUPS_CHECKED]
+            spectra = (_spectrum(_unit_columns(part))[0][::-1] ** 2 for part in checked)
+            shared = min(int(_count_thin(spectrum)) for spectrum in spectra)
             thin = max(thin, shared if values[-shared] ** 2 < _THIN_WHEN_POOLED else 0)
-        found = Dependence(_NONE, *self._columns(vectors[len(values) - thin :], 0.1))
-        in_pairs = len(found.involved) <= 2 * thin
-        return INDEPENDENT if in_pairs and values[-1] ** 2 > _THIN_BESIDE_ONE else found
+        dependence = Dependence(_NONE, *self._columns(vectors[len(values) - thin :], 0.1))
+        in_pairs = len(dependence.involved) <= 2 * thin
+        return INDEPENDENT if in_pairs and values[-1] ** 2 > _THIN_BESIDE_ONE else dependence
 
     def _columns(self, null: Array, least: float) -> tuple[Array, Array]:
         """The columns in the relations `null`, and one to drop for each relation.

@@ -6,9 +6,9 @@ import numpy as np
 
 from fastscatter_kernels import layout
 
-from .._input.checks import noise, repeats
-from .._input.groups import Groups, column_labels, name_columns, name_group
-from .._rows.base import Rows
+from .._data.input.checks import noise, repeats
+from .._data.input.groups import Groups, column_labels, name_columns, name_group
+from .._data.rows.base import Rows
 from .._util.errors import (
     ConvergenceWarning,
     DegenerateDataError,
@@ -47,8 +47,8 @@ def name_dimensions(k: int) -> str:
 def too_small(groups: Groups, least: int, need: str, *remedy: Any) -> DegenerateDataError:
     """The error for groups of fewer than `least` rows. `need` says what needs more."""
     small = np.flatnonzero(groups.sizes < least)
-    found = f"{need}, but {name_sizes(groups, small)}.{' ' * bool(remedy)}"
-    return DegenerateDataError(found, remedy, group=groups.labels[small[0]])
+    message = f"{need}, but {name_sizes(groups, small)}.{' ' * bool(remedy)}"
+    return DegenerateDataError(message, remedy, group=groups.labels[small[0]])
 
 
 def too_few_in_all(groups: Groups, fits_locations: bool) -> DegenerateDataError:
@@ -128,9 +128,9 @@ def convergence_warnings(reports: Array, groups: Groups, model: Model) -> list[P
         which = f"The fit of {name_group(groups, culprit)}"
         label = groups.labels[culprit]
     limit = Mention(max_iter=model.max_iter)
-    found = f"{which} did not converge in ", limit, " passes, so the result is approximate. Raise "
+    text = f"{which} did not converge in ", limit, " passes, so the result is approximate. Raise "
     remedy = Mention(max_iter=...), ", or look for rows that crowd on a line or plane."
-    return [ConvergenceWarning(found, remedy, group=label)]
+    return [ConvergenceWarning(text, remedy, group=label)]
 
 
 def explain_fit(rows: Rows, model: Model, fitted: Fitted) -> DegenerateDataError:
@@ -176,19 +176,19 @@ def explain_flat(
     everywhere = Excerpt(rows, known)
     cases: list[tuple] = [(everywhere, None, None)]
     if culprit >= 0:
-        own = Excerpt(rows, known, [culprit])
-        cases.append((own, f" in {name_group(groups, culprit)}", groups.labels[culprit]))
+        in_culprit = Excerpt(rows, known, [culprit])
+        cases.append((in_culprit, f" in {name_group(groups, culprit)}", groups.labels[culprit]))
     for excerpt, where, label in cases:
-        found = excerpt.exact()
-        if len(out := found.left_out):
-            text = describe_dependence(groups, found, where, not excerpt.is_whole)
+        dependence = excerpt.exact()
+        if len(out := dependence.left_out):
+            text = describe_dependence(groups, dependence, where, not excerpt.is_whole)
             if len(rows.sizes) == 1 and len(out) < rows.k:
                 text += f" Drop {name_columns(groups, out)}."
             return DegenerateDataError(text, group=label, columns=column_labels(groups, out))
-    found = everywhere.near()
-    if len(found.surplus):
-        columns = column_labels(groups, found.surplus)
-        return DegenerateDataError(describe_near(groups, found), columns=columns)
+    dependence = everywhere.near()
+    if len(dependence.surplus):
+        columns = column_labels(groups, dependence.surplus)
+        return DegenerateDataError(describe_near(groups, dependence), columns=columns)
     return None
 
 
@@ -196,10 +196,10 @@ def _explain_repeats(rows: Rows, culprit: int) -> DegenerateDataError | None:
     """A row that makes up 1/k of its group is too much for a shape, whatever the columns are."""
     for i in [culprit] if culprit >= 0 else repeats.watched_groups(len(rows.sizes)):
         sample = rows.excerpt(i, excerpt_size(rows))
-        found = repeats.find_repeats(repeats.key_columns(sample))
-        if found and found.most * rows.k >= found.rows:
+        repeated = repeats.find_repeats(repeats.key_columns(sample))
+        if repeated and repeated.most * rows.k >= repeated.rows:
             return DegenerateDataError(
-                repeats.describe_repeats(rows.groups, i, found),
+                repeats.describe_repeats(rows.groups, i, repeated),
                 f" No shape in k = {rows.k:,} dimensions fits a group in which one row makes up "
                 "1/k or more. If they are copies, ",
                 (repeats.DROP_REPEATS, "."),
@@ -222,7 +222,7 @@ def _explain_noise(rows: Rows) -> DegenerateDataError | None:
 
 
 def describe_dependence(
-    groups: Groups, found: Dependence, where: str | None = None, nearly: bool = False
+    groups: Groups, dependence: Dependence, where: str | None = None, nearly: bool = False
 ) -> str:
     """A sentence on the constant columns, and one on the dependent ones."""
     if where is None:
@@ -230,23 +230,24 @@ def describe_dependence(
     if nearly:
         where += ", or nearly so"
     sentences = []
-    if len(found.constant):
-        verb = "is" if len(found.constant) == 1 else "are"
-        sentences.append(f"{name_columns(groups, found.constant)} {verb} constant{where}.")
-    if len(found.surplus):
+    if len(dependence.constant):
+        verb = "is" if len(dependence.constant) == 1 else "are"
+        sentences.append(f"{name_columns(groups, dependence.constant)} {verb} constant{where}.")
+    if len(dependence.surplus):
         sentences.append(
-            f"{name_columns(groups, found.involved)} are linearly dependent{where}, as copies, "
-            "totals and shares are."
+            f"{name_columns(groups, dependence.involved)} are linearly dependent{where}, as "
+            "copies, totals and shares are."
         )
     return " ".join(f"C{sentence[1:]}" for sentence in sentences)
 
 
-def describe_near(groups: Groups, found: Dependence) -> str:
-    number = len(found.surplus)
+def describe_near(groups: Groups, dependence: Dependence) -> str:
+    number = len(dependence.surplus)
+    involved = name_columns(groups, dependence.involved)
     return (
-        f"C{name_columns(groups, found.involved)[1:]} are dependent up to rounding or a trace: in "
+        f"C{involved[1:]} are dependent up to rounding or a trace: in "
         f"{count(number, 'direction')}, a weighted sum of them is nearly constant, as with rounded "
-        f"shares or aligned landmarks. Drop {name_columns(groups, found.surplus)}."
+        f"shares or aligned landmarks. Drop {name_columns(groups, dependence.surplus)}."
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastscatter_kernels import layout, triangular
 
-from .._rows.base import Rows
+from .._data.rows.base import Rows
 from .._util.errors import InputError
 from .._util.typing import Array
 

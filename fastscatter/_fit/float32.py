@@ -16,9 +16,9 @@ from .._util.typing import Array
 
 _LEAST_COLUMNS = 8  # with fewer, reading the rows costs more than the arithmetic
 _LEAST_WORK = 1e7  # below this, compiling a float32 kernel is not worth the wait
-_MOST_GROWTH = 1e3  # the factor by which whitening may magnify rounding errors
-_ROUNDING = 3e-8  # the relative error of a float32 whitener
-_SHRINKAGE = 1e-5
+_MOST_GROWTH = 1e3  # the factor by which whitening may magnify rounding errors: to 3e-5 at most
+_ROUNDING = 3e-8  # the relative error of a float32 whitener, about 2⁻²⁵
+_SHRINKAGE = 1e-5  # of correlations: well above the rounding, and far below the early steps
 _MOST_PASSES = 12  # then float64 takes over, in case rounding has stalled the fit
 
 

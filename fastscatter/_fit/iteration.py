@@ -15,15 +15,16 @@ from fastscatter_kernels.fit.solver import advance_fit, record, solve_fits
 from fastscatter_kernels.layout import EXHAUSTED, MAX_PASSES, RUNNING, STATUS, TOLERANCE
 from fastscatter_kernels.runtime.jit import around_compiling
 
+from .._data.rows.base import Rows
+from .._data.rows.local import Stack
+from .._data.rows.segments import counting, split_by_work
 from .._parallel import costs
 from .._parallel.schedule import run_tasks, stop_flag
 from .._parallel.second_compiler import second_compiler
-from .._rows.base import Rows
-from .._rows.local import Stack
-from .._rows.segments import counting, split_by_work
 from .._util.typing import Array
 from .float32 import may_end_in_float32, may_pass_in_float32, shrink_correlations
 
+# A warm start fits every 16th row. Fewer rows would be cheaper, but leave more to the full passes.
 _THINNING = 16
 _LANE_COLUMNS, _LANE_CELLS = 8, 2048  # beyond these, the solver's tiles are faster than lanes
 _NO_SUMS = layout.new_sums(0, 1)
@@ -56,13 +57,13 @@ def solve_apart(
         run_tasks(run, stop, tasks, workers=rows.workers, cancel=cancel)
     if large.any() and reports[:, STATUS].max() <= EXHAUSTED:
         rows = rows.select(np.flatnonzero(large))
-        found = reports[large]
-        own_places, own_whiteners = places[large], whiteners[large]
-        _warm_start(rows, moving, own_places, own_whiteners, settings, solve_apart)
-        _iterate(rows, moving, own_places, own_whiteners, settings, found)
-        reports[large] = found
-        places[large] = own_places
-        whiteners[large] = own_whiteners
+        large_reports = reports[large]
+        large_places, large_whiteners = places[large], whiteners[large]
+        _warm_start(rows, moving, large_places, large_whiteners, settings, solve_apart)
+        _iterate(rows, moving, large_places, large_whiteners, settings, large_reports)
+        reports[large] = large_reports
+        places[large] = large_places
+        whiteners[large] = large_whiteners
 
 
 def solve_together(
@@ -139,10 +140,10 @@ def _iterate(
 
     def step(sums: Array, task: tuple[int, int]) -> None:
         position, i = task
-        own_places = places[i * per_fit :][:per_fit]
-        fit = own_places, whiteners[i], memos[i], np.empty((k, k))
-        found = sums[position * per_fit :][:per_fit]
-        status[i] = advance_fit(found, counts[i], moving, settings, fit)
+        fit_places = places[i * per_fit :][:per_fit]
+        fit = fit_places, whiteners[i], memos[i], np.empty((k, k))
+        fit_sums = sums[position * per_fit :][:per_fit]
+        status[i] = advance_fit(fit_sums, counts[i], moving, settings, fit)
 
     active = np.arange(fits)
     sums = _NO_SUMS
@@ -168,15 +169,15 @@ def _next_pass(
     rows: Rows, active: Array, places: Array, whiteners: Array, memos: Array, settings: Array
 ) -> tuple[Array, bool]:
     """The sums of one pass for the `active` fits, and whether they are too coarse to end one."""
-    own_places = places if len(whiteners) == 1 else places[active]
-    own_whiteners = whiteners[active]
+    active_places = places if len(whiteners) == 1 else places[active]
+    active_whiteners = whiteners[active]
     states = memos[active, : layout.UNITS + 1, : max(rows.k, 32)]
-    if not may_pass_in_float32(rows.n, settings, own_whiteners, states):
-        return rows.sweep(own_places, own_whiteners), False
-    may_end = may_end_in_float32(rows.n, settings, own_whiteners, states)
+    if not may_pass_in_float32(rows.n, settings, active_whiteners, states):
+        return rows.sweep(active_places, active_whiteners), False
+    may_end = may_end_in_float32(rows.n, settings, active_whiteners, states)
     # The fit goes on from the rounded whitener, so that this rounding is no error.
-    own_whiteners = own_whiteners.astype(np.float32)
-    whiteners[active] = own_whiteners
-    sums = rows.sweep(own_places, own_whiteners)
+    active_whiteners = active_whiteners.astype(np.float32)
+    whiteners[active] = active_whiteners
+    sums = rows.sweep(active_places, active_whiteners)
     shrink_correlations(sums, states)
     return sums, not may_end

@@ -8,15 +8,15 @@ import numpy as np
 from fastscatter_kernels import layout, triangular
 from fastscatter_kernels.fit.start import pool_groups
 
+from .._data.rows.base import Rows
 from .._parallel import costs
-from .._rows.base import Rows
 from .._util import checks
 from .._util.errors import InputError, Mention
 from .._util.typing import Array
 from .fitted import Fitted
 from .iteration import solve_apart, solve_together
 
-MAX_ITER = 1000
+MAX_ITER = 1000  # passes. Most fits take tens, so this mainly ends those that have stalled
 _RULES = {"auto": layout.BY_GROUP, "group": layout.BY_GROUP, "pooled": layout.POOLED}
 # Small fits go far enough for symmetric rows to tie. Large ones stop once Q is good to 1e-7.
 _TOLERANCE_SMALL, _TOLERANCE_LARGE, _TOLERANCE_RESAMPLE = 1e-12, 1e-9, 1e-7
@@ -51,9 +51,9 @@ class Model(NamedTuple):
             solve_apart(rows, self.rule != layout.KNOWN, places, whiteners, settings, reports)
             return fitted
         if self.rule == layout.BY_GROUP:
-            own = _fit_groups(rows, _for_locations(settings, rows), fitted)
-            _pool_groups(own, rows.sizes, settings, fitted)
-            del own  # the groups' whiteners can be large
+            group_fits = _fit_groups(rows, _for_locations(settings, rows), fitted)
+            _pool_groups(group_fits, rows.sizes, settings, fitted)
+            del group_fits  # the groups' whiteners can be large
         if not fitted.all_failed:
             solve_together(rows, self.rule == layout.POOLED, places, whiteners, settings, reports)
         return fitted
@@ -61,13 +61,13 @@ class Model(NamedTuple):
     def fit_apart(self, rows: Rows) -> tuple[Fitted, Fitted]:
         """Only the first step of `fit`: its outcome by data set, and each group's own estimates."""
         fitted, settings = self._start(rows)
-        own = Fitted.zeros(len(fitted.places), 1, rows.k)
-        own.reports, own.whiteners = _fit_groups(rows, settings, fitted)
-        own.places = fitted.places
-        own.reports[:, layout.SCALE] = 1.0  # `describe` turns it into the data's units
-        own.describe()
-        _pool_groups((own.reports, own.whiteners), rows.sizes, settings, fitted)
-        return fitted, own
+        by_group = Fitted.zeros(len(fitted.places), 1, rows.k)
+        by_group.reports, by_group.whiteners = _fit_groups(rows, settings, fitted)
+        by_group.places = fitted.places
+        by_group.reports[:, layout.SCALE] = 1.0  # `describe` turns it into the data's units
+        by_group.describe()
+        _pool_groups((by_group.reports, by_group.whiteners), rows.sizes, settings, fitted)
+        return fitted, by_group
 
     def _start(self, rows: Rows) -> tuple[Fitted, Array]:
         """The starting values, and the settings for the kernels."""
@@ -107,10 +107,12 @@ def _fit_groups(rows: Rows, settings: Array, fitted: Fitted) -> tuple[Array, Arr
     return reports, whiteners
 
 
-def _pool_groups(own: tuple[Array, Array], sizes: Array, settings: Array, fitted: Fitted) -> None:
+def _pool_groups(
+    group_fits: tuple[Array, Array], sizes: Array, settings: Array, fitted: Fitted
+) -> None:
     """Give `fitted` the groups' worst status and their mean shape. Overwrites their whiteners."""
     scratch = fitted.roots[0]
-    pool_groups(*own, sizes, settings, fitted.reports, fitted.whiteners, scratch)
+    pool_groups(*group_fits, sizes, settings, fitted.reports, fitted.whiteners, scratch)
 
 
 @lru_cache(maxsize=64)

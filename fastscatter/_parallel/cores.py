@@ -34,8 +34,8 @@ def cpu_quotas(membership: Path, mount: Path) -> Iterator[int]:
         controllers, _, group = line.partition(":")[2].partition(":")
         if controllers and "cpu" not in controllers.split(","):
             continue
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
+        innermost = Path(group.lstrip("/"))
+        for folder in (innermost, *innermost.parents):
             if controllers:  # version 1
                 names = ("cpu.cfs_quota_us", "cpu.cfs_period_us")
                 words = [_read(mount / "cpu" / folder / name).strip() for name in names]

@@ -4,9 +4,9 @@ import math
 import numbers
 from typing import Any
 
-from .._statistics.scores.densities import Density, check_density
-from .._statistics.scores.functions import Score, ScoreLike, resolve_score
-from .._statistics.scores.quadrature import integrate
+from .._rank_scores.densities import Density, check_density
+from .._rank_scores.functions import Score, ScoreLike, resolve_score
+from .._rank_scores.quadrature import integrate
 from .._util import checks
 
 PSEUDO_GAUSSIAN = "pseudo-gaussian"

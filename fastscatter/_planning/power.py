@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._statistics.scores.densities import Density, Gaussian, check_density
-from .._statistics.scores.functions import ScoreLike
+from .._rank_scores.densities import Density, Gaussian, check_density
+from .._rank_scores.functions import ScoreLike
 from .._util import checks
 from .._util.typing import Array
 from .alternative import scatter_roots, sizes_for
 from .efficiency import efficacies
 
-_MAX_SIZE = 10**15
+_MAX_SIZE = 10**15  # rows a group: past any real study, and still exact in float64
 
 
 def power(

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._api.pairwise import is_ours
+from .._pairwise.api import is_ours
 from .._parallel.schedule import run_tasks
-from .._statistics.scores.densities import Density, Gaussian, check_density, draw
+from .._rank_scores.densities import Density, Gaussian, check_density, draw
 from .._util import checks
 from .._util.errors import DataWarning, DegenerateDataError, warn
 from .._util.typing import Array, Seed
 from .alternative import scatter_roots, sizes_for
 
 _CHUNK_CELLS = 2**20  # numbers drawn at a time, unless one data set is larger
-_CHUNK_SETS = 256
+_CHUNK_SETS = 256  # at most. Larger chunks have less overhead, but share out less evenly
 _SLOW_TASK_SETS = 4  # keeps Ctrl-C and the progress bar responsive under slow tests
-_MAX_CELLS = 10**9
+_MAX_CELLS = 10**9  # in one data set, which is held whole: 8 GB
 
 
 @dataclass(frozen=True)
@@ -189,5 +189,5 @@ def _report_failures(failed: int, n_sets: int, reason: str) -> None:
     if failed == n_sets:
         raise DegenerateDataError(f"test failed on all {n_sets:,} data sets. The first: {reason}")
     if failed:
-        found = f"test failed on {failed:,} of {n_sets:,} data sets, which count as not rejected. "
-        warn(DataWarning(found, f"The first: {reason}"))
+        tally = f"test failed on {failed:,} of {n_sets:,} data sets, which count as not rejected. "
+        warn(DataWarning(tally, f"The first: {reason}"))

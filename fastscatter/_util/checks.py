@@ -27,8 +27,8 @@ def choice(name: str, value: Any, valid: Collection[str]) -> str:
 def enough_columns(hypothesis: str, k: int) -> None:
     """Every hypothesis but "equal" leaves the spread of a single column free."""
     if hypothesis != "equal" and k == 1:
-        found = Mention(hypothesis=hypothesis), " needs two columns or more."
-        raise InputError(found, " Pass ", Remedy(hypothesis="equal"), ".")
+        problem = Mention(hypothesis=hypothesis), " needs two columns or more."
+        raise InputError(problem, " Pass ", Remedy(hypothesis="equal"), ".")
 
 
 def integer(name: str, value: Any, least: int = 1) -> int:

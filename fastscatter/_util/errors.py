@@ -163,9 +163,9 @@ class DataWarning(PackageWarning):
     """
 
 
-def warn(*found: PackageWarning) -> None:
+def warn(*package_warnings: PackageWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
-    for warning in found:
+    for warning in package_warnings:
         frame: FrameType | None = sys._getframe()
         level = 1
         while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

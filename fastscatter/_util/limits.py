@@ -2,15 +2,17 @@
 
 from .errors import InputError, Mention, Remedy
 
-MAX_COLUMNS = 5_000
-MAX_WIDE_COLUMNS = 2_000_000
-MAX_WIDE_CELLS = 500_000_000
-MAX_WIDE_REFITTED_ROWS = 3_000
-MAX_MATRIX_CELLS = 500_000_000
-MAX_COMPARED_CELLS = 100_000_000
-MAX_RESAMPLES = 100_000_000
-MAX_SIMULATED_ROWS = 100_000_000
-MAX_GATHERED_CELLS = 30_000_000
+# The limits are judgements: they turn a request that would exhaust the memory or run for very long
+# into an error. Sizes in bytes are for float64.
+MAX_COLUMNS = 5_000  # a k × k matrix takes 200 MB, and a step of the solver grows as k³
+MAX_WIDE_COLUMNS = 2_000_000  # a row takes 16 MB
+MAX_WIDE_CELLS = 500_000_000  # the copy of the data takes 4 GB
+MAX_WIDE_REFITTED_ROWS = 3_000  # every permutation reorders n × n products, 72 MB
+MAX_MATRIX_CELLS = 500_000_000  # 4 GB
+MAX_COMPARED_CELLS = 100_000_000  # 800 MB, for each block that a group holds
+MAX_RESAMPLES = 100_000_000  # each statistic that is kept takes 800 MB
+MAX_SIMULATED_ROWS = 100_000_000  # a number for each row takes 800 MB
+MAX_GATHERED_CELLS = 30_000_000  # 240 MB of Dask input in one process
 
 
 def check_columns(k: int, most: int = MAX_WIDE_COLUMNS, remedy: tuple = ()) -> None:

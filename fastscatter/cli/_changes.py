@@ -49,14 +49,14 @@ def _search_table(args: Namespace, table: "Table") -> None:
     # The library questions columns only where the user has not named them.
     columns = table.columns if args.columns else None
     series = table.cells.drop_columns(table.group)
-    found = fs.change_points(series, columns, **given(args, *_OPTIONS))
-    places = [table.locate(row) for row in found.positions.tolist()]
+    changes = fs.change_points(series, columns, **given(args, *_OPTIONS))
+    places = [table.locate(row) for row in changes.positions.tolist()]
     if args.json:
-        print_json(found.to_dict() | {"places": places})
+        print_json(changes.to_dict() | {"places": places})
     else:
-        print(found)
+        print(changes)
         if places:
             print("\nThe first row after each change is at:", *places, sep="\n  ")
     # Last, so that a plot that cannot be drawn does not cost the result.
     if args.plot is not None:
-        _figure.save(args.plot, lambda: fs.plot.change_points(found))
+        _figure.save(args.plot, lambda: fs.plot.change_points(changes))

@@ -74,7 +74,8 @@ def _test_table(
         more["differences"] = fs.differences(table.cells, **shared)
 
     if args.json:
-        print_json(result.to_dict() | {name: own.to_dict() for name, own in more.items()})
+        follow_ups = {name: follow_up.to_dict() for name, follow_up in more.items()}
+        print_json(result.to_dict() | follow_ups)
     else:
         print(result, *more.values(), sep="\n\n")
     # Last, so that a plot that cannot be drawn does not cost the result.

@@ -91,22 +91,22 @@ def _refuse_two_roles(
         "--columns": request.columns,
         "--exclude": request.exclude,
     }
-    roles = {flag: _named(own, sheet.names) for flag, own in entries.items()}
-    for flag, own in [("--strata", strata), ("--covariates", covariates)]:
+    roles = {flag: _named(flag_entries, sheet.names) for flag, flag_entries in entries.items()}
+    for flag, flag_positions in [("--strata", strata), ("--covariates", covariates)]:
         for other, taken in roles.items():
-            if both := taken.intersection(own):
+            if both := taken.intersection(flag_positions):
                 name = quoted(sheet.title(min(both)))
                 raise CommandError(f"{name} is in both {other} and {flag}. Name it once.")
-        roles[flag] = set(own)
+        roles[flag] = set(flag_positions)
 
 
 def _named(entries: Sequence[str], names: Sequence[str]) -> set[int]:
     """The columns that a flag names. Unlike `positions`, it passes over a vector's elements."""
-    found = set()
+    columns = set()
     for entry in entries:
         for part in [entry] if candidates(entry, names) else entry.split(","):
-            found.update(candidates(part.strip(), names))
-    return found
+            columns.update(candidates(part.strip(), names))
+    return columns
 
 
 def _stratum_labels(table: Table, j: int, request: Request) -> pa.Array:

@@ -31,11 +31,11 @@ def run_monitor(args: Namespace) -> int:
         raise UsageError(_fixed("--nan-policy"))
     has_alarmed = False
     try:
-        for found in _windows(monitor, args, request):
-            has_alarmed |= found.alarm
-            line = json.dumps(found.to_dict(), allow_nan=False) if args.json else _line(found)
+        for window in _windows(monitor, args, request):
+            has_alarmed |= window.alarm
+            line = json.dumps(window.to_dict(), allow_nan=False) if args.json else _line(window)
             print(line, flush=True)
-            if found.alarm and args.stop_at_alarm:
+            if window.alarm and args.stop_at_alarm:
                 break
     finally:
         if args.save:
@@ -115,11 +115,11 @@ def _windows(
             while at < len(rows):
                 stop = at + wanted() if args.stop_at_alarm else len(rows)
                 try:
-                    found = monitor.update(rows[at:stop])
+                    windows = monitor.update(rows[at:stop])
                 except fs.InputError as error:
                     raise CommandError(_of_stream(error.within(first_row=at), table)) from None
                 at = stop
-                yield from found
+                yield from windows
             if args.save:  # a pipe may never end
                 monitor.save(args.save)
 
@@ -134,18 +134,19 @@ def _by_position(table: "Table") -> Any:
     import numpy as np
 
     columns = (table.cells[name].to_numpy() for name in table.columns)
-    return np.column_stack([np.stack(own) if own.dtype == object else own for own in columns])
+    arrays = [np.stack(cells) if cells.dtype == object else cells for cells in columns]
+    return np.column_stack(arrays)
 
 
-def _line(found: "fs.WindowComparison") -> str:
-    line = f"rows {found.start}-{found.stop - 1}  p = {found.pvalue:<8.2g}"
-    if not found.alarm:
+def _line(window: "fs.WindowComparison") -> str:
+    line = f"rows {window.start}-{window.stop - 1}  p = {window.pvalue:<8.2g}"
+    if not window.alarm:
         return f"{line}  ok"
-    parts = [name for name, pvalue in found.parts.items() if pvalue <= found.false_alarm]
-    line += f"  ALARM in {', '.join(sorted(parts, key=found.parts.__getitem__))}"
+    parts = [name for name, pvalue in window.parts.items() if pvalue <= window.false_alarm]
+    line += f"  ALARM in {', '.join(sorted(parts, key=window.parts.__getitem__))}"
     if "entry" not in parts:
         return line
-    return f"{line}; most in {' with '.join(map(_column, dict.fromkeys(found.entry)))}"
+    return f"{line}; most in {' with '.join(map(_column, dict.fromkeys(window.entry)))}"
 
 
 def _column(label: object) -> str:

@@ -91,16 +91,17 @@ def change_points(result: Any, *, ax: Any = None) -> Axes:
 def _on_axis(result: fs.ChangePoints) -> tuple[Any, Any, Any]:
     """The profile's points, the positions and the intervals: as times, if none is missing."""
     times: Any = result.profile.get("time"), result.times, result.time_intervals
-    if result.times is None or any(np.isnat(own).any() for own in times):
+    if result.times is None or any(np.isnat(stamps).any() for stamps in times):
         return result.profile["row"], result.positions, result.intervals
     return times
 
 
 def _label_axes(ax: Axes, result: fs.ChangePoints, has_times: bool) -> None:
-    found = count(len(result.positions), "change") if len(result.positions) else "No change found"
+    n_changes = len(result.positions)
+    headline = count(n_changes, "change") if n_changes else "No change found"
     if result.pvalue_floor > result.alpha:
-        found = "Too short to find a change"
-    ax.set_title(f"{found} at the {100 * result.alpha:g}% level", loc="left")
+        headline = "Too short to find a change"
+    ax.set_title(f"{headline} at the {100 * result.alpha:g}% level", loc="left")
     ax.set(yscale="log", ylabel="spread over its typical value", xlabel="" if has_times else "row")
     ax.margins(x=0.01)
     low, high = ax.get_ylim()

@@ -184,8 +184,15 @@ def _make_room_for_labels(panels: np.ndarray) -> None:
     figure = panels[0].figure
     figure.get_layout_engine().set(wspace=0.06)
     boxes = [[text.get_window_extent() for text in panel.get_yticklabels()] for panel in panels]
-    width = sum(max((box.width for box in own), default=0) for own in boxes)
-    height = max(len(own) * max((box.height for box in own), default=0) for own in boxes)
+    width = height = 0
+    for panel_boxes in boxes:
+        width += max((box.width for box in panel_boxes), default=0)
+        tallest = max((box.height for box in panel_boxes), default=0)
+        height = max(height, len(panel_boxes) * tallest)
+    height = max(
+        len(panel_boxes) * max((box.height for box in panel_boxes), default=0)
+        for panel_boxes in boxes
+    )
     figure.set_figwidth(figure.get_figwidth() + width / figure.dpi)
     figure.set_figheight(max(figure.get_figheight(), 1.2 + height / figure.dpi))
 

@@ -76,10 +76,11 @@ def differences(result: Any, *, ax: Any = None) -> Any:
                 if not np.isnan(ends[i, 0]):
                     panel.plot(ends[i], [y + offset] * 2, color=colour, linewidth=1.6)
                     panel.plot(values[i], y + offset, mark, color=colour, ms=5, mfc=face)
-        panel.set_yticks(range(len(figures)), [own[0] for own in figures], **letters.style)
+        panel.set_yticks(range(len(figures)), [figure[0] for figure in figures], **letters.style)
         panel.set_ylim(len(figures) - 0.5, -0.5)
         side = panel.secondary_yaxis("right")
-        side.set_ticks(range(len(figures)), [_pvalue(own[3]) for own in figures], size="small")
+        pvalue_labels = [_pvalue(figure[3]) for figure in figures]
+        side.set_ticks(range(len(figures)), pvalue_labels, size="small")
         side.tick_params(length=0)
         if total > _MAX_FIGURES:
             panel.set_title(f"The {_MAX_FIGURES} of {total:,} that differ most", size="medium")

@@ -111,9 +111,10 @@ def distances(
 def _lengths(residuals: list[np.ndarray], shape: np.ndarray | None) -> list[np.ndarray]:
     """Where the test fits no shape, each column counts in units of its typical residual."""
     if shape is not None:
-        return [fs.signs_and_distances(own, np.zeros(len(shape)), shape)[1] for own in residuals]
+        return [fs.signs_and_distances(rows, np.zeros(len(shape)), shape)[1] for rows in residuals]
     units = np.quantile(np.abs(np.concatenate(residuals)), 0.75, axis=0)
-    return [np.hypot.reduce(abs(own) / np.where(units > 0, units, np.inf), 1) for own in residuals]
+    units = np.where(units > 0, units, np.inf)
+    return [np.hypot.reduce(abs(rows) / units, 1) for rows in residuals]
 
 
 def _tested_part(data: fs.Split, result: fs.TestResult) -> fs.Split:

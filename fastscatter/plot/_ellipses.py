@@ -16,6 +16,7 @@ from ._legend import add_legend
 from ._lettering import Lettering
 from ._outlines import Outlines
 
+# The grid has k(k - 1)/2 panels. With more columns it is too crowded to read.
 MAX_GRID_COLUMNS = 12
 _MAX_LEGEND = 20
 _POOLED: dict[str, Any] = {"color": "0.15", "linestyle": "--", "linewidth": 1.2}
@@ -88,8 +89,8 @@ def ellipses(
     letters = Lettering([*named, *names])
     centres = [np.median(values, axis=0) for values in rows]
     residuals = [values - centre for values, centre in zip(rows, centres, strict=True)]
-    own = [Outlines.fit(values, coverage) for values in residuals]
-    pooled = Outlines.pool(own, residuals, coverage)
+    outlines = [Outlines.fit(values, coverage) for values in residuals]
+    pooled = Outlines.pool(outlines, residuals, coverage)
     for (i, j), panel in np.ndenumerate(grid):
         if j > i:
             panel.set_axis_off()
@@ -97,7 +98,7 @@ def ellipses(
         pair = [j, i + 1]
         for g, colour in enumerate(colours):
             origin = 0.0 if center else centres[g][pair]
-            if (outline := own[g].points(pair)) is not None:
+            if (outline := outlines[g].points(pair)) is not None:
                 panel.plot(*(origin + outline).T, color=colour, linewidth=2)
             if not (center and g) and (outline := pooled.points(pair)) is not None:
                 # In the group's colour, so that overlapping groups can be told apart.
@@ -110,7 +111,7 @@ def ellipses(
             panel.set_xlabel(letters(names[j]), **letters.style)
         if j == 0:
             panel.set_ylabel(letters(names[i + 1]), **letters.style)
-    if unfitted := [g for g, each in enumerate(own) if not each.widths.all()]:
+    if unfitted := [g for g, fit in enumerate(outlines) if not fit.widths.all()]:
         few = listing([data.labels[g] for g in unfitted])
         few = f"Group {few} has" if len(unfitted) == 1 else f"Groups {few} have"
         message = f"{few} too few distinct rows for an ellipse in some panel."

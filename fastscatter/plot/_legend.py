@@ -31,7 +31,7 @@ def add_legend(
                 ax.set_ylim(low, low + (high - low) / (1 - share))
             return
     sides: list[Any] = [side.get_tightbbox() for side in ax.child_axes]  # labels on the right
-    edge = max(own.x1 for own in (box, *sides)) - box.x1
+    edge = max(extent.x1 for extent in (box, *sides)) - box.x1
     shifted = ax.transAxes + ScaledTranslation(edge / figure.dpi, 0, figure.dpi_scale_trans)
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "bbox_transform": shifted}
     size = _draw(ax, entries, style, title, **beside, ncols=-(-len(entries) // _MOST_ROWS))

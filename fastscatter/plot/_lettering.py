@@ -26,11 +26,11 @@ class Lettering:
         missing = set("".join(self._short.values()).translate(_PLAIN_SPACING))
         for family in families:
             usual = font_manager.FontProperties(family=[family])
-            missing -= _found(font_manager.findfont(usual), missing)
+            missing -= _covered(font_manager.findfont(usual), missing)
         for family, path in _other_fonts() if missing else ():
-            if found := _found(path, missing):
+            if covered := _covered(path, missing):
                 families.append(family)
-                if not (missing := missing - found):
+                if not (missing := missing - covered):
                     break
         if missing:
             some = "".join(sorted(missing)[:8])
@@ -53,7 +53,7 @@ class Lettering:
         )
 
 
-def _found(path: str, chars: set[str]) -> set[str]:
+def _covered(path: str, chars: set[str]) -> set[str]:
     try:
         font = font_manager.get_font(path)
     except (OSError, RuntimeError):  # removed since it was listed, or not a font that scales

@@ -31,7 +31,7 @@ class Outlines(NamedTuple):
     @classmethod
     def pool(cls, groups: list[Self], residuals: list[np.ndarray], coverage: float) -> Self:
         widths = np.array([group.widths for group in groups])
-        weights = (widths > 0) * np.array([len(own) for own in residuals])[:, None]
+        weights = (widths > 0) * np.array([len(rows) for rows in residuals])[:, None]
         logs = (weights * np.log(np.where(widths > 0, widths, 1))).sum(axis=0)
         both = np.minimum(weights[:, :, None], weights[:, None, :])
         correlations = (both * [group.correlations for group in groups]).sum(axis=0)

@@ -93,7 +93,7 @@ def _covariances(groups: list[Array], blocks: Array) -> tuple[Array, tuple[float
 def _scored(groups: list[Array], blocks: Array, score: Any) -> tuple[Array, tuple[float, float]]:
     """Each block's mean of K U U' about its own centre, under the rank test's shape."""
     k, fits = blocks.shape[2], [_fit_group(x, 1e-11, 10_000) for x in groups]
-    directions, rho = (np.concatenate(own) for own in zip(*(f[3:] for f in fits), strict=True))
+    directions, rho = map(np.concatenate, zip(*(f[3:] for f in fits), strict=True))
     root = _fit_shape(directions, rho, 1e-11, 10_000)
     scale = np.median(_whiten(np.concatenate([fit.residuals for fit in fits]), root)[1])
     z = np.array([_about_centre(_whiten(x - x[0], root)[0], scale) for x in blocks])

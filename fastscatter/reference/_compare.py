@@ -9,6 +9,8 @@ from scipy import stats
 from .._util.typing import Array
 from ._rank import _as_rows
 
+# Each statistic's relative share of the level, as in `_inference.parts`. They are a judgement:
+# any fixed weights keep the level, and a larger one buys power at the cost of the other parts.
 _WEIGHTS = {
     "scale": [1.25, 0.25],
     "tails": [2.25],
@@ -117,15 +119,15 @@ def _features(z: Array) -> tuple[list[Array], Array]:
     features = [(weights * squares).sum(axis=(1, 2)), far.sum(axis=(1, 2)), tails.sum(axis=1)]
     features += [(weights * y).mT @ y, products.sum(axis=1)]
     variances = (products**2).mean(axis=(0, 1)) - np.diag(np.diag(products.mean(axis=(0, 1))) ** 2)
-    return [own - own.mean(axis=0) for own in features], variances
+    return [feature - feature.mean(axis=0) for feature in features], variances
 
 
 def _statistics(
     features: list[Array], variances: Array, order: Array, counts: Array
 ) -> list[float]:
     """In the order of `_WEIGHTS`."""
-    sums = (np.add.reduceat(own[order], counts.cumsum() - counts) for own in features)
-    scale, far, tails, whitened, columns = ((own.T / np.sqrt(counts)).T for own in sums)
+    sums = (np.add.reduceat(feature[order], counts.cumsum() - counts) for feature in features)
+    scale, far, tails, whitened, columns = ((total.T / np.sqrt(counts)).T for total in sums)
     values: list[Any] = [scale @ scale, far @ far, tails @ tails]
     for matrices in whitened, columns:
         traces = np.trace(matrices, axis1=1, axis2=2)

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._statistics.scores.densities import Gaussian, PowerExponential, Student
-from .._statistics.scores.functions import PowerScore
+from .._rank_scores.densities import Gaussian, PowerExponential, Student
+from .._rank_scores.functions import PowerScore
 from .._util.errors import ConvergenceWarning, warn
 from .._util.typing import Array
 

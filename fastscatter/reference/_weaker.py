@@ -47,7 +47,7 @@ def proportionality_test(*samples: ArrayLike, score: Any = "vdw") -> Result:
        scatter. Annals of Statistics 36, 1261-1298. The test adapts equation (5.5).
     """
     groups = [_fit_group(_as_rows(x), 1e-10, 10_000) for x in samples]
-    directions, rho = (np.concatenate(own) for own in zip(*(g[3:] for g in groups), strict=True))
+    directions, rho = map(np.concatenate, zip(*(g[3:] for g in groups), strict=True))
     root = _fit_shape(directions, rho, 1e-10, 10_000)
     S = [_scored_signs(group, root, score) for group in groups]
     return _beyond(S, [np.eye(len(root))], groups, score)

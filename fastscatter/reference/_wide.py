@@ -9,7 +9,7 @@ from scipy import special, stats
 from .._util.typing import Array
 from ._rank import Result, _as_rows
 
-_FLOOR = 1e-10
+_FLOOR = 1e-10  # added to squared distances, whose median is about 1, so that none is zero
 
 
 def wide_test(*samples: ArrayLike, n_resamples: int = 9999, rng: Any = 0) -> Result:
@@ -84,8 +84,8 @@ def _centre(
     n = len(labels)
     centring, squares, variances = np.eye(n), np.empty(n), np.empty(n)
     for i in range(labels[-1] + 1):
-        own = slice(*labels.searchsorted([i, i + 1]))
-        within = products[own, own]
+        group = slice(*labels.searchsorted([i, i + 1]))
+        within = products[group, group]
         d2 = within.diagonal() + _FLOOR
         typical = np.sort(d2)[len(d2) // 2]
         for _ in range(steps):
@@ -95,8 +95,8 @@ def _centre(
             d2 = np.maximum(within.diagonal() - 2 * pulls + w @ pulls, 0.0)
             variance = (w * w) @ d2 / (1 + 1e-9 - w @ w)
             d2 += variance + _FLOOR
-        centring[own, own] -= w
-        squares[own], variances[own] = d2, variance
+        centring[group, group] -= w
+        squares[group], variances[group] = d2, variance
     together = labels[:, None] == labels
     return centring @ products @ centring.T + together * variances, squares, variances
 

@@ -64,6 +64,8 @@ SCALE = 3
 TIE = 4  # the relative gap below which two distances are tied
 TIED_ROWS = 5
 REPORT_FIELDS = 6
+# Distances that are equal by symmetry differ by rounding and by the fit's error. This gap is above
+# those in a small fit, and far below chance gaps, which are about 1/n.
 LEAST_TIE = 1e-10
 
 # Status codes, from best to worst.

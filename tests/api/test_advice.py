@@ -37,9 +37,9 @@ def test_differences_warns_before_a_long_wait(n, tests):
         assert fs.differences(a, b, columns=list(range(100))).largest(1) == [(7, 7)]
     assert [remedy.test for remedy in said.value.remedies] == tests
     for test in tests:
-        found = getattr(fs, test)(a, b)
-        assert found.pvalue < 0.05
-        assert found.entry == (7, 7)
+        result = getattr(fs, test)(a, b)
+        assert result.pvalue < 0.05
+        assert result.entry == (7, 7)
 
 
 @pytest.mark.parametrize("option", ["strata", "covariates"])
@@ -134,11 +134,11 @@ def test_a_summary_describes_a_direction_only_if_that_part_is_significant():
     only_shape = 0
     for seed in range(12):
         a, b = draw(400, 30, seed)
-        found = fs.compare(a, b * np.tile([1.08, 1 / 1.08], 15))
-        has_direction = found.parts["direction"] <= 0.05
-        assert ("Direction:" in words(found)) == has_direction
-        if found.parts["shape"] <= 0.05 and not has_direction:
-            assert "no one direction stands out" in words(found)
+        result = fs.compare(a, b * np.tile([1.08, 1 / 1.08], 15))
+        has_direction = result.parts["direction"] <= 0.05
+        assert ("Direction:" in words(result)) == has_direction
+        if result.parts["shape"] <= 0.05 and not has_direction:
+            assert "no one direction stands out" in words(result)
             only_shape += 1
     assert only_shape
 
@@ -159,17 +159,17 @@ def test_a_test_for_many_columns_warns_of_matrices(test):
 @pytest.mark.parametrize("rows", [1, 2])
 def test_row_scores_warn_of_too_few_rows_and_work_among_others(rows):
     a, b = draw(200, 3)
-    found, far = fs.compare(a, 2 * b), np.full((rows, 3), 100.0)
+    result, far = fs.compare(a, 2 * b), np.full((rows, 3), 100.0)
     with pytest.warns(fs.DataWarning, match="together with other rows"):
-        found.row_scores(far)
-    assert found.row_scores(np.vstack([far, b])).argmax() == 0
+        result.row_scores(far)
+    assert result.row_scores(np.vstack([far, b])).argmax() == 0
 
 
 def test_pairs_of_compare_are_at_the_floor_only_with_fixed_resamples():
     a, b = draw(60, 3)
-    found = fs.pairwise_test(a, 3 * b, test=fs.compare)
-    assert found.method == "permutation" and found.pvalue[0] < 1 / (found.n_resamples[0] + 1)
-    assert "floor" not in words(found)
+    result = fs.pairwise_test(a, 3 * b, test=fs.compare)
+    assert result.method == "permutation" and result.pvalue[0] < 1 / (result.n_resamples[0] + 1)
+    assert "floor" not in words(result)
     assert fs.pairwise_test(a, 3 * b, test=fs.compare, n_resamples=199).at_floor.all()
 
 

@@ -24,9 +24,9 @@ def doubled(n=2000, k=3):
     return x
 
 
-def assert_near(found, truth, rows=40):
-    assert len(found.positions) == len(truth)
-    assert np.abs(found.positions - truth).max() <= rows
+def assert_near(result, truth, rows=40):
+    assert len(result.positions) == len(truth)
+    assert np.abs(result.positions - truth).max() <= rows
 
 
 @quietly
@@ -38,9 +38,9 @@ def test_volatility_counts_as_change_only_without_serial():
 
 def test_changes_that_mask_each_other():
     x = noise(8000) * np.repeat([1, 1.6] * 8, 500)[:, None]
-    found = fs.change_points(x, alpha=0.01)
-    assert_near(found, np.arange(500, 8000, 500), 60)
-    assert found.pvalues.max() <= 0.01
+    result = fs.change_points(x, alpha=0.01)
+    assert_near(result, np.arange(500, 8000, 500), 60)
+    assert result.pvalues.max() <= 0.01
 
 
 def test_each_change_is_described():
@@ -48,13 +48,14 @@ def test_each_change_is_described():
     x[1500:, 1] = 0.8 * x[1500:, 0] + 0.6 * x[1500:, 1]
     x[3000:, 3] *= 2
     x[4500:] *= 2
-    found = fs.change_points(pd.DataFrame(x, columns=list("abcd")), alpha=0.01)
-    assert_near(found, [1500, 3000, 4500])
-    assert found.descriptions[:2] == ("covariance of a and b", "spread of d")
-    assert float(found.descriptions[2].removeprefix("overall spread × ")) == pytest.approx(2, 0.06)
-    assert [own.labels for own in found.comparisons] == [("before", "after")] * 3
-    assert [own.sizes[0] for own in found.comparisons] == [*np.diff(found.positions, prepend=0)]
-    assert "spread of d" in repr(found) and "spread of d" in found._repr_html_()
+    result = fs.change_points(pd.DataFrame(x, columns=list("abcd")), alpha=0.01)
+    assert_near(result, [1500, 3000, 4500])
+    assert result.descriptions[:2] == ("covariance of a and b", "spread of d")
+    assert float(result.descriptions[2].removeprefix("overall spread × ")) == pytest.approx(2, 0.06)
+    assert [comparison.labels for comparison in result.comparisons] == [("before", "after")] * 3
+    sizes_before = [comparison.sizes[0] for comparison in result.comparisons]
+    assert sizes_before == [*np.diff(result.positions, prepend=0)]
+    assert "spread of d" in repr(result) and "spread of d" in result._repr_html_()
 
 
 def test_a_gross_change_is_placed_on_its_row():
@@ -65,10 +66,10 @@ def test_a_gross_change_is_placed_on_its_row():
 
 def test_a_change_of_tails_alone():
     x = np.vstack([noise(2000, 4), fs.sample(fs.Student(2), 2000, 4, rng=0) / 1.2])
-    found = fs.change_points(x, alpha=0.01)
-    ((low, high),) = found.intervals
+    result = fs.change_points(x, alpha=0.01)
+    ((low, high),) = result.intervals
     assert 1800 < low <= 2000 <= high < 2200
-    assert found.descriptions == ("tails",)
+    assert result.descriptions == ("tails",)
 
 
 @pytest.mark.parametrize(
@@ -88,8 +89,8 @@ def test_min_size_keeps_changes_apart():
     x[1000:1200] *= 3
     x[2850:] *= 3
     assert_near(fs.change_points(x, alpha=0.01), [1000, 1200, 2850])
-    found = fs.change_points(x, min_size=500)
-    assert len(found.positions) and np.diff([0, *found.positions, 3000]).min() >= 500
+    result = fs.change_points(x, min_size=500)
+    assert len(result.positions) and np.diff([0, *result.positions, 3000]).min() >= 500
 
 
 @pytest.mark.parametrize(
@@ -137,13 +138,13 @@ def test_times_and_positions_count_omitted_rows(as_index):
     frame = frame.set_index("day") if as_index else frame
     with pytest.raises(fs.InputError, match=r"row 100 .*'a'.*nan_policy=\"omit\""):
         fs.change_points(frame)
-    found = fs.change_points(frame, alpha=0.01, nan_policy="omit")
+    result = fs.change_points(frame, alpha=0.01, nan_policy="omit")
     complete = fs.change_points(frame.dropna(), alpha=0.01)
-    assert found.positions.tolist() == (complete.positions + 200).tolist() != []
-    assert (found.n, found.n_dropped) == (2000, 200)
-    assert found.times[0] == days[found.positions[0]]
-    assert list(found.time_intervals[0]) == list(days[found.intervals[0]])
-    assert found.to_dict()["times"] == [str(day.date()) for day in days[found.positions]]
+    assert result.positions.tolist() == (complete.positions + 200).tolist() != []
+    assert (result.n, result.n_dropped) == (2000, 200)
+    assert result.times[0] == days[result.positions[0]]
+    assert list(result.time_intervals[0]) == list(days[result.intervals[0]])
+    assert result.to_dict()["times"] == [str(day.date()) for day in days[result.positions]]
     assert fs.change_points(frame, columns=["b"], alpha=0.01).times.shape == (0,)
     assert fs.change_points(doubled()).times is None
 
@@ -159,9 +160,9 @@ def test_a_series_that_is_too_short_says_so(n):
     x = noise(n)
     x[n // 2 :] *= 100
     with pytest.warns(fs.DataWarning, match="no change can be found.*longer series"):
-        found = fs.change_points(x)
-    assert found.pvalue >= found.pvalue_floor > 0.05 and found.intervals.shape == (0, 2)
-    assert "too short to tell" in repr(found)
+        result = fs.change_points(x)
+    assert result.pvalue >= result.pvalue_floor > 0.05 and result.intervals.shape == (0, 2)
+    assert "too short to tell" in repr(result)
 
 
 def test_advice_works():

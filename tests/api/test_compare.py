@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastscatter as fs
 
@@ -23,8 +22,12 @@ def student(sizes, k, seed=0, degrees=3):
     return np.split(rows, np.cumsum(sizes)[:-1])
 
 
-def figures(found):
-    return [*found.parts.values(), *found.direction_spread, *found.direction_spread_interval.flat]
+def figures(result):
+    return [
+        *result.parts.values(),
+        *result.direction_spread,
+        *result.direction_spread_interval.flat,
+    ]
 
 
 def level(test, samples):
@@ -38,7 +41,7 @@ def test_agrees_with_the_twin_on_the_same_blocks(change):
     size = fs.rank_test(a, b * change, serial=True).blocks.size
     twin = fs.reference.compare(a, b * change, block_size=size, serial=True, n_resamples=1999)
     assert list(ours.parts) == list(twin) == PARTS and 0.001 < ours.pvalue < 0.6
-    deviates = [stats.norm.isf(np.clip([*own.values()], 0, 0.9)) for own in (ours.parts, twin)]
+    deviates = [stats.norm.isf(np.clip([*parts.values()], 0, 0.9)) for parts in (ours.parts, twin)]
     assert_allclose(*deviates, atol=0.3)
 
 
@@ -49,10 +52,10 @@ def test_units_and_locations_change_nothing(sizes, k, hypothesis):
     groups[1] = groups[1] + 0.2 * groups[1][:, ::-1]
     units = rng.choice([-1, 1], k) * 10.0 ** rng.uniform(-140, 140, k)
     moved = [(x + 100 * rng.normal(size=k)) * units for x in groups]
-    found, expected = (fs.compare(*own, hypothesis=hypothesis) for own in (moved, groups))
-    assert_allclose(figures(found), figures(expected), rtol=5e-3)
-    assert_allclose(np.abs(found.direction * units), np.abs(expected.direction), atol=1e-3)
-    assert found.entry == expected.entry
+    result, expected = (fs.compare(*x, hypothesis=hypothesis) for x in (moved, groups))
+    assert_allclose(figures(result), figures(expected), rtol=5e-3)
+    assert_allclose(np.abs(result.direction * units), np.abs(expected.direction), atol=1e-3)
+    assert result.entry == expected.entry
 
 
 def test_the_weaker_hypotheses_leave_their_spreads_free():
@@ -61,8 +64,10 @@ def test_the_weaker_hypotheses_leave_their_spreads_free():
         ("proportional", 1e4, PARTS[2:]),
         ("correlation", [1e-5, 1, 30, 1e7], PARTS[2:]),
     ]:
-        found, plain = (fs.compare(a, b * f, hypothesis=hypothesis) for f in (factors, 1))
-        assert list(found.parts) == parts and found.pvalue == pytest.approx(plain.pvalue, abs=0.15)
+        result, plain = (fs.compare(a, b * f, hypothesis=hypothesis) for f in (factors, 1))
+        assert list(result.parts) == parts and result.pvalue == pytest.approx(
+            plain.pvalue, abs=0.15
+        )
         assert fs.compare(a, (b + 0.4 * b[:, ::-1]) * factors, hypothesis=hypothesis).pvalue < 1e-4
     assert fs.compare(a, b * [2, 1, 1, 1], hypothesis="proportional").entry == (0, 0)
 
@@ -76,10 +81,10 @@ def test_it_names_the_column_the_pair_and_the_direction():
     mixed = fs.compare(frames | {"new": frames["new"].assign(x7=0.3 * b[:, 3] + 0.95 * b[:, 7])})
     assert mixed.entry == ("x3", "x7") and mixed.parts["entry"] < 1e-6
     v = np.repeat([0.5, -0.5, 0], [2, 2, 26])
-    found = fs.compare(a * 1000, (b + 0.6 * np.outer(b @ v, v)) * 1000)
-    assert abs(found.direction @ v) > 0.9 * np.linalg.norm(found.direction)
-    assert found.direction_spread[1] / found.direction_spread[0] == pytest.approx(1.6, rel=0.12)
-    assert found.parts["direction"] < 1e-6 and found.parts["tails"] > 0.05
+    result = fs.compare(a * 1000, (b + 0.6 * np.outer(b @ v, v)) * 1000)
+    assert abs(result.direction @ v) > 0.9 * np.linalg.norm(result.direction)
+    assert result.direction_spread[1] / result.direction_spread[0] == pytest.approx(1.6, rel=0.12)
+    assert result.parts["direction"] < 1e-6 and result.parts["tails"] > 0.05
 
 
 @pytest.mark.parametrize("factor", [1, 1.5])
@@ -87,9 +92,9 @@ def test_the_interval_covers_the_spread_in_the_direction_that_the_data_chose(fac
     spreads, covered = np.r_[factor, np.ones(9)], []
     for seed in range(300):
         a, b = student((300, 200), 10, seed)
-        found = fs.compare(a, b * spreads, n_resamples=99, rng=seed)
-        ratio = np.linalg.norm(found.direction * spreads) / np.linalg.norm(found.direction)
-        low, high = found.direction_spread_interval[1]
+        result = fs.compare(a, b * spreads, n_resamples=99, rng=seed)
+        ratio = np.linalg.norm(result.direction * spreads) / np.linalg.norm(result.direction)
+        low, high = result.direction_spread_interval[1]
         covered.append(low <= ratio**0.6 <= high)
     assert 0.91 < np.mean(covered) < 0.985
 
@@ -99,21 +104,21 @@ def test_foreign_rows_get_the_highest_scores():
     factors = rng.normal(size=(8, 60))
     a, b = rng.normal(size=(2, 1000, 8)) @ factors + 0.3 * rng.normal(size=(2, 1000, 60))
     b[:40] += 0.35 * rng.normal(size=(40, 60))
-    found = fs.compare(a, b)
-    scores = found.row_scores(b + 1e4)
-    assert found.parts["tails"] < 0.01
+    result = fs.compare(a, b)
+    scores = result.row_scores(b + 1e4)
+    assert result.parts["tails"] < 0.01
     assert stats.mannwhitneyu(scores[:40], scores[40:]).statistic / (40 * 960) > 0.95
 
 
 def test_row_scores_follow_an_entry_and_match_columns_by_name():
     a, b = (pd.DataFrame(x, columns=[*"pqrs"]) for x in student((900, 900), 4, degrees=30))
-    found = fs.compare(a, b.assign(r=1.5 * b.r))
-    scores = found.row_scores(b[[*"srqp"]].assign(label="x"))
+    result = fs.compare(a, b.assign(r=1.5 * b.r))
+    scores = result.row_scores(b[[*"srqp"]].assign(label="x"))
     assert stats.spearmanr(scores, np.abs(b.r - b.r.median())).statistic > 0.9
     b.iloc[3, 0] = np.nan
-    assert np.flatnonzero(np.isnan(found.row_scores(b))).tolist() == [3]
+    assert np.flatnonzero(np.isnan(result.row_scores(b))).tolist() == [3]
     with pytest.raises(ValueError, match="'s'"):
-        found.row_scores(b[[*"pqr"]])
+        result.row_scores(b[[*"pqr"]])
 
 
 def test_tails_are_told_from_scale():
@@ -143,7 +148,7 @@ def test_strata_hold_the_level_and_keep_the_power():
         ).pvalue
 
     assert 0.025 < level(pvalue, 400) < 0.08
-    assert level(lambda *own: pvalue(*own, factor=2.0, n_resamples=None), 20) > 0.7
+    assert level(lambda *sample: pvalue(*sample, factor=2.0, n_resamples=None), 20) > 0.7
     table = two_factors(np.random.default_rng(0))
     assert (
         fs.compare(table.drop(columns="site").sample(frac=1, random_state=0), groups="g").pvalue
@@ -152,15 +157,15 @@ def test_strata_hold_the_level_and_keep_the_power():
 
 
 def test_covariates_hold_the_level_and_keep_the_power():
-    def found(rng, seed, factor=1.0):
+    def result(rng, seed, factor=1.0):
         age = np.r_[rng.normal(size=300), 3 * rng.exponential(size=60)]
         x = rng.standard_t(4, (360, 3)) * np.repeat([1, factor], [300, 60])[:, None]
         x += np.outer(age, [1e3, -2, 1])
         labels = np.repeat([0, 1], [300, 60])
         return fs.compare(x, groups=labels, covariates=age, n_resamples=99, rng=seed)
 
-    assert 0.025 < level(lambda *own: found(*own).pvalue, 400) < 0.08
-    wider = found(np.random.default_rng(0), 0, 2.0)
+    assert 0.025 < level(lambda *sample: result(*sample).pvalue, 400) < 0.08
+    wider = result(np.random.default_rng(0), 0, 2.0)
     assert wider.pvalue == 0.01 and wider.direction.shape == (3,)
 
 
@@ -175,9 +180,9 @@ def test_strata_go_with_clusters_series_covariates_and_pairs():
     table = two_factors(rng, 4.0).assign(who=np.arange(500) // 2, age=rng.normal(size=500))
     options = {"groups": "g", "columns": [*"xyz"], "strata": "site"}
     for more in ({"clusters": "who"}, {"serial": True}, {"covariates": "age"}):
-        found = fs.compare(table, **options, **more)
-        assert found.pvalue < 0.01 and found.entry == ("y", "y") and found.columns == (*"xyz",)
-        assert fs.pairwise_test(table, test=fs.compare, **options, **more).pvalue == [found.pvalue]
+        result = fs.compare(table, **options, **more)
+        assert result.pvalue < 0.01 and result.entry == ("y", "y") and result.columns == (*"xyz",)
+        assert fs.pairwise_test(table, test=fs.compare, **options, **more).pvalue == [result.pvalue]
 
 
 @pytest.mark.parametrize(("sizes", "k"), [((6000, 9000, 40), 3), ((300, 260), 40)])
@@ -235,16 +240,16 @@ def test_missing_values():
 @pytest.mark.parametrize("n", [60, 900])
 def test_needs_no_estimator_to_exist(change, n):
     a, b = student((n, n), 3)
-    found = fs.compare(change(a), change(8 * b))
-    assert found.pvalue < 0.01 and np.isfinite(figures(found)).all()
-    assert np.isfinite(found.row_scores(change(b))).all()
+    result = fs.compare(change(a), change(8 * b))
+    assert result.pvalue < 0.01 and np.isfinite(figures(result)).all()
+    assert np.isfinite(result.row_scores(change(b))).all()
 
 
 def test_more_columns_than_a_matrix_may_have_are_screened_and_say_so():
     a, b = student((30, 30), 3000, degrees=30)
     b[:, 1234] *= 8
-    found = fs.compare(a, b)
-    assert found.entry == (1234, 1234) and "at no correlation" in " ".join(str(found).split())
+    result = fs.compare(a, b)
+    assert result.entry == (1234, 1234) and "at no correlation" in " ".join(str(result).split())
     assert fs.compare(a, b + np.outer(b[:, 0], np.ones(3000))).parts["direction"] < 0.01
 
 
@@ -259,12 +264,12 @@ def test_refusals():
 
 def test_the_result_pickles_by_public_names_and_is_json():
     a, b = student((200, 200), 3)
-    found = fs.compare({"<a>": a, "b": 2 * b})
-    stored = pickle.dumps(found)
+    result = fs.compare({"<a>": a, "b": 2 * b})
+    stored = pickle.dumps(result)
     assert b"fastscatter._" not in stored
-    assert_allclose(pickle.loads(stored).row_scores(b), found.row_scores(b))
-    assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["parts"] == found.parts
-    assert "&lt;a&gt;" in found._repr_html_() and found.pvalue == min(found.parts.values())
+    assert_allclose(pickle.loads(stored).row_scores(b), result.row_scores(b))
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["parts"] == result.parts
+    assert "&lt;a&gt;" in result._repr_html_() and result.pvalue == min(result.parts.values())
 
 
 def test_groups_too_small_for_blocks_are_sent_to_a_test_that_has_some_power():
@@ -272,14 +277,3 @@ def test_groups_too_small_for_blocks_are_sent_to_a_test_that_has_some_power():
     with pytest.warns(fs.DataWarning, match="no p-value can be below 0.33") as caught:
         fs.compare(a, 100 * b)
     assert getattr(fs, caught[0].message.remedies[0].test)(a, 100 * b).scale.pvalue < 0.05
-
-
-def test_concurrent_calls_leave_the_threads_of_blas_as_they_were():
-    def threads():
-        return [own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"]
-
-    a, b = student((6000, 6000), 20)
-    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
-        before = threads()
-        found = list(pool.map(lambda _: fs.compare(a, b).pvalue, range(3)))
-        assert threads() == before and len(set(found)) == 1

@@ -92,11 +92,11 @@ def test_missing_values_and_running_out_of_passes(estimator, n):
 def test_a_batch_is_fitted_sample_by_sample(estimator):
     x = fs.sample(fs.Student(3), 300 * 40, 3, rng=0).reshape(300, 40, 3)
     x[7, 3, 1] = np.nan
-    found = estimator(x, nan_policy="omit")
-    assert found.converged.all()
+    fit = estimator(x, nan_policy="omit")
+    assert fit.converged.all()
     for b in (0, 7, 299):
         alone = getattr(fs.reference, estimator.__name__)(x[b][~np.isnan(x[b]).any(axis=1)])
         for name, expected in alone._asdict().items():
-            np.testing.assert_allclose(getattr(found, name)[b], expected, atol=1e-7)
+            np.testing.assert_allclose(getattr(fit, name)[b], expected, atol=1e-7)
     with pytest.raises(fs.InputError, match=r"Data set 7: .* row 3"):
         estimator(x)

@@ -52,13 +52,13 @@ def test_outside_values(name):
 )
 def test_every_form_matches_numpy(sizes, k):
     groups = draw(sizes, k)
-    common, own = naive.kurtoses(groups)
+    common, separate = naive.kurtoses(groups)
     expected = {
         "gaussian": naive.pairwise(groups, 0, 0.0),
         "pseudo_gaussian": naive.pairwise(groups, 0, common),
-        "separate": naive.wald(groups, 0, own),
+        "separate": naive.wald(groups, 0, separate),
         "schott": naive.wald(groups, 1, [common] * len(sizes)),
-        "schott_separate": naive.wald(groups, 1, own),
+        "schott_separate": naive.wald(groups, 1, separate),
         "nagao": naive.nagao(groups),
         "lrt": naive.log_ratio(groups, 0),
         "mlrt": naive.log_ratio(groups, 1),
@@ -66,7 +66,7 @@ def test_every_form_matches_numpy(sizes, k):
     for name, value in expected.items():
         assert FORMS[name](*groups).statistic == pytest.approx(value, rel=1e-8), name
     assert FORMS["schott"](*groups).kurtosis == pytest.approx(common)
-    assert FORMS["separate"](*groups).kurtosis == pytest.approx(own)
+    assert FORMS["separate"](*groups).kurtosis == pytest.approx(separate)
 
 
 @pytest.mark.parametrize(
@@ -100,8 +100,8 @@ def test_box_f_at_its_limits():
 def test_the_result_describes_the_groups(name, ddof, n):
     groups = three(n)
     result = pickle.loads(pickle.dumps(FORMS[name](*groups)))
-    _, own, pooled = naive.covariances(groups, ddof)
-    assert result.scatter_matrices == pytest.approx(own)
+    _, by_group, pooled = naive.covariances(groups, ddof)
+    assert result.scatter_matrices == pytest.approx(by_group)
     assert result.fit.scale**2 * result.fit.shape == pytest.approx(pooled)
     assert result.fit.locations == pytest.approx(np.array([x.mean(axis=0) for x in groups]))
     assert result.fit.n_iter == (1 if name == "box_m" else 2)

@@ -31,11 +31,11 @@ def monitor():
 
 
 def figures(results):
-    return [found.to_dict() for found in results]
+    return [result.to_dict() for result in results]
 
 
 def pvalues(results):
-    return [found.pvalue for found in results]
+    return [result.pvalue for result in results]
 
 
 EXPECTED = copy.copy(BUILT).update(STREAM)
@@ -45,8 +45,8 @@ def test_a_window_says_where_it_is_and_what_changed(monitor):
     x = STREAM.copy()
     x[600:, 2] *= 2
     results = monitor.update(x)
-    assert [(found.start, found.stop) for found in results[:2]] == [(0, 200), (200, 400)]
-    assert [found.alarm for found in results] == [False, False, False, True, True]
+    assert [(result.start, result.stop) for result in results[:2]] == [(0, 200), (200, 400)]
+    assert [result.alarm for result in results] == [False, False, False, True, True]
     last = results[-1]
     assert isinstance(last, fs.Comparison)
     assert (last.entry, np.abs(last.direction).argmax()) == ((2, 2), 2)
@@ -61,9 +61,9 @@ def test_the_interval_covers_the_spread_in_the_direction():
     widths, covered = np.array([1, 1, 1.5, 1]), []
     for seed in range(6):  # the windows of one reference share its luck
         x = fs.sample(fs.Student(4), 12_000, 4, rng=seed)
-        for found in fs.Monitor(x[:6000], window=200).update(x[6000:] * widths):
-            ratio = np.linalg.norm(found.direction * widths) / np.linalg.norm(found.direction)
-            low, high = found.direction_spread_interval[1]
+        for result in fs.Monitor(x[:6000], window=200).update(x[6000:] * widths):
+            ratio = np.linalg.norm(result.direction * widths) / np.linalg.norm(result.direction)
+            low, high = result.direction_spread_interval[1]
             covered.append(low < ratio ** (6000 / 6200) < high)  # over the pooled spread
     assert np.mean(covered) > 0.87
 
@@ -71,14 +71,14 @@ def test_the_interval_covers_the_spread_in_the_direction():
 @pytest.mark.parametrize("cuts", [[0, 0, 1, 199, 200, 201, 777], range(1, 1000), [999]])
 def test_results_do_not_depend_on_the_calls(monitor, cuts):
     pieces = [np.asfortranarray(piece) for piece in np.split(STREAM, list(cuts))]
-    assert figures(found for x in pieces for found in monitor.update(x)) == figures(EXPECTED)
+    assert figures(result for x in pieces for result in monitor.update(x)) == figures(EXPECTED)
 
 
 def test_single_rows_and_empty_batches(monitor):
     assert monitor.update([]) == monitor.update(STREAM[0]) == monitor.update(list(STREAM[1])) == []
     assert figures(monitor.update(STREAM[2:].tolist())) == figures(EXPECTED)
     single = fs.Monitor(REFERENCE[:, 0], window=200)
-    assert [found.alarm for found in single.update(STREAM[:400, 0] * 3)] == [True, True]
+    assert [result.alarm for result in single.update(STREAM[:400, 0] * 3)] == [True, True]
 
 
 def test_the_callers_array_may_be_reused(monitor):
@@ -167,7 +167,7 @@ def test_a_jump_inside_a_window_raises_no_alarm(hypothesis, shift):
     x = fs.sample(fs.Student(4), 10_000, 4, rng=1).reshape(100, 100, 4)
     for row, window in enumerate(x):
         window[row:] += shift
-    assert sum(found.alarm for found in monitor.update(x.reshape(-1, 4))) <= 4
+    assert sum(result.alarm for result in monitor.update(x.reshape(-1, 4))) <= 4
 
 
 @pytest.mark.parametrize(
@@ -179,22 +179,22 @@ def test_each_hypothesis_leaves_its_own_changes_free(hypothesis, alarms):
     mixing = np.eye(4) + np.eye(4, k=1)
     x = np.vstack([STREAM[:200] * 3, STREAM[200:400] * [3, 1, 1, 1], STREAM[400:600] @ mixing])
     monitor = fs.Monitor(REFERENCE, window=200, hypothesis=hypothesis)
-    assert [found.alarm for found in monitor.update(x)] == alarms
+    assert [result.alarm for result in monitor.update(x)] == alarms
 
 
 def test_wild_and_stuck_windows_get_answers(monitor):
     wild = STREAM[:200].copy()
     wild[77] = 1e200
     results = monitor.update(np.vstack([wild, np.ones((200, 4))]))
-    assert [found.alarm for found in results] == [False, True]
-    assert all(np.isfinite(found.direction_spread).all() for found in results)
+    assert [result.alarm for result in results] == [False, True]
+    assert all(np.isfinite(result.direction_spread).all() for result in results)
 
 
 def test_more_columns_than_fitting_rows():
     x = fs.sample(fs.Student(5), 480, 150, rng=0)
     x[440:] *= 2
     monitor = fs.Monitor(x[:400], window=40, serial=False)
-    assert [found.alarm for found in monitor.update(x[400:])] == [False, True]
+    assert [result.alarm for result in monitor.update(x[400:])] == [False, True]
 
 
 @pytest.mark.parametrize("serial", [True, False])
@@ -304,6 +304,13 @@ class TestFile:
         with pytest.raises(fs.InputError, match=r"newer.*99.*Upgrade"):
             fs.Monitor.load(path)
 
+    def test_a_newer_encoder_is_refused(self, path):
+        with zipfile.ZipFile(path, "w") as archive:
+            header = {"format": "fastscatter monitor", "version": 1, "encoder": 99}
+            archive.writestr("header.json", json.dumps(header))
+        with pytest.raises(fs.InputError, match=r"newer.*Upgrade"):
+            fs.Monitor.load(path)
+
     def test_a_failed_save_keeps_the_old_file(self, path, monkeypatch):
         def full(_):
             raise OSError(28, "No space left on device")
@@ -318,5 +325,5 @@ class TestFile:
         stored = json.loads((DATA / "stored" / "monitor" / "version1.json").read_text())
         monitor = fs.Monitor.load(DATA / "stored" / "monitor" / "version1.monitor")
         results = monitor.update(pd.DataFrame(stored["rows"]))
-        assert [(found.start, found.alarm) for found in results] == [(100, False), (200, True)]
+        assert [(result.start, result.alarm) for result in results] == [(100, False), (200, True)]
         assert np.log(pvalues(results)) == pytest.approx(np.log(stored["pvalues"]), abs=0.01)

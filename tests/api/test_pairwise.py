@@ -44,10 +44,10 @@ def test_each_pair_is_the_two_sample_test(name):
 )
 def test_adjustments_match_statsmodels_in_each_data_set(adjust, theirs):
     rows = np.random.default_rng(0).standard_normal((5, 8, 60, 2))
-    groups = [own * spread for own, spread in zip(rows, [1, 1, 1.1, 1.3, 1.6], strict=True)]
+    groups = [x * spread for x, spread in zip(rows, [1, 1, 1.1, 1.3, 1.6], strict=True)]
     groups.append(groups[0])  # which ties some p-values
     result = fs.pairwise_test(*groups, test=fs.box_m_test, adjust=adjust)
-    expected = [multipletests(own, method=theirs)[1] for own in result.pvalue]
+    expected = [multipletests(pvalues, method=theirs)[1] for pvalues in result.pvalue]
     np.testing.assert_allclose(result.pvalue_adjusted, expected)
 
 

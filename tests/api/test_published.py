@@ -24,34 +24,34 @@ def test_it_equals_the_test_on_the_rows(sizes, k, approximation):
     rng = np.random.default_rng(0)
     samples = [rng.normal(size=(n, k)) @ rng.normal(size=(k, k)) for n in sizes]
     on_rows = fs.box_m_test(*samples, approximation=approximation)
-    found = fs.box_m_from_stats(covariances(samples), sizes, approximation)
+    result = fs.box_m_from_stats(covariances(samples), sizes, approximation)
     for name in ("statistic", "df", "pvalue", "scatter_matrices"):
-        assert getattr(found, name) == pytest.approx(getattr(on_rows, name), rel=1e-9, abs=0)
-    assert found.df_denominator == on_rows.df_denominator
-    assert found.fit.shape == pytest.approx(on_rows.fit.shape)
-    assert found.fit.scale == pytest.approx(on_rows.fit.scale)
-    assert str(found) == str(on_rows) == str(pickle.loads(pickle.dumps(found)))
-    assert json.loads(json.dumps(found.to_dict())).keys() == on_rows.to_dict().keys()
+        assert getattr(result, name) == pytest.approx(getattr(on_rows, name), rel=1e-9, abs=0)
+    assert result.df_denominator == on_rows.df_denominator
+    assert result.fit.shape == pytest.approx(on_rows.fit.shape)
+    assert result.fit.scale == pytest.approx(on_rows.fit.scale)
+    assert str(result) == str(on_rows) == str(pickle.loads(pickle.dumps(result)))
+    assert json.loads(json.dumps(result.to_dict())).keys() == on_rows.to_dict().keys()
 
 
 def test_frames_and_sizes_are_matched_by_name():
     frame = IRIS[7:]
     matrices = {name: part.cov(numeric_only=True) for name, part in frame.groupby("species")}
     matrices["virginica"] = matrices["virginica"].iloc[::-1, ::-1]
-    found = fs.box_m_from_stats(matrices, frame["species"].value_counts())
-    assert str(found) == str(fs.box_m_test(frame, groups="species"))
+    result = fs.box_m_from_stats(matrices, frame["species"].value_counts())
+    assert str(result) == str(fs.box_m_test(frame, groups="species"))
 
 
 @pytest.mark.parametrize("unit", [1, 1e-150, 1e150])
 def test_it_matches_r_in_any_unit(unit):
     samples = np.split(IRIS.iloc[:, :4].to_numpy() * unit * [1, 1e-3, 1e3, 1], 3)
-    found = fs.box_m_from_stats(covariances(samples), [50] * 3)
-    assert found.statistic == pytest.approx(expected("iris")["box_m"], rel=1e-6)
+    result = fs.box_m_from_stats(covariances(samples), [50] * 3)
+    assert result.statistic == pytest.approx(expected("iris")["box_m"], rel=1e-6)
 
 
 def test_equal_matrices_give_no_evidence():
-    found = fs.box_m_from_stats([A, A, A], [10, 10**6, 37])
-    assert 0 <= found.statistic < 1e-6 and found.pvalue == pytest.approx(1)
+    result = fs.box_m_from_stats([A, A, A], [10, 10**6, 37])
+    assert 0 <= result.statistic < 1e-6 and result.pvalue == pytest.approx(1)
 
 
 def test_correlation_matrices_draw_a_warning():

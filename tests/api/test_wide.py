@@ -84,8 +84,8 @@ def test_cells_within_donors_draw_a_warning_and_hold_the_level_as_clusters():
     with pytest.warns(fs.CalibrationWarning, match="clusters"):
         assert fs.wide_test(*donors(0)).pvalue < 0.01
     ids = np.arange(16).repeat(10)
-    found = [wide_test(*donors(seed), clusters=ids, rng=seed).pvalue for seed in range(400)]
-    assert 0.02 < np.mean(np.array(found) <= 0.05) < 0.08
+    pvalues = [wide_test(*donors(seed), clusters=ids, rng=seed).pvalue for seed in range(400)]
+    assert 0.02 < np.mean(np.array(pvalues) <= 0.05) < 0.08
     a, b = donors(0)
     assert fs.wide_test(a, 3 * b, clusters=ids).pvalue < 0.01
 

@@ -35,11 +35,11 @@ def changes(tmp_path, capsys):
 
 @pytest.mark.parametrize("kind", ["csv", "parquet", "xlsx"])
 def test_it_agrees_with_the_library(changes, frame, kind):
-    found = changes([frame], "--alpha", 0.01, "--seed", 3, "--json", kind=kind)
+    report = changes([frame], "--alpha", 0.01, "--seed", 3, "--json", kind=kind)
     expected = fs.change_points(frame, alpha=0.01, rng=3).to_dict()
     for name in ("positions", "intervals", "times", "descriptions", "alpha"):
-        assert found[name] == expected[name]
-    assert found["descriptions"] == ["spread of b"]
+        assert report[name] == expected[name]
+    assert report["descriptions"] == ["spread of b"]
 
 
 def test_files_are_one_series_and_changes_have_lines(changes, frame, tmp_path):

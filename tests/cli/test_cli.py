@@ -265,11 +265,11 @@ def test_the_module_runs_in_a_pipe_on_an_ascii_console():
 @pytest.mark.filterwarnings("ignore:The dependence between rows")
 def test_blocks_and_hypotheses_have_flags(run, name, flags, options):
     path = DATA / "failing" / f"{name}.csv"
-    found = run("test", str(path), "-g", "group", "--json", *flags.split()).json
+    report = run("test", str(path), "-g", "group", "--json", *flags.split()).json
     expected = fs.rank_test(pd.read_csv(path), groups="group", **options)
     assert (
-        found["method"] == "block-permutation" and found["blocks"]["size"] == expected.blocks.size
+        report["method"] == "block-permutation" and report["blocks"]["size"] == expected.blocks.size
     )
-    assert [found["statistic"], found["pvalue"]] == pytest.approx(
+    assert [report["statistic"], report["pvalue"]] == pytest.approx(
         [expected.statistic, expected.pvalue]
     )

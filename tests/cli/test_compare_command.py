@@ -54,11 +54,11 @@ def compare(tmp_path, capsys):
     ],
 )
 def test_the_flags_reach_the_library(compare, frame, flags, options):
-    found = compare(frame, *flags.split())
+    report = compare(frame, *flags.split())
     expected = fs.compare(frame, groups="arm", columns=MEASURES, **options)
-    assert found["columns"] == MEASURES
-    assert found["parts"] == pytest.approx(expected.parts)
-    assert found["direction_spread"] == pytest.approx(expected.direction_spread)
+    assert report["columns"] == MEASURES
+    assert report["parts"] == pytest.approx(expected.parts)
+    assert report["direction_spread"] == pytest.approx(expected.direction_spread)
     assert "warning" not in compare.said
 
 
@@ -80,10 +80,10 @@ def test_a_stratum_may_be_merged_down_in_a_workbook(compare, frame, tmp_path, ca
 
 
 def test_pairs_keep_the_design(compare, frame):
-    found = compare(frame, "--strata", "site", "--covariates", "age", "--pairwise", "--adjust=bh")
+    report = compare(frame, "--strata", "site", "--covariates", "age", "--pairwise", "--adjust=bh")
     design = {"columns": MEASURES, "strata": "site", "covariates": ["age"]}
     expected = fs.pairwise_test(frame, groups="arm", test=fs.compare, adjust="bh", **design)
-    assert found["pairwise"]["pvalue_adjusted"] == pytest.approx(expected.pvalue_adjusted)
+    assert report["pairwise"]["pvalue_adjusted"] == pytest.approx(expected.pvalue_adjusted)
 
 
 def test_the_rows_at_fault_are_named_by_their_lines(compare, frame):
@@ -92,21 +92,21 @@ def test_the_rows_at_fault_are_named_by_their_lines(compare, frame):
     frame.loc[frame.site == "south", MEASURES] += 100  # no row is far from its own stratum
     frame.loc[3, "x"] = np.nan
     frame.loc[4, "site"] = None
-    found = compare(frame, "-x", "age", "--strata", "site", "--nan-policy=omit", "--rows", 20)
-    assert {row["place"] for row in found["rows"]} == {f"line {i + 2}" for i in faulty}
-    assert {row["row"] for row in found["rows"]} == set(faulty)
-    assert {row["group"] for row in found["rows"]} == {"b"}
+    report = compare(frame, "-x", "age", "--strata", "site", "--nan-policy=omit", "--rows", 20)
+    assert {row["place"] for row in report["rows"]} == {f"line {i + 2}" for i in faulty}
+    assert {row["row"] for row in report["rows"]} == set(faulty)
+    assert {row["group"] for row in report["rows"]} == {"b"}
 
 
 def test_rows_of_vectors_get_the_librarys_scores(compare, frame):
     vectors = pd.DataFrame({"e": list(frame[MEASURES].to_numpy()), "arm": frame.arm})
-    found = compare(vectors, "--rows", 10_000, name="e.parquet")["rows"]
+    listed = compare(vectors, "--rows", 10_000, name="e.parquet")["rows"]
     result = fs.compare(frame, groups="arm", columns=MEASURES)
     expected = pd.concat(
-        pd.Series(result.row_scores(own), own.index) for _, own in frame.groupby("arm")
+        pd.Series(result.row_scores(group), group.index) for _, group in frame.groupby("arm")
     ).sort_values(ascending=False)
-    assert [row["score"] for row in found] == pytest.approx(expected.to_list())
-    assert found[0]["place"] == f"row {expected.index[0] + 1}"
+    assert [row["score"] for row in listed] == pytest.approx(expected.to_list())
+    assert listed[0]["place"] == f"row {expected.index[0] + 1}"
 
 
 def test_files_as_groups_in_text_and_a_plot(frame, tmp_path, capsys):
@@ -154,6 +154,6 @@ def test_the_wide_test_takes_clusters_and_series(run, frame, tmp_path):
         (["--clusters", "subject"], {"clusters": "subject"}),
         (["--serial"], {"serial": True}),
     ]:
-        found = run(path, "-g", "arm", "-x", "age", "--test", "wide", *flags)
+        report = run(path, "-g", "arm", "-x", "age", "--test", "wide", *flags)
         expected = fs.wide_test(frame, groups="arm", columns=MEASURES, **options)
-        assert found["pvalue"] == pytest.approx(expected.pvalue)
+        assert report["pvalue"] == pytest.approx(expected.pvalue)

@@ -14,11 +14,11 @@ IRIS = ["test", str(path_of("iris")), "--group", "species", "--test", "box-m"]
 
 def test_the_options_reach_the_library(capsys):
     assert main([*IRIS, "--differences", "--confidence", "0.9", "--adjust", "bh", "--json"]) == 0
-    found = json.loads(capsys.readouterr().out)["differences"]
+    report = json.loads(capsys.readouterr().out)["differences"]
     frame = pd.read_csv(path_of("iris"))
     expected = fs.differences(frame, groups="species", confidence=0.9, adjust="bh")
-    assert found["spread_pvalue"] == pytest.approx(expected.spread_pvalue)
-    assert found["scale_interval"] == pytest.approx(expected.scale_interval)
+    assert report["spread_pvalue"] == pytest.approx(expected.spread_pvalue)
+    assert report["scale_interval"] == pytest.approx(expected.scale_interval)
 
 
 def test_its_plot_needs_no_other_flag(capsys, tmp_path):

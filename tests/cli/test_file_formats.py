@@ -51,8 +51,8 @@ def declared(tmp_path):
     ],
 )
 def test_each_copy_gives_the_clean_answer(run, name, warning):
-    found = run(FAILING / name, "-g", "g")
-    assert (found["statistic"], found["sizes"]) == (CLEAN, [40, 40, 40])
+    report = run(FAILING / name, "-g", "g")
+    assert (report["statistic"], report["sizes"]) == (CLEAN, [40, 40, 40])
     assert warning in run.said and run.said.count("warning") == bool(warning)
 
 
@@ -112,8 +112,8 @@ def test_a_code_or_its_label_can_be_declared_missing(run):
     assert run(path, "-g", "g", *advice(run.said))["statistic"] == statistic(frame.query("x != 98"))
     assert "warning" not in run.said
     for mark in ("3", "No answer"):
-        found = run(path, "-g", "g", "--na-values", mark, "98", "--nan-policy", "omit")
-        assert found["statistic"] == statistic(frame.query("x != 98 and g != 3"))
+        report = run(path, "-g", "g", "--na-values", mark, "98", "--nan-policy", "omit")
+        assert report["statistic"] == statistic(frame.query("x != 98 and g != 3"))
 
 
 def test_the_labelled_ends_of_a_scale_draw_no_warning(run, declared):
@@ -141,9 +141,9 @@ def test_a_table_may_start_far_down(run, tmp_path):
 
 def test_half_a_surrogate_pair_stays_in_its_label_and_name(run, tmp_path):
     records = [{"x\ud83d": x, "y": y, "g": f"{g}\udc00"} for x, y, g in BASE.to_numpy()]
-    found = run(save(tmp_path, json.dumps(records)), "-g", "g")
-    assert found["statistic"] == CLEAN
-    assert (found["columns"][0], found["labels"][0]) == (r"x\ud83d", r"1.0\udc00")
+    report = run(save(tmp_path, json.dumps(records)), "-g", "g")
+    assert report["statistic"] == CLEAN
+    assert (report["columns"][0], report["labels"][0]) == (r"x\ud83d", r"1.0\udc00")
 
 
 def zipped(content):

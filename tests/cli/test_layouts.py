@@ -26,32 +26,33 @@ def test_qualtrics_headers_of_three_rows_and_of_two(run, tmp_path):
     with path.open(newline="") as file:
         rows = list(csv.reader(file))
     for each in (path, save(tmp_path, workbook(data=rows[:2] + rows[3:]))):
-        found = run(each, "-g", "condition", "-c", *columns)
-        assert found["statistic"] == rank_statistic(frame[columns], frame["condition"])
+        report = run(each, "-g", "condition", "-c", *columns)
+        assert report["statistic"] == rank_statistic(frame[columns], frame["condition"])
         assert "the header fills lines 1 to" in run.said
 
 
 @pytest.mark.parametrize("group", ["5", "Which site do you work at?"])
 def test_a_heading_over_several_columns_joins_their_names(run, group):
     frame = pd.read_csv(FAILING / "surveymonkey.csv", skiprows=2, header=None)
-    found = run(FAILING / "surveymonkey.csv", "-g", group, "-c", 6, 7, 8, 9)
-    assert found["statistic"] == rank_statistic(frame.iloc[:, 5:].to_numpy(), frame[4])
-    assert found["columns"][:2] == [f"Rate each part of the job: {n}" for n in ("Pay", "Hours")]
+    report = run(FAILING / "surveymonkey.csv", "-g", group, "-c", 6, 7, 8, 9)
+    assert report["statistic"] == rank_statistic(frame.iloc[:, 5:].to_numpy(), frame[4])
+    assert report["columns"][:2] == [f"Rate each part of the job: {n}" for n in ("Pay", "Hours")]
 
 
 def test_a_first_row_without_numbers_is_no_header(run, tmp_path):
     header, rows = IRIS.to_csv().split("\n", 1)
     path = save(tmp_path, f"{header}\nr0,,NA,,,setosa\n{rows}")
-    found = run(path, "-g", "species", "--nan-policy", "omit")
-    assert (found["statistic"], found["n_dropped"]) == (CLEAN, 1)
+    report = run(path, "-g", "species", "--nan-policy", "omit")
+    assert (report["statistic"], report["n_dropped"]) == (CLEAN, 1)
 
 
 def test_files_that_name_the_same_rows_draw_a_warning(run):
     run(*GENES)
     assert "names the same 300 rows" in run.said and "--clusters 1" in run.said
-    found = run(*GENES, *advice(run.said), "--test", "wide")
+    report = run(*GENES, *advice(run.said), "--test", "wide")
     direct = fs.wide_test(*(pd.read_csv(path, index_col=0).T for path in GENES))
-    assert [found["statistic"], found["pvalue"]] == pytest.approx([direct.statistic, direct.pvalue])
+    figures = [report["statistic"], report["pvalue"]]
+    assert figures == pytest.approx([direct.statistic, direct.pvalue])
     assert "warning" not in run.said
     assert run(*GENES, "--clusters", 1)["method"] == "block-permutation"
     assert "same 300 rows" not in run.said
@@ -78,11 +79,11 @@ def test_other_first_columns_draw_none(run, tmp_path, index):
 def test_a_line_of_labels_is_recognised(run):
     path = FAILING / "genes_by_samples_label_row.csv"
     assert run(path, "-g", "condition") is None
-    found = run(path, "-g", "condition", *advice(run.said), "--test", "wide")
+    report = run(path, "-g", "condition", *advice(run.said), "--test", "wide")
     frame = pd.read_csv(path, index_col=0).T
     direct = fs.wide_test(frame.drop(columns="condition").astype(float), groups=frame["condition"])
-    assert found["statistic"] == pytest.approx(direct.statistic)
-    assert found["columns"] == list(direct.columns)
+    assert report["statistic"] == pytest.approx(direct.statistic)
+    assert report["columns"] == list(direct.columns)
 
 
 TURNED = IRIS.rename(index="s{}".format).T

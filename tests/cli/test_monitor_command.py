@@ -32,7 +32,7 @@ def files(tmp_path, monkeypatch):
 
 @pytest.fixture
 def expected():
-    return [found.to_dict() for found in fs.Monitor.load("built").update(STREAM)]
+    return [result.to_dict() for result in fs.Monitor.load("built").update(STREAM)]
 
 
 @pytest.fixture
@@ -42,7 +42,8 @@ def run(capsys, monkeypatch):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(source))
         status = main(["monitor", *command.split()])
         out, run.said = capsys.readouterr()
-        return status, [json.loads(own) if "--json" in command else own for own in out.splitlines()]
+        lines = [json.loads(line) if "--json" in command else line for line in out.splitlines()]
+        return status, lines
 
     return run
 
@@ -84,7 +85,7 @@ def test_columns_without_names_go_by_position(run, expected):
     fs.Monitor(REFERENCE.to_numpy(), window=100).save("plain")
     for command, piped in ("plain", CSV), ("built --no-header", CSV.partition(b"\n")[2]):
         lines = run(f"- --json --load {command}", piped)[1]
-        assert [own["pvalue"] for own in lines] == [own["pvalue"] for own in expected]
+        assert [window["pvalue"] for window in lines] == [window["pvalue"] for window in expected]
 
 
 def test_a_window_is_reported_before_the_next_line_is_read(run, capsys):
@@ -135,7 +136,7 @@ def test_incomplete_rows_can_be_dropped(run, expected):
     lines = CSV.split(b"\n")
     piped = b"\n".join([*lines[:100], b"1,,2", b"1,,2", *lines[100:]])
     printed = run("reference.csv - --window 100 --nan-policy omit --json", piped)[1]
-    assert [own["pvalue"] for own in printed] == [own["pvalue"] for own in expected]
+    assert [window["pvalue"] for window in printed] == [window["pvalue"] for window in expected]
 
 
 @pytest.mark.parametrize(

@@ -135,8 +135,8 @@ def test_labels_that_differ_in_nanoseconds(run, tmp_path):
 
 
 def test_each_sheet_is_a_group(run, tmp_path):
-    found = run(FAILING / "sheet_per_group.xlsx")
-    assert (found["statistic"], found["labels"]) == (CLEAN, ["setosa", "versicolor", "virginica"])
+    report = run(FAILING / "sheet_per_group.xlsx")
+    assert (report["statistic"], report["labels"]) == (CLEAN, ["setosa", "versicolor", "virginica"])
     assert run(FAILING / "sheet_per_group.xlsx", *SPECIES) is None
     assert "leave out --group" in run.said
     rows = [row[:4] for row in typed(ROWS)]
@@ -154,8 +154,8 @@ def test_each_file_is_a_group_whatever_its_format_and_order_of_columns(run, tmp_
         save(tmp_path, b.iloc[:, ::-1].to_parquet(), "y.parquet"),
         save(tmp_path, c.to_json(orient="records"), "x.json"),
     ]
-    found = run(*paths)
-    assert (found["statistic"], found["labels"]) == (CLEAN, ["z", "y", "x"])
+    report = run(*paths)
+    assert (report["statistic"], report["labels"]) == (CLEAN, ["z", "y", "x"])
     assert run(*paths, *SPECIES)["labels"] == ["setosa", "versicolor", "virginica"]
     assert run(paths[0]) is None and run.status == 2 and "--group" in run.said
     save(tmp_path, c.iloc[:, 1:].to_csv(index=False), "x.json")
@@ -175,8 +175,8 @@ def test_value_labels_and_declared_missing_values(run, tmp_path, kind):
     path = tmp_path / "table"
     getattr(pyreadstat, f"write_{kind}")(frame, path, variable_value_labels=labels, **declared)
     run(path, *SPECIES, "--nan-policy", "omit")
-    found = run(path, *SPECIES, "--nan-policy", "omit", *advice(run.said))
-    assert (found["statistic"], found["labels"]) == (CLEAN, ["s", "ve", "vi"])
+    report = run(path, *SPECIES, "--nan-policy", "omit", *advice(run.said))
+    assert (report["statistic"], report["labels"]) == (CLEAN, ["s", "ve", "vi"])
     assert run(save(tmp_path, path.read_bytes()[:300]), *SPECIES) is None and "damaged" in run.said
 
 

@@ -36,12 +36,12 @@ def statistic(x, **options):
 def test_the_statistic_is_that_of_float64(rows, dtypes):
     x = rows.copy()
     x[5] *= 1e100  # past the range of float32
-    found = statistic(x)
+    in_float32 = statistic(x)
     assert dtypes[0] == "float32" and dtypes[-1] == "float64"
-    assert statistic(x, workers=1) == found
+    assert statistic(x, workers=1) == in_float32
     for change in (1e-30, np.linalg.qr(rows[:K])[0] * np.geomspace(1, 1e-6, K)[:, None]):
         dtypes.clear()
-        assert statistic(np.dot(x, change)) == pytest.approx(found, rel=1e-6)
+        assert statistic(np.dot(x, change)) == pytest.approx(in_float32, rel=1e-6)
         assert "float32" not in dtypes
 
 
@@ -79,8 +79,8 @@ def test_at_high_k_the_parts_are_those_of_the_reference(kind, monkeypatch):
 
     wrap_step(monkeypatch, "may_score_in_float32", recorded)
     with warnings.catch_warnings(action="ignore"):
-        found = fs.rank_test(x[:1500], x[1500:], method="asymptotic")
+        result = fs.rank_test(x[:1500], x[1500:], method="asymptotic")
     wanted = fs.reference.rank_test(x[:1500].astype(float), x[1500:].astype(float), tol=1e-9)
     assert verdicts == [kind != "correlated"]
-    assert found.statistic == pytest.approx(wanted.statistic, rel=1e-6)
-    assert found.scale.statistic == pytest.approx(wanted.scale_statistic, rel=1e-6)
+    assert result.statistic == pytest.approx(wanted.statistic, rel=1e-6)
+    assert result.scale.statistic == pytest.approx(wanted.scale_statistic, rel=1e-6)

@@ -38,14 +38,14 @@ def exact_null(monkeypatch, groups, **options):
 def test_lanes_agree_with_the_solver(sizes, k, law, location, shares, monkeypatch):
     draw = getattr(np.random.default_rng(0), law)
     groups = [draw(size=(n, k)) for n in sizes]
-    found = null(groups, location=location)
+    draws = null(groups, location=location)
     if location == "group":
         assert max(shares) > 0.9
-    assert found == pytest.approx(exact_null(monkeypatch, groups, location=location), rel=1e-6)
+    assert draws == pytest.approx(exact_null(monkeypatch, groups, location=location), rel=1e-6)
 
 
 def test_fits_that_sit_on_a_row_are_left_to_the_solver(shares, monkeypatch):
     x = np.random.default_rng(0).standard_cauchy((24, 2))
-    found = null([x[:12], x[12:]])
+    draws = null([x[:12], x[12:]])
     assert 0 < min(shares) < 1
-    assert found == pytest.approx(exact_null(monkeypatch, [x[:12], x[12:]]), rel=1e-6)
+    assert draws == pytest.approx(exact_null(monkeypatch, [x[:12], x[12:]]), rel=1e-6)

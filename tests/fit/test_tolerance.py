@@ -12,6 +12,6 @@ import fastscatter as fs
 )
 def test_the_default_tolerance_is_enough(n, k, m, law):
     groups = np.split(getattr(np.random.default_rng(0), law)(size=(n, k)), m)
-    found, wanted = (fs.rank_test(*groups, method="asymptotic", tol=tol) for tol in (None, 1e-12))
-    assert found.fit.n_iter < wanted.fit.n_iter
-    assert found.statistic == pytest.approx(wanted.statistic, rel=1e-6)
+    result, wanted = (fs.rank_test(*groups, method="asymptotic", tol=tol) for tol in (None, 1e-12))
+    assert result.fit.n_iter < wanted.fit.n_iter
+    assert result.statistic == pytest.approx(wanted.statistic, rel=1e-6)

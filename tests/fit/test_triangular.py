@@ -20,5 +20,5 @@ def test_rows_are_whitened_by_the_inverse_root(k):
 @pytest.mark.parametrize("k", COLUMNS)
 def test_a_fit_has_the_statistic_of_the_reference(k):
     a, b = fs.sample(fs.Student(3), 12 * k, k, scatter=np.eye(k) + 1, rng=k).reshape(2, -1, k)
-    found, wanted = fs.rank_test(a, b, method="asymptotic"), fs.reference.rank_test(a, b)
-    assert found.statistic == pytest.approx(wanted.statistic, rel=1e-6)
+    result, wanted = fs.rank_test(a, b, method="asymptotic"), fs.reference.rank_test(a, b)
+    assert result.statistic == pytest.approx(wanted.statistic, rel=1e-6)

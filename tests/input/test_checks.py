@@ -34,8 +34,8 @@ def failing(name):
     ],
 )
 def test_each_kind_is_named(form, name, group, words):
-    found = warnings_of(form(failing(name)), groups=group)
-    assert found and all(words in str(each) for each in found)
+    warnings = warnings_of(form(failing(name)), groups=group)
+    assert warnings and all(words in str(each) for each in warnings)
 
 
 @every_form
@@ -73,8 +73,8 @@ def test_generated_measurements_are_quiet(n):
 )
 def test_an_id_shows_by_its_values_and_the_remedy_works(n, make):
     frame = pd.DataFrame({"x": RNG.normal(size=n), "q": make(n), "g": np.arange(n) % 2})
-    (found,) = warnings_of(frame, groups="g")
-    assert found.columns == ("q",) and found.remedies[0].options == {"columns": ["x"]}
+    (warning,) = warnings_of(frame, groups="g")
+    assert warning.columns == ("q",) and warning.remedies[0].options == {"columns": ["x"]}
     assert warnings_of(frame, groups="g", columns=["x", "q"]) == []
 
 
@@ -84,28 +84,28 @@ def test_an_id_shows_by_its_values_and_the_remedy_works(n, make):
 def test_a_missing_code_shows_in_arrays(dtype, code, n):
     x = RNG.normal(size=(n, 2)).astype(dtype)
     x[RNG.choice(n, n // 20, replace=False), 1] = code
-    for found in warnings_of(x[: n // 2], x[n // 2 :]), warnings_of(x, groups=np.arange(n) % 2):
-        assert found[0].columns == (1,) and f"except for {code}." in str(found[0])
+    for warnings in warnings_of(x[: n // 2], x[n // 2 :]), warnings_of(x, groups=np.arange(n) % 2):
+        assert warnings[0].columns == (1,) and f"except for {code}." in str(warnings[0])
 
 
 @pytest.mark.parametrize("form", IN_MEMORY.values(), ids=IN_MEMORY)
 def test_totals_are_located(form):
     subtotals = failing("subtotals")
-    (found,) = warnings_of(form(subtotals), groups="species")
-    assert found.row == 50 and "[50, 101, 152]" in str(found)
+    (warning,) = warnings_of(form(subtotals), groups="species")
+    assert warning.row == 50 and "[50, 101, 152]" in str(warning)
     both = pd.concat([subtotals, failing("totals").tail(1)], ignore_index=True)
     assert "[50, 101, 152, 153]" in str(warnings_of(form(both), groups="species")[0])
-    (found,) = warnings_of(
+    (warning,) = warnings_of(
         {g: form(part.reset_index(drop=True)) for g, part in subtotals.groupby("species")}
     )
-    assert "group 'setosa'" in str(found)
+    assert "group 'setosa'" in str(warning)
 
 
 def test_only_labels_that_look_alike_are_questioned():
     x = RNG.normal(size=40)
     for twin in ("low dose", "Low  dose", "Lowdose", "Low dose.", "Ｌow dose"):
-        (found,) = warnings_of(x, groups=["Low dose"] * 30 + [twin] * 10)
-        assert (found.group, found.row) == (twin, 30)
+        (warning,) = warnings_of(x, groups=["Low dose"] * 30 + [twin] * 10)
+        assert (warning.group, warning.row) == (twin, 30)
     assert warnings_of(x, groups=["01", "1", "1.0", "10", "1.5", "15", "-", "+"] * 5) == []
 
 

@@ -62,17 +62,17 @@ def on_arrays(function, frame, **options):
 def test_clusters_follow_the_rows_that_are_kept(form, wrap):
     frame = FRAME.copy()
     frame.loc[[3, 150], "y"] = frame.loc[[3, 4, 199], "subject"] = np.nan
-    found = call(fs.differences, frame, form, wrap, "omit")
-    assert (found.columns, found.n_dropped) == (("x", "y"), 4)
+    result = call(fs.differences, frame, form, wrap, "omit")
+    assert (result.columns, result.n_dropped) == (("x", "y"), 4)
     # These intervals depend on the cluster of every row.
     wanted = on_arrays(fs.differences, frame)
-    assert_allclose(found.correlation_interval, wanted.correlation_interval, rtol=1e-9)
+    assert_allclose(result.correlation_interval, wanted.correlation_interval, rtol=1e-9)
 
 
 def test_each_pair_keeps_its_clusters():
-    found = fs.pairwise_test(FRAME, groups="g", clusters="subject", adjust="none")
+    result = fs.pairwise_test(FRAME, groups="g", clusters="subject", adjust="none")
     wanted = [on_arrays(fs.rank_test, FRAME[FRAME.g != left_out]).pvalue for left_out in "cba"]
-    assert_allclose(found.pvalue, wanted, rtol=1e-6)
+    assert_allclose(result.pvalue, wanted, rtol=1e-6)
 
 
 @pytest.mark.parametrize("form", ["names", "list", "in order"])
@@ -101,6 +101,6 @@ def test_each_data_set_of_a_batch_drops_its_own_rows():
     x = np.stack([FRAME[["x", "y"]].to_numpy()] * 2)
     x[1, 7, 1] = np.nan
     batch = fs.rank_test(x, groups=FRAME.g, clusters=SUBJECT, nan_policy="omit", n_resamples=99)
-    for found, kept in zip(batch.blocks, [FRAME, FRAME.drop(7)], strict=True):
+    for blocks, kept in zip(batch.blocks, [FRAME, FRAME.drop(7)], strict=True):
         wanted = on_arrays(fs.rank_test, kept, n_resamples=99).blocks
-        assert found.statistic == pytest.approx(wanted.statistic, rel=1e-6)
+        assert blocks.statistic == pytest.approx(wanted.statistic, rel=1e-6)

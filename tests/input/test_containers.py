@@ -53,9 +53,9 @@ every_form = pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_vectors_are_measurements(form, kind):
     frame = form(table(kind=kind))
     for columns, positions in [(None, range(4)), ("e", range(3)), (["z", "e[1]"], [3, 1])]:
-        found = schott(frame, groups="g", columns=columns)
-        assert found.columns == tuple(NAMES[j] for j in positions)
-        assert found.statistic == pytest.approx(schott(X[:, positions], groups=LABELS).statistic)
+        result = schott(frame, groups="g", columns=columns)
+        assert result.columns == tuple(NAMES[j] for j in positions)
+        assert result.statistic == pytest.approx(schott(X[:, positions], groups=LABELS).statistic)
     alone = schott(frame["e"], groups=LABELS)
     assert alone.statistic == pytest.approx(schott(X[:, :3], groups=LABELS).statistic)
     with pytest.raises(ValueError, match=r"names 'e\[3\]', but .* no such column"):
@@ -66,9 +66,9 @@ def test_vectors_are_measurements(form, kind):
 def test_missing_and_odd_vectors(form):
     cells = X[:, :3].tolist()
     cells[40], cells[70][1] = None, None
-    found = schott(form(table(cells)), groups="g", nan_policy="omit")
+    result = schott(form(table(cells)), groups="g", nan_policy="omit")
     kept = np.delete(np.arange(90), [40, 70])
-    assert found.statistic == pytest.approx(schott(X[kept], groups=LABELS[kept]).statistic)
+    assert result.statistic == pytest.approx(schott(X[kept], groups=LABELS[kept]).statistic)
     cells[61] = [1.0, 2.0]
     with pytest.raises(ValueError, match=r"column 'e' .* 3 values, but row 61 .* has 2"):
         schott(form(table(cells)), groups="g")
@@ -117,9 +117,9 @@ def test_data_arrays_are_matched_by_coordinate():
     )
     reversed_sites = b.isel(site=slice(None, None, -1))
     for other in (reversed_sites, reversed_sites.T, reversed_sites.to_pandas()):
-        found = schott(a, other)
-        assert found.statistic == pytest.approx(expected.statistic)
-        assert found.columns == expected.columns
+        result = schott(a, other)
+        assert result.statistic == pytest.approx(expected.statistic)
+        assert result.columns == expected.columns
     batch = schott(a.expand_dims(run=2), reversed_sites.expand_dims(run=2))
     assert batch.statistic == pytest.approx([expected.statistic] * 2)
     two = schott(frame, groups="group", columns=["site1", "site3"]).statistic

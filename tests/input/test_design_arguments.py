@@ -48,10 +48,10 @@ def on_arrays(frame, **design):
     return compare(*samples, covariates=[2], **labels)
 
 
-def assert_same(found, wanted):
-    assert found.parts == pytest.approx(wanted.parts)
-    assert_allclose(found.direction, wanted.direction, rtol=1e-4)
-    assert_allclose(found.distance_ratio, wanted.distance_ratio, rtol=1e-5)
+def assert_same(result, wanted):
+    assert result.parts == pytest.approx(wanted.parts)
+    assert_allclose(result.direction, wanted.direction, rtol=1e-4)
+    assert_allclose(result.distance_ratio, wanted.distance_ratio, rtol=1e-5)
 
 
 @pytest.mark.parametrize("wrap", [pd.DataFrame, lazy, pl.from_pandas, pa.Table.from_pandas])
@@ -64,7 +64,7 @@ def test_named_strata_clusters_and_covariates(wrap, separate):
     frame = frame.assign(sex=np.array(["f", "m"])[who % 2], g=np.array([*"abc"])[who // 42])
     frame.loc[3, "year"] = frame.loc[50, "site"] = frame.loc[70, "y"] = np.nan
     data = {g: wrap(part) for g, part in frame.groupby("g")} if separate else wrap(frame)
-    found = compare(
+    result = compare(
         data,
         groups=None if separate else "g",
         nan_policy="omit",
@@ -72,9 +72,9 @@ def test_named_strata_clusters_and_covariates(wrap, separate):
         clusters="who",
         covariates="year",
     )
-    assert (found.columns, found.n_dropped) == (("x", "y"), 3)
+    assert (result.columns, result.n_dropped) == (("x", "y"), 3)
     complete = frame.assign(cell=2 * frame.site + (frame.sex == "m")).dropna()
-    assert_same(found, on_arrays(complete, strata="cell", clusters="who"))
+    assert_same(result, on_arrays(complete, strata="cell", clusters="who"))
 
 
 ARRAYS = [part[VALUES].to_numpy() for part in PARTS.values()]
@@ -96,9 +96,9 @@ COVARIATE_FORMS = {
 @pytest.mark.parametrize("form", COVARIATE_FORMS)
 def test_every_form_of_covariates_gives_the_same(form):
     samples, labels, covariates = COVARIATE_FORMS[form]
-    found = compare(*samples, groups=labels, covariates=covariates)
-    assert len(found.columns) == 2
-    assert_same(found, on_arrays(FRAME))
+    result = compare(*samples, groups=labels, covariates=covariates)
+    assert len(result.columns) == 2
+    assert_same(result, on_arrays(FRAME))
 
 
 def test_covariates_of_a_dask_array_and_of_a_batch():
@@ -138,6 +138,6 @@ def test_a_batch_omits_rows_without_a_cluster(separate):
     samples = (x[:, :120], x[:, 120:]) if separate else (x,)
     options = {"clusters": clusters, "nan_policy": "omit"}
     batch = fs.rank_test(*samples, groups=None if separate else labels, **options)
-    alone = [fs.rank_test(own, groups=labels, **options) for own in x]
+    alone = [fs.rank_test(data_set, groups=labels, **options) for data_set in x]
     assert_array_equal(batch.n_dropped, 3)
-    assert_allclose(batch.statistic, [own.statistic for own in alone], rtol=1e-5)
+    assert_allclose(batch.statistic, [result.statistic for result in alone], rtol=1e-5)

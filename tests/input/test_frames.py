@@ -47,20 +47,20 @@ def changed(name, row, value):
     return DATA | {name: [value if i == row else cell for i, cell in enumerate(DATA[name])]}
 
 
-def same(found, expected):
-    assert_allclose(found.statistic, expected.statistic, rtol=1e-6, equal_nan=False)
-    assert_array_equal(found.sizes, expected.sizes)
+def same(result, expected):
+    assert_allclose(result.statistic, expected.statistic, rtol=1e-6, equal_nan=False)
+    assert_array_equal(result.sizes, expected.sizes)
 
 
 @every_test
 @every_frame
 def test_numeric_columns_are_used_unless_some_are_named(test, make):
-    found = test(make(DATA), groups="site")
-    same(found, test(X, groups=CODES))
-    assert (found.labels, found.columns) == (("a", "b", "c"), ("u", "v", "w"))
-    found = test(make(changed("v", 4, None)), groups=CODES, columns=["w", "u"])
-    same(found, test(X[:, [2, 0]], groups=CODES))
-    assert found.columns == ("w", "u")
+    result = test(make(DATA), groups="site")
+    same(result, test(X, groups=CODES))
+    assert (result.labels, result.columns) == (("a", "b", "c"), ("u", "v", "w"))
+    result = test(make(changed("v", 4, None)), groups=CODES, columns=["w", "u"])
+    same(result, test(X[:, [2, 0]], groups=CODES))
+    assert result.columns == ("w", "u")
 
 
 @every_test
@@ -77,9 +77,9 @@ def test_nulls(test, make, column, message):
     frame = make(changed(column, 4, None))
     with pytest.raises(ValueError, match=f'{message}.*nan_policy="omit"'):
         test(frame, groups="site")
-    found = test(frame, groups="site", nan_policy="omit")
-    same(found, test(np.delete(X, 4, axis=0), groups=np.delete(CODES, 4)))
-    assert found.n_dropped == 1
+    result = test(frame, groups="site", nan_policy="omit")
+    same(result, test(np.delete(X, 4, axis=0), groups=np.delete(CODES, 4)))
+    assert result.n_dropped == 1
     assert np.isnan(test(frame, groups="site", nan_policy="propagate").pvalue)
 
 
@@ -97,10 +97,10 @@ def test_a_number_column_with_a_stray_word_is_not_left_out(test, make):
 
 @every_test
 @pytest.mark.parametrize(
-    ("value", "found"), [("?", r"'\?'"), (2j, "complex"), (np.inf, "infinite")]
+    ("value", "message"), [("?", r"'\?'"), (2j, "complex"), (np.inf, "infinite")]
 )
-def test_bad_cells_of_pandas_columns(test, value, found):
-    with pytest.raises(ValueError, match=f"{found}.* in row 8 .*column 'w'"):
+def test_bad_cells_of_pandas_columns(test, value, message):
+    with pytest.raises(ValueError, match=f"{message}.* in row 8 .*column 'w'"):
         test(pd.DataFrame(changed("w", 8, value)), groups="site")
 
 
@@ -127,10 +127,10 @@ def test_separate_frames_are_matched_by_name(test, make):
     a, b = X[:40], X[40:]
     first = make({"u": a[:, 0], "v": a[:, 1], "w": a[:, 2]})
     second = make({"w": b[:, 2], "u": b[:, 0], "v": b[:, 1]})
-    found = test(first, second)
-    same(found, test(a, b))
-    assert found.columns == ("u", "v", "w")
-    same(test(first, b), found)
+    result = test(first, second)
+    same(result, test(a, b))
+    assert result.columns == ("u", "v", "w")
+    same(test(first, b), result)
     with pytest.raises(ValueError, match=r"group 0 and group 1 .* 'w', 'z'"):
         test(first, make({"u": b[:, 0], "v": b[:, 1], "z": b[:, 2]}))
 
@@ -139,9 +139,9 @@ def test_separate_frames_are_matched_by_name(test, make):
 @pytest.mark.parametrize("make", [pd.Series, pd.array, pd.Index, pl.Series, pa.array])
 def test_series_as_samples_and_labels(test, make):
     values = changed("v", 0, None)["v"]
-    found = test(make(values[:40]), make(values[40:]), nan_policy="omit")
-    same(found, test(X[1:40, 1], X[40:, 1]))
-    assert found.columns is None
+    result = test(make(values[:40]), make(values[40:]), nan_policy="omit")
+    same(result, test(X[1:40, 1], X[40:, 1]))
+    assert result.columns is None
     same(test(make(DATA["u"]), groups=make(DATA["site"])), test(X[:, 0], groups=CODES))
 
 
@@ -157,9 +157,9 @@ CATEGORICALS = {
 @every_test
 @pytest.mark.parametrize("make", CATEGORICALS.values(), ids=CATEGORICALS)
 def test_categoricals_keep_their_order_and_lose_unused_levels(test, make):
-    found = test(X, groups=make(changed("site", 0, None)["site"]), nan_policy="omit")
-    assert found.labels == ("c", "a", "b")
-    same(found, test(X[1:], groups=(CODES[1:] + 1) % 3))
+    result = test(X, groups=make(changed("site", 0, None)["site"]), nan_policy="omit")
+    assert result.labels == ("c", "a", "b")
+    same(result, test(X[1:], groups=(CODES[1:] + 1) % 3))
 
 
 @pytest.mark.parametrize(
@@ -178,10 +178,10 @@ def test_categoricals_keep_their_order_and_lose_unused_levels(test, make):
     ],
 )
 def test_labels_become_plain_sorted_objects(make, levels):
-    found = rank_test(X, groups=make([None, *levels[::-1] * 44, levels[1]]), nan_policy="omit")
-    assert found.labels == levels
-    assert list(map(type, found.labels)) == list(map(type, levels))
-    assert_array_equal(found.sizes, [44, 45])
+    result = rank_test(X, groups=make([None, *levels[::-1] * 44, levels[1]]), nan_policy="omit")
+    assert result.labels == levels
+    assert list(map(type, result.labels)) == list(map(type, levels))
+    assert_array_equal(result.sizes, [44, 45])
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame])
@@ -192,8 +192,8 @@ def test_a_numeric_group_column_is_no_measurement(make):
 
 
 def test_integer_column_names():
-    found = rank_test(pd.DataFrame(np.c_[CODES, X]), groups=0, columns=[3, 1])
-    same(found, rank_test(X[:, [2, 0]], groups=CODES))
+    result = rank_test(pd.DataFrame(np.c_[CODES, X]), groups=0, columns=[3, 1])
+    same(result, rank_test(X[:, [2, 0]], groups=CODES))
 
 
 @every_frame
@@ -217,10 +217,10 @@ def test_refusals(make):
 def test_a_list_of_names_crosses_factors(make):
     dose = [None] + [1, 2] * 44 + [1]
     frame = make(DATA | {"dose": dose})
-    found = rank_test(frame, groups=["site", "dose"], nan_policy="omit")
-    same(found, rank_test(X[1:], groups=2 * CODES[1:] + dose[1:]))
-    assert found.labels == tuple((site, dose) for site in "abc" for dose in (1, 2))
-    assert (found.columns, found.n_dropped) == (("u", "v", "w"), 1)
+    result = rank_test(frame, groups=["site", "dose"], nan_policy="omit")
+    same(result, rank_test(X[1:], groups=2 * CODES[1:] + dose[1:]))
+    assert result.labels == tuple((site, dose) for site in "abc" for dose in (1, 2))
+    assert (result.columns, result.n_dropped) == (("u", "v", "w"), 1)
     assert rank_test(make(DATA), groups=["site"]).labels == ("a", "b", "c")
     with pytest.raises(ValueError, match=r"label in row 0 .* is missing"):
         rank_test(frame, groups=["site", "dose"])
@@ -232,8 +232,8 @@ def test_a_list_of_names_crosses_factors(make):
 @pytest.mark.parametrize("name", ["", "Unnamed: 0", "rowid", "Subject ID"])
 def test_a_row_id_draws_a_warning(make, name):
     with pytest.warns(fs.DataWarning, match=f"{name!r} looks like a row id"):
-        found = rank_test(make(DATA | {name: list(range(90))}), groups="site")
-    assert name in found.columns
+        result = rank_test(make(DATA | {name: list(range(90))}), groups="site")
+    assert name in result.columns
 
 
 @pytest.mark.filterwarnings("error::fastscatter.DataWarning")
@@ -261,6 +261,6 @@ def test_a_pandas_block_of_floats_is_not_copied():
 
 @every_test
 def test_penguins(test):
-    found = test(pd.read_csv(path_of("penguins")), groups="species", nan_policy="omit")
-    same(found, test(*load_groups("penguins")))
-    assert found.n_dropped == 2
+    result = test(pd.read_csv(path_of("penguins")), groups="species", nan_policy="omit")
+    same(result, test(*load_groups("penguins")))
+    assert result.n_dropped == 2

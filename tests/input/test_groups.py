@@ -58,21 +58,21 @@ def test_rows_in_label_order_need_no_index():
 @pytest.mark.parametrize("dtype", ["i2", ">i8", "u8", "f8", "U5", "S5", "O", "M8[s]"])
 def test_rows_are_in_the_stable_order_of_their_labels(n, m, dtype):
     labels = np.random.default_rng(m).integers(m, size=2 * n).astype(dtype)[::2]
-    found = fs.split(numbered(n), groups=labels)
+    split = fs.split(numbered(n), groups=labels)
     levels, sizes = np.unique(labels, return_counts=True)
-    assert found.labels == tuple(levels.tolist())
-    assert_array_equal(found.sizes, sizes, strict=True)
-    assert_array_equal(np.vstack(found.rows)[:, 0], numbered(n)[labels.argsort(kind="stable")])
+    assert split.labels == tuple(levels.tolist())
+    assert_array_equal(split.sizes, sizes, strict=True)
+    assert_array_equal(np.vstack(split.rows)[:, 0], numbered(n)[labels.argsort(kind="stable")])
 
 
 @pytest.mark.parametrize("repeats", [1, MANY_ROWS])
 def test_equal_labels_with_different_bits_are_one_group(repeats):
     labels = np.tile([1.0, 0.0, np.nan, -0.0, -np.nan], repeats)
     x = numbered(len(labels))
-    found = fs.split(x, groups=labels, nan_policy="omit")
-    assert found.labels == (0.0, 1.0)
-    assert_array_equal(found.rows[0][:, 0], x[labels == 0])
-    assert_array_equal(found.rows[1][:, 0], x[labels == 1])
+    split = fs.split(x, groups=labels, nan_policy="omit")
+    assert split.labels == (0.0, 1.0)
+    assert_array_equal(split.rows[0][:, 0], x[labels == 0])
+    assert_array_equal(split.rows[1][:, 0], x[labels == 1])
     twice = fs.box_m_test(noise(2 * len(x)), groups=np.tile(labels, 2), nan_policy="omit")
     assert twice.n_dropped == 4 * repeats
 
@@ -96,15 +96,15 @@ def test_omit_scans_a_memory_map_without_copying_it(tmp_path):
     x[holes, [0, 17, 39]] = np.nan
     options = {"groups": np.arange(n) % 2, "nan_policy": "omit"}
     assert peak_bytes(lambda: fs.split(x, thin_to=1, **options)) < 24 * n
-    found = fs.split(x, **options)
-    assert_array_equal(found.sizes, [n // 2 - 1, n // 2 - 2])
-    kept = np.concatenate([rows[:, 1] for rows in found.rows])
+    split = fs.split(x, **options)
+    assert_array_equal(split.sizes, [n // 2 - 1, n // 2 - 2])
+    kept = np.concatenate([rows[:, 1] for rows in split.rows])
     assert_array_equal(np.sort(kept), np.delete(x[:, 1], holes))
 
 
 def test_ten_thousand_separate_arrays():
-    found = fs.split(*(X, X[:20].tolist()) * 5_000, nan_policy="omit")
-    assert_array_equal(found.sizes, [30, 20] * 5_000)
+    split = fs.split(*(X, X[:20].tolist()) * 5_000, nan_policy="omit")
+    assert_array_equal(split.sizes, [30, 20] * 5_000)
 
 
 @pytest.mark.parametrize("labels", [np.arange(30) // 10, np.arange(30) % 3])
@@ -115,9 +115,9 @@ def test_pairs_keep_their_labels_and_row_numbers(labels):
         seen.append((a, b))
         return fs.box_m_test(a, b)
 
-    found = fs.pairwise_test(x, groups=labels, test=recorded)
-    assert list(found.pairs) == [(0, 1), (0, 2), (1, 2)]
-    assert_array_equal(seen, [(x[labels == i], x[labels == j]) for i, j in found.pairs])
+    result = fs.pairwise_test(x, groups=labels, test=recorded)
+    assert list(result.pairs) == [(0, 1), (0, 2), (1, 2)]
+    assert_array_equal(seen, [(x[labels == i], x[labels == j]) for i, j in result.pairs])
     x[29, 1] = np.inf
     with pytest.raises(ValueError, match=r"row 29 .*column 1, in group 2"):
         fs.pairwise_test(x, groups=labels, test=fs.box_m_test, nan_policy="propagate")
@@ -132,6 +132,6 @@ def test_split_gives_copies_and_thins_them_evenly(labels):
 
 def test_a_tuple_label_with_a_missing_part_is_missing():
     labels = [("a", 1), ("a", float("nan")), ("b", 2), (None, 2), ("a", 1)]
-    found = fs.split(X[:5], groups=labels, nan_policy="omit")
-    assert found.labels == (("a", 1), ("b", 2))
-    assert [rows.tolist() for rows in found.rows] == [X[[0, 4]].tolist(), X[[2]].tolist()]
+    split = fs.split(X[:5], groups=labels, nan_policy="omit")
+    assert split.labels == (("a", 1), ("b", 2))
+    assert [rows.tolist() for rows in split.rows] == [X[[0, 4]].tolist(), X[[2]].tolist()]

@@ -31,11 +31,11 @@ def assert_groups(form, labels):
         positions.setdefault(label, []).append(row)
     positions.pop(None, None)
     names = sorted(positions)
-    found = fs.split(np.arange(len(labels)), groups=form, nan_policy="omit")
-    assert found.labels == tuple(names)
-    assert found.sizes.tolist() == [len(positions[name]) for name in names]
+    split = fs.split(np.arange(len(labels)), groups=form, nan_policy="omit")
+    assert split.labels == tuple(names)
+    assert split.sizes.tolist() == [len(positions[name]) for name in names]
     wanted = [row for name in names for row in positions[name]]
-    assert_array_equal(np.concatenate(found.rows)[:, 0], wanted)
+    assert_array_equal(np.concatenate(split.rows)[:, 0], wanted)
 
 
 @pytest.mark.parametrize("kind", TYPES)

@@ -37,10 +37,10 @@ def test_labels_indexed_in_another_order():
     for labels in (aligned, meta.condition.to_numpy(), meta.condition.reset_index(drop=True)):
         assert warnings_of(x, groups=labels) == []
     samples = x.index.to_series()  # a cluster each
-    (found,) = warnings_of(x, groups=aligned, clusters=samples.loc[meta.index].to_frame())
-    assert str(found).startswith("clusters and the table")
-    (found,) = warnings_of(x, x, clusters=[samples, samples.loc[meta.index]])
-    assert str(found).startswith("clusters and group 1")
+    (warning,) = warnings_of(x, groups=aligned, clusters=samples.loc[meta.index].to_frame())
+    assert str(warning).startswith("clusters and the table")
+    (warning,) = warnings_of(x, x, clusters=[samples, samples.loc[meta.index]])
+    assert str(warning).startswith("clusters and group 1")
     # Rows that changed places within their groups have the right labels either way.
     x, aligned = x.loc[aligned.sort_values().index], aligned.sort_values()
     assert warnings_of(x, groups=aligned[::-1].sort_values(kind="stable")) == []
@@ -65,9 +65,9 @@ def test_labels_indexed_in_another_order():
     ids=["weight", "long", "long and shuffled", "long and unnamed", "epoch", "export"],
 )
 def test_columns_that_measure_nothing(form, frame, group, words, kept):
-    (found,) = warnings_of(form(frame), groups=group)
-    assert words in str(found) and found.remedies[0].options == {"columns": kept}
-    assert warnings_of(form(frame), groups=group, columns=[*kept, *found.columns]) == []
+    (warning,) = warnings_of(form(frame), groups=group)
+    assert words in str(warning) and warning.remedies[0].options == {"columns": kept}
+    assert warnings_of(form(frame), groups=group, columns=[*kept, *warning.columns]) == []
 
 
 def test_measurements_with_such_names_are_quiet(rng):
@@ -83,8 +83,8 @@ def test_measurements_with_such_names_are_quiet(rng):
     )
     assert warnings_of(frame, groups=np.arange(200) % 2) == []
     changed = frame.assign(weight=frame.weight / 70, time=np.arange(200) / 8)
-    found = warnings_of(changed, groups=np.arange(200) % 2)
-    assert [each.columns for each in found] == [("weight",), ("time",)]
+    warnings = warnings_of(changed, groups=np.arange(200) % 2)
+    assert [each.columns for each in warnings] == [("weight",), ("time",)]
 
 
 def embeddings(rng, n=400):
@@ -109,10 +109,10 @@ def test_rounding_noise(layout, rng):
     samples, groups = layout(a, b)
     assert warnings_of(*samples, groups=groups) == []  # small units are no fault
     samples, groups = layout(a, b.astype(np.float16))
-    (found,) = warnings_of(*samples, groups=groups)
-    assert found.columns == (5, 11, 17)
+    (warning,) = warnings_of(*samples, groups=groups)
+    assert warning.columns == (5, 11, 17)
     assert warnings_of(*samples, groups=groups, columns=range(24)) == []
-    options = found.remedies[0].options
+    options = warning.remedies[0].options
     assert fs.rank_test(*samples, groups=groups, method="asymptotic", **options).pvalue > 0.01
 
 
@@ -122,8 +122,8 @@ def test_a_norm_that_only_rounding_moves(rng):
     frame = pd.DataFrame(
         {"x": x[:, 0], "norm": np.linalg.norm(x, axis=1), "far": 1e9 + x[:, 1].astype(float)}
     )
-    (found,) = warnings_of(frame, groups=np.arange(200) % 2)
-    assert found.columns == ("norm",)
+    (warning,) = warnings_of(frame, groups=np.arange(200) % 2)
+    assert warning.columns == ("norm",)
 
 
 @pytest.mark.filterwarnings("ignore::fastscatter.DataWarning")
@@ -142,8 +142,8 @@ def test_repeated_rows(layout, rng, n, k, share):
     a, b = rng.normal(size=(2, n, k))
     b = rng.permutation(np.vstack([b, b[: int(share * n)]]))
     samples, groups = layout(a, b)
-    (found,) = warnings_of(*samples, groups=groups)
-    assert found.group == 1 and "numpy.unique" in str(found)
+    (warning,) = warnings_of(*samples, groups=groups)
+    assert warning.group == 1 and "numpy.unique" in str(warning)
     samples, groups = layout(a, np.unique(b, axis=0))
     assert warnings_of(*samples, groups=groups) == []
 
@@ -198,8 +198,8 @@ TIMES = pd.to_datetime(SERIES.timestamp)
 def test_times_out_of_order(form, times):
     frame = SERIES.assign(timestamp=times)
     assert warnings_of(form(frame), groups="group") == []
-    (found,) = warnings_of(form(frame), groups="group", serial=True)
-    assert "column 'timestamp' are out of order" in str(found)
+    (warning,) = warnings_of(form(frame), groups="group", serial=True)
+    assert "column 'timestamp' are out of order" in str(warning)
     parts = {g: form(part.reset_index(drop=True)) for g, part in frame.groupby("group")}
     assert len(warnings_of(parts, columns=["x1"], serial=True)) == 1
     for ascending in (True, False):

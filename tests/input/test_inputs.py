@@ -24,10 +24,10 @@ A, B, C = np.split(X, [40, 90])
 SHUFFLE = np.random.default_rng(1).permutation(150)
 
 
-def same(found, expected):
-    assert_allclose(found.statistic, expected.statistic, rtol=1e-6)
-    assert_array_equal(found.sizes, expected.sizes)
-    assert np.isfinite(found.statistic).all()
+def same(result, expected):
+    assert_allclose(result.statistic, expected.statistic, rtol=1e-6)
+    assert_array_equal(result.sizes, expected.sizes)
+    assert np.isfinite(result.statistic).all()
 
 
 def changed(x, cell, value, dtype=float):
@@ -95,23 +95,23 @@ LABELS = {
 @pytest.mark.parametrize("kind", LABELS)
 def test_shuffled_labels_are_sorted_and_outputs_follow_them(test, kind):
     levels, labels = LABELS[kind]
-    found, expected = test(X[SHUFFLE], groups=levels[CODES[SHUFFLE]]), test(A, B, C)
-    same(found, expected)
-    assert found.labels == labels
-    assert list(map(type, found.labels)) == list(map(type, labels))
+    result, expected = test(X[SHUFFLE], groups=levels[CODES[SHUFFLE]]), test(A, B, C)
+    same(result, expected)
+    assert result.labels == labels
+    assert list(map(type, result.labels)) == list(map(type, labels))
     assert expected.labels == (0, 1, 2)
-    assert_allclose(found.fit.locations, expected.fit.locations, atol=1e-2)
+    assert_allclose(result.fit.locations, expected.fit.locations, atol=1e-2)
 
 
 @every_test
 @pytest.mark.filterwarnings("ignore:The labels:fastscatter.DataWarning")
 def test_boolean_and_mixed_labels(test):
-    found = test(X, groups=CODES == 0)
-    assert found.labels == (False, True)
-    same(found, test(X[40:], A))
-    found = test(X, groups=[("b", 1, "1")[code] for code in CODES])
-    assert found.labels == ("b", 1, "1")
-    same(found, test(A, B, C))
+    result = test(X, groups=CODES == 0)
+    assert result.labels == (False, True)
+    same(result, test(X[40:], A))
+    result = test(X, groups=[("b", 1, "1")[code] for code in CODES])
+    assert result.labels == ("b", 1, "1")
+    same(result, test(A, B, C))
     same(test(X, groups=CODES[:, None]), test(A, B, C))
 
 
@@ -176,15 +176,15 @@ def test_missing_labels(test, labels):
     with pytest.raises(ValueError, match=r'label in row 47 .*nan_policy="omit"'):
         test(X, groups=labels)
     assert np.isnan(test(X, groups=labels, nan_policy="propagate").statistic)
-    found = test(changed(X, ([0, 47], 0), np.nan), groups=labels, nan_policy="omit")
-    same(found, test(A[1:], np.delete(B, 7, axis=0), C))
-    assert found.n_dropped == 2
+    result = test(changed(X, ([0, 47], 0), np.nan), groups=labels, nan_policy="omit")
+    same(result, test(A[1:], np.delete(B, 7, axis=0), C))
+    assert result.n_dropped == 2
 
 
 @every_test
 @pytest.mark.parametrize("policy", ["raise", "omit", "propagate"])
 @pytest.mark.parametrize(
-    ("x", "found"),
+    ("x", "message"),
     [
         (changed(X, (47, 2), -np.inf), r"infinite \(-inf\)"),
         (changed(X, (47, 2), 1 + 2j, complex), r"complex number \(1\+2j\)"),
@@ -196,8 +196,8 @@ def test_missing_labels(test, labels):
     ],
     ids=["infinity", "complex", "word", "text array", "number as text", "huge", "date"],
 )
-def test_values_that_are_not_real_numbers(test, policy, x, found):
-    with pytest.raises(ValueError, match=rf"{found} in row 47 .*column 2"):
+def test_values_that_are_not_real_numbers(test, policy, x, message):
+    with pytest.raises(ValueError, match=rf"{message} in row 47 .*column 2"):
         test(x, groups=CODES, nan_policy=policy)
 
 
@@ -270,10 +270,10 @@ def test_batches_in_both_forms(test):
         assert_allclose(call("omit").statistic, expected, rtol=1e-6)
         assert_array_equal(call("omit").n_dropped, [0, 1, 0])
         with pytest.warns(fs.DataWarning, match="1 of 3 data sets"):
-            found = call("raise")
-        assert_allclose(found.statistic, changed(expected, 1, np.nan), rtol=1e-6)
-        assert list(found.errors) == [1]
-        assert "column 2, in group 1" in found.errors[1]
+            result = call("raise")
+        assert_allclose(result.statistic, changed(expected, 1, np.nan), rtol=1e-6)
+        assert list(result.errors) == [1]
+        assert "column 2, in group 1" in result.errors[1]
 
 
 @every_test
@@ -299,8 +299,8 @@ def test_estimators_read_one_sample_alike(name):
 def test_pairwise_test_reads_input_alike():
     x = changed(X, (47, 2), np.nan)
     expected = fs.pairwise_test(A, np.delete(B, 7, axis=0), C, test=fs.box_m_test)
-    found = fs.pairwise_test(x, groups=CODES, nan_policy="omit", test=fs.box_m_test)
-    assert_allclose(found.statistic, expected.statistic, rtol=1e-6)
+    result = fs.pairwise_test(x, groups=CODES, nan_policy="omit", test=fs.box_m_test)
+    assert_allclose(result.statistic, expected.statistic, rtol=1e-6)
     with pytest.raises(ValueError, match=r"row 47 .*column 2, in group 1"):
         fs.pairwise_test(x, groups=CODES, test=fs.box_m_test)
 

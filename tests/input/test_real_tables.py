@@ -25,17 +25,17 @@ X = RNG.normal(size=(600, 2)) * (1 + CODES[:, None])
 FRAME = pd.DataFrame({"x": X[:, 0], "y": X[:, 1], "g": CODES})
 
 
-def assert_same(found, expected=None):
+def assert_same(result, expected=None):
     expected = expected or fs.box_m_test(X, groups=CODES)
-    assert_allclose(found.statistic, expected.statistic, rtol=1e-6)
+    assert_allclose(result.statistic, expected.statistic, rtol=1e-6)
 
 
 @every_test
 def test_a_mapping_keeps_its_keys(test):
     named = {name: X[i == CODES] for i, name in enumerate(["z", "a", 7])}
-    found = test(named)
-    assert_same(found, test(X, groups=CODES))
-    assert found.labels == fs.split(named).labels == ("z", "a", 7)
+    result = test(named)
+    assert_same(result, test(X, groups=CODES))
+    assert result.labels == fs.split(named).labels == ("z", "a", 7)
     assert fs.pairwise_test(named, test=fs.box_m_test).pairs[0] == ("z", "a")
     with pytest.raises(ValueError, match=r"group 'z' has shape .* group 'b' has shape"):
         test(named | {"b": X[:, 0]})
@@ -67,9 +67,9 @@ SERIES = [pd.Series, pl.from_pandas, pa.array]
 def test_the_hour_that_occurs_twice_is_two_labels(make):
     start = datetime(2021, 10, 31, 0, 30, tzinfo=UTC)
     times = pd.Series([start + timedelta(hours=int(code)) for code in CODES])
-    found = fs.box_m_test(X, groups=make(times.dt.tz_convert(ZoneInfo("Europe/Berlin"))))
-    assert_same(found)
-    assert [label.timestamp() - start.timestamp() for label in found.labels] == [0, 3600, 7200]
+    result = fs.box_m_test(X, groups=make(times.dt.tz_convert(ZoneInfo("Europe/Berlin"))))
+    assert_same(result)
+    assert [label.timestamp() - start.timestamp() for label in result.labels] == [0, 3600, 7200]
 
 
 @pytest.mark.parametrize("make", SERIES)
@@ -87,9 +87,9 @@ def test_times_of_day_keep_their_nanoseconds():
 def test_arrow_dictionaries_may_differ_by_chunk_and_hold_a_null():
     chunks = [["b", None, "a"] * 100, ["a", "c", None] * 100]
     labels = pa.chunked_array([pa.array(c).dictionary_encode("encode") for c in chunks])
-    found = fs.split(X, groups=labels, nan_policy="omit")
-    assert found.labels == ("b", "a", "c")
-    assert_array_equal(found.rows[1], np.vstack([X[2:300:3], X[300::3]]))
+    split = fs.split(X, groups=labels, nan_policy="omit")
+    assert split.labels == ("b", "a", "c")
+    assert_array_equal(split.rows[1], np.vstack([X[2:300:3], X[300::3]]))
 
 
 def test_a_header_of_several_levels():
@@ -105,9 +105,9 @@ def test_a_header_of_several_levels():
 @pytest.mark.parametrize("make", [pd.DataFrame, lambda frame: dd.from_pandas(frame, chunksize=299)])
 def test_crossed_factors(make, names):
     half = np.arange(600) % 2
-    found = fs.box_m_test(make(FRAME.assign(h=half).set_axis(names, axis=1)), groups=names[2:])
-    assert_same(found, fs.box_m_test(X, groups=2 * CODES + half))
-    assert found.labels[:3] == ((0, 0), (0, 1), (1, 0))
+    result = fs.box_m_test(make(FRAME.assign(h=half).set_axis(names, axis=1)), groups=names[2:])
+    assert_same(result, fs.box_m_test(X, groups=2 * CODES + half))
+    assert result.labels[:3] == ((0, 0), (0, 1), (1, 0))
 
 
 def shuffled(how):
@@ -143,17 +143,17 @@ def test_pairs_are_selected_where_dask_keeps_the_rows(monkeypatch):
         {"nan_policy": "propagate", "test": fs.box_m_test},
         {"nan_policy": "omit", "test": lambda a, b: fs.box_m_test(a, b)},
     ):
-        found, expected = (fs.pairwise_test(x, groups="g", **options) for x in (lazy, frame))
-        assert_same(found, expected)
-        assert found.pairs == expected.pairs and np.isfinite(found.statistic[0])
+        result, expected = (fs.pairwise_test(x, groups="g", **options) for x in (lazy, frame))
+        assert_same(result, expected)
+        assert result.pairs == expected.pairs and np.isfinite(result.statistic[0])
 
 
 @pytest.mark.parametrize("dtype", [pl.String, pl.Categorical])
 @pytest.mark.parametrize("rare", ["b", "c"])
 def test_a_rare_polars_label_is_found_in_a_long_column(dtype, rare):
     cells = ["b", rare, None] + ["b", "a", "b"] * 10_000
-    found = fs.split(
+    split = fs.split(
         RNG.random(len(cells)), groups=pl.Series(cells, dtype=dtype), nan_policy="omit"
     )
-    assert found.labels == tuple(sorted({"a", "b", rare}))
-    assert found.sizes.tolist() == list(map(cells.count, found.labels))
+    assert split.labels == tuple(sorted({"a", "b", rare}))
+    assert split.sizes.tolist() == list(map(cells.count, split.labels))

@@ -6,25 +6,25 @@ Small data can then take the path of large data. A rename in the package needs a
 from pkgutil import resolve_name
 
 LIMITS = {
-    "stripe_cells": "fastscatter._rows.local.STRIPE_CELLS",
-    "packed_bytes": "fastscatter._rows.packing.MOST_BYTES",
-    "shard_cells": "fastscatter._rows.dask.loading.SHARD_CELLS",
-    "bundle_rows": "fastscatter._rows.dask.ranks.BUNDLE_ROWS",
-    "thinned_cells": "fastscatter._rows.dask.rows.THINNED_CELLS",
-    "fan_in": "fastscatter._rows.dask.graph._FAN_IN",
+    "stripe_cells": "fastscatter._data.rows.local.STRIPE_CELLS",
+    "packed_bytes": "fastscatter._data.rows.packing.MOST_BYTES",
+    "shard_cells": "fastscatter._data.rows.dask.loading.SHARD_CELLS",
+    "bundle_rows": "fastscatter._data.rows.dask.ranks.BUNDLE_ROWS",
+    "thinned_cells": "fastscatter._data.rows.dask.rows.THINNED_CELLS",
+    "fan_in": "fastscatter._data.rows.dask.graph._FAN_IN",
     "lane_columns": "fastscatter._fit.iteration._LANE_COLUMNS",
     "resample_tolerance": "fastscatter._fit.robust._TOLERANCE_RESAMPLE",
-    "resamples_per_pair": "fastscatter._api.pairwise._RESAMPLES_PER_PAIR",
-    "fewest_monitor_draws": "fastscatter._nulls.cached._FEWEST_DRAWS",
-    "most_monitor_draws": "fastscatter._nulls.cached._MOST_DRAWS",
+    "resamples_per_pair": "fastscatter._pairwise.api._RESAMPLES_PER_PAIR",
+    "fewest_monitor_draws": "fastscatter._monitor.null._FEWEST_DRAWS",
+    "most_monitor_draws": "fastscatter._monitor.null._MOST_DRAWS",
     "unpacked_bytes": "fastscatter.cli._reader.compressed.MAX_UNPACKED_BYTES",
 }
 STEPS = {
-    "sweep": "fastscatter._rows.local.LocalRows.sweep",
-    "settle_ranks": "fastscatter._rows.dask.ranks.settle",
-    "may_score_in_float32": "fastscatter._statistics.rank.may_score_in_float32",
+    "sweep": "fastscatter._data.rows.local.LocalRows.sweep",
+    "settle_ranks": "fastscatter._data.rows.dask.ranks.settle",
+    "may_score_in_float32": "fastscatter._rank.statistic.may_score_in_float32",
     "solve_in_lanes": "fastscatter._fit.iteration.solve_in_lanes",
-    "compare_window": "fastscatter._engine.monitoring.stream.compare_window",
+    "compare_window": "fastscatter._monitor.stream.compare_window",
     "decode": "fastscatter.cli._reader.source.decode",
 }
 

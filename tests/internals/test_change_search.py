@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fastscatter._engine.changes import scan
-from fastscatter._engine.changes.dependence import wanted_gap
-from fastscatter._engine.changes.jumps import without_jumps
+from fastscatter._blocks.levelling import without_jumps
+from fastscatter._changes import scan
+from fastscatter._changes.gaps import wanted_gap
 from generators import series
 
 
@@ -29,11 +29,11 @@ def test_contrasts_are_before_against_after():
     feature = noise(24, 60).astype(np.float32)  # so wide that it is screened in a shortened form
     scales = scan.scales_of(24, range(24))
     splits = scan.OfSplits({"f": feature}, scales, 24)
-    for scale, (_, found) in zip(scales, splits.contrasts(0, range(1)), strict=True):
+    for scale, (_, contrasts) in zip(scales, splits.contrasts(0, range(1)), strict=True):
         naive = [
             (feature[a:t].mean(axis=0) - feature[t:b].mean(axis=0))
             / np.sqrt(1 / (t - a) + 1 / (b - t))
             for a, t, b in scale.splits
         ]
         naive.sort(key=np.linalg.norm)
-        np.testing.assert_allclose(found[0], naive[-scale.kept :], atol=1e-5)
+        np.testing.assert_allclose(contrasts[0], naive[-scale.kept :], atol=1e-5)

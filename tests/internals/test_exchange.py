@@ -4,8 +4,8 @@ import pytest
 
 dask = pytest.importorskip("dask")
 
-from fastscatter._rows.dask.exchange import exchange, in_order  # noqa: E402
-from fastscatter._rows.dask.graph import task  # noqa: E402
+from fastscatter._data.rows.dask.exchange import exchange, in_order  # noqa: E402
+from fastscatter._data.rows.dask.graph import task  # noqa: E402
 
 
 def write(*, sender, receivers):
@@ -19,11 +19,11 @@ def inboxes(senders, receivers):
 
 @pytest.mark.parametrize(("senders", "receivers"), [(1, 1), (3, 12), (13, 2), (2, 14), (27, 25)])
 def test_every_message_arrives_once_and_in_order(senders, receivers):
-    found = dask.compute(*inboxes(senders, receivers), scheduler="sync")
+    delivered = dask.compute(*inboxes(senders, receivers), scheduler="sync")
     expected = [[f"{s} to {r}" for s in range(senders)] for r in range(receivers)]
-    assert list(found) == expected
+    assert list(delivered) == expected
 
 
 def test_far_fewer_tasks_than_messages():
-    tasks = set().union(*(own.dask for own in inboxes(150, 150)))
+    tasks = set().union(*(inbox.dask for inbox in inboxes(150, 150)))
     assert len(tasks) < 150**2 / 4

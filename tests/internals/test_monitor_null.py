@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastscatter._engine.monitoring import cutting
-from fastscatter._nulls.cached import CachedNull, Pool
+from fastscatter._inference.tails import excess_tail
+from fastscatter._monitor import cutting
+from fastscatter._monitor.null import CachedNull, Moments
 
 
 def test_no_block_both_fits_and_calibrates():
@@ -19,22 +20,22 @@ def test_a_windows_contrast_is_a_two_sample_t_statistic():
     rng = np.random.default_rng(0)
     reference, window = rng.normal(size=(40, 1)), rng.normal(size=(5, 1)) / 4 + 0.5
     t = stats.ttest_ind(window, reference).statistic[0]
-    pool = Pool.of(reference.copy(), np.ones(39, bool), 0.0)
-    explained = pool.contrast(window - pool.mean).item() ** 2 * 39 / 44
+    moments = Moments.of(reference, np.ones(39, bool), 0.0)
+    explained = moments.contrast(window).item() ** 2 * 39 / 44
     assert explained == pytest.approx(t**2 / (t**2 + 43))
 
 
 def test_one_block_counts_for_no_more_than_the_references_farthest():
-    pool = Pool.of(np.linspace(-1, 1, 41)[:, None], np.ones(40, bool), 0.0)
-    lone = [pool.contrast(np.array([[size], [0], [0], [0]])).item() for size in (1.0, 1e6)]
+    moments = Moments.of(np.linspace(-1, 1, 41)[:, None], np.ones(40, bool), 0.0)
+    lone = [moments.contrast(np.array([[size], [0], [0], [0]])).item() for size in (1.0, 1e6)]
     assert lone[0] == pytest.approx(lone[1])
-    assert pool.contrast(np.full((4, 1), 9.0)) > 1.5 * pool.contrast(np.ones((4, 1)))
+    assert moments.contrast(np.full((4, 1), 9.0)) > 1.5 * moments.contrast(np.ones((4, 1)))
 
 
 def test_correlated_neighbours_shrink_a_contrast():
     noise = np.random.default_rng(0).normal(size=(401, 50))
     feature, window = noise[1:] + noise[:-1], np.ones((4, 50))
-    plain, wary = (Pool.of(feature.copy(), np.ones(399, bool), most) for most in (0.0, 1.0))
+    plain, wary = (Moments.of(feature, np.ones(399, bool), most) for most in (0.0, 1.0))
     ratios = (plain.contrast(window) / wary.contrast(window)) ** 2
     assert ratios == pytest.approx(1 + 2 * 0.5 * 3 / 4, rel=0.03)
 
@@ -43,6 +44,13 @@ def test_the_tail_beyond_the_draws_is_right_on_average():
     rng, rates = np.random.default_rng(0), []
     evidence = np.linspace(5, 20, 1501)
     for _ in range(400):
-        null = CachedNull(None, None, np.sort(rng.exponential(size=1000)), 0, 0.0)
-        rates.append(np.exp(-evidence[(null._tail(evidence) <= 1e-4).argmax()]))
+        draws = np.sort(rng.exponential(size=1000))
+        rates.append(np.exp(-evidence[(excess_tail(evidence, draws) <= 1e-4).argmax()]))
     assert np.mean(rates) == pytest.approx(1e-4, rel=0.15)
+
+
+def test_few_blocks_widen_the_tail_as_in_students_law():
+    strongest = np.sort(np.random.default_rng(0).exponential(size=1000))
+    curves, shares, value = np.array([[2.0], [2.0], [2.0]]), np.ones(1), np.array([14.0])
+    few, many = (CachedNull(curves, shares, strongest, n, 0.0).pvalues(value)[0] for n in (20, 1e9))
+    assert few == pytest.approx(stats.t.sf(stats.norm.isf(many), 20)) and few > 2 * many

@@ -7,12 +7,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from fastscatter._nulls.clear_difference import tail_bound
-from fastscatter._nulls.moments import Curve, permutation_curves
-from fastscatter._rows.cut import Cut
-from fastscatter._statistics import wide_blocks
-from fastscatter._statistics.differences import estimates
-from fastscatter._statistics.differences.units import Units
+from fastscatter._data.rows.cut import Cut
+from fastscatter._differences import estimates
+from fastscatter._differences.units import Units
+from fastscatter._inference.moments import permutation_curves
+from fastscatter._inference.tails import Curve, tail_bound
+from fastscatter._wide import blocks as wide_blocks
 from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
 
 # Blocks and `compare`
@@ -47,11 +47,12 @@ def test_the_kernel_finds_the_largest_eigenvalue(k):
     matrices = noise + noise.mT
     matrices += spikes * spikes.mT * np.array([-1, 1, -2, 2, 0, 0])[:, None, None]
     matrices[5] = 0
-    triangles, found = matrices[:, *np.tril_indices(k)].astype(np.float32, order="C"), np.empty(6)
-    largest_eigenvalues(triangles, k, np.empty((2, k), np.float32), np.empty((2, STEPS + 1)), found)
+    triangles, largest = matrices[:, *np.tril_indices(k)].astype(np.float32, order="C"), np.empty(6)
+    scratch = np.empty((2, k), np.float32), np.empty((2, STEPS + 1))
+    largest_eigenvalues(triangles, k, *scratch, largest)
     exact = np.abs(np.linalg.eigvalsh(matrices)).max(axis=1)
-    assert_allclose(found[:4], exact[:4], rtol=2e-3)
-    assert 0.9 * exact[4] < found[4] < 1.001 * exact[4] and found[5] == 0
+    assert_allclose(largest[:4], exact[:4], rtol=2e-3)
+    assert 0.9 * exact[4] < largest[4] < 1.001 * exact[4] and largest[5] == 0
 
 
 @pytest.mark.parametrize("shape", [(30, 3, 4), (8, 11, 5), (6, 50, 3)])
@@ -82,6 +83,6 @@ def test_the_variance_of_tau_is_the_jackknifes(decimals):
     x = (np.random.default_rng(0).standard_t(4, (300, 2)) @ np.tri(2).T).round(decimals)
     units = Units(np.array([300]))
     ranked = estimates.measure_columns([x], units, 1).ranked
-    found = estimates.taus(ranked, np.array([[0, 1]]), units, 1).covariances.item()
+    variance = estimates.taus(ranked, np.array([[0, 1]]), units, 1).covariances.item()
     left_out = [stats.kendalltau(*np.delete(x, i, axis=0).T).statistic for i in range(300)]
-    assert found == pytest.approx(299 * np.var(left_out), rel=0.01)
+    assert variance == pytest.approx(299 * np.var(left_out), rel=0.01)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastscatter._rows import buckets
-from fastscatter._rows.ranking import rank_jobs, score_in_place, settle
-from fastscatter._rows.selection import order_statistics
-from fastscatter._statistics.scores.functions import Score, resolve_score
-from fastscatter._statistics.scores.tables import Scorer
+from fastscatter._data.rows import buckets
+from fastscatter._data.rows.ranking import rank_jobs, score_in_place, settle
+from fastscatter._data.rows.selection import order_statistics
+from fastscatter._rank_scores.functions import Score, resolve_score
+from fastscatter._rank_scores.tables import RankToScore
 from fastscatter.reference._rank import _mid_ranks as mid_ranks
 from fastscatter_kernels import layout
 from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets, select
@@ -94,12 +94,12 @@ def small_ranks(values, tie_tolerance):
 
 def large_ranks(values, tie_tolerance):
     n, ranks, report = len(values), values.copy(), report_for(tie_tolerance)
-    score_in_place(ranks, Scorer(Rank(), n + 1, n), report, 2)
+    score_in_place(ranks, RankToScore(Rank(), n + 1, n), report, 2)
     return ranks, report[layout.SCALE], report[layout.TIED_ROWS]
 
 
 def score(values, workers):
-    score_in_place(values, Scorer(VDW, 3, len(values)), report_for(1e-10), workers)
+    score_in_place(values, RankToScore(VDW, 3, len(values)), report_for(1e-10), workers)
 
 
 both_rankers = pytest.mark.parametrize("ranker", [small_ranks, large_ranks])
@@ -110,10 +110,10 @@ both_rankers = pytest.mark.parametrize("ranker", [small_ranks, large_ranks])
 def test_ranks_match_the_reference(ranker, kind):
     for n in (1, 2, 3, 5, 24, 25, 26, 200, 3001, 150_001):
         values = draw(kind, n)
-        ranks, found, tied_rows = ranker(values, 1e-10)
+        ranks, median, tied_rows = ranker(values, 1e-10)
         expected = mid_ranks(values)
         np.testing.assert_array_equal(ranks, expected)
-        assert found == pytest.approx(np.median(values), rel=1e-10, abs=0)
+        assert median == pytest.approx(np.median(values), rel=1e-10, abs=0)
         assert tied_rows == rows_in_long_runs(expected)
 
 
@@ -161,20 +161,20 @@ def test_scores_ignore_workers_and_row_order(kind):
 def test_a_poor_sample_changes_nothing(monkeypatch):
     values = draw("short runs", 100_000)
     monkeypatch.setattr(buckets, "_GOLDEN", 0.0)  # samples the first row only
-    ranks, found, _ = large_ranks(values, 1e-10)
+    ranks, median, _ = large_ranks(values, 1e-10)
     np.testing.assert_array_equal(ranks, mid_ranks(values))
-    assert found == np.median(values)
-    found = order_statistics(values, np.array([5, 70_000]), workers=2)
-    np.testing.assert_array_equal(found, np.sort(values)[[5, 70_000]])
+    assert median == np.median(values)
+    selected = order_statistics(values, np.array([5, 70_000]), workers=2)
+    np.testing.assert_array_equal(selected, np.sort(values)[[5, 70_000]])
 
 
 def test_ranks_beyond_32_bits():
     values, total, report = np.array([3.0, 1.0, 2.0, 2.0, 0.5]), 10**11, report_for(1e-13)
     # One bucket of five rows, above one that holds all the other rows.
-    found = rank_jobs(values, np.array([[0, 5, 0, total - 5]]), total, 1e-13, 1)
-    found = np.vstack([[0, 0, total - 5, total - 5, 0, 0, 0], found])
-    values[[4, 0]] = settle(found, np.array([total - 5, 5]), report)[1]
-    Scorer(VDW, 4, total).apply(values)
+    summaries = rank_jobs(values, np.array([[0, 5, 0, total - 5]]), total, 1e-13, 1)
+    summaries = np.vstack([[0, 0, total - 5, total - 5, 0, 0, 0], summaries])
+    values[[4, 0]] = settle(summaries, np.array([total - 5, 5]), report)[1]
+    RankToScore(VDW, 4, total).apply(values)
     exact = stats.chi2.isf(np.array([1, 4, 2.5, 2.5, 5]) / (total + 1), 4)
     np.testing.assert_allclose(values, exact, rtol=1e-10)
 
@@ -195,8 +195,8 @@ def test_order_statistics(kind):
         values = draw(kind, n)
         before, ordered = values.copy(), np.sort(values)
         for wanted in ([], [n // 2], [n - 1, 0, n // 2, n // 2, n // 10], range(0, n, 9973)):
-            found = order_statistics(values, np.array(wanted, int), workers=2)
-            np.testing.assert_array_equal(found, ordered[list(wanted)])
+            selected = order_statistics(values, np.array(wanted, int), workers=2)
+            np.testing.assert_array_equal(selected, ordered[list(wanted)])
         np.testing.assert_array_equal(values, before)
 
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import special, stats
 
 import fastscatter as fs
-from fastscatter._statistics.scores.functions import resolve_score
-from fastscatter._statistics.scores.quadrature import integrate
+from fastscatter._rank_scores.functions import resolve_score
+from fastscatter._rank_scores.quadrature import integrate
 
 BUILT_IN = [
     "vdw",

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastscatter._statistics.scores import tables
-from fastscatter._statistics.scores.densities import PowerExponential, Student
-from fastscatter._statistics.scores.functions import PowerScore, resolve_score
-from fastscatter._statistics.scores.tables import piecewise, ranks_to_scores, score_table
+from fastscatter._rank_scores import tables
+from fastscatter._rank_scores.densities import PowerExponential, Student
+from fastscatter._rank_scores.functions import PowerScore, resolve_score
+from fastscatter._rank_scores.tables import piecewise, ranks_to_scores, score_table
 
 VDW = resolve_score("vdw")
 USUAL = ["vdw", "wilcoxon", "spearman", PowerScore(0.3), PowerScore(50), Student(0.5), Student(5)]
@@ -82,15 +82,15 @@ def test_cache_stays_bounded_under_threads(monkeypatch, limit, value):
     monkeypatch.setattr(tables, limit, value)
     sizes = [*range(100, 140), 1000] * 10
     with ThreadPoolExecutor(8) as pool:
-        found = list(pool.map(lambda n: score_table(PowerScore(1), 1, n), sizes))
-    for n, table in zip(sizes, found, strict=True):
+        built = list(pool.map(lambda n: score_table(PowerScore(1), 1, n), sizes))
+    for n, table in zip(sizes, built, strict=True):
         assert_close(table, np.arange(2, 2 * n + 1) / (n + 1), 1)
     assert 1 <= len(tables._tables) <= 3
 
 
 def test_small_tables_load_no_kernel():
     code = (
-        "import sys; from fastscatter._statistics.scores import functions, tables;"
+        "import sys; from fastscatter._rank_scores import functions, tables;"
         "tables.score_table(functions.resolve_score('vdw'), 3, 1000);"
         "assert 'fastscatter_kernels.ranks.piecewise' not in sys.modules"
     )

@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 import fastscatter as fs
-from fastscatter._nulls import monte_carlo
-from fastscatter._nulls.base import Resampling
-from fastscatter._statistics.scores.functions import resolve_score
+from fastscatter._inference.draws import Resampling
+from fastscatter._rank import monte_carlo
+from fastscatter._rank_scores.functions import resolve_score
 from naive_streams import naive_key, naive_normals, naive_words
 
 VDW = resolve_score("vdw")

@@ -25,8 +25,8 @@ def test_every_layout_agrees_with_the_reference(k):
     a, b = rows(k, 0), rows(k, 1, 1.02)
     expected = fs.reference.rank_test(a, b).statistic
     for name, arrange in LAYOUTS.items():
-        found = fs.rank_test(arrange(a), arrange(b), method="asymptotic").statistic
-        assert found == pytest.approx(expected, rel=1e-6), name
+        statistic = fs.rank_test(arrange(a), arrange(b), method="asymptotic").statistic
+        assert statistic == pytest.approx(expected, rel=1e-6), name
 
 
 @pytest.mark.parametrize("k", [1, 2, 3])

@@ -125,8 +125,8 @@ def test_large_data_agree_with_the_twin_to_three_digits(sizes, k, score):
     groups[0] *= 1.02
     options = {"block_size": 500, "serial": True, "score": score}
     twin = fs.reference.block_test(*groups, n_resamples=1, **options)
-    found = figures(by_blocks(*groups, **options))[:2]
-    assert_allclose(found, [twin.statistic, twin.scale_statistic], rtol=1e-3)
+    statistics = figures(by_blocks(*groups, **options))[:2]
+    assert_allclose(statistics, [twin.statistic, twin.scale_statistic], rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -143,9 +143,9 @@ def test_large_data_give_the_pvalue_of_their_memory_map(law, tmp_path):
     for i, x in enumerate(groups):
         np.save(tmp_path / f"{i}.npy", x)
     maps = [np.load(tmp_path / f"{i}.npy", mmap_mode="r") for i in range(len(groups))]
-    found = by_blocks(*groups, workers=1)
-    assert found.pvalue == pytest.approx(by_blocks(*maps).pvalue, abs=0.01)
-    assert figures(by_blocks(*groups, workers=3)) == figures(found)
+    result = by_blocks(*groups, workers=1)
+    assert result.pvalue == pytest.approx(by_blocks(*maps).pvalue, abs=0.01)
+    assert figures(by_blocks(*groups, workers=3)) == figures(result)
     assert by_blocks(groups[0] * 1.05, *groups[1:]).pvalue < 1e-4
 
 
@@ -178,7 +178,7 @@ def test_a_batch_keeps_its_draws_beside_a_failure():
     a[1, 5, 0] = np.inf
     with pytest.warns(fs.DataWarning, match="Data set 1"):
         result = fs.rank_test(a, b)
-    assert [len(own) for own in result.null_distribution] == [9999, 0, 9999]
+    assert [len(draws) for draws in result.null_distribution] == [9999, 0, 9999]
     assert np.isnan(result.pvalue_interval).any(axis=1).tolist() == [False, True, False]
 
 
@@ -222,8 +222,8 @@ def test_clusters_are_kept_whole_on_dask_too():
     noise, effects = groups_of((len(who), 160), 3)
     table = pd.DataFrame(noise + effects[who], columns=[*"xyz"]).assign(g=who // 80, who=who)
     table = table.sample(frac=1, random_state=0).reset_index(drop=True)
-    found = [by_blocks(x, groups="g", clusters="who") for x in (table, dd.from_pandas(table, 4))]
-    assert_allclose(*map(figures, found), rtol=1e-6)
+    results = [by_blocks(x, groups="g", clusters="who") for x in (table, dd.from_pandas(table, 4))]
+    assert_allclose(*map(figures, results), rtol=1e-6)
 
 
 def test_pairing_finds_what_independent_rows_would_miss():

@@ -116,7 +116,7 @@ def test_the_files_of_few_donors_and_of_one_dropout():
 MIXTURES = {
     "dropouts": [np.arange(60), np.arange(15, 80)],
     "controls": [np.arange(40), np.arange(40), 100 + np.arange(40)],
-    "any visits": [np.flatnonzero(own) for own in np.random.default_rng(0).random((4, 50)) < 0.7],
+    "any visits": [np.flatnonzero(came) for came in np.random.default_rng(0).random((4, 50)) < 0.7],
 }
 
 
@@ -127,7 +127,7 @@ def test_mixtures_of_paired_and_nested_subjects_hold_the_level_and_find_a_differ
     def pvalue(seed, factor):
         rng = np.random.default_rng(seed)
         effects = rng.lognormal(size=(140, 2))
-        *others, last = (effects[own] + rng.lognormal(size=(len(own), 2)) for own in ids)
+        *others, last = (effects[who] + rng.lognormal(size=(len(who), 2)) for who in ids)
         return fs.rank_test(*others, factor * last, clusters=ids, n_resamples=199, rng=seed).pvalue
 
     assert 0.02 < np.mean([pvalue(seed, 1) <= 0.05 for seed in range(400)]) < 0.08
@@ -139,15 +139,15 @@ def test_pooled_cuts_depend_less_on_the_seed_than_one():
     b[:, 0] *= 1.2
     pooled = [fs.rank_test(a, b, rng=seed, **BLOCKS) for seed in range(40)]
     single = [fs.rank_test(a, b, rng=seed, n_resamples=4999, **BLOCKS) for seed in range(40)]
-    assert {own.blocks.n_cuts for own in pooled} == {8}
-    spreads = [np.std(np.log([own.pvalue for own in found])) for found in (pooled, single)]
+    assert {result.blocks.n_cuts for result in pooled} == {8}
+    spreads = [np.std(np.log([result.pvalue for result in runs])) for runs in (pooled, single)]
     assert spreads[0] < 0.6 * spreads[1]
 
 
 def test_a_batch_pools_cuts_as_each_data_set_alone_does():
     a, b = np.random.default_rng(0).normal(size=(2, 12, 500, 3))
     batch = fs.rank_test(a, 1.05 * b)
-    assert {own.n_cuts for own in batch.blocks} == {1, 8}
+    assert {blocks.n_cuts for blocks in batch.blocks} == {1, 8}
     alone = [fs.rank_test(x, 1.05 * y).pvalue for x, y in zip(a, b, strict=True)]
     assert batch.pvalue == pytest.approx(alone, rel=1e-6)
 
@@ -172,7 +172,7 @@ def test_high_k_blocks_in_float32_agree_with_the_passes(score):
     units = np.geomspace(1e-6, 1e6, 200)
     a, b = gaussian((3700, 3900), 200)
     groups = [1.01 * a * units, b * units]
-    found = fs.rank_test(*groups, score=score, n_resamples=99).blocks
+    blocks = fs.rank_test(*groups, score=score, n_resamples=99).blocks
     expected = fs.rank_test(*map(da.from_array, groups), score=score, n_resamples=99).blocks
-    assert found.statistic == pytest.approx(expected.statistic, rel=1e-5)
-    assert found.scale_statistic == pytest.approx(expected.scale_statistic, rel=1e-3)
+    assert blocks.statistic == pytest.approx(expected.statistic, rel=1e-5)
+    assert blocks.scale_statistic == pytest.approx(expected.scale_statistic, rel=1e-3)

@@ -90,9 +90,9 @@ def test_a_clear_difference_gets_the_floor_from_few_refits():
 
 def test_a_second_look_stops_on_a_difference_that_the_first_left_open():
     a, b = fs.sample(fs.Student(3), 600, 10, rng=0).reshape(2, 300, 10)
-    found = fs.rank_test(2 * a, b)
-    assert 999 <= found.n_resamples < 3000
-    assert found.pvalue == fs.rank_test(2 * a, b, n_resamples=9999).pvalue == 1 / 10_000
+    result = fs.rank_test(2 * a, b)
+    assert 999 <= result.n_resamples < 3000
+    assert result.pvalue == fs.rank_test(2 * a, b, n_resamples=9999).pvalue == 1 / 10_000
 
 
 @pytest.mark.parametrize(("sizes", "k"), [((150_000, 100_000), 4), ((300, 900), 150)])

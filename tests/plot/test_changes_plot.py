@@ -18,15 +18,15 @@ def figures():
 def test_curves_line_and_band():
     x = np.random.default_rng(0).standard_normal((2000, 6))
     x[1200:, 0] *= 3
-    found = fs.change_points(pd.DataFrame(x, columns=["$a$", *"bcdef"]), alpha=0.01)
-    ax = fs.plot.change_points(found)
+    result = fs.change_points(pd.DataFrame(x, columns=["$a$", *"bcdef"]), alpha=0.01)
+    ax = fs.plot.change_points(result)
     overall, along, line = ax.lines
     rows, spreads = along.get_data()
     assert spreads[rows > 1200].mean() / spreads[rows < 1200].mean() == pytest.approx(3, rel=0.1)
     assert overall.get_ydata().std() < spreads.std()
-    assert line.get_xdata()[0] == found.positions[0]
+    assert line.get_xdata()[0] == result.positions[0]
     band = ax.patches[0].get_extents().transformed(ax.transData.inverted())
-    np.testing.assert_allclose(band.intervalx, found.intervals[0])
+    np.testing.assert_allclose(band.intervalx, result.intervals[0])
     label = ax.get_legend().get_texts()[1]
     assert label.get_text() == "spread of $a$" and not label.get_parse_math()
 

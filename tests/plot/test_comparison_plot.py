@@ -35,9 +35,9 @@ def test_each_panel_draws_the_results_figures():
     a, b = normal(2, 300, 14)
     b[:, 5] *= 1.6
     result = fs.compare(1000 * a, 1000 * b)
-    own = plt.subplots(1, 3)[1]
-    parts, weights, spreads = fs.plot.comparison(result, ax=own)
-    assert [parts, weights, spreads] == list(own)
+    given = plt.subplots(1, 3)[1]
+    parts, weights, spreads = fs.plot.comparison(result, ax=given)
+    assert [parts, weights, spreads] == list(given)
 
     drawn = [10 ** -bar.get_width() for bar in parts.patches]
     np.testing.assert_allclose(drawn, np.maximum(list(result.parts.values()), 1e-12))

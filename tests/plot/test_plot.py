@@ -89,12 +89,12 @@ def test_a_column_has_one_extent_in_every_panel():
 
 
 @pytest.mark.parametrize(
-    ("m", "k", "own"), [(3, 2, True), (3, 2, False), (20, 2, False), (20, 3, True)]
+    ("m", "k", "new_axes"), [(3, 2, True), (3, 2, False), (20, 2, False), (20, 3, True)]
 )
-def test_the_legend_covers_no_data(m, k, own):
+def test_the_legend_covers_no_data(m, k, new_axes):
     x = np.random.default_rng(0).uniform(size=(100 * m, k))
     labels = np.array([f"a long name, {i}" for i in range(m)]).repeat(100)
-    given = None if own else plt.subplots()[1]
+    given = None if new_axes else plt.subplots()[1]
     panels = np.ravel(fs.plot.ellipses(x, groups=labels, ax=given))
     panels[0].figure.canvas.draw()
     (legend,) = (ax.get_legend().get_window_extent() for ax in panels if ax.get_legend())
@@ -107,13 +107,13 @@ def test_the_legend_covers_no_data(m, k, own):
 
 def test_differences_draw_each_interval():
     a, b = two_groups()
-    found = fs.differences(a, b, confidence=0.9)
-    spreads, correlations = fs.plot.differences(found)
-    first = found.largest()[0][0]
+    result = fs.differences(a, b, confidence=0.9)
+    spreads, correlations = fs.plot.differences(result)
+    first = result.largest()[0][0]
     assert spreads.get_yticklabels()[0].get_text() == f"column {first}"
-    np.testing.assert_allclose(spreads.lines[2].get_xdata(), found.spread_interval[1, first])
+    np.testing.assert_allclose(spreads.lines[2].get_xdata(), result.spread_interval[1, first])
     np.testing.assert_allclose(
-        correlations.lines[0].get_xdata(), found.correlation_interval[0, 0, 1]
+        correlations.lines[0].get_xdata(), result.correlation_interval[0, 0, 1]
     )
     assert "90% intervals" in spreads.get_xlabel()
     ax = plt.subplots()[1]

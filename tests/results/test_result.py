@@ -112,29 +112,29 @@ def test_very_many_groups():
 def test_to_dict_holds_the_attributes(test):
     days = np.datetime64("2020-01-01") + CODES
     result = test(X, groups=days)
-    found = strict_json(result)
-    assert found == result.to_dict()
-    assert found["labels"] == ["2020-01-01", "2020-01-02", "2020-01-03", "2020-01-04"]
+    record = strict_json(result)
+    assert record == result.to_dict()
+    assert record["labels"] == ["2020-01-01", "2020-01-02", "2020-01-03", "2020-01-04"]
     for name in "test", "statistic", "df", "pvalue", "method", "sizes", "scatter_matrices":
-        assert_array_equal(found[name], getattr(result, name))
-    assert_array_equal(found["fit"]["shape"], result.fit.shape)
-    assert found["fit"]["converged"] is True
-    assert (found["scale"] or {}).get("pvalue") == getattr(result.scale, "pvalue", None)
-    assert all(hasattr(result, name) for name in found)
-    assert not {"contributions", "null_distribution", "_matrices"} & set(found)
+        assert_array_equal(record[name], getattr(result, name))
+    assert_array_equal(record["fit"]["shape"], result.fit.shape)
+    assert record["fit"]["converged"] is True
+    assert (record["scale"] or {}).get("pvalue") == getattr(result.scale, "pvalue", None)
+    assert all(hasattr(result, name) for name in record)
+    assert not {"contributions", "null_distribution", "_matrices"} & set(record)
 
 
 def test_labels_in_json():
     labels = [np.inf, b"\xff", (1, "a"), datetime.time(12)]
-    found = strict_json(rank_test(X, groups=[labels[code] for code in CODES]))
-    assert found["labels"] == ["inf", "\\xff", "(1, 'a')", "12:00:00"]
+    record = strict_json(rank_test(X, groups=[labels[code] for code in CODES]))
+    assert record["labels"] == ["inf", "\\xff", "(1, 'a')", "12:00:00"]
 
 
 @every_test
 def test_nan_result(test):
     result = test(X, X * np.nan, X, nan_policy="propagate")
-    found = strict_json(result)
-    assert found["statistic"] is found["pvalue"] is None
+    record = strict_json(result)
+    assert record["statistic"] is record["pvalue"] is None
     assert 'nan_policy="omit"' in words(result)
     assert "converge" not in words(result)
 
@@ -142,9 +142,9 @@ def test_nan_result(test):
 @every_test
 def test_batch_result(test):
     result = run_batch(test)
-    found = strict_json(result)
-    assert found["statistic"] == [*result.statistic[:2], None]
-    assert found["errors"] == {"2": result.errors[2]}
+    record = strict_json(result)
+    assert record["statistic"] == [*result.statistic[:2], None]
+    assert record["errors"] == {"2": result.errors[2]}
     for text in "on 3 data sets", "2 of 2", "NaN for 1 data set", "Data set 2: ":
         assert text in words(result)
         assert text in result._repr_html_()

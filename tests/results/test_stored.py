@@ -22,6 +22,8 @@ RESAMPLED = [
     "0.2/wide_permutation",
 ]
 TESTS = ["0.1/rank", "0.1/box", "0.1/batch", "0.1/pairs", "0.2/pairs", *RESAMPLED]
+COMPARISONS = ["comparison", "refit", "chosen_columns", "batch", "window", "changes"]
+MONITORS = ["equal", "proportional", "correlation", "one_column", "many_columns", "projected"]
 
 
 def stored(name):
@@ -34,7 +36,7 @@ def stored_figures(name):
 
 def summary_of(draws):
     if isinstance(draws, tuple):
-        return [summary_of(own) for own in draws]
+        return [summary_of(set_draws) for set_draws in draws]
     quantiles = np.quantile(draws, [0.05, 0.5, 0.95]).tolist()
     return {"count": len(draws), "mean": draws.mean(), "quantiles": quantiles}
 
@@ -70,10 +72,41 @@ def test_a_stored_result_gives_the_draws_and_intervals_that_its_release_gave(nam
 
 
 def test_stored_differences_have_all_their_figures_and_print():
-    found = stored("0.2/differences")
-    for each in (found, pickle.loads(pickle.dumps(found))):
+    result = stored("0.2/differences")
+    for each in (result, pickle.loads(pickle.dumps(result))):
         assert_holds(each.to_dict(), stored_figures("0.2/differences"))
         assert "average spread" in str(each) and "<table>" in each._repr_html_()
+
+
+@pytest.mark.parametrize("name", COMPARISONS)
+def test_a_stored_comparison_has_all_its_figures_prints_and_scores_rows(name):
+    result, on_demand = stored(f"0.3/{name}"), stored_figures("0.3/on_demand")
+    for each in (result, pickle.loads(pickle.dumps(result))):
+        assert_holds(each.to_dict(), stored_figures(f"0.3/{name}"))
+        assert "rows" in str(each) and "<table>" in each._repr_html_()
+        comparison = each[1] if name == "batch" else getattr(each, "comparisons", [each])[0]
+        scores = comparison.row_scores(np.array(on_demand["rows"]))
+        assert_holds(scores.tolist(), on_demand["row_scores"][name])
+
+
+@pytest.mark.parametrize("name", MONITORS)
+def test_a_saved_monitor_encodes_rows_as_its_release_did(name):
+    """If this fails, the encoder has changed. Give it a new version, and keep the old one."""
+    folder = STORED / "monitor" / "version1"
+    monitor = fs.Monitor.load(folder / f"{name}.monitor")
+    saved_again = pickle.loads(pickle.dumps(monitor))
+    stream = np.load(folder / "streams.npz")[name]
+    expected = json.loads((folder / "results.json").read_text())[name]
+    for each in (monitor, saved_again):
+        for window, old in zip(each.update(stream), expected, strict=True):
+            assert (list(window.entry), window.alarm) == (old["entry"], old["alarm"])
+            assert list(window.parts) == list(old["parts"])
+            # Another processor rounds differently, which can move a p-value by a draw.
+            logs = np.log([list(window.parts.values()), list(old["parts"].values())])
+            assert logs[0] == pytest.approx(logs[1], abs=0.01)
+            assert window.direction[-8:] == pytest.approx(old["direction"], rel=1e-3, abs=1e-5)
+            for field in ("direction_spread_interval", "distance_ratio", "deviation_ratio"):
+                assert getattr(window, field) == pytest.approx(np.array(old[field]), rel=1e-3)
 
 
 def test_what_json_leaves_out_is_in_the_pickle():

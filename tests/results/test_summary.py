@@ -28,9 +28,9 @@ def spreads(result):
 def test_the_question_and_its_answer_come_first():
     a, b = pair(300, 3)
     asked = "Do the 2 groups have the same spreads and correlations? "
-    found = words(fs.rank_test(a, 2 * a + 1, **ASYMPTOTIC))
+    summary = words(fs.rank_test(a, 2 * a + 1, **ASYMPTOTIC))
     assert re.match(
-        rf"Rank test of scatter homogeneity {re.escape(asked)}No: .*\), in scale\.", found
+        rf"Rank test of scatter homogeneity {re.escape(asked)}No: .*\), in scale\.", summary
     )
     result = fs.rank_test(a, b, **ASYMPTOTIC)
     for text in words(result), result._repr_html_():
@@ -70,8 +70,8 @@ def test_the_shape_figure_and_the_column_behind_it():
     wider = fs.rank_test(a, b * [1, 1, 2, 1], **ASYMPTOTIC)
     assert figures(wider)[0] == pytest.approx(50 * np.log([1, 1, 2, 1]).std(), rel=0.15)
     assert "The spread of column 2 seems to differ most" in words(wider)
-    found, by_chance = figures(fs.rank_test(*pair(2_000, 20), **ASYMPTOTIC))
-    assert found == pytest.approx(by_chance, rel=0.15)
+    observed, by_chance = figures(fs.rank_test(*pair(2_000, 20), **ASYMPTOTIC))
+    assert observed == pytest.approx(by_chance, rel=0.15)
     mixed = b @ np.linalg.cholesky(0.4 * np.eye(4) + 0.6).T
     for other in b, 2 * b, mixed:
         assert "seems" not in words(fs.rank_test(a, other, **ASYMPTOTIC))
@@ -80,14 +80,14 @@ def test_the_shape_figure_and_the_column_behind_it():
 def test_the_question_follows_the_hypothesis():
     a, b = pair(100, 3)
     for hypothesis, asked in [("proportional", "same shape"), ("correlation", "same correlations")]:
-        found = words(fs.rank_test(a, 5 * b, hypothesis=hypothesis, **ASYMPTOTIC))
-        assert asked in found and "Scale:" not in found
+        text = words(fs.rank_test(a, 5 * b, hypothesis=hypothesis, **ASYMPTOTIC))
+        assert asked in text and "Scale:" not in text
 
 
 def test_the_wide_test_has_an_answer_but_no_matrices():
     a, b = pair(20, 100)
-    found = words(fs.wide_test(a, 3 * b))
-    assert "No: at the 5% level they differ" in found and "None" not in found
+    text = words(fs.wide_test(a, 3 * b))
+    assert "No: at the 5% level they differ" in text and "None" not in text
 
 
 def test_blocks_are_described_without_drawing_permutations():
@@ -103,8 +103,8 @@ def test_blocks_are_described_without_drawing_permutations():
 
 
 def test_a_stored_result_prints_without_the_figure_that_it_lacks():
-    found = words(pickle.loads((DATA / "stored" / "0.1" / "rank.pickle").read_bytes()))
-    assert "Do the 3 groups" in found and "Scale: a group's overall spread. Shape:" in found
+    text = words(pickle.loads((DATA / "stored" / "0.1" / "rank.pickle").read_bytes()))
+    assert "Do the 3 groups" in text and "Scale: a group's overall spread. Shape:" in text
 
 
 def test_tables_line_up_with_wide_characters():

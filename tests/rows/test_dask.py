@@ -62,14 +62,14 @@ def frame_of(x, labels):
     return frame.assign(site=np.array(["west", "east", "north"])[labels])
 
 
-def assert_same(found, expected, rtol=1e-6):
-    assert (found.labels, found.columns) == (expected.labels, expected.columns)
-    assert (found.n_dropped, found.score) == (expected.n_dropped, expected.score)
-    np.testing.assert_array_equal(found.sizes, expected.sizes)
-    assert found.statistic == pytest.approx(expected.statistic, rel=rtol)
-    assert found.fit.scale == pytest.approx(expected.fit.scale, rel=rtol)
-    np.testing.assert_allclose(found.fit.locations, expected.fit.locations, rtol, rtol)
-    np.testing.assert_allclose(found.scatter_matrices, expected.scatter_matrices, rtol, rtol)
+def assert_same(result, expected, rtol=1e-6):
+    assert (result.labels, result.columns) == (expected.labels, expected.columns)
+    assert (result.n_dropped, result.score) == (expected.n_dropped, expected.score)
+    np.testing.assert_array_equal(result.sizes, expected.sizes)
+    assert result.statistic == pytest.approx(expected.statistic, rel=rtol)
+    assert result.fit.scale == pytest.approx(expected.fit.scale, rel=rtol)
+    np.testing.assert_allclose(result.fit.locations, expected.fit.locations, rtol, rtol)
+    np.testing.assert_allclose(result.scatter_matrices, expected.scatter_matrices, rtol, rtol)
 
 
 # On two worker processes
@@ -78,27 +78,27 @@ def assert_same(found, expected, rtol=1e-6):
 def test_cluster_gives_the_statistic_of_memory_and_of_the_reference(client, at_scale):
     x, labels = table(30_000, m=2)
     persisted = lazy(x, (0, 7000, 1, 0, 12_999, 10_000)).persist()
-    found = rank_test(persisted, groups=lazy(labels, 11_000))
-    assert_same(found, rank_test(x, groups=labels))
+    result = rank_test(persisted, groups=lazy(labels, 11_000))
+    assert_same(result, rank_test(x, groups=labels))
     reference = fs.reference.rank_test(x[labels == 0], x[labels == 1])
-    assert found.statistic == pytest.approx(reference.statistic, rel=1e-6)
+    assert result.statistic == pytest.approx(reference.statistic, rel=1e-6)
     assert sum(map(bool, client.has_what().values())) == 2
     np.testing.assert_array_equal(persisted.compute(), x)
 
 
 def test_cluster_reads_frames_and_runs_the_gaussian_family(client):
     frame = frame_of(*table())
-    found = fs.pseudo_gaussian_test(dd.from_pandas(frame, npartitions=4), groups="site")
-    assert_same(found, fs.pseudo_gaussian_test(frame, groups="site"))
+    result = fs.pseudo_gaussian_test(dd.from_pandas(frame, npartitions=4), groups="site")
+    assert_same(result, fs.pseudo_gaussian_test(frame, groups="site"))
 
 
 def test_cluster_runs_a_lambda_as_score_and_the_resamples(client):
     x, labels = table(k=1)
     options = {"score": lambda u: u**3, "method": "permutation", "n_resamples": 99}
-    found = rank_test(lazy(x), groups=labels, executor=client, **options)
+    result = rank_test(lazy(x), groups=labels, executor=client, **options)
     expected = rank_test(x, groups=labels, **options)
-    assert_same(found, expected)
-    np.testing.assert_allclose(found.null_distribution, expected.null_distribution, 1e-6)
+    assert_same(result, expected)
+    np.testing.assert_allclose(result.null_distribution, expected.null_distribution, 1e-6)
 
 
 def test_client_holds_nothing_of_size_n(client):
@@ -131,9 +131,9 @@ def test_same_answer_when_a_worker_is_stopped_in_mid_run(client, at_scale, monke
 
     with monkeypatch.context() as patch:
         wrap_step(patch, "settle_ranks", stop_a_worker)
-        found = rank_test(lazy(x).persist(), groups=lazy(labels))
+        result = rank_test(lazy(x).persist(), groups=lazy(labels))
     assert any(key[0].startswith("make_shard") for key in lost)
-    assert_same(found, rank_test(x, groups=labels))
+    assert_same(result, rank_test(x, groups=labels))
 
 
 # On Dask's threads
@@ -148,10 +148,10 @@ def test_every_test_over_uneven_and_empty_partitions(test):
 def test_estimators(at_scale):
     x, _ = table()
     for estimate in (fs.tyler, fs.hettmansperger_randles):
-        found, expected = estimate(lazy(x)), estimate(x)
-        np.testing.assert_allclose(found.location, expected.location, 1e-6)
-        np.testing.assert_allclose(found.shape, expected.shape, 1e-6)
-        assert found.scale == pytest.approx(expected.scale, rel=1e-6)
+        fit, expected = estimate(lazy(x)), estimate(x)
+        np.testing.assert_allclose(fit.location, expected.location, 1e-6)
+        np.testing.assert_allclose(fit.shape, expected.shape, 1e-6)
+        assert fit.scale == pytest.approx(expected.scale, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -167,8 +167,8 @@ def test_estimators(at_scale):
 )
 def test_options(options):
     x, labels = table()
-    found = rank_test(lazy(x), groups=labels, **options)
-    assert_same(found, rank_test(x, groups=labels, **options))
+    result = rank_test(lazy(x), groups=labels, **options)
+    assert_same(result, rank_test(x, groups=labels, **options))
 
 
 @pytest.mark.parametrize("on_client", [False, True])
@@ -177,18 +177,18 @@ def test_thinned_start_takes_the_passes_of_memory(in_order, on_client, monkeypat
     x, labels = table(240_000, m=2)
     labels = np.sort(labels) if in_order else labels
     set_limits(monkeypatch, thinned_cells=10**6 * on_client)
-    found = rank_test(lazy(x, (100_003, 7, 139_990)), groups=labels)
+    result = rank_test(lazy(x, (100_003, 7, 139_990)), groups=labels)
     expected = rank_test(x, groups=labels)
-    assert_same(found, expected, rtol=1e-11)  # far below the tolerance, so the path is the same
-    assert found.fit.n_iter == expected.fit.n_iter
+    assert_same(result, expected, rtol=1e-11)  # far below the tolerance, so the path is the same
+    assert result.fit.n_iter == expected.fit.n_iter
 
 
 def test_one_collection_per_group_beside_one_in_memory():
     x, _ = table()
     a, b, c = np.split((100 * x).astype(np.int32), 3)
     column_chunked = da.from_array(a, chunks=(300, 2))
-    found = rank_test(column_chunked, lazy(b.astype(np.float32), 400), c)
-    assert_same(found, rank_test(a, b, c))
+    result = rank_test(column_chunked, lazy(b.astype(np.float32), 400), c)
+    assert_same(result, rank_test(a, b, c))
 
 
 def test_unknown_chunk_sizes():
@@ -216,8 +216,9 @@ def test_frames_choose_columns_and_order_labels_as_in_memory():
     assert expected.columns == ("a", "b", "c", "count")
     assert_same(rank_test(parts, groups="site"), expected)
     assert_same(rank_test(parts, groups=parts["site"].str.lower()), expected)
-    found = rank_test(parts[parts["site"] != "west"], groups="site", columns=["c", "a"])
-    assert_same(found, rank_test(frame[frame["site"] != "west"], groups="site", columns=["c", "a"]))
+    result = rank_test(parts[parts["site"] != "west"], groups="site", columns=["c", "a"])
+    expected = rank_test(frame[frame["site"] != "west"], groups="site", columns=["c", "a"])
+    assert_same(result, expected)
 
 
 def test_categories_keep_their_order_and_a_label_column_is_no_variable():
@@ -226,9 +227,9 @@ def test_categories_keep_their_order_and_a_label_column_is_no_variable():
     parts = dd.from_pandas(frame, npartitions=4)
     assert_same(rank_test(parts, groups=parts["site"]), rank_test(frame, groups="site"))
     frame["site"] = pd.Categorical(frame["site"], categories=[2, 7, 0, 1])
-    found = rank_test(dd.from_pandas(frame, npartitions=4), groups="site")
-    assert found.labels == (2, 0, 1)
-    assert_same(found, rank_test(frame, groups="site"))
+    result = rank_test(dd.from_pandas(frame, npartitions=4), groups="site")
+    assert result.labels == (2, 0, 1)
+    assert_same(result, rank_test(frame, groups="site"))
 
 
 def test_frames_and_series_per_group():
@@ -256,13 +257,13 @@ def one_column(kind, n=3000):
 def test_ranks_are_scipys_mid_ranks(kind, at_scale):
     x, labels = one_column(kind), table()[1]
     options = {"location": np.zeros((3, 1)), "score": "wilcoxon"}
-    found = rank_test(lazy(x), groups=labels, **options)
+    result = rank_test(lazy(x), groups=labels, **options)
     scores = 2 * stats.rankdata(np.abs(x)) / (len(x) + 1)
     expected = 3 * sum(
         (labels == i).sum() * (scores[labels == i].mean() - scores.mean()) ** 2 for i in range(3)
     )
-    assert found.statistic == pytest.approx(expected, rel=1e-9)
-    assert found.fit.scale == pytest.approx(np.median(np.abs(x)), rel=1e-12)
+    assert result.statistic == pytest.approx(expected, rel=1e-9)
+    assert result.fit.scale == pytest.approx(np.median(np.abs(x)), rel=1e-12)
 
 
 def test_a_run_of_near_ties_may_cross_every_bucket(at_scale):
@@ -280,10 +281,10 @@ def test_a_run_of_near_ties_may_cross_every_bucket(at_scale):
 @pytest.mark.parametrize("kind", ["continuous", "rounded", "mostly one value"])
 def test_medians_are_exact(kind, at_scale):
     x, labels = one_column(kind) * 1e-30, np.arange(3000) % 7
-    found = rank_test(lazy(x), groups=labels)
+    result = rank_test(lazy(x), groups=labels)
     medians = [np.median(x[labels == i]) for i in range(7)]
-    np.testing.assert_allclose(found.fit.locations[:, 0], medians, rtol=1e-14)
-    assert found.statistic == pytest.approx(rank_test(x, groups=labels).statistic, rel=1e-9)
+    np.testing.assert_allclose(result.fit.locations[:, 0], medians, rtol=1e-14)
+    assert result.statistic == pytest.approx(rank_test(x, groups=labels).statistic, rel=1e-9)
 
 
 @ignore_ties
@@ -396,10 +397,10 @@ def test_other_collections_are_refused():
 
 def test_auto_permutes_the_blocks_that_it_cuts_in_memory():
     x, labels = table(240_000, m=2)
-    found = fs.rank_test(lazy(x, 70_000), groups=labels, n_resamples=99)
+    result = fs.rank_test(lazy(x, 70_000), groups=labels, n_resamples=99)
     expected = fs.rank_test(x, groups=labels, n_resamples=99)
-    assert found.method == expected.method == "block-permutation"
-    np.testing.assert_allclose(found.null_distribution, expected.null_distribution, 1e-5)
+    assert result.method == expected.method == "block-permutation"
+    np.testing.assert_allclose(result.null_distribution, expected.null_distribution, 1e-5)
 
 
 @pytest.mark.parametrize(
@@ -409,8 +410,8 @@ def test_auto_permutes_the_blocks_that_it_cuts_in_memory():
 def test_named_resampling_runs_within_the_bound_and_is_refused_past_it(test, method, monkeypatch):
     x, labels = table()
     options = {"groups": labels, "method": method, "n_resamples": 19}
-    found, expected = test(lazy(x), **options), test(x, **options)
-    np.testing.assert_allclose(found.null_distribution, expected.null_distribution, 1e-5)
+    result, expected = test(lazy(x), **options), test(x, **options)
+    np.testing.assert_allclose(result.null_distribution, expected.null_distribution, 1e-5)
     monkeypatch.setattr("fastscatter._util.limits.MAX_GATHERED_CELLS", x.size - 1)
     with pytest.raises(ValueError, match=r"3,000 × 3 is past the limit .* method=\"auto\""):
         test(lazy(x), **options)

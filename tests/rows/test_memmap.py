@@ -36,8 +36,8 @@ def mapped(request, tmp_path_factory):
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
 def test_the_answer_of_a_float64_copy_within_32_bytes_a_row(mapped, call):
     expected = call(np.array(mapped, dtype=np.float64, order="C"))
-    found, peak = traced(call, mapped)
-    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-9)
+    answer, peak = traced(call, mapped)
+    np.testing.assert_allclose(answer, expected, rtol=1e-6, atol=1e-9)
     assert peak <= 32 * N
 
 
@@ -47,8 +47,8 @@ def test_rows_are_dropped_and_named_without_a_copy(tmp_path):
     x[300_001::7, 4] = np.nan
     complete = ~np.isnan(x[:, 4])
     expected = rank_test(np.array(x[complete]), groups=LABELS[complete]).statistic
-    found, peak = traced(CALLS["omit"], x)
-    assert found == pytest.approx(expected, rel=1e-6)
+    statistic, peak = traced(CALLS["omit"], x)
+    assert statistic == pytest.approx(expected, rel=1e-6)
     assert peak <= 32 * N
 
     def refused():

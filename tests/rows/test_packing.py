@@ -27,10 +27,10 @@ def test_each_group_keeps_its_rows_in_order(m, dtype, view):
     x = view(x.astype(dtype))
     # The statistic of consecutive blocks depends on the order of the rows.
     options = {"serial": True, "block_size": 500, "n_resamples": 99}
-    found = fs.rank_test(x, groups=labels, **options)
+    result = fs.rank_test(x, groups=labels, **options)
     wanted = fs.rank_test(*(x[labels == g] for g in range(m)), **options)
-    assert found.statistic == pytest.approx(wanted.statistic, rel=1e-9)
-    assert found.blocks.statistic == pytest.approx(wanted.blocks.statistic, rel=1e-9)
+    assert result.statistic == pytest.approx(wanted.statistic, rel=1e-9)
+    assert result.blocks.statistic == pytest.approx(wanted.blocks.statistic, rel=1e-9)
 
 
 def test_maps_and_arrays_past_the_limit_stay_where_they_are(tmp_path, monkeypatch):

@@ -45,8 +45,8 @@ def test_agrees_with_the_twin_whatever_the_spreads_and_the_input_form(hypothesis
 def test_each_hypothesis_is_rejected_by_its_own_alternative_alone(n):
     a, b = (fs.sample(fs.Student(3), n, 2, scatter=[[1, 0.6], [0.6, 1]], rng=i) for i in (0, 1))
     for changed, wanted in [(3 * b, [1, 0, 0]), (b * [1, 3], [1, 1, 0]), (b * [1, -1], [1, 1, 1])]:
-        found = [fs.rank_test(a, changed, hypothesis=h).pvalue < 0.001 for h in ("equal", *TWINS)]
-        assert found == wanted
+        rejects = [fs.rank_test(a, changed, hypothesis=h).pvalue < 0.001 for h in ("equal", *TWINS)]
+        assert rejects == wanted
 
 
 @pytest.mark.parametrize(

@@ -24,9 +24,9 @@ def test_jumps_cost_no_power_and_intervals_cover():
 def test_beside_a_peer(peer):
     pytest.importorskip(peer)
     for law in ("Gaussian", "t3"):
-        own, other = (
+        ours, other = (
             study.tally(study.FINDERS[name], law, 1000, 3, 1, 2, 2)
             for name in ("fastscatter", peer)
         )
-        assert len(own.distances) >= max(len(other.distances), 1)
-        assert own.false <= max(other.false, 1)
+        assert len(ours.distances) >= max(len(other.distances), 1)
+        assert ours.false <= max(other.false, 1)

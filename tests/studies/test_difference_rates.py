@@ -19,13 +19,13 @@ from datasets import path_of
 @pytest.mark.parametrize("law", LAWS)
 def test_coverage_and_family_wise_error(law):
     *coverage, error = rates(DESIGNS["errors"][0], law, 600)
-    assert all(0.92 < own < 0.98 for own in coverage) and error < 0.08
+    assert all(0.92 < share < 0.98 for share in coverage) and error < 0.08
 
 
 @pytest.mark.parametrize("design", [0, 2, 3])
 def test_dependent_rows_keep_both(design):
     *coverage, error = rates(DESIGNS["dependent"][design], "t3", 250)
-    assert all(0.90 < own < 0.99 for own in coverage) and error < 0.095
+    assert all(0.90 < share < 0.99 for share in coverage) and error < 0.095
 
 
 @pytest.mark.parametrize("design", [0, 5, 6], ids=lambda i: HARD[i].name)

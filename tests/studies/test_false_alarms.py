@@ -30,13 +30,13 @@ def test_false_alarms_with_many_columns():
 
 
 def test_power_is_near_that_of_compare():
-    found = []
+    rejected = []
     for seed in range(10):
         x = fs.sample(fs.Student(3), 7000, 4, rng=seed)
         x[5000:, 0] *= 1.2
         monitor = built(x[:5000], 500, false_alarm=0.01)[0]
         for window in np.split(x[5000:], 4):
             whole = fs.compare(x[:5000], window, serial=True, n_resamples=199)
-            found.append([monitor.update(window)[0].alarm, whole.pvalue <= 0.01])
-    own, other = np.mean(found, axis=0)
-    assert own > max(other - 0.2, 0.4)
+            rejected.append([monitor.update(window)[0].alarm, whole.pvalue <= 0.01])
+    power, other = np.mean(rejected, axis=0)
+    assert power > max(other - 0.2, 0.4)

@@ -23,7 +23,7 @@ def test_cai_liu_xia(monkeypatch):
     a, b = draw(9, 12, 5)
     terms = []
     for i, j in product(range(5), repeat=2):
-        x, y = (centred(own)[:, i] * centred(own)[:, j] for own in (a, b))
+        x, y = (centred(group)[:, i] * centred(group)[:, j] for group in (a, b))
         terms.append((x.mean() - y.mean()) ** 2 / (x.var() / 9 + y.var() / 12))
     assert peers.cai_liu_xia(a, b) == pytest.approx(max(terms))
 

@@ -76,5 +76,6 @@ def test_every_remedy_works_on_the_data_that_drew_it(recipe):
 def test_a_location_that_only_just_holds_on_a_row(recipe):
     """Small lattices from the long run of generated data, whose rows there must still tie."""
     groups, rng = fuzz.make(fuzz.Recipe(*recipe)), np.random.default_rng(0)
-    found = [asymptotic("rank_test")(*map(rng.permutation, groups)).statistic for _ in range(20)]
-    assert found == pytest.approx([found[0]] * 20, rel=1e-8)
+    test = asymptotic("rank_test")
+    statistics = [test(*map(rng.permutation, groups)).statistic for _ in range(20)]
+    assert statistics == pytest.approx([statistics[0]] * 20, rel=1e-8)

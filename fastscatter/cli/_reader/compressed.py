@@ -8,6 +8,7 @@ import zlib
 
 from .._messages import CommandError, listed
 
+# Input is unpacked in memory, which a small file could otherwise exhaust.
 MAX_UNPACKED_BYTES = 2**31
 ZIP = b"PK\x03\x04"
 _STREAMS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9]1AY": "bz2", rb"\xfd7zXZ": "lzma"}

@@ -21,6 +21,7 @@ _DELIMITERS = "\t;|, "
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ ,;\t]*\n', re.IGNORECASE)
 _NO_COMMENT = re.compile(r"#(\d|N/A|NV$|[A-Z/0]+[!?])")
 _BLANK = re.compile(r"[\s,;]*")
+# The most text on which each delimiter is tried. It bounds the cost where lines are very long.
 _HEAD_CHARACTERS = 4_000_000
 
 
@@ -76,7 +77,7 @@ def _layout(text: str, delimiters: str, request: Request) -> tuple[str, list[Row
     blank_lines = text.count("\n", 0, _BLANK.match(text).end())  # type: ignore[union-attr]
     count = blank_lines + HEAD_ROWS + (request.header_line or 0)
     start = "\n".join(text[:_HEAD_CHARACTERS].split("\n", count)[:count])
-    found, faults = [], []
+    layouts, faults = [], []
     for delimiter in delimiters:
         try:
             rows = list(islice(_rows(start, 1, delimiter, request.skip_lines), count))
@@ -92,10 +93,10 @@ def _layout(text: str, delimiters: str, request: Request) -> tuple[str, list[Row
         ]
         regular = width > 1 and 2 * sum(fits) >= len(fits)
         merit = (header.has_group and width > 1, regular, header.has_group, width > 1)
-        found.append((merit, delimiter, rows, header))
-    if not found or (faults and not any(max(merit for merit, *_ in found))):
+        layouts.append((merit, delimiter, rows, header))
+    if not layouts or (faults and not any(max(merit for merit, *_ in layouts))):
         raise faults[0]
-    return max(found, key=lambda entry: entry[0])[1:]
+    return max(layouts, key=lambda entry: entry[0])[1:]
 
 
 def _rows(text: str, first: int, delimiter: str, skip: Sequence[int]) -> Iterator[Row]:

@@ -11,7 +11,7 @@ from .names import PADDING, loose, matches, tidy
 from .sheet import Request
 
 HEAD_ROWS = 300
-"""How far down the header is looked for."""
+"""How far down the header is looked for. More would allow longer preambles, but cost time."""
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d\.?([eE][+-]?\d+)?\s*")
 
 
@@ -91,10 +91,10 @@ def _spanning_names(upper: list[str], lower: list[str]) -> list[str]:
     """A heading over several columns is joined to each of their own names."""
     names: list[str] = []
     heading = ""
-    for top, own, after in zip_longest(upper, lower, upper[1:], fillvalue=""):
+    for top, name, after in zip_longest(upper, lower, upper[1:], fillvalue=""):
         heading = top or heading
         stands_alone = top and (after or len(names) + 1 >= extent(lower))
-        names.append(top if stands_alone or not own else f"{heading}: {own}")
+        names.append(top if stands_alone or not name else f"{heading}: {name}")
     return names
 
 

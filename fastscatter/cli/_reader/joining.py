@@ -25,8 +25,8 @@ def join_sheets(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
     """`kind` is "file" or "sheet". Columns are matched by name."""
     places = [{key: j for j, key in enumerate(column_keys(sheet))} for sheet in sheets.values()]
     names: dict[tuple[str, int], str] = {}
-    for sheet, own in zip(sheets.values(), places, strict=True):
-        names |= {key: sheet.names[j] for key, j in own.items() if key not in names}
+    for sheet, place_of in zip(sheets.values(), places, strict=True):
+        names |= {key: sheet.names[j] for key, j in place_of.items() if key not in names}
     keys, labels, parts = list(names), list(sheets), list(sheets.values())
     sizes = [len(sheet.load([0])[0].cells) for sheet in parts]
     if 0 in sizes:
@@ -38,28 +38,31 @@ def join_sheets(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
             codes = np.arange(len(sizes), dtype=np.int32).repeat(sizes)
             return Column(pa.chunked_array([pa.DictionaryArray.from_arrays(codes, labels)]))
         if lacking := [
-            name for name, own in zip(labels, places, strict=True) if keys[j] not in own
+            name for name, place_of in zip(labels, places, strict=True) if keys[j] not in place_of
         ]:
             raise CommandError(
                 f"column {quoted(names[keys[j]] or j + 1)} is not in every {kind}: it is missing "
                 f"from {listed(lacking)}. Rename it, or leave it out with --exclude {j + 1}."
             )
         pairs = zip(parts, places, strict=True)
-        return join_columns([sheet.load([own[keys[j]]])[0] for sheet, own in pairs])
+        return join_columns([sheet.load([place_of[keys[j]]])[0] for sheet, place_of in pairs])
 
     def locate(row: int, j: int) -> str:
         i = int(firsts.searchsorted(row, side="right")) - 1
-        own = places[i].get(keys[j], 0) if 0 <= j < len(keys) else -1
-        return f"{parts[i].locate(row - int(firsts[i]), own)} of {kind} {quoted(labels[i])}"
+        position = places[i].get(keys[j], 0) if 0 <= j < len(keys) else -1
+        return f"{parts[i].locate(row - int(firsts[i]), position)} of {kind} {quoted(labels[i])}"
 
     def may_hold_times(j: int) -> bool:
         pairs = zip(parts, places, strict=True)
-        return all(keys[j] in own and sheet.may_hold_times(own[keys[j]]) for sheet, own in pairs)
+        return all(
+            keys[j] in place_of and sheet.may_hold_times(place_of[keys[j]])
+            for sheet, place_of in pairs
+        )
 
     marked = {
         key
-        for sheet, own in zip(parts, places, strict=True)
-        for key, j in own.items()
+        for sheet, place_of in zip(parts, places, strict=True)
+        for key, j in place_of.items()
         if j in sheet.unmeasured
     }
     return Sheet(

@@ -133,10 +133,10 @@ def _spellings(values: list[Any], labels: dict[Any, str]) -> dict[Any, str]:
     }
 
 
-def _special_codes(found: set[Any], labelled: set[Any]) -> list[Any]:
+def _special_codes(observed: set[Any], labelled: set[Any]) -> list[Any]:
     """The labelled numbers among measurements, unless they mark out a scale as 1 and 7 may."""
-    if any(isinstance(code, str) for code in found):
+    if any(isinstance(code, str) for code in observed):
         return []
-    low, high = min(found - labelled) - 1, max(found - labelled) + 1
+    low, high = min(observed - labelled) - 1, max(observed - labelled) + 1
     is_scale = {low, high} <= labelled
-    return sorted(code for code in found & labelled if not (is_scale and low <= code <= high))
+    return sorted(code for code in observed & labelled if not (is_scale and low <= code <= high))

@@ -87,8 +87,8 @@ def cross(first: Labels, second: Labels) -> Labels:
     count = len(second.levels)
     joint = first.codes[known].astype(np.int64) * count + second.codes[known]
     codes = np.full(len(known), -1, dtype=np.int32)
-    found, codes[known] = np.unique(joint, return_inverse=True)
-    levels = [f"{first.levels[code // count]}:{second.levels[code % count]}" for code in found]
+    combined, codes[known] = np.unique(joint, return_inverse=True)
+    levels = [f"{first.levels[code // count]}:{second.levels[code % count]}" for code in combined]
     if len(set(levels)) < len(levels):
         raise CommandError("two combinations of labels read the same once joined by a colon.")
     return Labels(levels, codes)

@@ -30,8 +30,8 @@ def matches(name: str, names: Sequence[str]) -> list[int]:
     """The positions of `name`; failing that, of names that differ only in case or spacing."""
     for form in (tidy, loose):
         wanted = form(name)
-        if found := [j for j, other in enumerate(names) if other and form(other) == wanted]:
-            return found
+        if columns := [j for j, other in enumerate(names) if other and form(other) == wanted]:
+            return columns
     return []
 
 
@@ -43,11 +43,11 @@ def candidates(name: str, names: Sequence[str]) -> list[int]:
 
 def position(flag: str, name: str, names: Sequence[str]) -> int:
     """The one column among the `candidates`."""
-    found = candidates(name, names)
-    if len(found) == 1:
-        return found[0]
-    if found:
-        numbers = " and ".join(str(j + 1) for j in found)
+    columns = candidates(name, names)
+    if len(columns) == 1:
+        return columns[0]
+    if columns:
+        numbers = " and ".join(str(j + 1) for j in columns)
         raise CommandError(
             f"columns {numbers} are each named {quoted(name)}. Give {flag} the column's number."
         )
@@ -65,11 +65,11 @@ def position(flag: str, name: str, names: Sequence[str]) -> int:
 
 def positions(flag: str, wanted: Sequence[str], names: Sequence[str]) -> list[int]:
     """Like `position` for several names, which may also be joined by commas."""
-    found = []
+    columns = []
     for entry in wanted:
         parts = [entry] if matches(entry, names) else entry.strip(",").split(",")
-        found += [position(flag, part.strip(), names) for part in parts]
-    for j, uses in Counter(found).items():
+        columns += [position(flag, part.strip(), names) for part in parts]
+    for j, uses in Counter(columns).items():
         if uses > 1:
             raise CommandError(f"{flag} names {quoted(names[j] or j + 1)} more than once.")
-    return found
+    return columns

@@ -22,6 +22,7 @@ _TO_ASCII = str.maketrans("０１２３４５６７８９．，＋－−–\xa0\
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+# The first cells of a column vote on the decimal mark, to save time. On a tie, all cells do.
 _HEAD = 1000
 
 
@@ -144,8 +145,8 @@ def _counts(columns: list[pa.ChunkedArray], pattern: str) -> np.ndarray:
     """The matches in each column. One search serves all, since each compiles the pattern anew."""
     chunks = pa.chunked_array([chunk for cells in columns for chunk in cells.chunks], pa.string())
     cells = pa.table({"": chunks}).combine_chunks()[""]
-    found = np.flatnonzero(pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy())
-    return np.diff(found.searchsorted(np.cumsum([0, *map(len, columns)])))
+    matching = np.flatnonzero(pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy())
+    return np.diff(matching.searchsorted(np.cumsum([0, *map(len, columns)])))
 
 
 def _decimal_mark(sheet: Sheet, texts: dict[int, pa.ChunkedArray]) -> str:

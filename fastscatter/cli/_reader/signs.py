@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 _DIGITS = r"[+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?"
 _SIGN = r"%|(?:[A-Z]{1,2})?\$|[€£¥￥₹₩₽₺₪]"
 _SIGNED = re.compile(rf"[(+<>-]? ?({_SIGN}) ?{_DIGITS}\)?|[(<>]? ?{_DIGITS} ?({_SIGN})\)?")
+# The first cells of a column decide on its sign. Each is matched in Python, so they are few.
 _HEAD = 200
 
 LIMIT = r"^([<>]=?|[≤≥]) *[+-]?[\d.,]*\d"
@@ -16,7 +17,7 @@ LIMIT = r"^([<>]=?|[≤≥]) *[+-]?[\d.,]*\d"
 def common_sign(cells: pa.ChunkedArray) -> str | None:
     """The one percent or currency sign of a column whose first cells mostly have it."""
     head = cells.drop_null()[:_HEAD].to_pylist()
-    signs = [found[1] or found[2] for found in map(_SIGNED.fullmatch, head) if found]
+    signs = [match[1] or match[2] for match in map(_SIGNED.fullmatch, head) if match]
     return signs[0] if len(set(signs)) == 1 and 2 * len(signs) >= len(head) else None
 
 

@@ -44,11 +44,11 @@ def read_chunks(
     else:
         sheets = _sheets_of_pipe(path, request, wanted)
     for sheet in sheets:
-        own = replace(request, nan_policy="propagate")
+        chunk_request = replace(request, nan_policy="propagate")
         if names:
-            own = replace(own, columns=_entries(names, sheet), exclude=())
+            chunk_request = replace(chunk_request, columns=_entries(names, sheet), exclude=())
         try:
-            table = _table(path, sheet, own)
+            table = _table(path, sheet, chunk_request)
         except CommandError as error:
             if not (names and str(error).startswith("--columns ")):
                 raise

@@ -149,18 +149,18 @@ def _is_measured(sheet: Sheet, j: int, column: Column, request: Request) -> bool
         _announce_codes(sheet, j, column.special_codes, request)
     if not column.meaning:
         return True
-    found = f"column {quoted(sheet.title(j))} holds {column.meaning}"
+    description = f"column {quoted(sheet.title(j))} holds {column.meaning}"
     if request.columns:
-        note(f"{found}, which are tested as numbers.")
+        note(f"{description}, which are tested as numbers.")
     elif column.meaning == DATES:
-        note(f"{found}, and is left out.")
+        note(f"{description}, and is left out.")
         return False
     elif column.meaning != LABELLED_CODES:
-        warn(f"{found}, and is left out. To test it, name it in --columns.")
+        warn(f"{description}, and is left out. To test it, name it in --columns.")
         return False
     elif column.stored is not None and column.stored.null_count < len(column.stored):
         warn(
-            f"{found}, but is tested as a measurement. "
+            f"{description}, but is tested as a measurement. "
             f"Leave it out with --exclude {_argument(sheet, j)}."
         )
     return True

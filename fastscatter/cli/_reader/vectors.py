@@ -53,11 +53,11 @@ def vector_cells(
     chosen, excluded = (
         _named_elements(entries, sheet, vectors) for entries in (request.columns, request.exclude)
     )
-    found = {}
+    columns = {}
     for j, cells in vectors.items():
         title = sheet.title(j)
         if not (j in chosen or j in excluded or request.na_values):
-            found[title] = cells
+            columns[title] = cells
             continue
         names = element_names(title, cells)
         lengths = pc.list_value_length(_lists(cells))
@@ -68,8 +68,8 @@ def vector_cells(
             )
         for i in sorted(chosen.get(j, set(range(len(names)))) - excluded.get(j, set())):
             values = pc.list_element(_lists(cells), i).cast(pa.float64(), safe=False)
-            found[names[i]] = without_markers(values, request.na_values)
-    return found
+            columns[names[i]] = without_markers(values, request.na_values)
+    return columns
 
 
 def _lists(cells: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -79,9 +79,9 @@ def _lists(cells: pa.ChunkedArray) -> pa.ChunkedArray:
 def _element(entry: str, sheet: Sheet) -> tuple[int, int] | None:
     """The column and the position that a name such as e[3] stands for."""
     match = _ELEMENT.fullmatch(tidy(entry))
-    if not match or matches(entry, sheet.names) or not (found := matches(match[1], sheet.names)):
+    if not match or matches(entry, sheet.names) or not (columns := matches(match[1], sheet.names)):
         return None
-    return found[0], int(match[2])
+    return columns[0], int(match[2])
 
 
 def _named_elements(

@@ -100,8 +100,8 @@ def _candidates(book: CalamineWorkbook, request: Request) -> list[Any]:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
     if request.sheet:
-        if found := matches(request.sheet, names):
-            return _worksheets(book, [names[found[0]]])
+        if matching := matches(request.sheet, names):
+            return _worksheets(book, [names[matching[0]]])
         if request.sheet.isdecimal() and 1 <= int(request.sheet) <= len(names):
             return _worksheets(book, [names[int(request.sheet) - 1]])
         raise CommandError(
@@ -166,8 +166,8 @@ def _as_groups(sheets: list[Any], request: Request) -> Sheet:
     alike = [
         sheet
         for sheet in sheets
-        if (own := headers[sheet.name])
-        and (request.no_header or any(matches(name, own) for name in usual))
+        if (header := headers[sheet.name])
+        and (request.no_header or any(matches(name, header) for name in usual))
     ]
     if len(alike) < 2:
         raise UsageError(NO_GROUPS)

@@ -19,13 +19,13 @@ def measure_blocks(blocks: Array, squares: Array) -> None:
     """Fill `squares` (blocks, rows) with the squared lengths of the rows."""
     _, k, size = blocks.shape
     for b in range(len(blocks)):
-        block, own = flattened(blocks[b]), squares[b]
+        block, block_squares = flattened(blocks[b]), squares[b]
         for r in range(0, size, lanes(block)):
             square = fill(block, TINY)
             for j in range(k):
                 z = load_part(block, j * size + r, size - r)
                 square = fma(z, z, square)
-            store_part(own, r, size - r, square)
+            store_part(block_squares, r, size - r, square)
 
 
 @inner
@@ -72,20 +72,20 @@ def centre_as_student(blocks: Array, damping: float, steps: int, scratch: Array)
     After the weights, `scratch` has room for the rows' squared lengths.
     """
     _, k, size = blocks.shape
-    mean, weights, own = scratch[:k], scratch[k : k + size], scratch[k + size :]
+    mean, weights, squares = scratch[:k], scratch[k : k + size], scratch[k + size :]
     for b in range(len(blocks)):
         block = flattened(blocks[b])
-        _start_at_mean(block, weights, mean, own)
+        _start_at_mean(block, weights, mean, squares)
         for _ in range(steps):
             # A mean of eighth roots is all but as robust as one of logarithms, and allows for 0.
             roots = fill(block, 0.0)
             for r in range(0, size, lanes(block)):
-                roots = roots + root(root(root(load_part(own, r, size - r))))
+                roots = roots + root(root(root(load_part(squares, r, size - r))))
             typical = (total(roots) / size) ** 8
             for r in range(0, size, lanes(block)):
-                damped = load_part(own, r, size - r) + damping * typical
+                damped = load_part(squares, r, size - r) + damping * typical
                 store_part(weights, r, size - r, typical / damped)
-            _subtract_mean(block, weights, mean, own)
+            _subtract_mean(block, weights, mean, squares)
 
 
 @kernel
@@ -94,12 +94,12 @@ def centre_smoothly(blocks: Array, squares: Array, scratch: Array) -> None:
     _, k, size = blocks.shape
     mean, weights = scratch[:k], scratch[k:]
     for b in range(len(blocks)):
-        block, own = flattened(blocks[b]), squares[b]
-        _start_at_mean(block, weights, mean, own)
+        block, block_squares = flattened(blocks[b]), squares[b]
+        _start_at_mean(block, weights, mean, block_squares)
         for _ in range(MOST_STEPS):
             for r in range(0, size, lanes(block)):
-                distances = root(load_part(own, r, size - r))
+                distances = root(load_part(block_squares, r, size - r))
                 store_part(weights, r, size - r, 1.0 / fma(distances, 2.0, 1.0))
-            step = math.sqrt(_subtract_mean(block, weights, mean, own))
+            step = math.sqrt(_subtract_mean(block, weights, mean, block_squares))
             if is_settled(step, size, k):
                 break

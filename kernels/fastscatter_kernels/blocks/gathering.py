@@ -57,10 +57,10 @@ def gather_blocks(
     There is one row of factors for all blocks, or one for each. Values are clipped at `limit`.
     """
     for i in range(len(blocks)):
-        segment, own = segments[i], factors[min(i, len(factors) - 1)]
+        segment, block_factors = segments[i], factors[min(i, len(factors) - 1)]
         if segment[ITEM_SIZE] == 8:
             doubles = view(segment[ADDRESS], segment[EXTENT], np.float64)
-            _gather(doubles, segment, own, limit, anchor, blocks[i])
+            _gather(doubles, segment, block_factors, limit, anchor, blocks[i])
         else:
             singles = view(segment[ADDRESS], segment[EXTENT], np.float32)
-            _gather(singles, segment, own, limit, anchor, blocks[i])
+            _gather(singles, segment, block_factors, limit, anchor, blocks[i])

@@ -10,7 +10,7 @@ def weighted_products(blocks: Array, weights: Array, triangles: Array) -> None:
     """Fill `triangles` with the lower triangle of each block's Σ w z z', in tiles of 2 × 4."""
     _, k, size = blocks.shape
     for block in range(len(blocks)):
-        z, own, triangle = flattened(blocks[block]), weights[block], triangles[block]
+        z, row_weights, triangle = flattened(blocks[block]), weights[block], triangles[block]
         for upper in range(0, k, 2):
             lower = min(upper + 1, k - 1)
             for j in range(0, lower + 1, 4):
@@ -18,7 +18,7 @@ def weighted_products(blocks: Array, weights: Array, triangles: Array) -> None:
                 a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = fill(z, 0.0)
                 for r in range(0, size, lanes(z)):
                     left = size - r
-                    weight = load_part(own, r, left)
+                    weight = load_part(row_weights, r, left)
                     a = load_part(z, upper * size + r, left) * weight
                     b = load_part(z, lower * size + r, left) * weight
                     x = load_part(z, j * size + r, left)

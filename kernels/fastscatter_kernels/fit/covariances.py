@@ -125,14 +125,15 @@ def whitened_covariance(
 
 @inner
 def _settle_groups(
-    first: bool, sums: Array, divisors: Array, places: Array, own_whiteners: Array, squares: Array
+    first: bool, sums: Array, divisors: Array, places: Array, group_whiteners: Array, squares: Array
 ) -> tuple[int, int]:
     """Turn each group's first whitener into its own. Returns the worst status and its group."""
     worst, culprit = CONVERGED, -1
     for g in range(len(sums)):
-        status = settle(sums[g : g + 1], divisors[g], places[g : g + 1], own_whiteners[g], squares)
+        whitener = group_whiteners[g]
+        status = settle(sums[g : g + 1], divisors[g], places[g : g + 1], whitener, squares)
         if first and status != CONVERGED:  # the pooled whitener does not suit this group
-            scale_columns(places[g : g + 1], own_whiteners[g])
+            scale_columns(places[g : g + 1], whitener)
             status = RUNNING
         if status > worst:
             worst, culprit = status, g
@@ -157,25 +158,25 @@ def advance_covariances(
     divisors: Array,
     sums: Array,
     fitted: tuple[Array, Array, Array],
-    found: tuple[Array, Array, Array],
+    by_group: tuple[Array, Array, Array],
     squares: Array,
 ) -> bool:
     """Take each data set to its next stage. Returns whether any needs another pass.
 
     `last` is the final stage that is wanted. `fitted` holds reports, places and whiteners, and
-    `found` the whiteners under which the pass was made, their matrices and their powers.
+    `by_group` the whiteners under which the pass was made, their matrices and their powers.
     """
     m, running = len(sizes), False
-    (reports, all_places, whiteners), (of_groups, matrices, powers) = fitted, found
+    (reports, all_places, whiteners), (all_group_whiteners, matrices, powers) = fitted, by_group
     for b in range(len(stages)):
-        stage, own = stages[b], slice(b * m, (b + 1) * m)
+        stage, groups = stages[b], slice(b * m, (b + 1) * m)
         if stage == DONE:
             continue
-        report, places, whitener, own_whiteners = (
+        report, places, whitener, group_whiteners = (
             reports[b],
-            all_places[own],
+            all_places[groups],
             whiteners[b],
-            of_groups[own],
+            all_group_whiteners[groups],
         )
         status, culprit, divisor, stages[b] = RUNNING, -1, 0.0, POOLED_COVARIANCE
         if stage == BEGIN:
@@ -183,22 +184,22 @@ def advance_covariances(
         else:
             report[PASSES] += 1
             for g in range(m):
-                centre(sums[b * m + g], sizes[g], own_whiteners[g], places[g])
+                centre(sums[b * m + g], sizes[g], group_whiteners[g], places[g])
                 divisor += divisors[g]
             if stage != OWN_COVARIANCES:
-                status = settle(sums[own], divisor, places, whitener, squares)
+                status = settle(sums[groups], divisor, places, whitener, squares)
         if status == CONVERGED and last == DISTANCES != stage:
             status, stages[b] = RUNNING, DISTANCES
         if status == CONVERGED:
-            _keep(sums[own], divisors, squares, matrices[b], powers[b])
+            _keep(sums[groups], divisors, squares, matrices[b], powers[b])
         if last == OWN_COVARIANCES and (status == CONVERGED or stage == last):
             first, stages[b] = stage != last, last
             status, culprit = _settle_groups(
-                first, sums[own], divisors, places, own_whiteners, squares
+                first, sums[groups], divisors, places, group_whiteners, squares
             )
         elif status == RUNNING:
             for g in range(m):
-                copy(whitener, own_whiteners[g])
+                copy(whitener, group_whiteners[g])
         if status == RUNNING and report[PASSES] < _MOST_PASSES:
             running = True
         else:

@@ -21,7 +21,7 @@ from ..runtime.simd import LANES, fma, if_less, load_double, root, store
 from ..triangular import solve
 
 WIDTH = 2 * LANES
-_MOST_PASSES = 24
+_MOST_PASSES = 24  # then the fit is left to the solver, which is slower but has safeguards
 _DEPTH = 4  # of Anderson's method
 # The rows of the state:
 _MAP, _PLAIN, _LAST_PLAIN, _TAKEN, _CHANGES = range(5)
@@ -114,20 +114,21 @@ def _accelerate(turn: int, size: int, state: Array) -> None:
         store(state[_LAST_PLAIN], at, step)
         store(taken, at, step)
     for age in range(_DEPTH):
-        slot, own = (turn + _DEPTH - age) % _DEPTH, _ORTHOGONAL + 2 * age
+        slot, basis_row = (turn + _DEPTH - age) % _DEPTH, _ORTHOGONAL + 2 * age
         change, outcome = state[_CHANGES + slot], state[_OUTCOMES + slot]
         length = _dot(change, change, size)
-        for newer in range(_ORTHOGONAL, own, 2):
+        for newer in range(_ORTHOGONAL, basis_row, 2):
             overlap = zero - _dot(change, state[newer], size)
-            _combine(state[own], change, overlap, state[newer], size)
-            _combine(state[own + 1], outcome, overlap, state[newer + 1], size)
-            change, outcome = state[own], state[own + 1]
+            _combine(state[basis_row], change, overlap, state[newer], size)
+            _combine(state[basis_row + 1], outcome, overlap, state[newer + 1], size)
+            change, outcome = state[basis_row], state[basis_row + 1]
         left = _dot(change, change, size)
         scale = if_less(1e-7 * length, left, 1.0 / root(left), 0.0)
         for at in range(0, size, WIDTH):
-            store(state[own], at, load_double(change, at) * scale)
-            store(state[own + 1], at, load_double(outcome, at) * scale)
-        _combine(taken, taken, zero - _dot(plain, state[own], size), state[own + 1], size)
+            store(state[basis_row], at, load_double(change, at) * scale)
+            store(state[basis_row + 1], at, load_double(outcome, at) * scale)
+        coefficient = zero - _dot(plain, state[basis_row], size)
+        _combine(taken, taken, coefficient, state[basis_row + 1], size)
 
 
 @inner
@@ -206,7 +207,7 @@ def solve_in_lanes(
     The segments are float64 and have no index.
     """
     rows, state = room
-    k, each = whiteners.shape[1], len(segments) // len(whiteners)
+    k, per_fit = whiteners.shape[1], len(segments) // len(whiteners)
     n, size = len(rows) // (k * WIDTH), k * (k + 3) // 2 * WIDTH
     scalars, flat = state[_SCALARS], view(address_of(state), _SCALARS * state.shape[1], np.float64)
     started = turn = 0
@@ -216,10 +217,11 @@ def solve_in_lanes(
         busy = False
         for lane in range(WIDTH):
             if scalars[_FIT + lane] < 0 and started < len(chosen):
-                i, own = chosen[started], slice(chosen[started] * each, None)
+                i, from_fit = chosen[started], slice(chosen[started] * per_fit, None)
                 for at in range(lane, _ORTHOGONAL * state.shape[1], WIDTH):
                     flat[at] = 0.0
-                _enter(segments[own][:each], places[own], whiteners[i], rows[lane:], flat[lane:])
+                groups = segments[from_fit][:per_fit]
+                _enter(groups, places[from_fit], whiteners[i], rows[lane:], flat[lane:])
                 scalars[_FIT + lane], scalars[_PASS + lane] = i, 0
                 started += 1
             busy |= scalars[_FIT + lane] >= 0
@@ -237,7 +239,7 @@ def solve_in_lanes(
             passes = scalars[_PASS + lane] = scalars[_PASS + lane] + 1
             # With no credit for the rate of progress: in small samples it is too erratic.
             if i >= 0 and gap <= settings[layout.TOLERANCE]:
-                solved[i] = _leave(flat[lane:], moving, places[i * each], whiteners[i])
+                solved[i] = _leave(flat[lane:], moving, places[i * per_fit], whiteners[i])
                 reports[i, layout.PASSES] += passes * solved[i]
                 reports[i, layout.TIE] = layout.LEAST_TIE
             elif gap < math.inf and passes < min(_MOST_PASSES, settings[layout.MAX_PASSES]):

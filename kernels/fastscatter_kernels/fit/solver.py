@@ -16,8 +16,9 @@ from .anchors import add_anchored, move_location, propose_location
 from .anderson import accelerate
 
 Fit = tuple[Array, Array, Array, Array]  # places, whitener, memo and k × k scratch
-_EPSILON = 2.2e-16
+_EPSILON = 2.2e-16  # of float64, 2⁻⁵²
 _FAR = 0.3  # where H has an eigenvalue below minus this, only plain steps are safe
+# Past this, rounding leaves the thinnest direction fewer than five digits.
 _SINGULAR = 1e11  # widest to thinnest direction, with columns in their own units
 
 
@@ -179,9 +180,10 @@ def advance(sums: Array, sizes: Array, moving: bool, settings: Array, fit: Fit) 
     if shaping:
         if 2 * anchored > n:
             return layout.CONCENTRATED
-        own = _propose_shape(sums, n, places, whitener, memo, matrix, plain[first:])
-        gap, size = max(gap, own), size + k * (k + 1) // 2
-        far = own * math.sqrt(k) > _FAR and (own > 2 * _FAR or _factor(plain[first:], _FAR, matrix))
+        shape_gap = _propose_shape(sums, n, places, whitener, memo, matrix, plain[first:])
+        gap, size = max(gap, shape_gap), size + k * (k + 1) // 2
+        may_be_far = shape_gap * math.sqrt(k) > _FAR
+        far = may_be_far and (shape_gap > 2 * _FAR or _factor(plain[first:], _FAR, matrix))
         stretch = (k + 2) / k / (1.0 - k / n if n >= 8 * k else 1.0)
         for i in range(first, size if bold and not far else 0):
             plain[i] *= stretch
@@ -227,20 +229,21 @@ def solve_fits(
     A fit whose report already tells of a failure is left out. Setting ``stop[0]`` ends the call.
     """
     sums, memo, matrix, buffer = scratch
-    each, unused = len(segments) // len(whiteners), memo[layout.VECTOR]
+    per_fit, unused = len(segments) // len(whiteners), memo[layout.VECTOR]
     for i in chosen:
         if reports[i, layout.STATUS] > layout.EXHAUSTED:
             continue
-        groups, own = segments[i * each : (i + 1) * each], places[i * each : (i + 1) * each]
+        groups = segments[i * per_fit : (i + 1) * per_fit]
+        fit_places = places[i * per_fit : (i + 1) * per_fit]
         sizes, whitener, n = groups[:, COUNT], whiteners[i], 0
-        for g in range(each):
+        for g in range(per_fit):
             n += sizes[g]
-        fit = own, whitener, memo, matrix
+        fit = fit_places, whitener, memo, matrix
         status = begin(moving, settings, fit)
         while status == RUNNING and not stop[0]:
-            for g in range(each):
-                sweep(FIT, groups[g], 0, sizes[g], own[g], whitener, unused, sums[g], buffer)
-            status = advance(sums[:each], sizes, moving, settings, fit)
+            for g in range(per_fit):
+                sweep(FIT, groups[g], 0, sizes[g], fit_places[g], whitener, unused, sums[g], buffer)
+            status = advance(sums[:per_fit], sizes, moving, settings, fit)
         record(status, n, whitener, memo, reports[i])
 
 

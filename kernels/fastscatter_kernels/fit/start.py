@@ -10,7 +10,7 @@ from ..runtime.jit import Array, inner, kernel
 from ..triangular import cholesky, copy, dot, solve_lower
 from .anchors import set_closeness
 
-PROBES = 16  # rows that a start looks at
+PROBES = 16  # rows that a start looks at: enough for a rough median, and cheap to sort
 
 
 @inner
@@ -102,26 +102,27 @@ def start_places(segments: Array, k: int, settings: Array, places: Array, values
 
 
 @inner
-def blend(pooled: Array, own: Array, share: float, matrix: Array) -> None:
-    """Move the whitener `pooled` by `share` towards the shape of `own`, which is overwritten."""
+def blend(pooled: Array, whitener: Array, share: float, matrix: Array) -> None:
+    """Move the whitener `pooled` by `share` towards the shape of `whitener`, overwriting that."""
     k, trace = len(pooled), 0.0
-    # own = pooled @ own⁻¹, the root of its shape in pooled coordinates. Row i needs rows 0 to i.
+    # whitener = pooled @ whitener⁻¹, the root of its shape in pooled coordinates.
+    # Row i needs rows 0 to i.
     for i in range(k - 1, -1, -1):
         row = matrix[0]
         for j in range(i + 1):
             row[j] = pooled[i, j]
         for j in range(i, -1, -1):
-            value = row[j] = row[j] / own[j, j]
+            value = row[j] = row[j] / whitener[j, j]
             for column in range(j):
-                row[column] -= value * own[j, column]
+                row[column] -= value * whitener[j, column]
         for j in range(i + 1):
-            own[i, j] = row[j]
+            whitener[i, j] = row[j]
         trace += dot(row, row, i + 1)
     if not 0.0 < trace < math.inf:
         return
     for i in range(k):
         for j in range(i + 1):
-            matrix[i, j] = share * k / trace * dot(own[i], own[j], j + 1)
+            matrix[i, j] = share * k / trace * dot(whitener[i], whitener[j], j + 1)
         matrix[i, i] += 1.0 - share
     cholesky(matrix, k, 1e-14)
     solve_lower(matrix, pooled)
@@ -129,8 +130,8 @@ def blend(pooled: Array, own: Array, share: float, matrix: Array) -> None:
 
 @kernel
 def pool_groups(
-    own_reports: Array,
-    own_whiteners: Array,
+    group_reports: Array,
+    group_whiteners: Array,
     sizes: Array,
     settings: Array,
     reports: Array,
@@ -141,12 +142,12 @@ def pool_groups(
     for b in range(len(reports)):
         first = worst = b * len(sizes)
         for i in range(first, first + len(sizes)):
-            reports[b, PASSES] = max(reports[b, PASSES], own_reports[i, PASSES])
-            if own_reports[i, STATUS] > own_reports[worst, STATUS]:
+            reports[b, PASSES] = max(reports[b, PASSES], group_reports[i, PASSES])
+            if group_reports[i, STATUS] > group_reports[worst, STATUS]:
                 worst = i
-        reports[b, STATUS], reports[b, layout.CULPRIT] = own_reports[worst, STATUS], worst - first
+        reports[b, STATUS], reports[b, layout.CULPRIT] = group_reports[worst, STATUS], worst - first
         failed, seen = reports[b, STATUS] > EXHAUSTED, sizes[0]
-        copy(own_whiteners[worst if failed else first], whiteners[b])
+        copy(group_whiteners[worst if failed else first], whiteners[b])
         for g in range(1, 0 if failed or settings[layout.SHAPE_KNOWN] else len(sizes)):
             seen += sizes[g]
-            blend(whiteners[b], own_whiteners[first + g], sizes[g] / seen, matrix)
+            blend(whiteners[b], group_whiteners[first + g], sizes[g] / seen, matrix)

@@ -81,19 +81,19 @@ def _number_short(cells: Cells, row: int, table: Array, known: Array, codes: Arr
 
 @kernel
 def number_rows(
-    cells: Cells, start: int, found: int, table: Array, known: Array, codes: Array
+    cells: Cells, start: int, n_known: int, table: Array, known: Array, codes: Array
 ) -> tuple[int, int]:
     """Number the distinct labels in order of appearance, from row `start` on.
 
     `codes` (n,) receives the numbers. `known` receives each label's first row, address, length and
-    first word, and holds `found` already. `table` is all -1, and its length is a power of two above
-    that of `known`. Stops when `known` is full, and returns the next row and the new `found`.
+    first word, and holds `n_known` already. `table` is all -1, and its length is a power of two
+    above that of `known`. Stops when `known` is full, and returns the next row and the new count.
     """
-    before, found = found, 0
+    before, n_known = n_known, 0
     while start < len(codes):
         # The known rows go first, which enters them in the fresh table under their old numbers.
-        if found < before:
-            row = known[found, 0]
+        if n_known < before:
+            row = known[n_known, 0]
         else:
             row = min(_number_short(cells, start, table, known, codes), len(codes) - 1)
             start = row + 1
@@ -103,19 +103,19 @@ def number_rows(
         while True:
             code = np.int64(table[np.uint64(slot)])
             if code < 0:
-                if found == len(known):
-                    return row, found
-                code = table[slot] = np.int64(found)
-                new = known[found]
+                if n_known == len(known):
+                    return row, n_known
+                code = table[slot] = np.int64(n_known)
+                new = known[n_known]
                 new[0], new[1], new[2], new[3] = row, address, length, np.int64(head)
-                found += 1
+                n_known += 1
             old = view(address_of(known) + 32 * code, 4, np.int64)
             same = old[2] == length and old[3] == np.int64(head)
             if same and _tails_agree(address, old[1], length):
                 break
             slot = (slot + 1) & (len(table) - 1)
         codes[np.uint64(row)] = code
-    return start, found
+    return start, n_known
 
 
 @kernel
@@ -163,11 +163,11 @@ def _copy_rows(values: Array, segment: Array, start: int, stop: int, k: int, to:
 def pack_rows(segments: Array, k: int, stripe: int, stripes: int, packed: Array) -> None:
     """Copy one of some equal shares of each indexed group to the `packed` segments, in C order."""
     for g in range(len(segments)):
-        own, to, n = segments[g], packed[g, ADDRESS], segments[g, COUNT]
+        segment, to, n = segments[g], packed[g, ADDRESS], segments[g, COUNT]
         start, stop = n * stripe // stripes, n * (stripe + 1) // stripes
-        if own[ITEM_SIZE] == 8:
-            doubles = view(own[ADDRESS], own[EXTENT], np.float64)
-            _copy_rows(doubles, own, start, stop, k, view(to, n * k, np.float64))
+        if segment[ITEM_SIZE] == 8:
+            doubles = view(segment[ADDRESS], segment[EXTENT], np.float64)
+            _copy_rows(doubles, segment, start, stop, k, view(to, n * k, np.float64))
         else:
-            singles = view(own[ADDRESS], own[EXTENT], np.float32)
-            _copy_rows(singles, own, start, stop, k, view(to, n * k, np.float32))
+            singles = view(segment[ADDRESS], segment[EXTENT], np.float32)
+            _copy_rows(singles, segment, start, stop, k, view(to, n * k, np.float32))

@@ -6,10 +6,11 @@ from ..layout import COUNT
 from ..runtime.jit import Array, inner, kernel
 from .reading import read_value
 
+# These keep the check cheap beside a test. Looking at more would reveal weaker dependence.
 GROUPS, ROWS = 16, 512  # the most that are looked at
 SCRATCH = 3 * ROWS
 FEW_COLUMNS, MANY_COLUMNS = 4, 64  # the same; wide rows show a little in each column
-_DECAY = 0.9  # of a row's weight in the recent size, from one row to the next
+_DECAY = 0.9  # of a row's weight in the recent size, from one row to the next: a memory of 10 rows
 _LARGEST = 2.5  # in mean absolute residuals, so that an outlier weighs little
 
 

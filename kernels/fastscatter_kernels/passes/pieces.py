@@ -64,11 +64,13 @@ def sweep_pieces(
 
     Each whitener serves an equal share of the groups: all, one, or those of one data set.
     """
-    each, width = len(segments) // len(whiteners), whiteners.shape[1] if mode == RESIDUALS else 1
+    per_whitener = len(segments) // len(whiteners)
+    width = whiteners.shape[1] if mode == RESIDUALS else 1
     for p in range(len(pieces)):
         i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
-        own = values[pieces[p, 3] * width :]
-        sweep(mode, segments[i], start, stop, places[i], whiteners[i // each], own, sums[p], buffer)
+        piece_values = values[pieces[p, 3] * width :]
+        whitener = whiteners[i // per_whitener]
+        sweep(mode, segments[i], start, stop, places[i], whitener, piece_values, sums[p], buffer)
 
 
 @kernel
@@ -84,13 +86,13 @@ def sweep_narrow_pieces(
     spare: Array,
 ) -> None:
     """The same for k ≤ 3, in registers where it can be. `spare` is room for one piece's sums."""
-    each = len(segments) // len(whiteners)
+    per_whitener = len(segments) // len(whiteners)
     for p in range(len(pieces)):
         i, start, stop = pieces[p, 0], pieces[p, 1], pieces[p, 2]
-        segment, place, whitener = segments[i], places[i], whiteners[i // each]
-        own, whole = values[pieces[p, 3] :], sums[p]
+        segment, place, whitener = segments[i], places[i], whiteners[i // per_whitener]
+        piece_values, whole = values[pieces[p, 3] :], sums[p]
         if segment[INDEX] or stop - start < 4 * BUFFER_ROWS:
-            sweep(mode, segment, start, stop, place, whitener, own, whole, buffer)
+            sweep(mode, segment, start, stop, place, whitener, piece_values, whole, buffer)
             continue
         clear(whole)
         whole[SUM_SCALARS, NEAREST] = math.inf
@@ -98,7 +100,7 @@ def sweep_narrow_pieces(
         if reach < math.inf:
             reach *= multiply(whitener, place[OFFSET], spare[NEAREST_ROW])
         for first in range(start, stop, BUFFER_ROWS):
-            rest, end = own[first - start :], min(first + BUFFER_ROWS, stop)
+            rest, end = piece_values[first - start :], min(first + BUFFER_ROWS, stop)
             if end - first < BUFFER_ROWS or not sweep_in_registers(
                 mode, segment, first, place, whitener, reach, rest, whole
             ):

@@ -13,7 +13,7 @@ from ..runtime.jit import Array, kernel
 from ..runtime.memory import view
 from .streams import random_below, stream_key
 
-ROUNDS = 8
+ROUNDS = 8  # of the Feistel network. More mix a small square better, but take longer
 _WIDE_SIDE = 128  # from here on, half the rounds mix as well
 
 
@@ -55,14 +55,14 @@ def cut_groups(
         for j in range(counts[g]):
             cursors[j] = done + j * size
         for start in range(0, n if used else 0, len(turns)):
-            own = turns[: min(len(turns), n - start)]
-            for r in range(len(own)):
-                own[r] = start + r
+            chunk_turns = turns[: min(len(turns), n - start)]
+            for r in range(len(chunk_turns)):
+                chunk_turns[r] = start + r
             if seed >= 0:
-                draw_turns(seed, first + g, n, start, tables, own)
-            for r in range(len(own)):
-                if own[r] < used:
-                    block = np.uint64(own[r]) // np.uint64(size)
+                draw_turns(seed, first + g, n, start, tables, chunk_turns)
+            for r in range(len(chunk_turns)):
+                if chunk_turns[r] < used:
+                    block = np.uint64(chunk_turns[r]) // np.uint64(size)
                     index[np.uint64(cursors[block])] = start + r
                     cursors[block] += 1
         done += used

@@ -102,16 +102,16 @@ def score_sets(sets: Array, values: Array, table: Array, reports: Array, scratch
     """
     n = (len(table) + 1) // 2
     for b in sets:
-        own, tie, tied_rows, first = values[b * n : (b + 1) * n], reports[b, TIE], 0, 0
-        ordered, rows = sort_rows(own, scratch)
+        set_values, tie, tied_rows, first = values[b * n : (b + 1) * n], reports[b, TIE], 0, 0
+        ordered, rows = sort_rows(set_values, scratch)
         for j in range(n):
             if j + 1 < n and ordered[j + 1] - ordered[j] <= tie * ordered[j + 1]:
                 continue
-            score = own[rows[j]] = table[np.uint64(first + j)]
+            score = set_values[rows[j]] = table[np.uint64(first + j)]
             if first < j:
                 tied_rows += j + 1 - first if j + 1 - first >= LONG_RUN else 0
                 while first < j:
-                    own[rows[np.uint64(first)]] = score
+                    set_values[rows[np.uint64(first)]] = score
                     first += 1
             first = j + 1
         reports[b, TIED_ROWS] = tied_rows

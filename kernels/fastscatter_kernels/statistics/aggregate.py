@@ -68,8 +68,9 @@ def rank_statistics(
     weights, matrices, values = results
     for b in range(len(values)):
         for g in range(len(sizes)):
-            i, own = b * len(sizes) + g, per_row[b % len(per_row)]
-            weights[b, 0, g], weights[b, 1, g] = own[0] * sizes[g], own[1] * sizes[g]
+            i, row_weights = b * len(sizes) + g, per_row[b % len(per_row)]
+            weights[b, 0, g] = row_weights[0] * sizes[g]
+            weights[b, 1, g] = row_weights[1] * sizes[g]
             whitener = whiteners[i // (len(sums) // len(whiteners))]
             score_matrix(sums[i], sizes[g], places[i], whitener, matrix[0], matrices[b, g])
         between_groups(matrices[b], weights[b], matrix, values[b])

@@ -33,11 +33,11 @@ def pack_features(matrices: Array, weights: Array, features: Array) -> None:
     """
     k = matrices.shape[1]
     for b in range(len(matrices)):
-        own, trace, at = weights[b // (len(matrices) // len(weights))], 0.0, 1
-        diagonal, below = math.sqrt(own[1]), math.sqrt(2 * own[1])
+        part_weights, trace, at = weights[b // (len(matrices) // len(weights))], 0.0, 1
+        diagonal, below = math.sqrt(part_weights[1]), math.sqrt(2 * part_weights[1])
         for i in range(k):
             trace += matrices[b, i, i]
-        features[b, 0] = math.sqrt(own[0]) * trace
+        features[b, 0] = math.sqrt(part_weights[0]) * trace
         for i in range(k):
             for j in range(i):
                 features[b, at + j] = below * matrices[b, i, j]

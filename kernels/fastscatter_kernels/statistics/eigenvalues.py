@@ -7,8 +7,10 @@ import numpy as np
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.simd import fill, fma, lanes, load, store, total
 
+# A judgement: each step costs a product with the matrix, and tightens the bound. Data and
+# permutations get the same bound, so it can cost power but not the level.
 STEPS = 12
-_HALVINGS = 20
+_HALVINGS = 20  # of a bracket from x to 3x, which leaves a relative error of 2e-6
 
 
 @inner
@@ -16,19 +18,19 @@ def _multiply(triangle: Array, k: int, x: Array, y: Array) -> None:
     """Add A x to y, reading each entry of A's lower triangle once."""
     start, width = 0, lanes(triangle)
     for i in range(k):
-        own, whole = x[i], i & -(2 * width)
+        x_i, whole = x[i], i & -(2 * width)
         even = odd = fill(triangle, 0.0)
         for j in range(0, whole, 2 * width):
             a, b = load(triangle, start + j), load(triangle, start + j + width)
             even = fma(a, load(x, j), even)
             odd = fma(b, load(x, j + width), odd)
-            store(y, j, fma(a, own, load(y, j)))
-            store(y, j + width, fma(b, own, load(y, j + width)))
-        product = np.float32(total(even + odd)) + triangle[start + i] * own
+            store(y, j, fma(a, x_i, load(y, j)))
+            store(y, j + width, fma(b, x_i, load(y, j + width)))
+        product = np.float32(total(even + odd)) + triangle[start + i] * x_i
         for j in range(whole, i):
             entry = triangle[np.uint64(start + j)]
             product += entry * x[np.uint64(j)]
-            y[np.uint64(j)] += entry * own
+            y[np.uint64(j)] += entry * x_i
         y[i] += product
         start += i + 1
 
@@ -60,7 +62,7 @@ def _spectral_radius(diagonal: Array, squares: Array, size: int) -> float:
 
 @kernel
 def largest_eigenvalues(
-    triangles: Array, k: int, vectors: Array, tridiagonal: Array, found: Array
+    triangles: Array, k: int, vectors: Array, tridiagonal: Array, eigenvalues: Array
 ) -> None:
     """For float32 lower triangles, row after row. With k > STEPS the values are lower bounds.
 
@@ -93,4 +95,4 @@ def largest_eigenvalues(
             inverse = 1.0 / length
             for i in range(k):
                 x[i], y[i] = y[i] * inverse, -length * x[i]
-        found[t] = _spectral_radius(diagonal, squares, size)
+        eigenvalues[t] = _spectral_radius(diagonal, squares, size)

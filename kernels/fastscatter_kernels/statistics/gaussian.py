@@ -49,14 +49,14 @@ def wald_statistics(
 
 
 @inner
-def _divergence(pooled: Array, own: Array, squares: Array) -> float:
+def _divergence(pooled: Array, whitener: Array, squares: Array) -> float:
     """tr M - k - log det M, for a group's covariance M once whitened, from two whiteners.
 
     The traces cancel over the groups. With them every term is non-negative, and small where M
     is near I, so that nothing is lost in the sum.
     """
     root, row, total = squares[0], squares[1, 0], 0.0
-    invert(own, root)
+    invert(whitener, root)
     for i in range(len(pooled)):
         for j in range(i):
             row[j] = 0.0
@@ -65,19 +65,19 @@ def _divergence(pooled: Array, own: Array, squares: Array) -> float:
                 row[j] += pooled[i, middle] * root[middle, j]
         for j in range(i):
             total += row[j] ** 2
-        excess = (pooled[i, i] / own[i, i]) ** 2 - 1.0
+        excess = (pooled[i, i] / whitener[i, i]) ** 2 - 1.0
         if excess > -0.5:
             total += max(excess - math.log1p(excess), 0.0)
         else:
-            total += excess - 2.0 * (math.log(pooled[i, i]) - math.log(own[i, i]))
+            total += excess - 2.0 * (math.log(pooled[i, i]) - math.log(whitener[i, i]))
     return total
 
 
 @kernel
 def likelihood_statistics(
-    whiteners: Array, own_whiteners: Array, divisors: Array, values: Array, squares: Array
+    whiteners: Array, group_whiteners: Array, divisors: Array, values: Array, squares: Array
 ) -> None:
     for b in range(len(values)):
         for g in range(len(divisors)):
-            own = own_whiteners[b * len(divisors) + g]
-            values[b, 0] += divisors[g] * _divergence(whiteners[b], own, squares)
+            whitener = group_whiteners[b * len(divisors) + g]
+            values[b, 0] += divisors[g] * _divergence(whiteners[b], whitener, squares)

@@ -5,8 +5,8 @@ import math
 from ..runtime.jit import Array, inlined, inner, kernel
 from ..runtime.simd import LANES, fill, fma, load, total
 
-_PROBES = 512
-_MOST_STEPS = 200
+_PROBES = 512  # distances in the first sample, whose error is of the order of 1/√512 ≈ 4%
+_MOST_STEPS = 200  # a safeguard: growing steps cross the range of float64 in about 20
 
 
 @inlined
@@ -74,23 +74,23 @@ def _step(distances: Array, stride: int, scale: float) -> float:
 
 
 @kernel
-def typical_distances(distances: Array, sizes: Array, found: Array) -> None:
-    """Fill `found` (sets, m) with the s at which s / (s + d) has the mean 1/2 over a group's d.
+def typical_distances(distances: Array, sizes: Array, scales: Array) -> None:
+    """Fill `scales` (sets, m) with the s at which s / (s + d) has the mean 1/2 over a group's d.
 
     Like the median it ignores up to half of the rows, but it takes one pass and no sort.
     """
     start, m = 0, len(sizes)
-    for g in range(found.size):
-        own, scale, limit, last = distances[start : start + sizes[g % m]], 0.0, 1.0, 0.0
-        start += len(own)
-        for distance in own:
+    for g in range(scales.size):
+        group_distances, scale, limit, last = distances[start : start + sizes[g % m]], 0.0, 1.0, 0.0
+        start += len(group_distances)
+        for distance in group_distances:
             if distance > 0:
                 scale = distance
                 break
         # A sample comes near the answer, so that all rows are read only once or twice.
-        stride = max(len(own) // _PROBES, 1)
+        stride = max(len(group_distances) // _PROBES, 1)
         for _ in range(_MOST_STEPS if scale else 0):
-            step = _step(own, stride, scale)
+            step = _step(group_distances, stride, scale)
             if abs(step) > limit:
                 limit *= 1.5 if step * last > 0 else 0.5
                 step = math.copysign(limit, step)
@@ -102,4 +102,4 @@ def typical_distances(distances: Array, sizes: Array, found: Array) -> None:
                 if stride == 1:
                     break
                 stride, limit = 1, 1.0
-        found[g // m, g % m] = scale
+        scales[g // m, g % m] = scale

@@ -12,6 +12,7 @@ from ..runtime.simd import LANES, fill, fma, load, store, total
 
 FLOOR = 1e-10  # added to squared distances, whose median is about 1, so that none is zero
 BLUR = 6.0  # a row within a few standard errors of its location has no direction to speak of
+# Fixed counts, as a judgement: more steps come closer, but every permutation pays for STEPS.
 STEPS, FIRST_STEPS = 5, 20  # towards a location: from the residuals' origin, and from the medians
 _WEIGHTS, _SQUARES, _MEANS, _VARIANCES, _SHIFTS = range(5)  # rows of `lines`; m rows of shifts
 
@@ -36,16 +37,16 @@ def _gather(pool: Array, order: Array, rows: Array, columns: Array, table: Array
 
 
 @inner
-def _average(own: Array, first: int, weights: Array, start: int, stop: int, means: Array) -> None:
+def _average(strip: Array, first: int, weights: Array, start: int, stop: int, means: Array) -> None:
     """The weighted mean of a group's rows of the table, in the columns from start to stop."""
-    whole = len(own) & -2
+    whole = len(strip) & -2
     for at in range(start, stop, LANES):
         even = odd = fill(means, 0.0)
         for j in range(0, whole, 2):
-            even = fma(load(own[j], at), weights[np.uint64(first + j)], even)
-            odd = fma(load(own[j + 1], at), weights[np.uint64(first + j + 1)], odd)
-        if whole < len(own):
-            even = fma(load(own[whole], at), weights[first + whole], even)
+            even = fma(load(strip[j], at), weights[np.uint64(first + j)], even)
+            odd = fma(load(strip[j + 1], at), weights[np.uint64(first + j + 1)], odd)
+        if whole < len(strip):
+            even = fma(load(strip[whole], at), weights[first + whole], even)
         store(means, at, even + odd)
 
 
@@ -58,13 +59,13 @@ def _dot(left: Array, right: Array, start: int, stop: int) -> float:
 
 
 @inner
-def _locate(own: Array, first: int, last: int, damping: float, steps: int, lines: Array) -> float:
+def _locate(strip: Array, first: int, last: int, damping: float, steps: int, lines: Array) -> float:
     """Fill in a group's weights and squared distances. Returns the variance of its location."""
-    size, end, variance = len(own), first + len(own), 0.0
+    size, end, variance = len(strip), first + len(strip), 0.0
     weights, squares, means = lines[_WEIGHTS], lines[_SQUARES], lines[_MEANS]
     w, d, t = weights[first:end], squares[first:end], means[first:end]
     for j in range(size):
-        d[j] = t[j] = own[j, first + j] + FLOOR
+        d[j] = t[j] = strip[j, first + j] + FLOOR
     typical = select(t, size // 2)
     for _ in range(steps):
         mass = 0.0
@@ -75,10 +76,10 @@ def _locate(own: Array, first: int, last: int, damping: float, steps: int, lines
         typical = size / mass
         for j in range(size):
             w[j] *= typical / size
-        _average(own, first, weights, first, last, means)
+        _average(strip, first, weights, first, last, means)
         centre, spread, overlap = _dot(weights, means, first, last), 0.0, 0.0
         for j in range(size):
-            d[j] = max(own[j, first + j] - 2.0 * t[j] + centre, 0.0)
+            d[j] = max(strip[j, first + j] - 2.0 * t[j] + centre, 0.0)
             spread += w[j] * w[j] * d[j]
             overlap += w[j] * w[j]
         variance = spread / (1.0 + 1e-9 - overlap)
@@ -95,9 +96,9 @@ def _centre(
     ``table[j, l] - shifts[h, j] - shifts[g, l]``."""
     weights = lines[_WEIGHTS]
     for g in range(len(rows) - 1):
-        own, shifts = table[rows[g] : rows[g + 1]], lines[_SHIFTS + g]
-        lines[_VARIANCES, g] = _locate(own, columns[g], columns[g + 1], damping, steps, lines)
-        _average(own, columns[g], weights, 0, columns[-1], shifts)
+        strip, shifts = table[rows[g] : rows[g + 1]], lines[_SHIFTS + g]
+        lines[_VARIANCES, g] = _locate(strip, columns[g], columns[g + 1], damping, steps, lines)
+        _average(strip, columns[g], weights, 0, columns[-1], shifts)
     for g in range(len(rows) - 1):
         shifts = lines[_SHIFTS + g]
         for h in range(len(rows) - 1):

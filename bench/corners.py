@@ -1,0 +1,139 @@
+"""``python -m bench.corners [refit] [strata] [steps] [groups]``: `compare` on awkward designs."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import fastscatter as fs
+from tests.generators import SERIES
+
+from .designs import (
+    LAWS,
+    Design,
+    at_two_levels,
+    print_header,
+    print_row,
+    pvalues,
+    rates,
+    run_studies,
+    simulated,
+)
+
+_MANY_GROUPS = """
+import resource, sys, time
+import numpy as np
+import fastscatter as fs
+m = int(sys.argv[1])
+x = np.random.default_rng(0).standard_normal((20 * m, 5))
+start = time.perf_counter()
+fs.compare(x, groups=np.arange(m).repeat(20))
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+
+
+def _small_design(rng: np.random.Generator) -> Design:
+    m = int(rng.choice([2, 2, 2, 3, 4, 8]))
+    least = int(6 * 5 ** rng.random())
+    sizes = [least, *(least * rng.choice([1, 1, 1.5, 3], m - 1)).astype(int).tolist()]
+    k = max(int(2 * least * rng.random()), 1)
+    return simulated(sizes, k, rng.choice(["Gaussian", "Gaussian", "t3", "exponential"]))
+
+
+def refit(effort: float, _: Path | None) -> None:
+    """Small groups drawn at random. The worst cells of a first run are rerun on fresh samples."""
+    rng = np.random.default_rng(0)
+    designs = [_small_design(rng) for _ in range(int(60 * effort))]
+    first = np.array([pvalues(design, [fs.compare], 150)[0][0] for design in designs])
+    print_header("True null", "Samples", "Level at 5% / 1%")
+    print_row(f"All {len(designs)} designs", f"{first.size:,}", at_two_levels(first))
+    worst = [designs[i] for i in np.argsort(-(first <= 0.05).mean(axis=1))[:4]]
+    known = [simulated([n, n], k, "Gaussian") for n, k in ((6, 2), (6, 12), (20, 20))]
+    for design in worst + known:
+        fresh = pvalues(design, [fs.compare], 1000, stream=2)[0]
+        print_row(design.name, f"{fresh.size:,}", at_two_levels(fresh))
+
+
+def stratified(cells: list[int], law: str, in_last: float, in_all: float, kind: str) -> Design:
+    """Two groups with these rows in each stratum. The strata differ in their spreads."""
+    site = np.tile(np.arange(len(cells)).repeat(cells), 2)
+    half = len(site) // 2
+    is_second = np.arange(2 * half) >= half
+    options = {
+        "independent": {},
+        "series": {"serial": True},
+        "clusters": {"clusters": np.arange(2 * half) // 2},
+        "pairs": {"clusters": np.arange(2 * half) % half},
+    }[kind]
+    factors = np.where(is_second, in_all * np.where(site == site[-1], in_last, 1.0), 1.0)
+
+    def draw(rng: np.random.Generator) -> list[np.ndarray]:
+        x = SERIES["AR(0.8)" if kind == "series" else law](rng, (2 * half, 4))
+        if "clusters" in options:
+            x += LAWS[law](rng, x.shape)[options["clusters"]]
+        return np.split(x * (factors * (1 + site % 3))[:, None], 2)
+
+    name = f"{len(cells)} strata of {min(cells):,} to {max(cells):,} rows, {law}, {kind}"
+    return Design(name, draw, {"strata": site} | options)
+
+
+def strata(effort: float, _: Path | None) -> None:
+    print_header("Design", "Level at 5% / 1%", "The smallest thrice as wide", "All a little wider")
+    for cells, law, kind in [
+        ([1500, 500], "t3", "independent"),
+        ([5000, 100], "t3", "independent"),
+        ([400, 30], "Gaussian", "independent"),
+        ([2000, 600, 200, 60], "lognormal", "independent"),
+        ([200] * 12, "t3", "independent"),
+        ([5000, 600], "Gaussian", "series"),
+        ([2000, 150], "t3", "clusters"),
+        ([1000, 100], "t3", "pairs"),
+    ]:
+        null = stratified(cells, law, 1, 1, kind)
+        level = at_two_levels(pvalues(null, [fs.compare], int(1000 * effort))[0])
+        changes = (3, 1), (1, 1 + 3 / np.sqrt(sum(cells)))
+        changed = [stratified(cells, law, *change, kind) for change in changes]
+        powers = [rates(design, [fs.compare], int(200 * effort))[0] for design in changed]
+        print_row(null.name, level, *(f"{power:.2f}" for power in powers))
+
+
+def stepped(n: int, k: int, law: str, step: float, factor: float) -> Design:
+    """The first series steps at a random row, in one column or in all."""
+
+    def draw(rng: np.random.Generator) -> list[np.ndarray]:
+        first, second = (SERIES[law](rng, (n, k)) for _ in range(2))
+        first[rng.integers(n // 10, n - n // 10) :, : rng.choice([1, k])] += step
+        return [first, factor * second]
+
+    return Design(f"Two series of {n:,}, k = {k}, {law}", draw, {"serial": True})
+
+
+def steps(effort: float, _: Path | None) -> None:
+    sizes = 0, 2, 5, 10
+    print_header("Level / power", *(f"A step of {step}" for step in sizes))
+    for n, k, law, factor in [
+        (300, 3, "Gaussian", 1.11),
+        (2000, 4, "t3", 1.07),
+        (2000, 30, "Gaussian", 1.014),
+        (2000, 4, "AR(0.8)", 1.09),
+    ]:
+        cells = []
+        for step in sizes:
+            null, wider = (stepped(n, k, law, step, each) for each in (1, factor))
+            level = rates(null, [fs.compare], int(500 * effort))[0]
+            cells.append(f"{level:.3f} / {rates(wider, [fs.compare], int(200 * effort))[0]:.2f}")
+        print_row(null.name, *cells)
+
+
+def groups(_: float, __: Path | None) -> None:
+    """Each in a process of its own, whose peak includes Python and the libraries."""
+    print_header("Groups of 20 rows, k = 5", "Seconds", "Peak memory in MB")
+    for m in 1000, 10_000, 30_000:
+        printed = subprocess.check_output([sys.executable, "-c", _MANY_GROUPS, str(m)], text=True)
+        seconds, megabytes = map(float, printed.split())
+        print_row(f"{m:,}", f"{seconds:.1f}", f"{megabytes:.0f}")
+
+
+if __name__ == "__main__":
+    run_studies(__doc__, refit, strata, steps, groups)

@@ -1,1 +1,0 @@
-"""The public functions: check the options, open the data, call the engine."""

@@ -1,0 +1,68 @@
+"""How long the blocks of a series must be, for neighbouring blocks to be all but independent."""
+
+import numpy as np
+
+from .._data.rows.base import Rows
+from .._fit.columnwise import standardise
+from .._util.typing import Array
+from . import dependence, residuals
+from .levelling import without_jumps
+
+_CELLS = 1 << 19  # values that are read to measure the dependence
+_FARTHEST = 1e60  # times the typical row
+FEWEST_BLOCKS = 10  # in a series: two series can then give a p-value of 1e-5
+_AMPLE = 4  # times the size that the dependence calls for, since that is only an estimate
+_COARSE_WINDOWS = 24  # in which small steps are sought. Their median step sets the limit
+
+
+def first_rows(rows: Rows) -> Rows:
+    """The first rows of each series, as many as `dependence_length` needs."""
+    return rows.head(max(_CELLS // (len(rows.sizes) * rows.k), 64))
+
+
+def length_in(rows: Rows) -> float:
+    """The `dependence_length` of each group's rows, or with strata of each cell's."""
+    head, strata = first_rows(rows), rows.groups.strata
+    z = residuals.standardised_rows(head, rows.groups.n_covariates)
+    sizes = head.sizes
+    if not z.size:
+        return 0.0
+    if strata:  # each cell is a series, lest the steps between strata pass for dependence
+        levels = [codes[:size] for codes, size in zip(strata, sizes, strict=True)]
+        z = z[np.lexsort((np.concatenate(levels), np.arange(len(sizes)).repeat(sizes)))]
+        sizes = np.concatenate([np.unique(codes, return_counts=True)[1] for codes in levels])
+        standardise(z, sizes)
+    return dependence_length(z, sizes)
+
+
+def dependence_length(z: Array, sizes: Array) -> float:
+    """Of standardised residuals z (n, k) of series of these sizes, one after the other.
+
+    A jump in location leaves with the blocks' locations, yet it would pass for long dependence.
+    """
+    z = _in_range(z)
+    length = dependence.length(z, sizes)
+    if not length:
+        return 0.0
+    levelled = without_jumps(z, 1)
+    levelled = without_jumps(levelled, 1, len(z) // _COARSE_WINDOWS)
+    if levelled is z:
+        return length
+    standardise(levelled, sizes)
+    # A wild shock that fades is no jump, and taking it for one would lengthen the dependence.
+    return min(length, dependence.length(levelled, sizes))
+
+
+def _in_range(z: Array) -> Array:
+    """A copy whose typical row has a size of about 1, and in which no square overflows."""
+    z = np.nan_to_num(z)  # whitening a row near the end of float64 can overflow
+    largest = np.abs(z).max(axis=1)
+    unit = np.median(largest[largest > 0]) if largest.any() else 1.0
+    with np.errstate(over="ignore"):
+        return np.clip(z / unit, -_FARTHEST, _FARTHEST)
+
+
+def serial_size(shortest: int, independent_size: int, wanted: float) -> int:
+    """Amply the wanted size, as far as the shortest series has enough blocks of it."""
+    count = max(int(shortest // max(_AMPLE * wanted, independent_size)), FEWEST_BLOCKS)
+    return max(shortest // count, independent_size)

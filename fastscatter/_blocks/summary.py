@@ -1,0 +1,80 @@
+"""A summary: all that inference needs to know of some blocks."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._data.rows.base import Rows
+from .._util.typing import Array
+from . import residuals
+from .contrast import Contrast
+from .encoder import Encoder, Features, fit_encoder
+from .tier import Tier
+
+# Whole blocks that set the limits for jumps: a tenth of them must be a few, in bounded memory.
+_ORDINARY_BLOCKS, _FEWEST_ORDINARY, _ORDINARY_CELLS = 32, 4, 1 << 21
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Its arrays are (..., blocks, width), and cannot be written to."""
+
+    encoder: Encoder
+    features: Features
+    sizes: Array
+    """The feature of that name, which is described and never tested."""
+
+    def __post_init__(self) -> None:
+        for array in (*self.features.values(), self.sizes):
+            array.flags.writeable = False
+
+    @classmethod
+    def of(cls, encoder: Encoder, encoded: Features) -> "Summary":
+        features = {name: feature for name, feature in encoded.items() if name != "sizes"}
+        return cls(encoder, features, encoded["sizes"])
+
+    def standardised(self, contrast: Contrast) -> "Summary":
+        """With each feature centred in its strata, and scaled to a sum of squares of 1."""
+        features = {name: _standardised(raw, contrast) for name, raw in self.features.items()}
+        return replace(self, features=features)
+
+
+def _standardised(raw: Array, contrast: Contrast) -> Array:
+    feature = raw - raw[0]  # leaves exact zeros where all blocks agree
+    contrast.centre(feature)
+    if contrast.is_stratified:
+        feature *= contrast.precisions(np.vecdot(feature, feature))[:, None]
+    feature /= np.sqrt(np.vecdot(feature, feature).sum()) + 1e-30
+    return feature
+
+
+def summarise(blocks: Rows, encoder: Encoder, z: Array | None = None) -> Summary:
+    """The blocks' residuals `z` spare reading them again."""
+    chunks = blocks.map_groups(partial(_encode, encoder, z), residuals.CELLS)
+    # Feature by feature, so that only one is held twice.
+    names = list(chunks[0])
+    encoded = {name: np.concatenate([chunk.pop(name) for chunk in chunks]) for name in names}
+    return Summary.of(encoder, encoded)
+
+
+def _encode(encoder: Encoder, z: Array | None, segments: Array, part: slice) -> Features:
+    return encoder.encode(encoder.read(segments, part) if z is None else z[part])
+
+
+def summarise_tier(blocks: Rows, tier: Tier, hypothesis: str) -> Summary:
+    """Fit an encoder to the blocks of a tier, and summarise them."""
+    encoder, z = fit_encoder(blocks, hypothesis, tier.contrast.levels)
+    if tier.cut.kind != "consecutive":
+        return summarise(blocks, encoder, z)
+    if z is None:
+        chosen = ordinary_blocks(len(blocks.sizes), tier.cut.size * blocks.k)
+        z = encoder.reader.select(chosen).read_all(blocks.select(chosen))
+    return summarise(blocks, encoder.watching_jumps(z, is_eager=False))
+
+
+def ordinary_blocks(count: int, cells_each: int, most: int = _ORDINARY_BLOCKS) -> Array:
+    """The positions of a few of so many blocks, evenly spaced."""
+    affordable = max(_ORDINARY_CELLS // cells_each, _FEWEST_ORDINARY)
+    n_chosen = min(affordable, _ORDINARY_BLOCKS, most, count)
+    return np.arange(n_chosen) * count // n_chosen

@@ -1,0 +1,163 @@
+"""From one series to its `ChangePoints`."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._blocks import residuals
+from .._blocks.design import Design
+from .._blocks.grid import Grid
+from .._blocks.levelling import without_jumps
+from .._blocks.reading import Reader
+from .._compare.result import Comparison
+from .._compare.running import Options, compare_rows
+from .._data.input.groups import Groups, InputArray
+from .._data.rows.local import LocalRows
+from .._inference.draws import Resampling
+from .._parallel.blas import single_threaded_blas
+from .._util.errors import (
+    CalibrationWarning,
+    DataWarning,
+    DegenerateDataError,
+    Mention,
+    PackageWarning,
+    Remedy,
+)
+from .._util.text import count
+from .._util.typing import Array
+from .blocks import LEAST_SIZE, affordable_gap, rows_needed
+from .gaps import wanted_gap
+from .refining import Refined, refine
+from .result import ChangePoints
+from .search import Edge, Search
+
+_COMPARED_ROWS = 10_000  # on either side of a change: they give a spread to 1%
+_PROFILE_POINTS, _PROFILE_ROWS = 120, (25, 512)
+
+
+@single_threaded_blas()
+def find_changes(
+    groups: Groups,
+    alpha: float,
+    serial: bool,
+    min_size: int,
+    hypothesis: str,
+    resampling: Resampling,
+) -> tuple[ChangePoints, list[PackageWarning]]:
+    """Rows are counted as in the user's table, omitted ones included."""
+    values, kept, _ = groups.arrays[0]
+    x = values if kept is None else values[kept]
+    if (x[1] == x[0]).all() and (x.min(axis=0) == x.max(axis=0)).all():
+        raise DegenerateDataError("Every column is constant, so there is no scatter to change.")
+    x = without_jumps(x, resampling.workers)
+    wanted = wanted_gap(x) if serial else 0
+    gap = affordable_gap(len(x), wanted)
+    search = Search(x, gap, alpha, min_size, hypothesis, resampling)
+    edges, pvalues = search.changes()
+    refined = _refine_all(search, edges)
+    positions = [change.position for change in refined]
+    bounds = [0, *positions, len(x)]
+    stretches = zip(bounds, positions, bounds[2:], strict=False)
+    comparisons = tuple(_compare(search, groups, *stretch) for stretch in stretches)
+    profile = _profile(search, positions, comparisons)
+
+    def numbered(rows: Any) -> Array:
+        rows = np.array(rows, np.int64)
+        return rows if kept is None else kept[rows]
+
+    result = ChangePoints(
+        pvalue=search.test(*search.ends).pvalue,
+        pvalue_floor=search.floor,
+        positions=numbered(positions),
+        intervals=numbered([(change.low, change.high) for change in refined]).reshape(-1, 2),
+        pvalues=np.array(pvalues),
+        comparisons=comparisons,
+        profile=profile | {"row": numbered(profile["row"])},
+        n=len(values),
+        k=groups.k,
+        columns=groups.columns,
+        alpha=alpha,
+        hypothesis=hypothesis,
+        serial=serial,
+        block_size=search.grid.period,
+        n_dropped=groups.n_dropped,
+    )
+    warnings = _floor_warnings(search, alpha) or _dependence_warnings(len(x), rows_needed(wanted))
+    return result, warnings
+
+
+def _refine_all(search: Search, edges: list[Edge]) -> list[Refined]:
+    refined, left = [], edges[0]
+    for change, right in pairwise(edges[1:]):
+        refined.append(refine(search, left, change, right))
+        left = Edge(refined[-1].position)
+    return refined
+
+
+def _compare(search: Search, groups: Groups, start: int, position: int, stop: int) -> Comparison:
+    """Compare the two sides as series, so that a drift in location does not count as scatter."""
+    before = search.x[start:position][-_COMPARED_ROWS:]
+    after = search.x[position:stop][:_COMPARED_ROWS]
+    sizes = np.array([len(before), len(after)])
+    arrays = [InputArray(before, None, sizes[:1]), InputArray(after, None, sizes[1:])]
+    labels = "before", "after"
+    sides = Groups(arrays, sizes, groups.k, labels, groups.columns, array_width=groups.array_width)
+    rows = LocalRows(sides, search.resampling.workers)
+    options = Options(Design(serial=True), search.hypothesis, search.resampling, "raise")
+    comparison, warnings = compare_rows(rows, options)
+    return replace(comparison, notes=comparison.notes + tuple(map(str, warnings)))
+
+
+def _profile(
+    search: Search, positions: list[int], comparisons: tuple[Comparison, ...]
+) -> dict[str, Array]:
+    """Spreads along the series, for a plot."""
+    n = len(search.x)
+    fewest, most = _PROFILE_ROWS
+    points = int(np.clip(n // fewest, 1, _PROFILE_POINTS))
+    period = n // points
+    size = min(period, most)
+    grid = Grid((n - points * period + period - size) // 2, points, period, size)
+    blocks = grid.rows_of(search.x, search.resampling.workers)
+    factors = residuals.column_factors(blocks)
+    z = Reader(factors, 0, "equal").read_all(blocks)
+    rows = grid.first + period * np.arange(points) + size // 2
+    along = np.full(points, np.nan)
+    for j, comparison in enumerate(comparisons):
+        is_nearest = np.abs(rows[:, None] - positions).argmin(axis=1) == j
+        direction = comparison.direction / np.where(factors[0] > 0, factors[0], np.inf)
+        along[is_nearest] = _relative_spreads(np.abs(direction @ z[is_nearest]))
+    spreads = _relative_spreads(np.sqrt(residuals.squared_lengths(z)))
+    return {"row": rows, "spread": spreads, "direction_spread": along}
+
+
+def _relative_spreads(distances: Array) -> Array:
+    """Each block's spread over the pooled one. Square roots limit the influence of far rows."""
+    roots = np.sqrt(distances, dtype=np.float64)
+    return (roots.mean(axis=1) * roots.size / (roots.sum() + 1e-300)) ** 2
+
+
+def _floor_warnings(search: Search, alpha: float) -> list[PackageWarning]:
+    if search.floor <= alpha:
+        return []
+    message = (
+        f"With {count(len(search.x), 'row')}, no p-value can be below {search.floor:.2g}, so no "
+        "change can be found at ",
+        Mention(alpha=alpha),
+    )
+    if replace(search, min_size=LEAST_SIZE).floor <= alpha:
+        return [DataWarning(message, ". Pass ", Remedy(min_size=LEAST_SIZE), ".")]
+    return [DataWarning(message, ". Only a longer series would help.")]
+
+
+def _dependence_warnings(n: int, needed: int) -> list[PackageWarning]:
+    if needed <= n:
+        return []
+    message = (
+        "The spread of these rows stays high or low for long: that calls for a series of at "
+        f"least {needed:,} rows, and this one has {n:,}. So a slow swing can pass for a change, "
+        "and only changes that last long can be found. To count the swings as changes, pass "
+    )
+    return [CalibrationWarning(message, Remedy(serial=False), ".")]

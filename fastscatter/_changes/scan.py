@@ -1,0 +1,201 @@
+"""The test of one stretch: each statistic of `compare`, maximised over the splits.
+
+A split compares the blocks before a point with those after it, in the whole stretch or in a window.
+Windows keep changes from masking each other. Permuting the blocks calibrates the whole search.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._blocks.contrast import Contrast
+from .._blocks.encoder import Features, fit_quickly
+from .._blocks.grid import Grid
+from .._blocks.scoring import Scoring
+from .._blocks.summary import summarise
+from .._inference.draws import Resampling
+from .._inference.looks import Looking, OfBlocks
+from .._inference.parts import Look, looks_for
+from .._util.typing import Array
+from .blocks import stride_of
+
+
+class Stage(NamedTuple):
+    draws: int
+    low: float
+    high: float
+    """The next stage follows if the p-value over the level is between these two."""
+
+
+class Scale(NamedTuple):
+    """Splits of like length, which share a null law."""
+
+    weight: float
+    """Its share of the level."""
+    kept: int
+    """Only this many splits are scored: those whose contrasts have the largest sums of squares."""
+    splits: Array = np.empty((0, 3), np.int64)
+    """(splits, 3): the first block, the first after the point, and the end."""
+
+
+# Points from 3% to 97% of a stretch. In equal steps of the logit, neighbours' contrasts correlate
+# alike, by exp(-step/2) = 0.75.
+_SHARES_OF_STRETCH = special.expit(np.linspace(-3.5, 3.5, 13))
+# Any weights hold the level. One change is the commonest case and shows best in the whole stretch,
+# so that gets half. The windows serve changes that mask each other (bench.changes power).
+_WHOLE, _LONG_WINDOWS, _SHORT_WINDOWS = Scale(0.5, 8), Scale(0.3, 4), Scale(0.2, 2)
+_LONG_WINDOW = 7  # a window is long if fewer than so many fit in the stretch
+# The ranges narrow as a p-value grows more exact (bench.changes level).
+_STAGES = [Stage(19, 1e-6, 12.0), Stage(49, 2e-3, 6.0), Stage(199, 0.2, 2.5), Stage(999, 0.0, 0.0)]
+_FEW = 6  # with fewer draws beyond the observed value, the p-value is too rough to stop
+_MOST_WIDTH = 20_000  # of features for which the last stage is affordable
+_CELLS = 1 << 19  # in one task
+
+
+class Scanned(NamedTuple):
+    pvalue: float
+    position: int
+    """The edge between two blocks at which the most significant statistic is largest."""
+    margin: int
+    """The rows from one block to the next."""
+
+
+def scales_of(count: int, allowed: range) -> list[Scale]:
+    """The splits of `count` blocks. The first block after a point must be one of the `allowed`."""
+    stride = stride_of(count)
+    points = np.rint(_SHARES_OF_STRETCH * count / stride).astype(np.int64) * stride
+    first = math.ceil(max(allowed.start, 2) / stride)
+    last = min(allowed.stop - 1, count - 2) // stride
+    if first > last:
+        return []
+    whole = [(0, point, count) for point in np.unique(points.clip(first * stride, last * stride))]
+    long: list[tuple[int, int, int]] = []
+    short: list[tuple[int, int, int]] = []
+    half = 2 * stride if stride > 1 else 4
+    while 3 * half <= count:
+        points = np.arange(half, count - half + 1, half // 2)
+        windows = [(t - half, t, t + half) for t in points.tolist() if t in allowed]
+        (long if _LONG_WINDOW * 2 * half > count else short).extend(windows)
+        half *= 2
+    every = (_WHOLE, whole), (_LONG_WINDOWS, long), (_SHORT_WINDOWS, short)
+    return [scale._replace(splits=np.array(splits)) for scale, splits in every if splits]
+
+
+def floor_of(count: int, before: int) -> float:
+    """The share of permutations that put the same blocks at one end or the other."""
+    return min(2 / special.comb(count, before), 1.0)
+
+
+def weights_of(splits: Array, count: int) -> Array:
+    """(splits, blocks): before against after. Each has a sum of 0 and a length of 1."""
+    lengths = np.diff(splits, prepend=0, append=count)
+    before, after = lengths[:, 1], lengths[:, 2]
+    values = np.zeros(lengths.shape, np.float32)
+    values[:, 1] = np.sqrt(after / before / (before + after))
+    values[:, 2] = -np.sqrt(before / after / (before + after))
+    return values.repeat(lengths.ravel()).reshape(-1, count)
+
+
+class OfSplits:
+    """Permutations of the order of blocks. Contrasts are (draws, splits, width), scale by scale."""
+
+    method = OfBlocks.method
+    floor = 0.0  # it depends on the split that is found
+
+    def __init__(self, features: Features, scales: list[Scale], count: int) -> None:
+        self.features, self.scales, self.count = features, scales, count
+        self.weights = [weights_of(scale.splits, count) for scale in scales]
+        self.compressed = {name: _compressed(feature) for name, feature in features.items()}
+        self.width = sum(feature.shape[1] for feature in features.values())
+        self.cells = count * sum(feature.shape[1] for feature in self.compressed.values())
+        self.cells += self.width * sum(scale.kept for scale in scales)
+        self.cost = float(self.cells)
+
+    def contrasts(self, seed: int, draws: range) -> Iterator[tuple[str, Array]]:
+        orders = np.tile(np.arange(self.count), (len(draws), 1))
+        drawn = orders[1:] if draws.start == 0 else orders  # draw 0 is the data's own order
+        np.random.default_rng([seed, draws.start]).permuted(drawn, axis=1, out=drawn)
+        stride = stride_of(self.count)
+        for name, feature in self.features.items():
+            compressed = self.compressed[name]
+            sums = compressed.take(orders[:, ::stride], axis=0)
+            for i in range(1, stride):
+                sums += compressed.take(orders[:, i::stride], axis=0)
+            for s, (scale, weights) in enumerate(zip(self.scales, self.weights, strict=True)):
+                contrasts = np.ascontiguousarray(weights[:, ::stride]) @ sums
+                best = np.vecdot(contrasts, contrasts).argsort(axis=1)[:, -scale.kept :]
+                if compressed is feature:
+                    yield f"{name} {s}", contrasts[np.arange(len(draws))[:, None], best]
+                    continue
+                moved = np.take_along_axis(weights[best], orders.argsort()[:, None], axis=2)
+                contrasts = moved.reshape(-1, self.count) @ feature
+                yield f"{name} {s}", contrasts.reshape(*best.shape, -1)
+
+
+def _compressed(feature: Array) -> Array:
+    """A feature with the same inner products between blocks, and no wider than it must be."""
+    if feature.shape[1] <= 2 * len(feature):
+        return feature
+    values, vectors = np.linalg.eigh((feature @ feature.T).astype(np.float64))
+    return (vectors * np.sqrt(np.maximum(values, 0.0))).astype(np.float32)
+
+
+def _at_each_split(look: Look, contrasts: Array, scoring: Scoring) -> Array:
+    values = look.statistic(contrasts.reshape(-1, 1, contrasts.shape[-1]), scoring)
+    return values.reshape(contrasts.shape[:-1])
+
+
+def _at_best_split(look: Look, contrasts: Array, scoring: Scoring) -> Array:
+    return _at_each_split(look, contrasts, scoring).max(axis=1)
+
+
+def _test(looking: Looking, stages: list[Stage], resampling: Resampling, level: float) -> Array:
+    """Each look's adjusted p-value. Draws come in stages, since most stretches need few."""
+    by_draws = {stage.draws: stage for stage in stages}
+
+    def is_open(pvalue: float, n_draws: int) -> bool:
+        _, low, high = by_draws[n_draws]
+        return low * level < pvalue < max(high * level, _FEW / n_draws)
+
+    per_task = max(_CELLS // looking.permutations.cells, 1)
+    return looking.pvalues(by_draws, resampling, is_open, per_task).adjusted
+
+
+def scan(
+    x: Array, grid: Grid, allowed: range, hypothesis: str, resampling: Resampling, level: float
+) -> Scanned:
+    """Test for a change before an `allowed` block. P-values near `level` get most draws."""
+    count = grid.count
+    scales = scales_of(count, allowed)
+    if not scales:
+        return Scanned(1.0, grid.first, grid.period)
+    blocks = grid.rows_of(x, resampling.workers)
+    summary = summarise(blocks, fit_quickly(blocks, hypothesis))
+    scoring = summary.encoder.scoring
+    looks = looks_for(summary.features, hypothesis)
+    standardised = summary.standardised(Contrast(np.zeros(count, np.int64))).features
+    features = {look.feature: standardised[look.feature] for look in looks}
+
+    scans = [
+        Look(f"{look.feature} {s}", partial(_at_best_split, look), look.weight * scale.weight)
+        for s, scale in enumerate(scales)
+        for look in looks
+    ]
+    permutations = OfSplits(features, scales, count)
+    stages = _STAGES[:-1] if permutations.width > _MOST_WIDTH else _STAGES
+    adjusted = _test(Looking(permutations, scans, scoring), stages, resampling, level)
+    s, j = divmod(int(adjusted.argmin()), len(looks))
+
+    def best_of(splits: Array) -> list[int]:
+        contrasts = weights_of(splits, count) @ features[looks[j].feature]
+        return splits[_at_each_split(looks[j], contrasts, scoring).argmax()].tolist()
+
+    start, point, stop = best_of(scales[s].splits)
+    floor = floor_of(count, min(point - start, stop - point))
+    points = [t for t in range(start + 1, stop) if t in allowed]
+    point = best_of(np.array([(start, t, stop) for t in points]))[1]
+    return Scanned(max(float(adjusted.min()), floor), grid.edge(point), grid.period)

@@ -1,0 +1,125 @@
+"""Where the groups of `compare` differ, from the blocks and the contrasts that were tested."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._blocks import residuals
+from .._blocks.encoder import Encoder
+from .._blocks.reading import Reader
+from .._blocks.scoring import MOST_COLUMNS
+from .._blocks.tier import Tier
+from .._data.input.groups import Groups
+from .._util.text import count
+from .._util.typing import Array
+from .building import Description, find_direction, find_entry, notes_on_width
+from .spreads import Spreads, joined, spreads_of
+from .testing import Inference, SummarisedTier
+
+_PROJECTED_ROWS = 1 << 17  # they give a spread to within a few in a thousand
+_LEAST_PROJECTED = 16  # rows of a block, beyond those that its covariates take
+_DEPENDENCE = {
+    "consecutive": "The rows are taken as series in time.",
+    "clusters": "Whole clusters are permuted.",
+    "paired": "The groups are paired by their clusters.",
+}
+
+
+def describe(groups: Groups, tiers: list[SummarisedTier], inference: Inference) -> Description:
+    leading, *finer = tiers[inference.leading :]
+    tier, _, summary = leading
+    if tier.is_of_small_strata:
+        tiers, finer = [leading], []
+    else:
+        tiers, finer = _of_all_strata(tiers), _of_all_strata(finer)
+    encoder = summary.encoder
+    held = _held_out(tier)
+    direction = find_direction(inference.evidence, summary, tier.contrast, ~held)
+    # One direction serves all strata, so it is in their mean units.
+    reader = replace(encoder.reader, factors=encoder.reader.factors.mean(axis=0, keepdims=True))
+    along = [_spreads_along(direction, reader, leading, held)]
+    for other in finer:  # its groups had no say in the direction
+        every = np.ones(len(other.blocks.sizes), bool)
+        along.append(_spreads_along(direction, reader, other, every))
+    has_more_rows = len(held) * tier.cut.size > MOST_COLUMNS
+    return Description(
+        entry=find_entry(inference.of_entry),
+        direction=direction,
+        encoder=replace(encoder, reader=reader),
+        along_direction=joined(along),
+        distances=joined(list(map(_distances, tiers))),
+        deviations=joined(list(map(_deviations, tiers))),
+        notes=notes_on_width(reader.k, has_more_rows) + _notes_on_design(groups, tier),
+    )
+
+
+def _of_all_strata(tiers: list[SummarisedTier]) -> list[SummarisedTier]:
+    return [summarised for summarised in tiers if not summarised.tier.is_of_small_strata]
+
+
+def _held_out(tier: Tier) -> Array:
+    """Flags a third of each group's blocks, which are not used to choose the direction."""
+    counts, contrast = tier.cut.counts, tier.contrast
+    positions = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    if tier.cut.kind == "paired":  # blocks of the same clusters stay together
+        is_paired = contrast.stratum_sizes[contrast.strata] <= len(counts)
+        positions = np.where(is_paired, contrast.strata, positions)
+    return positions % 3 == 0
+
+
+def _spreads_along(
+    direction: Array, reader: Reader, summarised: SummarisedTier, chosen: Array
+) -> Spreads:
+    tier, blocks, summary = summarised
+    encoder = replace(summary.encoder, reader=reader)
+    sample = blocks.select(np.flatnonzero(chosen))
+    sample = residuals.sample_of(sample, _PROJECTED_ROWS, reader.covariates + _LEAST_PROJECTED)
+    project = partial(_projections, encoder, direction.astype(np.float32))
+    projections = np.concatenate(sample.map_groups(project, residuals.CELLS))
+    return spreads_of(projections, tier.block_groups[chosen], tier.contrast.strata[chosen])
+
+
+def _projections(encoder: Encoder, direction: Array, segments: Array, part: slice) -> Array:
+    reader = encoder.reader
+    if reader.hypothesis != "equal" or encoder.jump_limits is not None:
+        return direction @ encoder.read(segments, part)
+    # A spread does not depend on the location, so plain blocks need no centring.
+    return direction @ residuals.deviations(segments, reader.factors, reader.covariates, False)
+
+
+def _distances(summarised: SummarisedTier) -> Spreads:
+    """Each block's median distance."""
+    tier, _, summary = summarised
+    logs = summary.sizes[:, 0].astype(np.float64) / 2
+    weights = np.full(len(logs), tier.cut.size - 1.0)
+    return Spreads(logs, tier.block_groups, tier.contrast.strata, weights)
+
+
+def _deviations(summarised: SummarisedTier) -> Spreads:
+    """Each group's root mean square distance, as that of one block."""
+    tier, _, summary = summarised
+    groups = np.flatnonzero(tier.cut.counts)
+    counts = tier.cut.counts[groups]
+    mean_squares = np.bincount(tier.block_groups, summary.sizes[:, 1])[groups] / counts
+    weights = counts * (tier.cut.size - 1.0)
+    return Spreads(np.log(mean_squares) / 2, groups, np.zeros_like(groups), weights)
+
+
+def _notes_on_design(groups: Groups, tier: Tier) -> tuple[str, ...]:
+    cut = tier.cut
+    notes = []
+    if groups.strata is not None:
+        notes.append("The groups are compared within strata.")
+    if tier.is_of_small_strata:
+        notes.append(
+            "They differ most clearly in strata that were also tested by themselves. The ratios "
+            f"and the direction are those of {cut.size * cut.counts.sum():,} rows there."
+        )
+    if groups.n_covariates:
+        notes.append(f"The linear effect of {count(groups.n_covariates, 'covariate')} is removed.")
+    if cut.clusters_each == 1:
+        notes.append("With so few clusters, the test compares only the scatter within them.")
+    elif cut.kind != "random":
+        notes.append(_DEPENDENCE[cut.kind])
+    return tuple(notes)

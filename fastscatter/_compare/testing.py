@@ -1,0 +1,119 @@
+"""The p-values of `compare`: by the refit of all rows, or from the blocks of each tier."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._blocks.design import Design
+from .._blocks.plan import Plan
+from .._blocks.summary import Summary, summarise_tier
+from .._blocks.tier import Tier
+from .._data.input.groups import Groups
+from .._data.rows.base import Rows
+from .._inference.draws import Resampling
+from .._inference.evidence import Evidence
+from .._inference.floors import floor_of_rows, high_floor_warnings
+from .._inference.looks import Looking, OfBlocks
+from .._inference.parts import looks_for
+from .._inference.pooling import pooled_pvalues
+from .._inference.refit import FEWEST_ROWS
+from .._inference.tiers import TestedTier, test_tiers
+from .._report.verdicts import LEVEL
+from .._util.errors import PackageWarning, Remedy
+from .._util.typing import Array
+from .refit import refit_if_suited
+
+
+class SummarisedTier(NamedTuple):
+    tier: Tier
+    blocks: Rows
+    summary: Summary
+    """Standardised for the tier's contrast."""
+
+
+class Inference(NamedTuple):
+    evidence: Evidence
+    """Its p-values are those of all groups. The rest is of the tier that shows the direction."""
+    of_entry: Evidence
+    """Of the tier that shows the entry."""
+    leading: int
+    """The tier that shows the direction."""
+    warnings: list[PackageWarning]
+
+
+def summarise_cut(rows: Rows, tier: Tier, hypothesis: str) -> SummarisedTier:
+    blocks = rows.in_blocks(tier.cut)
+    summary = summarise_tier(blocks, tier, hypothesis)
+    return SummarisedTier(tier, blocks, summary.standardised(tier.contrast))
+
+
+def infer(rows: Rows, plan: Plan, tiers: list[SummarisedTier], resampling: Resampling) -> Inference:
+    reader = tiers[-1].summary.encoder.reader  # only the last tier has blocks of every group
+    if refit := refit_if_suited(rows, plan.design, reader):
+        evidence = refit.test(resampling)
+        inference = Inference(evidence, evidence, _tier_of_farthest_group(evidence, tiers), [])
+    else:
+        inference = _by_blocks(rows, plan, tiers, resampling)
+    remedy = _remedy_for_floor(rows.groups, plan.design, reader.hypothesis)
+    floor, n_resamples = inference.evidence.floor, resampling.n_resamples
+    warnings = high_floor_warnings(floor, n_resamples, rows.groups, remedy, len(tiers))
+    return inference._replace(warnings=inference.warnings + warnings)
+
+
+def _remedy_for_floor(groups: Groups, design: Design, hypothesis: str) -> tuple:
+    if hypothesis != "equal" or not design.has_exchangeable_rows(groups):
+        return ()
+    if groups.sizes.min() < FEWEST_ROWS or floor_of_rows(groups.sizes) >= LEVEL:
+        return ()
+    return " For some power at a less exact level, use ", Remedy("wide_test"), "."
+
+
+def _tier_of_farthest_group(evidence: Evidence, tiers: list[SummarisedTier]) -> int:
+    """The first tier with blocks of the group whose contrast is largest, in the strongest look."""
+    _, feature = min(evidence.looks, key=evidence.looks.__getitem__)
+    contrasts = evidence.contrasts[feature][0]
+    group = np.vecdot(contrasts, contrasts).argmax()
+    return int(np.argmax([tier.cut.counts[group] > 0 for tier, _, _ in tiers]))
+
+
+def _by_blocks(
+    rows: Rows, plan: Plan, tiers: list[SummarisedTier], resampling: Resampling
+) -> Inference:
+    hypothesis = tiers[0].summary.encoder.reader.hypothesis
+
+    def test_cut(tier: Tier, of_cut: Resampling, _: Array | None) -> Evidence:
+        known = [summarised for summarised in tiers if summarised.tier is tier]
+        summary = (known[0] if known else summarise_cut(rows, tier, hypothesis)).summary
+        permutations = OfBlocks(summary.features, tier.contrast)
+        looks = looks_for(summary.features, hypothesis)
+        return Looking(permutations, looks, summary.encoder.scoring).test(of_cut)
+
+    tested = test_tiers(plan, resampling, test_cut)
+    whole, *of_parts = tested.pvalues[0].tolist()
+    names = list(tested.by_tier[0].first.parts)
+    # The whole is pooled by itself, and the part that counts most takes its p-value.
+    parts = {name: max(pvalue, whole) for name, pvalue in zip(names, of_parts, strict=True)}
+    parts[names[np.argmin(of_parts)]] = whole
+
+    def tier_showing(part: str) -> int:
+        """Tiers may differ in different ways, so a significant part is described by its own."""
+        column = 1 + names.index(part) if parts.get(part, 1.0) <= LEVEL else 0
+        position = int(tested.strongest[0, column])
+        # A few small strata are described only if the test has found a difference.
+        return 0 if whole > LEVEL and tiers[position].tier.is_of_small_strata else position
+
+    leading = tier_showing("direction")
+    evidence = replace(_over_cuts(tested.by_tier[leading]), parts=parts, floor=tested.floors.item())
+    of_entry = _over_cuts(tested.by_tier[tier_showing("entry")])
+    return Inference(evidence, of_entry, leading, tested.warnings)
+
+
+def _over_cuts(tested: TestedTier[Evidence]) -> Evidence:
+    """The first cut's evidence, with the looks and the draws of all cuts."""
+    cuts = [tested.first, *tested.further]
+    keys = list(tested.first.looks)
+    # One cut may lack a feature that another has. It then says nothing either way.
+    pvalues = pooled_pvalues(np.array([[cut.looks.get(key, 0.5) for key in keys] for cut in cuts]))
+    looks = dict(zip(keys, pvalues.tolist(), strict=True))
+    return replace(tested.first, looks=looks, n_draws=sum(cut.n_draws for cut in cuts))

@@ -1,0 +1,145 @@
+"""A comparison in a few plain sentences: whether the groups differ, in what, and by how much."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._report import layout
+from .._report.layout import Facts, Report, Section, Table, joined, names
+from .._report.verdicts import LEVEL, QUESTIONS, in_brackets, no_difference, too_small
+from .._util.text import count
+
+TITLE = "Comparison of scatter"
+_MOST_GROUPS, _MOST_COLUMNS = 3, 4
+
+
+def report(result: Any) -> Report:
+    same = "the same spread" if result.direction.shape[-1] == 1 else QUESTIONS[result.hypothesis]
+    question = f"Do the {len(result.labels):,} groups have {same}?"
+    if np.ndim(result.pvalue):
+        title = f"{TITLE}, on {count(len(result.pvalue), 'data set')}"
+        return Report(title, [*_batch(result, question), method_and_data(result)])
+    if math.isnan(result.pvalue):
+        advice = 'Missing values leave no answer. Pass nan_policy="omit" to drop their rows.'
+        return Report(TITLE, [f"{question} {advice}", method_and_data(result)])
+    answer = f"{question} {_answer(result)}"
+    return Report(
+        TITLE, [answer, table_of_parts(result), findings(result), method_and_data(result)]
+    )
+
+
+def table_of_parts(result: Any) -> Table:
+    rows = [[name, result._meanings[name], layout.pvalue(p, 2)] for name, p in result.parts.items()]
+    return Table([["part", "what it compares", "adjusted p"], *rows], left=2)
+
+
+def _answer(result: Any) -> str:
+    if result.pvalue_floor > LEVEL:
+        return too_small(result.pvalue_floor, result.n_resamples)
+    if result.pvalue > LEVEL:
+        return no_difference(result.pvalue)
+    differing = [name for name, p in result.parts.items() if p <= LEVEL]
+    differing.sort(key=result.parts.get)
+    where = " and ".join(filter(None, [", ".join(differing[:-1]), differing[-1]]))
+    return f"No: at the 5% level they differ {in_brackets(result.pvalue)}, in {where}."
+
+
+def findings(result: Any) -> Facts:
+    """A sentence for each part that is significant."""
+    differs = {name for name, pvalue in result.parts.items() if pvalue <= LEVEL}
+    facts = []
+    if "tails" in differs:
+        caveat = " A large difference in shape can also pass for one in tails."
+        facts.append(("Tails", _tails(result) + caveat * bool(differs & {"shape", "direction"})))
+    elif "scale" in differs:
+        ratios = _ratios(result, result.distance_ratio)
+        facts.append(("Scale", f"the typical distance, over the pooled one, is {ratios}."))
+    if "entry" in differs:
+        first, second = (_column(result, name) for name in result.entry)
+        what = f"spread of {first}" if first == second else f"covariance of {first} and {second}"
+        if result.hypothesis == "correlation":
+            what = what.replace("covariance", "correlation", 1)
+        facts.append(("Entry", f"the {what} differs most."))
+    if "direction" in differs:
+        facts.append(("Direction", _direction(result)))
+    elif "shape" in differs:
+        facts.append(("Shape", "it differs as a whole, and no one direction stands out."))
+    return facts
+
+
+def _tails(result: Any) -> str:
+    return (
+        "some group has more far rows, so its spread depends on how that is measured. Relative to "
+        f"all groups, the typical distance is {_ratios(result, result.distance_ratio)}, and the "
+        f"standard deviation is {_ratios(result, result.deviation_ratio)}. row_scores finds the "
+        "far rows."
+    )
+
+
+def _direction(result: Any) -> str:
+    weights = result.standardised_direction
+    order = np.argsort(-np.abs(weights), kind="stable")
+    shares = np.cumsum(weights[order] ** 2)
+    shown = order[: min(int(shares.searchsorted(0.9)) + 1, _MOST_COLUMNS)]
+    labels = result.columns or range(len(weights))
+    leading = ", ".join(f"{_column(result, labels[j])} ({weights[j]:+.2f})" for j in shown)
+    if shares[len(shown) - 1] < 0.5:
+        leading += ", though many columns share in it"
+    ratios = _ratios(result, result.direction_spread, result.direction_spread_interval)
+    return (
+        f"the combination of standardised columns that differs most is led by {leading}. The "
+        f"spread along it, over the pooled one and with a 95% interval, is {ratios}."
+    )
+
+
+def _column(result: Any, label: Any) -> str:
+    labels = list(result.columns or range(len(result.direction)))
+    if len(labels) > 1000:
+        return layout.column_names([label], 1)[0]
+    return layout.column_names(labels, len(labels))[labels.index(label)]
+
+
+def _ratios(result: Any, ratios: Any, intervals: Any = None) -> str:
+    """Of all groups, or of the lowest and the highest among many."""
+    shown = np.flatnonzero(~np.isnan(ratios))
+    is_range = len(shown) > _MOST_GROUPS
+    if is_range:
+        shown = shown[[ratios[shown].argmin(), ratios[shown].argmax()]]
+    decimals = 2 + int(np.ptp(ratios[shown]) < 0.05)
+    entries = []
+    for i, name in zip(shown, names([result.labels[i] for i in shown]), strict=True):
+        text = layout.ratio(ratios[i], decimals)
+        if intervals is not None and not np.isnan(intervals[i, 0]):
+            text += " ({} to {})".format(*(layout.ratio(end, decimals) for end in intervals[i]))
+        entries.append(f"{text} in {'' if name[:1].isalpha() else 'group '}{name}")
+    if is_range:
+        return "from {} to {}".format(*entries)
+    return " and ".join(filter(None, [", ".join(entries[:-1]), entries[-1]]))
+
+
+def _batch(result: Any, question: str) -> list[Section]:
+    tested = int(np.isfinite(result.pvalue).sum())
+    how_many = f"{(result.pvalue <= LEVEL).sum():,} of {count(tested, 'data set')}"
+    answer = f"At the 5% level the test finds a difference in {how_many}."
+    if tested and not (result.pvalue_floor <= LEVEL).any():
+        answer = too_small(np.nanmin(result.pvalue_floor), result.n_resamples.max())
+    if result.errors:
+        answer += f" See .errors for the {len(result.errors):,} that could not be tested."
+    rows = [[name, f"{(p <= LEVEL).sum():,}"] for name, p in result.parts.items()]
+    return [f"{question} {answer}", Table([["part", "adjusted p <= 0.05"], *rows])]
+
+
+def method_and_data(result: Any) -> Facts:
+    m, k = len(result.labels), result.direction.shape[-1]
+    data = f"{result.sizes.sum():,} rows in {m:,} groups, {count(k, 'column')}"
+    if dropped := int(np.sum(result.n_dropped)):
+        data += f"; {count(dropped, 'incomplete row')} dropped"
+    sized = zip(names(result.labels[:12]), result.sizes, strict=False)
+    facts = [("Data", data), ("Groups", joined([f"{name} (n={n:,})" for name, n in sized], m))]
+    if isinstance(result.method, str):
+        facts.insert(0, ("Method", f"{result.method}, {count(result.n_resamples, 'resample')}"))
+    if out := result.groups_left_out:
+        noun = "group" if len(out) == 1 else "groups"
+        facts.append(("Left out", f"{noun} {joined(names(out[:12]), len(out))}"))
+    return facts + [("Note", note) for note in result.notes]

@@ -1,0 +1,1 @@
+"""The user's data: read, checked, and passed over wherever the rows live."""

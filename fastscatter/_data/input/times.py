@@ -1,0 +1,112 @@
+"""The times of a table's rows: its index of times, or its one column of dates or times."""
+
+import datetime
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._util.typing import Array
+from .arrays import is_missing
+from .columns import Table, may_be_frame
+from .coordinates import row_index
+from .groups import InputArray, NamedTimes
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|\+00:00)?)?")
+_SAMPLED_CELLS = 20  # the first cells turn down most text cheaply, before all of it is parsed
+
+
+def find_times(table: Any) -> Array | None:
+    """The time of each row as datetime64, in UTC if it has a zone. None if the table has none.
+
+    `table` is data in memory as the user passed them, or a `Table`.
+    """
+    named = named_times(table)
+    return None if named is None else named[1]
+
+
+def named_times(table: Any) -> NamedTimes | None:
+    if isinstance(table, Table):
+        index, frame = table.index, table.data if table.is_frame else None
+        labels = [name for names in table.label_columns.values() for name in names]
+    else:
+        index, frame, labels = row_index(table), None, []
+        if may_be_frame(table):
+            from . import frames
+
+            frame = frames.wrap(table, "the table")
+    candidates = _in_index(index) or ([] if frame is None else _in_columns(frame, labels))
+    return candidates[0] if len(candidates) == 1 else None
+
+
+def times_by_group(
+    tables: Sequence[Table], arrays: Sequence[InputArray], labels: Sequence[Hashable]
+) -> dict[Hashable, NamedTimes]:
+    """Each array holds the rows of one table."""
+    per_group: list[NamedTimes | None] = []
+    for table, (_, index, sizes) in zip(tables, arrays, strict=True):
+        if (named := named_times(table)) is None:
+            per_group += [None] * len(sizes)
+            continue
+        name, times = named
+        times = times if index is None else times[index]
+        per_group += [(name, group_times) for group_times in np.split(times, sizes.cumsum()[:-1])]
+    pairs = zip(labels, per_group, strict=True)
+    return {label: named for label, named in pairs if named is not None}
+
+
+def _in_index(index: Any) -> list[NamedTimes]:
+    if index is None or index.dtype.kind in "iufb":
+        return []
+    from . import frames
+
+    candidates: list[NamedTimes] = []
+    for level in map(index.get_level_values, range(index.nlevels)):
+        frame = frames.wrap_series(level.to_series(index=range(len(level))))
+        candidates += [(None, times) for _, times in _in_columns(frame, [])]
+    return candidates
+
+
+def _in_columns(frame: Any, skipped: Sequence[Hashable]) -> list[NamedTimes]:
+    names = [name for name, dtype in frame.schema.items() if not dtype.is_numeric()]
+    read = {name: _as_times(frame.get_column(name)) for name in names if name not in skipped}
+    return [(name, times) for name, times in read.items() if times is not None]
+
+
+def _as_times(column: Any) -> Array | None:
+    import narwhals as nw
+
+    native = column.to_native()
+    if column.implementation.is_pandas() and native.dtype.name.startswith("period"):
+        return native.dt.to_timestamp().to_numpy()
+    if column.dtype == nw.Date:
+        column = column.cast(nw.Datetime("us"))
+    if column.dtype == nw.Datetime:
+        if column.dtype.time_zone is not None:
+            column = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        return column.to_numpy()
+    if column.dtype not in (nw.String, nw.Object):
+        return None
+    head = column.drop_nulls().head(_SAMPLED_CELLS).to_list()
+    if not head or not all(map(_is_time, head)):
+        return None
+    try:
+        return np.array([*map(_without_zone, column.to_list())], "datetime64[us]")
+    except ValueError:
+        return None
+
+
+def _is_time(cell: Any) -> bool:
+    """A date, a time, or ISO 8601 text. Other spellings leave day and month in doubt."""
+    return isinstance(cell, datetime.date) or (isinstance(cell, str) and bool(_ISO.fullmatch(cell)))
+
+
+def _without_zone(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return cell.removesuffix("Z").removesuffix("+00:00")
+    if is_missing(cell):
+        return None
+    if getattr(cell, "tzinfo", None):
+        return cell.astimezone(datetime.UTC).replace(tzinfo=None)
+    return cell

@@ -1,0 +1,36 @@
+"""Some groups or some columns of the user's data, as data in their own right."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._util.typing import Array
+from ..input.groups import column_labels, select_groups, take_columns
+from .base import Rows
+from .local import LocalRows
+
+
+def some_groups(rows: Rows, positions: list[int]) -> Rows:
+    """No data is copied."""
+    groups = select_groups(rows.groups, positions)
+    if isinstance(rows, LocalRows):
+        return LocalRows(groups, rows.workers)
+    chosen = rows.select(np.array(positions))
+    chosen.groups = groups
+    return chosen
+
+
+def some_columns(rows: Rows, kept: Array) -> Rows:
+    """The columns at the rising positions `kept`. Unless evenly spaced, they are copied."""
+    arrays = take_columns(rows.groups.arrays, kept)
+    labels = column_labels(rows.groups, kept)
+    covariates = int(np.count_nonzero(kept >= rows.k - rows.groups.n_covariates))
+    groups = replace(
+        rows.groups, arrays=arrays, k=len(kept), columns=labels, n_covariates=covariates
+    )
+    if isinstance(rows, LocalRows):
+        return LocalRows(groups, rows.workers)
+    from .dask.rows import DaskRows
+
+    assert isinstance(rows, DaskRows)
+    return rows.with_columns(groups, kept)

@@ -1,1 +1,0 @@
-"""From the design of a study to blocks in strata. Nothing here knows of a statistic."""

@@ -1,0 +1,1 @@
+"""The ways to a p-value that several statistics share."""

@@ -1,0 +1,1 @@
+"""`TestResult`, its records and its text."""

@@ -1,0 +1,1 @@
+"""The tests on covariance matrices, such as Box's M."""

@@ -1,0 +1,66 @@
+"""From the rows of a window to its comparison with the reference."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._blocks.contrast import Contrast
+from .._blocks.summary import Summary
+from .._compare.building import Description, build, find_direction, find_entry, notes_on_width
+from .._compare.result import Comparison
+from .._compare.spreads import Spreads, spreads_of
+from .._data.input.groups import Groups
+from .._data.input.stream import Schema
+from .._inference.evidence import Evidence
+from .._util.typing import Array
+from .baseline import Baseline
+
+_LABELS = "reference", "window"
+_TWO_MEANS = Contrast(np.arange(2))
+
+
+def compare_window(baseline: Baseline, window: Array, schema: Schema, n_dropped: int) -> Comparison:
+    encoder = baseline.encoder
+    z = baseline.read(window)
+    summary = Summary.of(encoder, encoder.encode(z))
+    evidence = baseline.test(summary)
+
+    is_held = np.arange(len(z)) % 3 == 1
+    direction = _direction(baseline, summary, ~is_held, evidence)
+    log_medians, mean_squares = np.array([baseline.sizes, summary.sizes.mean(axis=0)]).T
+    description = Description(
+        entry=find_entry(evidence),
+        direction=direction,
+        encoder=encoder,
+        along_direction=_spreads_along(direction, baseline.held, z[is_held]),
+        distances=_of_two_groups(log_medians / 2),
+        deviations=_of_two_groups(np.log(mean_squares) / 2),
+        notes=notes_on_width(schema.k, encoder.scoring.is_projection),
+    )
+    sizes = np.array([baseline.n, len(window)])
+    groups = Groups(
+        [], sizes, schema.k, _LABELS, schema.columns, n_dropped, array_width=schema.width
+    )
+    return build(groups, evidence, description)
+
+
+def _direction(baseline: Baseline, summary: Summary, chosen: Array, evidence: Evidence) -> Array:
+    """From the `chosen` blocks of the window, and the reference's blocks that are not held."""
+    weights = (chosen / chosen.sum()).astype(np.float32)
+    means = {}
+    for name, feature in summary.features.items():
+        of_window = weights @ feature - baseline.moments[name].mean
+        means[name] = np.array([baseline.others[name], of_window])
+    return find_direction(evidence, replace(summary, features=means), _TWO_MEANS, np.ones(2, bool))
+
+
+def _spreads_along(direction: Array, reference: Array, window: Array) -> Spreads:
+    """From held-out residuals, since those that chose the direction would exaggerate it."""
+    direction = direction.astype(np.float32)
+    projections = np.concatenate([direction @ reference, direction @ window])
+    groups = np.arange(2).repeat([len(reference), len(window)])
+    return spreads_of(projections, groups, np.zeros_like(groups))
+
+
+def _of_two_groups(logs: Array) -> Spreads:
+    return Spreads(logs, _TWO_MEANS.arms, _TWO_MEANS.strata, np.ones(2))

@@ -1,0 +1,1 @@
+"""`rank_test`, and the null law of its statistic."""

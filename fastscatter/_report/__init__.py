@@ -1,0 +1,1 @@
+"""The text, HTML and JSON that results share."""

@@ -1,1 +1,0 @@
-"""The result types, and their text, HTML and JSON."""

@@ -1,1 +1,0 @@
-"""The statistics: what each measures, its parts and their degrees of freedom."""

@@ -1,1 +1,0 @@
-"""What `compare` measures: features of blocks, and the parts that look at their differences."""

@@ -1,0 +1,124 @@
+"""The loop that draws, ties, pooled cuts, the refit's draws, and tails beyond the draws."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fastscatter._blocks.contrast import Contrast
+from fastscatter._blocks.design import Design
+from fastscatter._blocks.encoder import room_for
+from fastscatter._blocks.plan import Plan
+from fastscatter._blocks.reading import Reader
+from fastscatter._compare.refit import OfRows
+from fastscatter._data.opening import open_groups
+from fastscatter._inference import tiers
+from fastscatter._inference.draws import Resampling, draw
+from fastscatter._inference.looks import adjusted_pvalues
+from fastscatter._inference.moments import permutation_curves
+from fastscatter._inference.pooling import CUTS, pooled_pvalues
+from fastscatter._inference.squares import OfSquares
+from fastscatter._inference.stopping import SequentialStop
+from fastscatter._inference.tails import Curve, chi_square_log_tail
+
+SEED = 0
+
+
+def gaussian_rows(sizes, k):
+    rng = np.random.default_rng(SEED)
+    return open_groups(tuple(rng.standard_normal((n, k)) for n in sizes), None, None, "raise", 1)
+
+
+def numbers(_, draws):
+    return np.array(draws)
+
+
+@pytest.mark.parametrize(("enough", "drawn"), [(1, 10), (11, 95), (1000, 400)])
+def test_draws_come_in_order_until_a_stage_is_settled(enough, drawn):
+    values = draw(
+        numbers,
+        None,
+        [10, 95, 400],
+        7,
+        Resampling(None, 0),
+        is_settled=lambda values: len(values) >= enough,
+        per_short_task=2,
+    )
+    assert values.tolist() == list(range(drawn))
+
+
+def test_stages_do_not_change_the_permutations():
+    features = np.random.default_rng(0).standard_normal((40, 30))
+    permutations = OfSquares(features - features.mean(axis=0), Contrast(np.arange(40) // 20))
+    resampling = Resampling(None, 5)
+    staged, at_once = (permutations.draw(stages, resampling) for stages in ([999, 4999], [4999]))
+    assert (staged == at_once).all()
+
+
+def test_draws_that_differ_from_the_data_by_rounding_reach_them():
+    values = np.random.default_rng(0).chisquare(3, (200, 2))
+    values[:10, 0] = 40 * (1 - 3e-7 * np.arange(10))
+    adjusted, unadjusted, _ = adjusted_pvalues(values, np.array([0.5, 0.5]), may_extrapolate=True)
+    assert unadjusted[0] == 10 / 200 <= adjusted[0]
+
+
+@pytest.mark.parametrize("df", [2, 10])
+def test_a_tail_far_beyond_the_draws_is_not_too_small_on_average(df):
+    curves = Curve.through(np.random.default_rng(0).chisquare(df, (199, 2000)))
+    values = np.linspace(10, 150, 281)[:, None]
+    is_rejected = curves.safe_tail(values, 199) <= 1e-5
+    assert stats.chi2.sf(values[is_rejected.argmax(axis=0)], df).mean() < 2e-5
+
+
+def test_the_cube_root_follows_the_chi_square():
+    values = stats.chi2.isf([0.5, 0.05, 1e-4], 20)
+    assert np.exp(chi_square_log_tail(values, 20)) == pytest.approx([0.5, 0.05, 1e-4], rel=0.1)
+
+
+@pytest.mark.parametrize("per_task", [1, 7, 300])
+def test_a_sequential_rule_stops_at_the_same_draw_for_any_size_of_task(per_task):
+    def every_third_reaches(_, draws):
+        return np.outer(np.array(draws) % 3 == 2, np.ones(3))
+
+    stop = SequentialStop(np.ones(3))
+    values = draw(every_third_reaches, None, [999], per_task, Resampling(None, 0), sequential=stop)
+    assert len(values) == 3 * SequentialStop.WANTED.max()
+
+
+@pytest.mark.parametrize("noise", [0.2, 0.4])
+def test_pooled_cuts_neither_exceed_nor_waste_the_level(noise):
+    common, *of_cuts = np.random.default_rng(SEED).standard_normal((1 + CUTS, 50_000))
+    deviates = np.sqrt(1 - noise) * common + np.sqrt(noise) * np.array(of_cuts)
+    assert 0.043 < np.mean(pooled_pvalues(stats.norm.sf(deviates)) <= 0.05) < 0.057
+
+
+def test_cuts_that_disagree_are_not_pooled_to_less_than_their_floor():
+    floor = 0.008
+    by_cut = [floor] * (CUTS - 1) + [0.4]
+    assert pooled_pvalues(np.array(by_cut)) < floor / 2
+    remaining = iter(by_cut)
+
+    def test_cut(*_):
+        return SimpleNamespace(pvalues=np.array([[next(remaining)]]), floors=np.array([floor]))
+
+    plan = Plan(Design(), gaussian_rows((300, 300), 2).groups, room_for(2, 600))
+    tested = tiers.test_tiers(plan, Resampling(None, SEED), test_cut)
+    assert len(tested.by_tier[0].further) == CUTS - 1
+    assert tested.pvalues.item() == floor
+
+
+def test_the_refits_draws_give_a_small_group_the_scale_of_a_large_one():
+    permutations = OfRows(gaussian_rows((6, 100), 12), Reader(np.ones((1, 12)), 0, "equal"))
+    scales = dict(permutations.contrasts(SEED, range(1, 1001)))["scale"]
+    assert abs(scales.mean()) < 0.4 * scales.std()
+
+
+def test_sampled_pairs_give_the_skewness_of_many_small_groups_on_average():
+    contrast = Contrast(np.arange(300) // 2)
+    features = np.random.default_rng(SEED).exponential(size=(100, 300, 3))
+    features -= features.mean(axis=1, keepdims=True)
+    sampled = permutation_curves(features, contrast.counts).skewness[:, 0]
+    draws = (OfSquares(each, contrast).draw([2000], Resampling(None, SEED)) for each in features)
+    drawn = [stats.skew(values[:, 0]) for values in draws]
+    assert sampled.mean() == pytest.approx(np.mean(drawn), rel=0.35)
