@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._data.input.columns import open_table
+from .._parallel.blas import single_threaded_blas
 from .._report import layout
 from .._report.json import as_dict, json_labels
 from .._util.errors import DataWarning, InputError, warn
@@ -38,6 +39,7 @@ class RowScorer:
     whitener: Array | None
     vectors: Array | None  # (2, k)
 
+    @single_threaded_blas()
     def __call__(self, x: Array) -> Array:
         with np.errstate(over="ignore"):
             z = np.clip((x - np.median(x, axis=0)) * self.factors, -1e100, 1e100)

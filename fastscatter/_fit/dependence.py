@@ -9,6 +9,7 @@ from fastscatter_kernels import layout
 from fastscatter_kernels.fit.inflation import largest_inflation
 
 from .._data.rows.base import Rows
+from .._parallel.blas import single_threaded_blas
 from .._util.typing import Array
 from .fitted import Fitted
 
@@ -81,6 +82,7 @@ class Excerpt:
         x /= np.abs(x / 4).max(axis=1, keepdims=True, initial=1.0)  # tames the outliers
         self.scaled = _unit_columns(x)
 
+    @single_threaded_blas()
     def exact(self, tolerance: float = 3e-8) -> Dependence:
         """Relations that hold to within rounding, and not just because the rows are few."""
         if not self.is_finite:
@@ -91,6 +93,7 @@ class Excerpt:
             null = vectors[values < values[0] * np.clip(self.rounding, tolerance, 1e-4)]
         return Dependence(np.flatnonzero(~self.varies), *self._columns(null, 1e-4))
 
+    @single_threaded_blas()
     def exact_in_all_rows(self, tolerance: float = 3e-8) -> Dependence:
         """As `exact`, confirmed by a pass over all rows: the excerpt may miss a rare value."""
         suspected = self.exact(tolerance)
@@ -113,6 +116,7 @@ class Excerpt:
         constant = suspected.constant[squares[suspected.constant] <= 1e-29 * self.rows.n]
         return Dependence(constant, suspected.involved, suspected.surplus[holds])
 
+    @single_threaded_blas()
     def near(self) -> Dependence:
         """Relations that hold up to a small error, such as the rounding of shares."""
         if not self.is_finite or not 1 < self.scaled.shape[1] <= self.free - _SPARE_ROWS:
@@ -200,7 +204,8 @@ def looks_thin(fitted: Fitted, n: int) -> Array | None:
             return None
         roots = fitted.roots / np.abs(fitted.roots).max(axis=2, keepdims=True)
         roots = np.nan_to_num(roots / np.sqrt((roots * roots).sum(axis=2, keepdims=True)))
-    values = np.linalg.eigvalsh(roots @ roots.swapaxes(1, 2))
+    with single_threaded_blas():
+        values = np.linalg.eigvalsh(roots @ roots.swapaxes(1, 2))
     below = values[:, :-1]
     above = values[:, 1:]
     return np.count_nonzero((below < 2 * _THIN) & (_GAP / 3 * below < above), axis=1) > 0

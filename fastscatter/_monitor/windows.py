@@ -12,6 +12,7 @@ from .._compare.spreads import Spreads, spreads_of
 from .._data.input.groups import Groups
 from .._data.input.stream import Schema
 from .._inference.evidence import Evidence
+from .._parallel.blas import single_threaded_blas
 from .._util.typing import Array
 from .baseline import Baseline
 
@@ -19,6 +20,7 @@ _LABELS = "reference", "window"
 _TWO_MEANS = Contrast(np.arange(2))
 
 
+@single_threaded_blas()
 def compare_window(baseline: Baseline, window: Array, schema: Schema, n_dropped: int) -> Comparison:
     encoder = baseline.encoder
     z = baseline.read(window)

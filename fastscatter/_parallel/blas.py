@@ -15,39 +15,52 @@ from typing import Any
 
 
 @functools.cache
-def _pools() -> Any:
+def _pools() -> list[Any]:
+    openblas = _controller().select(internal_api="openblas")
+    return openblas.select(threading_layer="pthreads").lib_controllers
+
+
+@functools.cache
+def _controller() -> Any:
     from threadpoolctl import ThreadpoolController
 
-    openblas = ThreadpoolController().select(internal_api="openblas")
-    return openblas.select(threading_layer="pthreads")
+    return ThreadpoolController()
+
+
+def _resize(sizes: dict[Any, int]) -> None:
+    """Give each pool its size, and leave other threads free to change it.
+
+    From threadpoolctl 3.8, the thread that sets a size is the only one that may change it, until
+    that thread leaves a ``with`` block of threadpoolctl's. This one limits no library.
+    """
+    with _controller().select(prefix=[]).limit():
+        for pool, size in sizes.items():
+            pool.set_num_threads(size)
 
 
 class _Hold:
-    """Concurrent calls share one limit, and the last to leave restores the user's setting.
-
-    From threadpoolctl 3.8, the thread that sets a limit is the only one that may change it, until
-    that thread leaves a ``with`` block of threadpoolctl's. So each change here ends with one.
-    """
+    """Concurrent calls share one limit, and the last to leave restores the user's setting."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self._calls: set[object] = set()
-        self._limit: Any = None
+        self._usual: dict[Any, int] = {}
 
     def enter(self, call: object) -> None:
         with self.lock:
             if not self._calls:
-                self._limit = _pools().limit(limits=1)
-                with _pools().limit():
-                    pass
+                # A size of 1 may be another thread's passing limit, which must not come back.
+                self._usual = {pool: n for pool in _pools() if (n := pool.num_threads) > 1}
+                _resize(dict.fromkeys(self._usual, 1))
             self._calls.add(call)
 
     def leave(self, call: object) -> None:
         with self.lock:
             self._calls.discard(call)
-            if not self._calls and self._limit is not None:
-                with self._limit:
-                    self._limit = None
+            if not self._calls and self._usual:
+                # Any other size is one that the user has set meanwhile.
+                _resize({pool: n for pool, n in self._usual.items() if pool.num_threads == 1})
+                self._usual = {}
 
     def after_fork_in_child(self) -> None:
         """The calls that were running stay behind in the parent."""

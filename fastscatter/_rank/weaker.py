@@ -17,6 +17,7 @@ from .._engine.features import features_of, matrices_of
 from .._engine.result.contributions import by_group
 from .._engine.statistic import Measurement
 from .._fit.fitted import Fitted
+from .._parallel.blas import single_threaded_blas
 from .._rank_scores.functions import Score
 from .._rank_scores.tables import RankToScoreWithin
 from .._util.typing import Array
@@ -41,6 +42,7 @@ class ProportionalStatistic(RankStatistic):
         measured.group_whiteners = fitted.whiteners.repeat(m, axis=0)
         return measured
 
+    @single_threaded_blas()
     def measure(self, rows: Rows) -> Measurement:
         rows = self.model.suit(rows)
         measured = self._fit(rows)
@@ -156,6 +158,7 @@ class CorrelationStatistic(ProportionalStatistic):
             variances = ((root @ matrices) * root).sum(axis=3)
         return [_without_spreads(matrices, fitted).reshape(-1, k, k)]
 
+    @single_threaded_blas()
     def pool(self, rows: Rows, measured: Measurement) -> Array:
         """The residuals, turned back to the columns' axes, on which correlations depend."""
         return super().pool(rows, measured) @ measured.fitted.roots[0].T

@@ -10,6 +10,7 @@ from fastscatter_kernels.statistics import wide
 
 from .._inference.combining import TIPPETT_SHARES
 from .._inference.tails import chi_square_log_tail
+from .._parallel.blas import single_threaded_blas
 from .._util.typing import Array
 
 # Of the Student law that weighs the rows in a location: heavy enough for any tails, and with little
@@ -62,6 +63,7 @@ class InnerProducts:
     """The approximate degrees of freedom of the shape part; 0 for a single column."""
 
     @classmethod
+    @single_threaded_blas()
     def of(cls, z: Array, sizes: Array, has_shape: bool) -> "InnerProducts":
         """From standardised rows (n, k), group after group."""
         n = len(z)

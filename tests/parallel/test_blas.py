@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from threadpoolctl import threadpool_info
 
 PREAMBLE = """
 import faulthandler, os, threading
@@ -61,6 +62,56 @@ with ThreadPoolExecutor(2) as pool:  # its threads stay alive, as a server's do
         compare(a, b)
         assert threads() <= {1}
     assert threads() == usual
+""")
+
+
+def test_a_limit_that_ends_or_begins_during_a_call_is_not_undone():
+    run("""
+with ThreadPoolExecutor(1) as pool:
+    with threadpool_limits(1):
+        finish = start_call(pool)
+    finish()
+    assert threads() == usual
+    finish = start_call(pool)
+    threadpool_limits(3)
+    finish()
+    assert threads() <= {3}
+""")
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux"
+    or os.cpu_count() == 1
+    or all(blas.get("threading_layer") != "pthreads" for blas in threadpool_info()),
+    reason="reads the state of OpenBLAS's own threads from /proc",
+)
+def test_no_test_of_data_wakes_the_threads_of_openblas():
+    """A fork hangs if it meets them at work."""
+    run("""
+import time
+from pathlib import Path
+import fastscatter as fs
+
+pool = [task for task in Path("/proc/self/task").iterdir() if int(task.name) != os.getpid()]
+
+def times_asleep():
+    while not all("(sleeping)" in (task / "status").read_text() for task in pool):
+        time.sleep(0.01)
+    return [(task / "status").read_text().split("voluntary_ctxt_switches")[1] for task in pool]
+
+def wakes(call):
+    before = times_asleep()
+    call()
+    return times_asleep() != before
+
+a, b = np.random.default_rng(0).standard_normal((2, 2000, 160))
+assert wakes(lambda: a.T @ a)
+assert not wakes(lambda: compare(a, 1.2 * b).row_scores(b))
+assert not wakes(lambda: fs.Monitor(a, 500).update(b))
+assert not wakes(lambda: str(fs.rank_test(a, 1.2 * b)))
+assert not wakes(lambda: fs.rank_test(a, b, hypothesis="correlation", method="asymptotic"))
+assert not wakes(lambda: fs.box_m_test(np.c_[a, a[:, 0]], np.c_[b, b[:, 0]]))
+assert not wakes(lambda: fs.wide_test(a[:100], b[:100]))
 """)
 
 

@@ -21,7 +21,7 @@ from ..statistic import Measurement, Statistic
 
 @dataclass(slots=True)
 class Calibration:
-    """The p-values of some data sets, and how they were calibration. Each list is by data set."""
+    """The p-values of some data sets, and how they were obtained. Each list is by data set."""
 
     methods: list[Any]
     pvalues: Array  # (sets, 3): of the whole test, its scale part and its shape part

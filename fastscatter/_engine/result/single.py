@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._parallel.blas import single_threaded_blas
 from ..._report.json import as_dict
 from ..._report.layout import Report, Reported
 from ..._util.typing import Array
@@ -143,6 +144,7 @@ class TestResult(Figures, Reported):
         if isinstance(self._matrices, dict):
             vars(self)["_matrices"] = GroupMatrices(**self._matrices)
 
+    @single_threaded_blas()
     def _report(self) -> Report:
         return text.report(self)
 
