@@ -42,7 +42,7 @@ class Trial(NamedTuple):
     """The rows of the group that was widened, or 0."""
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:
+def log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:
     return np.exp(rng.uniform(math.log(low), math.log(high + 1), size)).astype(int)
 
 
@@ -52,9 +52,9 @@ def draw_design(
     """Sizes are log-uniform between two log-uniform bounds. Costly designs are skipped."""
     law, dependence = rng.choice(FAMILIES), rng.choice(DEPENDENCE)
     while True:
-        m = _log_uniform(rng, 2, rng.choice([4, 20, 200]))
-        k = int(_log_uniform(rng, least_k, 400))
-        sizes = _log_uniform(rng, *np.sort(_log_uniform(rng, 5, 100_000, 2)), m)
+        m = log_uniform(rng, 2, rng.choice([4, 20, 200]))
+        k = int(log_uniform(rng, least_k, 400))
+        sizes = log_uniform(rng, *np.sort(log_uniform(rng, 5, 100_000, 2)), m)
         if rows_per_column * k <= sizes.sum() <= most_work / (k * (k + 40)):
             return Design(sizes, k, str(law), str(dependence))
 

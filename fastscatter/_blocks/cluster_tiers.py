@@ -11,9 +11,9 @@ from .._data.rows.cut import Cut
 from .._util.errors import InputError, Mention
 from .._util.typing import Array
 from . import clusters as by_cluster
+from .by_stratum import tiers_by_stratum
 from .clusters import ClusterBlock, Clusters
 from .sizes import Room, best_size, find_tiers
-from .small_strata import further_tiers
 from .tier import Tier
 
 # With a higher floor, try each cluster as a block of its own. It leaves a level of 1% some room.
@@ -54,7 +54,7 @@ def _check(groups: Groups, clusters: Clusters, per_block: int | None) -> None:
 
 def _floor(tiers: list[Tier]) -> float:
     """The highest floor of the tiers, or infinity where a group is in none of them."""
-    tiers = [tier for tier in tiers if not tier.is_of_small_strata]
+    tiers = [tier for tier in tiers if not tier.is_by_stratum]
     if not tiers or not np.sum([tier.cut.counts for tier in tiers], axis=0).all():
         return math.inf
     return max(tier.contrast.floor for tier in tiers)
@@ -80,7 +80,7 @@ class _Cutter:
         # Families of groups share few clusters with each other, and are compared as if nested.
         clusters = clusters.unpaired(self.rng)
         cells = clusters.nested_cells()
-        sizes = cells.sum(axis=0)
+        sizes = cells.sizes
         if not sizes.all():
             return []
         for arms in [families] if paired.any() else find_tiers(sizes, self.room):
@@ -96,21 +96,20 @@ class _Cutter:
         sizes: Array,
         per_block: int | None,
     ) -> list[Tier]:
-        """The tier of these arms if they give any blocks, and those of its small strata."""
+        """The tier of these arms if they give any blocks, and their tiers by stratum."""
 
-        def cut(chosen: Clusters, size: int | None) -> Tier | None:
-            blocks = make_blocks(chosen, arms, size, self.room, self.rng)
+        def cut(chosen: Clusters, size: int | None, room: Room) -> Tier | None:
+            blocks = make_blocks(chosen, arms, size, room, self.rng)
             return self._tier(chosen, blocks, arms, sizes) if blocks else None
 
-        def cut_strata(flags: Array, size: int) -> Tier | None:
-            return cut(clusters.in_strata(flags), size)
+        def cut_strata(flags: Array, size: int, room: Room) -> Tier | None:
+            return cut(clusters.in_strata(flags), size, room)
 
-        if (tier := cut(clusters, per_block)) is None:
+        if (tier := cut(clusters, per_block, self.room)) is None:
             return []
         if self.groups.strata is None:
             return [tier]
-        size, least = tier.cut.clusters_each, self.room.least_size
-        return [tier, *further_tiers(clusters.cells(), arms, size, least, cut_strata)]
+        return [tier, *tiers_by_stratum(clusters.cells(), arms, self.room.least_size, cut_strata)]
 
     def _tier(
         self, clusters: Clusters, blocks: list[ClusterBlock], arms: Array, sizes: Array

@@ -5,17 +5,20 @@ on. That makes blocks alike however the clusters' sizes differ between the group
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.input.groups import Groups
 from .._util.typing import Array
+from .cells import Cells
+from .contrast import random_tags
 from .sizes import Room, best_size, block_counts
 
 # Two groups are paired if the smaller shares this much of its clusters. With less, pairing would
 # gain less than the rows that it leaves out.
 _PAIRED_SHARE = 0.1
+_MOST_PAIRS = 1 << 19  # of groups whose shared clusters are counted at a time, to bound the memory
 
 
 class Clusters(NamedTuple):
@@ -54,31 +57,44 @@ class Clusters(NamedTuple):
         spans = np.bincount(np.concatenate(members), minlength=len(firsts))
         return cls(of_rows, members, sizes, strata, spans)
 
-    def cells(self) -> Array:
-        """(strata, groups): the number of clusters."""
-        levels = self.strata.max() + 1
-        counts = [np.bincount(self.strata[members], minlength=levels) for members in self.members]
-        return np.column_stack(counts)
+    def cells(self) -> Cells:
+        strata = [self.strata[members] for members in self.members]
+        return Cells.of_units(strata, int(self.strata.max()) + 1)
 
-    def nested_cells(self) -> Array:
-        """(strata, groups): the clusters that are in that group alone."""
+    def nested_cells(self) -> Cells:
+        """Of the clusters that are in one group alone."""
         return self._keeping([self.spans[members] == 1 for members in self.members]).cells()
+
+    def rows_by_group(self) -> Any:
+        """A sparse array (clusters, groups): the rows that each cluster has in each group."""
+        from scipy.sparse import csc_array
+
+        edges = np.cumsum([0, *map(len, self.members)])
+        columns = np.concatenate(self.sizes), np.concatenate(self.members), edges
+        return csc_array(columns, (len(self.spans), len(self.members))).tocsr()
 
     def families(self) -> Array:
         """Each group's family: a connected component of groups that share many clusters."""
         counts = np.array([len(members) for members in self.members])
+        m = len(counts)
+        families = np.arange(m)
         if self.spans.max() <= 1:
-            return np.arange(len(counts))
+            return families
         from scipy.sparse import csgraph, csr_array
 
-        cells = np.arange(len(counts)).repeat(counts), np.concatenate(self.members)
-        incidence = csr_array((np.ones(counts.sum()), cells))
-        shared = (incidence @ incidence.T).tocoo()
-        fewer = np.minimum(counts[shared.row], counts[shared.col])
-        enough = shared.data >= np.maximum(_PAIRED_SHARE * fewer, 2)
-        pairs = shared.row[enough], shared.col[enough]
-        is_paired = csr_array((shared.data[enough], pairs), shared.shape)
-        return csgraph.connected_components(is_paired)[1]
+        incidence = self.rows_by_group().sign()
+        step = max(_MOST_PAIRS // m, 1)
+        for first in range(0, m, step):
+            shared = (incidence[:, first : first + step].T @ incidence).tocoo()
+            one, other = shared.row + first, shared.col
+            fewer = np.minimum(counts[one], counts[other])
+            enough = shared.data >= np.maximum(_PAIRED_SHARE * fewer, 2)
+            pairs = families[one[enough]], families[other[enough]]
+            is_paired = csr_array((shared.data[enough], pairs), (m, m))
+            families = csgraph.connected_components(is_paired)[1][families]
+            if not families.any():
+                break
+        return families
 
     def with_at_least(self, rows: int) -> "Clusters":
         """Without the clusters that have fewer rows in a group."""
@@ -129,30 +145,30 @@ def _paired_size(clusters: Clusters, room: Room) -> int:
     """The clusters in a paired block. Few pairs need small blocks, to give enough permutations."""
     spans = clusters.spans[clusters.spans > 1]
     span = int(np.median(spans))
-    cells = np.full((1, span), len(spans))
+    cells = Cells.of_sizes(np.full(span, len(spans)))
     enough = math.ceil(16 / math.log2(math.factorial(min(span, 20))))
     # A block's clusters should be in the same groups, which is easier for small blocks.
-    memberships = _memberships(clusters, _rows_by_group(clusters))[clusters.spans > 1]
+    memberships = _memberships(clusters, clusters.rows_by_group())[clusters.spans > 1]
     alike = int(np.median(np.bincount(memberships)[memberships]))
     best = best_size(cells, np.arange(span), room)
     return max(min(best, len(spans) // enough, alike // 4), 2)
 
 
-def _rows_by_group(clusters: Clusters) -> Array:
-    """(clusters, groups): the rows that each cluster has in each group."""
-    rows = np.zeros((len(clusters.spans), len(clusters.members)), np.int32)
-    for group, members in enumerate(clusters.members):
-        rows[members, group] = clusters.sizes[group]
-    return rows
-
-
-def _memberships(clusters: Clusters, rows: Array) -> Array:
+def _memberships(clusters: Clusters, rows: Any) -> Array:
     """Numbers each cluster by its stratum and by the groups that it is in."""
-    keys = np.column_stack([clusters.strata, np.packbits(rows > 0, axis=1)])
-    order = np.lexsort(keys.T[::-1])
-    memberships = np.empty(len(order), np.int64)
-    memberships[order] = np.diff(keys[order], axis=0, prepend=keys[order[:1]]).any(axis=1).cumsum()
-    return memberships
+    # Clusters of one kind have the same sum of their stratum's and their groups' tags.
+    m = len(clusters.members)
+    tags = random_tags(m + int(clusters.strata.max()) + 1)
+    signatures = tags[m + clusters.strata]
+    np.add.at(signatures, np.arange(len(signatures)).repeat(clusters.spans), tags[rows.indices])
+    _, examples, kinds = np.unique(signatures, return_index=True, return_inverse=True)
+    # Kinds in much the same groups become neighbours, since their leftovers are cut together.
+    keys = [(clusters.strata[c], (-_groups_of(rows, c)).tolist()) for c in examples.tolist()]
+    return np.argsort(sorted(range(len(keys)), key=keys.__getitem__))[kinds]
+
+
+def _groups_of(rows: Any, cluster: int) -> Array:
+    return rows.indices[rows.indptr[cluster] : rows.indptr[cluster + 1]]
 
 
 def nested_blocks(
@@ -161,10 +177,13 @@ def nested_blocks(
     """Blocks of `per_block` clusters, from the clusters that are in a single group."""
     counts = block_counts(clusters.nested_cells(), arms, per_block, room)
     blocks = []
-    for stratum, group in np.argwhere(counts).tolist():
+    by_stratum = sorted(np.column_stack([counts.strata, counts.groups, counts.units]).tolist())
+    for stratum, group, count in by_stratum:
+        if not count:
+            continue
         chosen = clusters.members[group]
         chosen = chosen[(clusters.spans[chosen] == 1) & (clusters.strata[chosen] == stratum)]
-        chosen = rng.permutation(chosen)[: counts[stratum, group] * per_block]
+        chosen = rng.permutation(chosen)[: count * per_block]
         sets = _sets_of_like_sizes(chosen, clusters.rows_in(group, chosen), per_block, rng)
         blocks += [ClusterBlock(group, stratum, members) for members in sets]
     return blocks
@@ -194,8 +213,9 @@ def _paired_blocks(
     shared = np.flatnonzero(clusters.spans > 1)
     m = len(clusters.members)
     shared = rng.permutation(shared)
-    rows = _rows_by_group(clusters)
-    least = np.where(rows > 0, rows, rows.max()).min(axis=1)
+    rows = clusters.rows_by_group()
+    least = np.full(len(clusters.spans), rows.max())
+    np.minimum.at(least, np.concatenate(clusters.members), np.concatenate(clusters.sizes))
     memberships = _memberships(clusters, rows)[shared]
     by_membership = shared[memberships.argsort(kind="stable")]
 
@@ -216,7 +236,9 @@ def _paired_blocks(
     most_sets = max(room.blocks(m) // int(clusters.spans.max()), 32)
     chosen = rng.permutation(len(sets))[:most_sets]
     for stratum, i in enumerate(chosen.tolist(), first_stratum):
-        common = np.flatnonzero(rows[sets[i]].all(axis=0)).tolist()
+        visits = np.concatenate([_groups_of(rows, cluster) for cluster in sets[i].tolist()])
+        groups, n_clusters = np.unique(visits, return_counts=True)
+        common = groups[n_clusters == per_block].tolist()
         if len(common) > 1:
             blocks += [ClusterBlock(group, stratum, sets[i]) for group in common]
     return blocks

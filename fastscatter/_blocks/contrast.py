@@ -1,6 +1,7 @@
 """Which blocks are compared with which, and their permutations within strata."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -43,14 +44,44 @@ class Contrast:
     def is_stratified(self) -> bool:
         return len(self.stratum_sizes) > 1
 
+    def by_level(self) -> "Contrast":
+        """The same blocks and permutations, with each arm split into one for every level."""
+        assert self.levels is not None
+        return Contrast(self.levels * len(self.counts) + self.arms, self.strata, self.levels)
+
+    def select(self, blocks: Array) -> "Contrast":
+        levels = None if self.levels is None else self.levels[blocks]
+        return Contrast(self.arms[blocks], self.strata[blocks], levels)
+
     @cached_property
     def floor(self) -> float:
         """The share of permutations that only move blocks within arms, or swap like arms."""
-        shape = len(self.counts), len(self.stratum_sizes)
-        cells = np.bincount(self.arms * shape[1] + self.strata, minlength=shape[0] * shape[1])
-        alike = np.unique(cells.reshape(shape), axis=0, return_counts=True)[1]
-        unchanged = _log_factorial(cells).sum() + _log_factorial(alike).sum()
-        return min(float(np.exp(unchanged - _log_factorial(self.stratum_sizes).sum())), 1.0)
+        return float(self._floors(np.zeros_like(self.arms))[0])
+
+    @cached_property
+    def level_floors(self) -> Array:
+        """The same for each level alone, after `by_level`. It is 1 for a level with no blocks."""
+        assert self.levels is not None
+        return self._floors(self.levels)
+
+    def _floors(self, parts: Array) -> Array:
+        """`parts` divides the blocks, and keeps each arm and each stratum whole."""
+
+        def log_orders(keys: Array, of_parts: Array) -> Array:
+            """For each part, the log of the orders that only move things with equal keys."""
+            _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+            return np.bincount(of_parts[firsts], special.gammaln(counts + 1.0))
+
+        n_strata = len(self.stratum_sizes)
+        # Like arms have as many blocks in each stratum, and so the same sum of the strata's tags.
+        tags = random_tags(n_strata)
+        signatures = np.zeros(len(self.counts), np.uint64)
+        np.add.at(signatures, self.arms, tags[self.strata])
+        parts_of_arms = np.empty_like(self.counts)
+        parts_of_arms[self.arms] = parts
+        within_arms = log_orders(self.arms * n_strata + self.strata, parts)
+        unchanged = within_arms + log_orders(signatures, parts_of_arms)
+        return np.minimum(np.exp(unchanged - log_orders(self.strata, parts)), 1.0)
 
     def centred(self, features: Array) -> Array:
         """Features (sets, blocks, width) less their stratum's mean, as float64."""
@@ -112,27 +143,25 @@ class Contrast:
         permute_arms(self.arms[order], strata, seed, draws.start, order.copy(), drawn)
         return drawn
 
-    def apply(self, arms: Array, features: Array) -> Array:
-        """(draws, arms, width): the contrasts of centred features, for arms (draws, blocks).
+    def weights(self, arms: Array) -> Any:
+        """(draws × arms, blocks): times centred features, the contrasts of arms (draws, blocks).
 
         A contrast is an arm's sum over the root of its count, so that the squares add up to the sum
         of squares between arms. Of two arms, one stands for both.
         """
         counts, (draws, n) = self.counts, arms.shape
         if len(counts) == 2:
-            weights = (arms == 0) * features.dtype.type(np.sqrt(1 / counts[0] + 1 / counts[1]))
-            return (weights @ features)[:, None]
-        rows = (arms + len(counts) * np.arange(draws)[:, None]).ravel()
-        cells = rows, np.tile(np.arange(n), draws)
-        values = (counts**-0.5).astype(features.dtype)[arms.ravel()]
+            return (arms == 0) * np.float32(np.sqrt(1 / counts[0] + 1 / counts[1]))
+        rows = arms + len(counts) * np.arange(draws)[:, None]
+        values = (counts**-0.5).astype(np.float32)[arms]
+        shape = draws * len(counts), n
         if len(counts) > _FEW_ARMS:
-            from scipy.sparse import csr_array
+            from scipy.sparse import csc_array
 
-            weights = csr_array((values, cells))
-        else:
-            weights = np.zeros((draws * len(counts), n), features.dtype)
-            weights[cells] = values
-        return (weights @ features).reshape(draws, len(counts), -1)
+            return csc_array((values.T.ravel(), rows.T.ravel(), draws * np.arange(n + 1)), shape)
+        weights = np.zeros(shape, np.float32)
+        weights[rows, np.arange(n)] = values
+        return weights
 
     @cached_property
     def _by_arm(self) -> Array | slice:
@@ -153,5 +182,6 @@ class Contrast:
         return order, arms[order], np.column_stack([sizes.cumsum() - sizes, sizes, filled])
 
 
-def _log_factorial(n: Array) -> Array:
-    return special.gammaln(n + 1.0)
+def random_tags(count: int) -> Array:
+    """Fixed 64-bit numbers. Two different sums of them agree with a chance of about 2⁻⁶⁴."""
+    return np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)

@@ -18,6 +18,7 @@ version computes must never change: give new arithmetic a new VERSION, and keep 
 encoder is fitted may change freely.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,7 +82,7 @@ class Encoder:
             z = z.copy()
             self.reader.rescale(z, np.sqrt(_weighted_squares(z, weights)))
             y = self.scoring.whiten(z)[0]
-        if 1 < k <= MOST_COLUMNS:
+        if k > 1 and not self.scoring.is_projection:
             features["columns"] = products(z, weights)
             features["spreads"] = features["columns"].take(triangle(k)[1], axis=1)
         else:
@@ -105,7 +106,7 @@ def sample_rows(k: int) -> int:
 
 
 def fit_encoder(
-    blocks: Rows, hypothesis: str, strata: Array | None = None
+    blocks: Rows, hypothesis: str, strata: Array | None = None, most_columns: int = MOST_COLUMNS
 ) -> tuple[Encoder, Array | None]:
     """The encoder for blocks like these, and their residuals if those were all read."""
     covariates = blocks.groups.n_covariates
@@ -113,13 +114,18 @@ def fit_encoder(
     rows = sample_rows(reader.k) if reader.k <= MOST_COLUMNS else MOST_COLUMNS
     sample = residuals.sample_of(blocks, rows, covariates + _LEAST_SAMPLED)
     z = reader.read_all(sample)
-    return Encoder(reader, fit_scoring(z)), z if sample is blocks else None
+    return Encoder(reader, fit_scoring(z, most_columns)), z if sample is blocks else None
 
 
 def fit_quickly(blocks: Rows, hypothesis: str) -> Encoder:
     """From fewer rows, for a search that fits many stretches."""
     rows = max(_QUICK_ROWS, _QUICK_ROWS_PER_COLUMN * blocks.k)
     return fit_encoder(residuals.sample_of(blocks, rows, _LEAST_SAMPLED), hypothesis)[0]
+
+
+def cheap_columns(n_blocks: int) -> int:
+    """The most columns whose matrices are cheap for so many blocks."""
+    return max(math.isqrt(_CHEAP_FEATURES // n_blocks), 2)
 
 
 def room_for(k: int, n: int, covariates: int = 0) -> Room:

@@ -13,16 +13,20 @@ from .._fit.diagnosis import too_small
 from .._util.errors import CalibrationWarning, InputError, Mention, PackageWarning
 from .._util.typing import Array
 from . import series
+from .by_stratum import LEVEL_SHARE, tiers_by_stratum
+from .cells import Cells
 from .cluster_tiers import tiers_of_clusters
 from .clusters import positions_within
 from .dependence import sensitivity
 from .design import Design
 from .sizes import Room, best_size, block_counts, find_tiers
-from .small_strata import LEVEL_SHARE, further_tiers
 from .tier import Tier
 
 # Of its rows, for a tier's share of the level: with a sixteenth of the rows, it gets half as much.
 _SHARE_POWER = 0.25
+# Of its block size, for the share of a tier by stratum. Large blocks show a gross difference so
+# plainly that they need little.
+_SIZE_POWER = -0.5
 _BLOCKS_IN_CELL = 6  # that the room must allow. On average a twelfth of its rows is then left over
 
 
@@ -30,17 +34,20 @@ _BLOCKS_IN_CELL = 6  # that the room must allow. On average a twelfth of its row
 class Plan:
     """Chooses the tiers and their cuts for one design.
 
-    `dependence` is the length of a series' dependence, as in `series.dependence_length`.
+    `dependence` is the length of a series' dependence, as in `series.dependence_length`. It is
+    measured once the plan has checked that the groups have enough rows.
     """
 
     design: Design
     groups: Groups
     room: Room
-    dependence: float = 0.0
+    dependence: float = field(default=0.0, init=False)
     warnings: list[PackageWarning] = field(default_factory=list)
     _by_seed: dict[int, list[Tier]] = field(default_factory=dict, init=False)
 
     def __post_init__(self) -> None:
+        if self.groups.clusters is None:
+            self._check_rows()
         if self.groups.strata is not None:
             cells = sum(len(np.unique(codes)) for codes in self.groups.strata)
             self.room = self.room._replace(cheap=max(self.room.cheap, _BLOCKS_IN_CELL * cells))
@@ -54,7 +61,6 @@ class Plan:
     def _choose_tiers(self, seed: int) -> list[Tier]:
         if self.groups.clusters is not None:
             return tiers_of_clusters(self.groups, self.room, self.design.block_size, seed)
-        self._check_rows()
         if self.groups.strata is not None:
             return self._within_strata(seed)
         kind = "consecutive" if self.design.serial else "random"
@@ -67,12 +73,13 @@ class Plan:
     def shares(self, tiers: list[Tier]) -> Array:
         """Each tier's share of the level. Small groups get less, and so cost little power."""
         rows = np.array([self.groups.sizes[tier.members].sum() for tier in tiers])
-        is_further = np.array([tier.is_of_small_strata for tier in tiers])
+        is_further = np.array([tier.is_by_stratum for tier in tiers])
         weights = rows**_SHARE_POWER * ~is_further
         shares = weights / weights.sum()
         if not is_further.any():
             return shares
-        return np.where(is_further, LEVEL_SHARE / is_further.sum(), (1 - LEVEL_SHARE) * shares)
+        further = np.array([tier.cut.size for tier in tiers]) ** _SIZE_POWER * is_further
+        return (1 - LEVEL_SHARE) * shares + LEVEL_SHARE * further / further.sum()
 
     def _check_rows(self) -> None:
         size = self.design.block_size or self.room.least_size
@@ -82,26 +89,26 @@ class Plan:
             remedy = lower if size > self.room.least_size else "Leave out such groups."
             raise too_small(self.groups, size, need, remedy)
 
-    def _block_size(self, cells: Array, arms: Array) -> int:
+    def _block_size(self, cells: Cells, arms: Array) -> int:
         """The rows in a block of one tier. Notes a warning if a series is too short."""
         size = self.design.block_size or best_size(cells, arms, self.room)
         if not self.design.serial:
             return size
-        lengths = np.where(arms >= 0, cells.sum(axis=0), cells.sum())
+        lengths = np.where(arms >= 0, cells.sizes, cells.units.sum())
         shortest = int(lengths.argmin())
         wanted = self._wanted_size(arms)
         if self.design.block_size is None:
             size = series.serial_size(int(lengths[shortest]), size, wanted)
             # Every group must fill a block in at least one stratum.
-            largest_cells = cells[:, arms >= 0].max(axis=0)
+            largest_cells = cells.largest[arms >= 0]
             size = min(size, max(int(largest_cells.min()), self.room.least_size))
         if size < wanted:
             self.warnings[:] = [self._short_series(shortest, size, math.ceil(wanted))]
         return size
 
-    def _wanted_size(self, arms: Array) -> float:
-        """The rows that the dependence calls for in a block."""
-        return self.dependence * sensitivity(int(arms.max()) + 1, self.groups.k)
+    def _wanted_size(self, arms: Array, n_strata: int = 1) -> float:
+        """The rows that the dependence calls for in a block, with contrasts in so many strata."""
+        return self.dependence * sensitivity(int(arms.max()) * n_strata + 1, self.groups.k)
 
     def _short_series(self, i: int, size: int, wanted: int) -> PackageWarning:
         message = (
@@ -118,42 +125,41 @@ class Plan:
         rng = np.random.default_rng(seed)
         codes = np.unique(np.concatenate(self.groups.strata), return_inverse=True)[1]
         levels = np.split(codes, self.groups.sizes.cumsum()[:-1])
-        cells = np.column_stack([np.bincount(rows, minlength=codes.max() + 1) for rows in levels])
-        cells[(cells >= self.room.least_size).sum(axis=1) < 2] = 0
+        cells = Cells.of_units(levels, int(codes.max()) + 1)
+        cells = cells.in_strata(cells.by_stratum(cells.units >= self.room.least_size) > 1)
         self._check_cells(cells)
         order = np.arange if self.design.serial else rng.permutation
         positions = [positions_within(rows, order(len(rows))) for rows in levels]
+        # Each row's cell, among those of its group.
+        row_cells = [np.unique(rows, return_inverse=True)[1] for rows in levels]
+        group_edges = np.flatnonzero(np.diff(cells.groups)) + 1
 
-        def cut(arms: Array, room: Room, flags: Array, size: int) -> Tier | None:
-            counts = block_counts(cells * flags[:, None], arms, size, room)
-            if not counts.any():
+        def cut(arms: Array, flags: Array, size: int, room: Room) -> Tier | None:
+            counts = block_counts(cells.in_strata(flags), arms, size, room)
+            if not counts.units.any():
                 return None
-            firsts = counts.cumsum(axis=0) - counts
-            labels = [
-                np.where(at // size < counts[level, i], firsts[level, i] + at // size, -1)
-                for i, (level, at) in enumerate(zip(levels, positions, strict=True))
-            ]
+            by_group = zip(np.split(counts.units, group_edges), row_cells, positions, strict=True)
+            labels = [_block_labels(each, cell, at // size) for each, cell, at in by_group]
             kind = "consecutive" if self.design.serial else "random"
-            blocks = Cut(kind, size, counts.sum(axis=0), seed, labels)
-            strata = np.tile(np.arange(len(cells)), len(levels)).repeat(counts.T.ravel())
-            return Tier.of(blocks, arms, cells.sum(axis=0), strata, strata)
+            blocks = Cut(kind, size, counts.sizes, seed, labels)
+            strata = cells.strata.repeat(counts.units)
+            return Tier.of(blocks, arms, cells.sizes, strata, strata)
 
         tiers = []
-        every = np.ones(len(cells), bool)
-        for arms in find_tiers(cells.sum(axis=0), self.room):
-            tier = cut(arms, self.room, every, self._block_size(cells, arms))
-            tier = tier or cut(arms, self.room, every, self.room.least_size)
+        every = np.ones(cells.n_strata, bool)
+        for arms in find_tiers(cells.sizes, self.room):
+            tier = cut(arms, every, self._block_size(cells, arms), self.room)
+            tier = tier or cut(arms, every, self.room.least_size, self.room)
             if tier is None:  # its groups share their strata with smaller groups alone
                 continue
-            least = max(self.room.least_size, math.ceil(self._wanted_size(arms)))
-            cut_strata = partial(cut, arms, self.room._replace(cheap=self.room.most))
-            tiers += [tier, *further_tiers(cells, arms, tier.cut.size, least, cut_strata)]
+            least = max(self.room.least_size, math.ceil(self._wanted_size(arms, cells.n_strata)))
+            tiers += [tier, *tiers_by_stratum(cells, arms, least, partial(cut, arms))]
         return tiers
 
-    def _check_cells(self, cells: Array) -> None:
-        i = int(cells.max(axis=0).argmin())
+    def _check_cells(self, cells: Cells) -> None:
+        i = int(cells.largest.argmin())
         least = self.room.least_size
-        if cells[:, i].max() < least:
+        if cells.largest[i] < least:
             raise InputError(
                 f"No stratum has {least} rows of {name_group(self.groups, i)} and as many of "
                 "another group, so that group cannot be compared within strata. Leave it out, or "
@@ -164,11 +170,21 @@ class Plan:
             )
 
 
-def _plain_tiers(sizes: Array, room: Room, block_size: Callable[[Array, Array], int]) -> list[Tier]:
+def _block_labels(counts: Array, cells: Array, blocks: Array) -> Array:
+    """Each row's block in its group, or -1, from its cell and its block there.
+
+    `counts` has the blocks that each cell of the group keeps.
+    """
+    firsts = counts.cumsum() - counts
+    return np.where(blocks < counts[cells], firsts[cells] + blocks, -1)
+
+
+def _plain_tiers(sizes: Array, room: Room, block_size: Callable[[Cells, Array], int]) -> list[Tier]:
+    cells = Cells.of_sizes(sizes)
     tiers = []
     for arms in find_tiers(sizes, room):
-        size = block_size(sizes[None], arms)
-        counts = block_counts(sizes[None], arms, size, room)[0]
+        size = block_size(cells, arms)
+        counts = block_counts(cells, arms, size, room).units
         tiers.append(Tier.of(Cut("random", size, counts, 0), arms, sizes))
     return tiers
 
@@ -177,7 +193,7 @@ def _plain_tiers(sizes: Array, room: Room, block_size: Callable[[Array, Array], 
 def _cached_tiers(sizes: bytes, room: Room, size: int | None) -> list[Tier]:
     """The tiers of independent rows. Cached, since planning takes longer than a small test."""
 
-    def block_size(cells: Array, arms: Array) -> int:
+    def block_size(cells: Cells, arms: Array) -> int:
         return size or best_size(cells, arms, room)
 
     return _plain_tiers(np.frombuffer(sizes, np.int64), room, block_size)

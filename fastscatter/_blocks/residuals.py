@@ -19,7 +19,8 @@ from .._util.typing import Array
 CELLS = 1 << 18  # handled at a time, to stay in the cache
 _FARTHEST = 1e5  # spreads. Beyond that, float32 would lose the other rows beside a wild one
 _SPREAD_ROWS = 2048  # they give a spread to about 2%, and all blocks share its error
-_OWN_SPREAD_ROWS = 60  # that a stratum needs to be measured in its own spreads, to about 10%
+_STRATUM_SPREAD_ROWS = 60  # that a stratum needs to be measured in its own spreads, to about 10%
+_ROUNDING = 1e-9  # of a spread: all that is left where covariates or strata explain a column
 _CLIP = 5.0  # typical deviations at which a spread clips: 3.4 Gaussian ones (bench.constants)
 _DAMPING = 0.25  # keeps a location from settling on a row (bench.constants)
 
@@ -74,14 +75,15 @@ def column_factors(blocks: Rows, covariates: int = 0, strata: Array | None = Non
     if covariates:
         z = _without_covariates(z, covariates)
     left, k = _spreads(z), z.shape[1]
-    left = np.where(left > 1e-9, left, 0.0)  # the covariates may leave nothing but rounding
+    left = np.where(left > _ROUNDING, left, 0.0)
     if strata is None:
         factors[0, :k] *= _inverse(left)
         return factors
     block_spreads = np.tile(left, (len(z), 1))
-    for stratum in np.flatnonzero(np.bincount(strata) * z.shape[2] >= _OWN_SPREAD_ROWS):
-        stratum_spreads = _spreads(z[strata == stratum])
-        block_spreads[strata == stratum] = np.where(stratum_spreads > 1e-9, stratum_spreads, left)
+    for members in np.split(strata.argsort(kind="stable"), np.bincount(strata).cumsum()[:-1]):
+        if len(members) * z.shape[2] >= _STRATUM_SPREAD_ROWS:
+            stratum_spreads = _spreads(z[members])
+            block_spreads[members] = np.where(stratum_spreads > _ROUNDING, stratum_spreads, left)
     factors = factors.repeat(len(z), axis=0)
     factors[:, :k] *= _inverse(block_spreads)
     return factors

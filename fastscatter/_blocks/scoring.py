@@ -75,10 +75,10 @@ def over_median(squares: Array) -> tuple[Array, Array]:
     return logs, medians
 
 
-def fit_scoring(z: Array) -> Scoring:
-    """From residuals (blocks, k, rows)."""
+def fit_scoring(z: Array, most_columns: int = MOST_COLUMNS) -> Scoring:
+    """From residuals (blocks, k, rows). More columns are reduced to the span of that many rows."""
     count, k, size = z.shape
-    scoring = Scoring(_whitener(z), 0.0, np.empty(0), np.empty(0), 0.0)
+    scoring = Scoring(_whitener(z, most_columns), 0.0, np.empty(0), np.empty(0), 0.0)
     z = z[..., :: max(count * size // _TABLE_ROWS, 1) if size >= 16 else 1]
     squares = scoring.whiten(z)[1]
     damping = _damping(squares, k)
@@ -86,7 +86,8 @@ def fit_scoring(z: Array) -> Scoring:
     weighted = _side_by_side(z / np.sqrt(squares + damping)[:, None])
     table, span = _tail_table(over_median(squares)[0])
     far = float(np.quantile(squares, _FAR_QUANTILE)) + damping
-    return Scoring(scoring.whitener, damping, _entry_weights(weighted), table, span, far)
+    entry_weights = _entry_weights(weighted, has_products=not scoring.is_projection)
+    return Scoring(scoring.whitener, damping, entry_weights, table, span, far)
 
 
 def _tail_table(excess: Array) -> tuple[Array, float]:
@@ -114,12 +115,12 @@ def _damping(squares: Array, k: int) -> float:
     return float(_DEGREES[best] * middle / (k * middles[best]))
 
 
-def _whitener(z: Array) -> Array | None:
+def _whitener(z: Array, most_columns: int) -> Array | None:
     """Of a shape that is shrunk to its diagonal as k nears the rows of the sample."""
     count, k, size = z.shape
     x, free = _side_by_side(z), count * (size - 1)
-    if k > MOST_COLUMNS:
-        return _span(x[:, :: -(-count * size // MOST_COLUMNS)])
+    if k > most_columns:
+        return _span(x[:, :: -(-count * size // most_columns)])
     odds = _SHRINKAGE_ODDS * (k / free) ** 2
     shrinkage = max(odds / (1 + odds), _LEAST_SHRINKAGE)
     if k == 1 or shrinkage > _MOST_SHRINKAGE:
@@ -146,7 +147,7 @@ def _span(x: Array) -> Array:
     return mixing.T.astype(np.float32) @ x.T
 
 
-def _entry_weights(weighted: Array) -> Array:
+def _entry_weights(weighted: Array, has_products: bool) -> Array:
     """From weighted rows (k, n). A variance is at least a share of that of Gaussian rows."""
     k, n = weighted.shape
     squares = weighted * weighted
@@ -154,7 +155,7 @@ def _entry_weights(weighted: Array) -> Array:
     means = squares.mean(axis=1)
     least = np.maximum(means, 0.01)
     of_squares = np.maximum(squares.var(axis=1), 0.25 * least * least)
-    if k > MOST_COLUMNS:
+    if not has_products:
         return 1 / of_squares
     places, diagonal = triangle(k)
     of_products = np.maximum(squares @ squares.T / n, 0.5 * np.outer(least, least)).take(places)

@@ -1,7 +1,6 @@
 """Tiers of groups of like size, and the size and number of each tier's blocks.
 
-A unit is a row or a cluster. `cells` (strata, groups) counts the units that each group has in each
-stratum.
+A unit is a row or a cluster.
 """
 
 import math
@@ -11,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._util.typing import Array
+from .cells import Cells
 
 # The largest group of a tier over its smallest. Blocks that suit the smallest would waste the
 # largest's rows on locations.
@@ -106,35 +106,36 @@ def reference_of(arms: Array, sizes: Array) -> Array:
     return last & (sizes[last].sum() > 2 * sizes[others].max())
 
 
-def best_size(cells: Array, arms: Array, room: Room) -> int:
+def best_size(cells: Cells, arms: Array, room: Room) -> int:
     """The block size that loses the least power.
 
     Power is lost to each block's location, to the units left over, and, as in an F-test, to
     estimating the null's spread from few blocks. A size is also penalised if it gives too few
     blocks for a gross difference to reach a small p-value.
     """
-    reference = reference_of(arms, cells.sum(axis=0))
-    table = cells[:, (arms >= 0) & ~reference]
-    most = room.blocks(table.shape[1], bool(reference.any()))
-    if reference.any():
-        pooled = cells[:, reference].sum(axis=1)
-        share = min(_USEFUL_REFERENCE * table.sum() / pooled.sum(), 1.0)
-        table = np.column_stack([table, np.ceil(share * pooled).astype(np.int64)])
-    table, multiplicity = np.unique(table, axis=1, return_counts=True)
-    totals = table.sum(axis=0)
-    m = int(multiplicity.sum())
+    reference = reference_of(arms, cells.sizes)
+    is_compared = (arms >= 0) & ~reference
+    most = room.blocks(int(is_compared.sum()), bool(reference.any()))
+    units = cells.units[is_compared[cells.groups]]
+    starts = np.unique(cells.groups[is_compared[cells.groups]], return_index=True)[1]
+    if reference.any():  # it counts as one more group
+        pooled = cells.by_stratum(cells.units * reference[cells.groups])
+        share = min(_USEFUL_REFERENCE * units.sum() / pooled.sum(), 1.0)
+        starts = np.append(starts, len(units))
+        units = np.append(units, np.ceil(share * pooled).astype(np.int64))
+    totals = np.add.reduceat(units, starts)
+    m = len(totals)
     least = room.least_size
-    top = max(int(table.max(axis=0).min()), least)
+    top = max(int(np.maximum.reduceat(units, starts).min()), least)
     # Try a geometric grid, and for each size the largest one that gives as many blocks.
     grid = (least * (top / least) ** np.linspace(0, 1, 80)).astype(np.int64)
     sizes = np.unique(np.concatenate([grid, top // (top // grid)]))
-    counts = np.array([(table // size).sum(axis=0) for size in sizes])
-    blocks = counts @ multiplicity
+    counts = np.array([np.add.reduceat(units // size, starts) for size in sizes])
+    blocks = counts.sum(axis=1)
     fewest = counts.min(axis=1).clip(1)
 
-    weights = multiplicity / totals
-    left_over = (1 - counts * sizes[:, None] / totals) @ weights / weights.sum()
-    degrees = np.maximum(blocks - m - len(table) + 1, 1e-9)
+    left_over = np.average(1 - counts * sizes[:, None] / totals, axis=1, weights=1 / totals)
+    degrees = np.maximum(blocks - m - cells.n_strata + 1, 1e-9)
     lost = (least - 1) / sizes + left_over + 0.1 / fewest + m / (2 * degrees)
     lost += np.maximum(1 - most / blocks.clip(1), 0)
     lost += _SHORTFALL_WEIGHT * _shortfall(int(totals.min()), fewest, np.minimum(blocks, most), m)
@@ -152,26 +153,28 @@ def _shortfall(units: int, fewest: Array, blocks: Array, m: int) -> Array:
     return short
 
 
-def block_counts(cells: Array, arms: Array, size: int, room: Room) -> Array:
-    """(strata, groups): the blocks that each cell gives to a tier."""
-    counts = cells // size * (arms >= 0)
-    reference = reference_of(arms, cells.sum(axis=0))
+def block_counts(cells: Cells, arms: Array, size: int, room: Room) -> Cells:
+    """The blocks that each cell gives to a tier."""
+    reference = reference_of(arms, cells.sizes)
     is_compared = (arms >= 0) & ~reference
-    present = (counts[:, is_compared] > 0).sum(axis=1) + counts[:, reference].any(axis=1)
-    counts[present < 2] = 0  # such a stratum compares nothing
+    of_reference, of_compared = reference[cells.groups], is_compared[cells.groups]
+    counts = cells.units // size * (of_reference | of_compared)
+    present = cells.by_stratum(counts * of_compared > 0)
+    present += cells.by_stratum(counts * of_reference) > 0
+    counts[present[cells.strata] < 2] = 0  # such a stratum compares nothing
     most = room.blocks(int(is_compared.sum()), bool(reference.any()))
     if reference.any():
-        compared_blocks = int(counts[:, is_compared].sum())
+        compared_blocks = int(counts[of_compared].sum())
         # Keep a few blocks of every group, so that all spreads can be given on one scale.
         spare = max(most - compared_blocks, most // 2, 3 * int(reference.sum()))
         spare = min(spare, max(_LARGEST_REFERENCE * compared_blocks, 256, 3 * int(reference.sum())))
-        counts[:, reference] = _capped(counts[:, reference], spare)
-        most = max(most - int(counts[:, reference].sum()), most // 2)
-    counts[:, is_compared] = _capped(counts[:, is_compared], most)
+        counts[of_reference] = _capped(counts[of_reference], spare)
+        most = max(most - int(counts[of_reference].sum()), most // 2)
+    counts[of_compared] = _capped(counts[of_compared], most)
     # Strata may be too many for even one block of each.
-    before = counts.sum(axis=1).cumsum() - counts.sum(axis=1)
-    counts[before > 2 * max(room.most, most)] = 0
-    return counts
+    in_strata = cells.by_stratum(counts)
+    before = in_strata.cumsum() - in_strata
+    return cells._replace(units=counts).in_strata(before <= 2 * max(room.most, most))
 
 
 def _capped(counts: Array, most: int) -> Array:

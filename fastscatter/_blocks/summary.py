@@ -9,11 +9,15 @@ from .._data.rows.base import Rows
 from .._util.typing import Array
 from . import residuals
 from .contrast import Contrast
-from .encoder import Encoder, Features, fit_encoder
+from .encoder import Encoder, Features, cheap_columns, fit_encoder
+from .scoring import MOST_COLUMNS
 from .tier import Tier
 
 # Whole blocks that set the limits for jumps: a tenth of them must be a few, in bounded memory.
 _ORDINARY_BLOCKS, _FEWEST_ORDINARY, _ORDINARY_CELLS = 32, 4, 1 << 21
+# Rows of a block in which jumps are sought. Shorter blocks so often seem to hold one that two
+# series of 40 rows would lose 0.1 of their power, while a true one spoils only a few rows.
+_SHORTEST_WATCHED = 8
 
 
 @dataclass(frozen=True)
@@ -64,8 +68,10 @@ def _encode(encoder: Encoder, z: Array | None, segments: Array, part: slice) -> 
 
 def summarise_tier(blocks: Rows, tier: Tier, hypothesis: str) -> Summary:
     """Fit an encoder to the blocks of a tier, and summarise them."""
-    encoder, z = fit_encoder(blocks, hypothesis, tier.contrast.levels)
-    if tier.cut.kind != "consecutive":
+    # The strata set the number of blocks in a tier by stratum, so there the columns must give way.
+    most_columns = cheap_columns(len(blocks.sizes)) if tier.is_by_stratum else MOST_COLUMNS
+    encoder, z = fit_encoder(blocks, hypothesis, tier.contrast.levels, most_columns)
+    if tier.cut.kind != "consecutive" or tier.cut.size < _SHORTEST_WATCHED:
         return summarise(blocks, encoder, z)
     if z is None:
         chosen = ordinary_blocks(len(blocks.sizes), tier.cut.size * blocks.k)

@@ -101,10 +101,10 @@ def find_direction(
     if not names or not chosen.any():
         return np.eye(1, k)[0]
     name = evidence.strongest_feature("direction", *names)
-    among_chosen = Contrast(contrast.arms[chosen], contrast.strata[chosen])
+    among_chosen = contrast.select(chosen)
     feature = features[name][chosen]
     among_chosen.centre(feature)
-    contrasts = among_chosen.apply(among_chosen.arms[None], feature)[0]
+    contrasts = among_chosen.weights(among_chosen.arms[None]) @ feature
     largest = parts.largest_eigenvalue(contrasts[:, None], scoring).argmax()
     vector = leading_vector(as_matrix(contrasts[largest]))
     if name == "whitened":

@@ -15,6 +15,7 @@ from .._util.text import count
 from .._util.typing import Array
 from .building import Description, find_direction, find_entry, notes_on_width
 from .spreads import Spreads, joined, spreads_of
+from .strata import farthest_stratum, note_on_stratum
 from .testing import Inference, SummarisedTier
 
 _PROJECTED_ROWS = 1 << 17  # they give a spread to within a few in a thousand
@@ -28,11 +29,15 @@ _DEPENDENCE = {
 
 def describe(groups: Groups, tiers: list[SummarisedTier], inference: Inference) -> Description:
     leading, *finer = tiers[inference.leading :]
-    tier, _, summary = leading
-    if tier.is_of_small_strata:
+    notes = _notes_on_design(groups, leading.tier) + inference.notes
+    if leading.tier.is_by_stratum:
+        blocks = farthest_stratum(leading.tier, inference.evidence)
+        notes += (note_on_stratum(groups, leading.tier, blocks),)
+        leading = leading.select(blocks)
         tiers, finer = [leading], []
     else:
         tiers, finer = _of_all_strata(tiers), _of_all_strata(finer)
+    tier, _, summary = leading
     encoder = summary.encoder
     held = _held_out(tier)
     direction = find_direction(inference.evidence, summary, tier.contrast, ~held)
@@ -50,12 +55,12 @@ def describe(groups: Groups, tiers: list[SummarisedTier], inference: Inference) 
         along_direction=joined(along),
         distances=joined(list(map(_distances, tiers))),
         deviations=joined(list(map(_deviations, tiers))),
-        notes=notes_on_width(reader.k, has_more_rows) + _notes_on_design(groups, tier),
+        notes=notes_on_width(reader.k, has_more_rows) + notes,
     )
 
 
 def _of_all_strata(tiers: list[SummarisedTier]) -> list[SummarisedTier]:
-    return [summarised for summarised in tiers if not summarised.tier.is_of_small_strata]
+    return [summarised for summarised in tiers if not summarised.tier.is_by_stratum]
 
 
 def _held_out(tier: Tier) -> Array:
@@ -111,11 +116,6 @@ def _notes_on_design(groups: Groups, tier: Tier) -> tuple[str, ...]:
     notes = []
     if groups.strata is not None:
         notes.append("The groups are compared within strata.")
-    if tier.is_of_small_strata:
-        notes.append(
-            "They differ most clearly in strata that were also tested by themselves. The ratios "
-            f"and the direction are those of {cut.size * cut.counts.sum():,} rows there."
-        )
     if groups.n_covariates:
         notes.append(f"The linear effect of {count(groups.n_covariates, 'covariate')} is removed.")
     if cut.clusters_each == 1:

@@ -73,7 +73,10 @@ def _compare_one(rows: Rows, options: Options) -> Compared:
 def _plan(rows: Rows, design: Design) -> Plan:
     covariates = rows.groups.n_covariates
     room = room_for(rows.k - covariates, rows.n, covariates)
-    return Plan(design, rows.groups, room, series.length_in(rows) if design.serial else 0.0)
+    plan = Plan(design, rows.groups, room)
+    if design.serial:
+        plan.dependence = series.length_in(rows)
+    return plan
 
 
 def _summarise(rows: Rows, plan: Plan, hypothesis: str, seed: int) -> list[SummarisedTier]:

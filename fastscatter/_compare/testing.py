@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blocks.by_stratum import most_varied
 from .._blocks.design import Design
 from .._blocks.plan import Plan
 from .._blocks.summary import Summary, summarise_tier
@@ -18,11 +19,12 @@ from .._inference.looks import Looking, OfBlocks
 from .._inference.parts import looks_for
 from .._inference.pooling import pooled_pvalues
 from .._inference.refit import FEWEST_ROWS
-from .._inference.tiers import TestedTier, test_tiers
+from .._inference.tiers import TestedTier, TestedTiers, test_tiers
 from .._report.verdicts import LEVEL
 from .._util.errors import PackageWarning, Remedy
 from .._util.typing import Array
 from .refit import refit_if_suited
+from .strata import notes_on_blind_strata, stands_out
 
 
 class SummarisedTier(NamedTuple):
@@ -30,6 +32,18 @@ class SummarisedTier(NamedTuple):
     blocks: Rows
     summary: Summary
     """Standardised for the tier's contrast."""
+
+    @classmethod
+    def of(cls, tier: Tier, blocks: Rows, hypothesis: str) -> "SummarisedTier":
+        summary = summarise_tier(blocks, tier, hypothesis)
+        return cls(tier, blocks, summary.standardised(tier.contrast))
+
+    def select(self, chosen: Array) -> "SummarisedTier":
+        """Some of the blocks, under an encoder that is fitted to them alone."""
+        if len(chosen) == len(self.blocks.sizes):
+            return self
+        hypothesis = self.summary.encoder.reader.hypothesis
+        return self.of(self.tier.select(chosen), self.blocks.select(chosen), hypothesis)
 
 
 class Inference(NamedTuple):
@@ -40,12 +54,14 @@ class Inference(NamedTuple):
     leading: int
     """The tier that shows the direction."""
     warnings: list[PackageWarning]
+    notes: tuple[str, ...] = ()
 
 
 def summarise_cut(rows: Rows, tier: Tier, hypothesis: str) -> SummarisedTier:
-    blocks = rows.in_blocks(tier.cut)
-    summary = summarise_tier(blocks, tier, hypothesis)
-    return SummarisedTier(tier, blocks, summary.standardised(tier.contrast))
+    summarised = SummarisedTier.of(tier, rows.in_blocks(tier.cut), hypothesis)
+    if not tier.is_by_stratum:
+        return summarised
+    return summarised.select(most_varied(summarised.summary.features, tier.contrast))
 
 
 def infer(rows: Rows, plan: Plan, tiers: list[SummarisedTier], resampling: Resampling) -> Inference:
@@ -71,9 +87,7 @@ def _remedy_for_floor(groups: Groups, design: Design, hypothesis: str) -> tuple:
 
 def _tier_of_farthest_group(evidence: Evidence, tiers: list[SummarisedTier]) -> int:
     """The first tier with blocks of the group whose contrast is largest, in the strongest look."""
-    _, feature = min(evidence.looks, key=evidence.looks.__getitem__)
-    contrasts = evidence.contrasts[feature][0]
-    group = np.vecdot(contrasts, contrasts).argmax()
+    group = evidence.squares_by_arm().argmax()
     return int(np.argmax([tier.cut.counts[group] > 0 for tier, _, _ in tiers]))
 
 
@@ -81,17 +95,23 @@ def _by_blocks(
     rows: Rows, plan: Plan, tiers: list[SummarisedTier], resampling: Resampling
 ) -> Inference:
     hypothesis = tiers[0].summary.encoder.reader.hypothesis
+    planned = plan.tiers(resampling.seed)
+    all_looks = looks_for(tiers[0].summary.features, hypothesis)
+    names = list(dict.fromkeys(look.part for look in all_looks))
 
     def test_cut(tier: Tier, of_cut: Resampling, _: Array | None) -> Evidence:
-        known = [summarised for summarised in tiers if summarised.tier is tier]
-        summary = (known[0] if known else summarise_cut(rows, tier, hypothesis)).summary
-        permutations = OfBlocks(summary.features, tier.contrast)
+        known = [each for each, first in zip(tiers, planned, strict=True) if first is tier]
+        summarised = known[0] if known else summarise_cut(rows, tier, hypothesis)
+        summary = summarised.summary
+        permutations = OfBlocks(summary.features, summarised.tier.contrast)
         looks = looks_for(summary.features, hypothesis)
-        return Looking(permutations, looks, summary.encoder.scoring).test(of_cut)
+        looking = Looking(permutations, looks, summary.encoder.scoring)
+        evidence = looking.test(of_cut, is_screen=tier.is_by_stratum)
+        # A tier whose columns had to give way may lack a part.
+        return replace(evidence, parts={name: evidence.parts.get(name, 1.0) for name in names})
 
     tested = test_tiers(plan, resampling, test_cut)
     whole, *of_parts = tested.pvalues[0].tolist()
-    names = list(tested.by_tier[0].first.parts)
     # The whole is pooled by itself, and the part that counts most takes its p-value.
     parts = {name: max(pvalue, whole) for name, pvalue in zip(names, of_parts, strict=True)}
     parts[names[np.argmin(of_parts)]] = whole
@@ -99,14 +119,28 @@ def _by_blocks(
     def tier_showing(part: str) -> int:
         """Tiers may differ in different ways, so a significant part is described by its own."""
         column = 1 + names.index(part) if parts.get(part, 1.0) <= LEVEL else 0
-        position = int(tested.strongest[0, column])
-        # A few small strata are described only if the test has found a difference.
-        return 0 if whole > LEVEL and tiers[position].tier.is_of_small_strata else position
+        return _tier_to_describe(tested, [each.tier for each in tiers], column)
 
     leading = tier_showing("direction")
     evidence = replace(_over_cuts(tested.by_tier[leading]), parts=parts, floor=tested.floors.item())
     of_entry = _over_cuts(tested.by_tier[tier_showing("entry")])
-    return Inference(evidence, of_entry, leading, tested.warnings)
+    floors = [each.first.floor for each in tested.by_tier] / tested.shares
+    sighted = [tier for tier, floor in zip(planned, floors, strict=True) if floor < LEVEL]
+    notes = notes_on_blind_strata(rows.groups, sighted)
+    return Inference(evidence, of_entry, leading, tested.warnings, notes)
+
+
+def _tier_to_describe(tested: TestedTiers[Evidence], tiers: list[Tier], column: int) -> int:
+    """The one that counts most in a p-value, unless it would single out a stratum without cause."""
+    weighted = tested.weighted[:, 0, column]
+    of_all_strata = np.where([tier.is_by_stratum for tier in tiers], np.inf, weighted)
+    strongest, overall = int(weighted.argmin()), int(of_all_strata.argmin())
+    if strongest == overall or tested.pvalues[0, 0] > LEVEL:
+        return overall
+    is_shared = weighted[overall] <= LEVEL
+    if is_shared and not stands_out(tiers[strongest], tested.by_tier[strongest].first):
+        return overall
+    return strongest
 
 
 def _over_cuts(tested: TestedTier[Evidence]) -> Evidence:

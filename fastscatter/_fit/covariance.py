@@ -14,7 +14,7 @@ from .fitted import Fitted
 
 
 class Covariances(NamedTuple):
-    whiteners: Array  # (sets × m, k, k): after the stage OWN_COVARIANCES, each group's own whitener
+    whiteners: Array  # (sets × m, k, k): each group's, after the stage GROUP_COVARIANCES
     matrices: Array  # (sets, m, k, k), in whitened coordinates
     powers: Array  # (sets, m, 2): after the stage DISTANCES, Σ d² and Σ d⁴
 

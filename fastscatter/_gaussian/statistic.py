@@ -23,7 +23,7 @@ from . import diagnosis as gaussian_diagnosis
 
 _LAST_STAGE = {
     gaussian.NO_KURTOSIS: covariances.POOLED_COVARIANCE,
-    gaussian.LIKELIHOOD: covariances.OWN_COVARIANCES,
+    gaussian.LIKELIHOOD: covariances.GROUP_COVARIANCES,
 }
 
 

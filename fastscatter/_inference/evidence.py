@@ -33,6 +33,11 @@ class Evidence:
     def floors(self) -> Array:
         return np.array([self.floor])
 
+    def squares_by_arm(self) -> Array:
+        """Each contrast's sum of squares, in the feature of the look with the least p-value."""
+        _, feature = min(self.looks, key=self.looks.__getitem__)
+        return np.vecdot(self.contrasts[feature][0], self.contrasts[feature][0])
+
     def strongest_feature(self, part: str, *features: str) -> str:
         """The one whose look in this part has the least p-value, or in a tie the first."""
         return min(features, key=lambda feature: self.looks.get((part, feature), np.inf))

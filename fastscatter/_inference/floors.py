@@ -38,7 +38,7 @@ def high_floor_warnings(
 
 def blind_tier_warnings(groups: Groups, tiers: list[Tier], floors: Array) -> list[PackageWarning]:
     """A warning if a group is too small to be found different, although the others are not."""
-    floors = np.where([tier.is_of_small_strata for tier in tiers], floors.min(), floors)
+    floors = np.where([tier.is_by_stratum for tier in tiers], floors.min(), floors)
     if floors.min() > HIGH_FLOOR or floors.max() <= LEVEL:
         return []
     members = np.flatnonzero(tiers[int(floors.argmax())].members)

@@ -1,6 +1,7 @@
 """One p-value for several statistics of the same permutations, and an adjusted one for each."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,6 +21,9 @@ FEWEST_DRAWS, MOST_DRAWS = 199, 999
 _BUDGET = 2e8  # in the units of `costs`: a fifth of a second
 _ENOUGH = 40  # draws beyond the observed value: of 199, a p-value of 0.2, far from any usual level
 _BEYOND_DRAWS = 1e-7  # a p-value that 999 draws reach once in 10,000 runs
+# A screen has a tenth of the level at most, so it needs all draws to reject, whatever they cost.
+# Most often it needs few: once eight have reached the data, its p-value is far too large to count.
+_SCREEN_STAGES, _SCREEN_ENOUGH = (39, FEWEST_DRAWS, MOST_DRAWS), 8
 _CELLS = 1 << 24  # of contrasts in one task
 _MOST_PER_TASK = 100  # so that even the first stage has a task for each of two cores
 
@@ -56,8 +60,9 @@ class OfBlocks:
         arms = self.contrast.draw_arms(seed, draws)
         if draws.start == 0:
             arms[0] = self.contrast.arms
+        weights = self.contrast.weights(arms)
         for name, feature in self.features.items():
-            yield name, self.contrast.apply(arms, feature)
+            yield name, (weights @ feature).reshape(len(draws), -1, feature.shape[1])
 
 
 class LookPvalues(NamedTuple):
@@ -109,12 +114,17 @@ class Looking(NamedTuple):
 
         return adjust(self.draw(stages, resampling, is_settled, most_per_task))
 
-    def test(self, resampling: Resampling) -> Evidence:
-        """Draw a few permutations, and more if the p-value is small."""
+    def test(self, resampling: Resampling, is_screen: bool = False) -> Evidence:
+        """Draw a few permutations, and more if the p-value is small.
+
+        A screen is a test of which only a very small p-value matters.
+        """
         permutations, looks, scoring = self
         fixed = resampling.n_resamples
-        stages = [fixed] if fixed else sorted({FEWEST_DRAWS, self._most_draws(resampling)})
-        adjusted, unadjusted, n_draws = self.pvalues(stages, resampling, _is_open)
+        stages = _SCREEN_STAGES if is_screen else (FEWEST_DRAWS, self._most_draws(resampling))
+        is_open = partial(_is_open, _SCREEN_ENOUGH if is_screen else _ENOUGH)
+        totals = [fixed] if fixed else sorted(set(stages))
+        adjusted, unadjusted, n_draws = self.pvalues(totals, resampling, is_open)
         floor = max(permutations.floor, 1 / (n_draws + 1) if fixed else 0.0)
         return Evidence(
             parts=by_part(looks, np.maximum(adjusted, floor)),
@@ -132,8 +142,9 @@ class Looking(NamedTuple):
         return int(np.clip(affordable // step * step - 1, FEWEST_DRAWS, MOST_DRAWS))
 
 
-def _is_open(pvalue: float, n_draws: int) -> bool:
-    return _BEYOND_DRAWS < pvalue < _ENOUGH / (n_draws + 1)
+def _is_open(enough: int, pvalue: float, n_draws: int) -> bool:
+    is_clear = pvalue <= _BEYOND_DRAWS and n_draws >= FEWEST_DRAWS  # fewer give too rough a curve
+    return not is_clear and pvalue < enough / (n_draws + 1)
 
 
 def _sample(shared: tuple[Looking, int], draws: range) -> Array:

@@ -43,7 +43,7 @@ def is_worth_pooling(tier: Tier, pvalues: Array, least_size: int) -> Array:
     units = cut.clusters_each or cut.size
     is_noisy = cut.kind != "consecutive" and cut.size * cut.counts[tier.members].sum() <= _MOST_ROWS
     fewest = max(least_size, _FEWEST_PAIRED if cut.kind == "paired" else 0)
-    if tier.is_of_small_strata or not is_noisy or tier.coverage < _LEAST_COVERAGE or units < fewest:
+    if tier.is_by_stratum or not is_noisy or tier.coverage < _LEAST_COVERAGE or units < fewest:
         return np.zeros(len(pvalues), bool)
     # The blocks' locations and the null's spread are both estimated anew in each cut.
     noise = min(2 / units + 2 / len(tier.contrast.arms), _MOST_NOISE)

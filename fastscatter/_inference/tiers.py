@@ -50,9 +50,14 @@ class TestedTiers(Generic[Tested]):
     """(sets, p): of all tiers together."""
     floors: Array
     by_tier: list[TestedTier[Tested]]
-    strongest: Array
-    """(sets, p): the tier that counts most in each p-value."""
+    shares: Array
+    """Each tier's share of the level."""
     warnings: list[PackageWarning]
+
+    @property
+    def weighted(self) -> Array:
+        """(tiers, sets, p): each p-value over its tier's share. The least counts most."""
+        return np.array([tested.pvalues for tested in self.by_tier]) / self.shares[:, None, None]
 
 
 def test_tiers(
@@ -73,7 +78,7 @@ def test_tiers(
         pvalues=least_of(pvalues, shares),
         floors=least_of(floors, shares),
         by_tier=by_tier,
-        strongest=(pvalues / shares[:, None, None]).argmin(axis=0),
+        shares=shares,
         warnings=plan.warnings + blind,
     )
 

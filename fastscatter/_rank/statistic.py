@@ -133,8 +133,8 @@ class RankStatistic(Statistic):
         scales = fitted.working_scales().repeat(len(blocks.sizes))
         scores = [self.chosen_score(measured, b) for b in range(1 if self.score else blocks.sets)]
         shape = whiteners[0], fitted.roots[0]
-        has_own_centres = self.model.rule != layout.KNOWN
-        if has_own_centres and rank_blocks.is_suited(blocks, *shape, measured.spreads):
+        has_fitted_centres = self.model.rule != layout.KNOWN
+        if has_fitted_centres and rank_blocks.is_suited(blocks, *shape, measured.spreads):
             return rank_blocks.block_features(blocks, *shape, scales[0], scores[0], reports[0])
         distances = self.block_distances(blocks, counts, fitted, whiteners, scales)
         scorers = [RankToScore(score, k, blocks.n) for score in scores]

@@ -27,6 +27,7 @@ from .parts import InnerProducts
 
 # The refit takes n² for each resample, so the rows n may be as many as the columns, in this range.
 _FEW_ROWS, _MOST_ROWS = 256, 1000
+# bench.wide and bench.random_designs study the level within these limits.
 _LIMITS = RefitLimits(range(FEWEST_ROWS, _MOST_ROWS), most_groups=20, most_ties=HEAVY_TIES)
 _ENOUGH_TO_CUT = 120  # rows in all. From here on, a group of three does better as one block
 # The share of values on their median from which blocks are taken, since such residuals show the

@@ -1,5 +1,6 @@
 """`compare` on awkward designs: small strata, small groups, steps and many groups."""
 
+import re
 import tracemalloc
 
 import dask.array as da
@@ -30,11 +31,19 @@ def in_strata(cells, seed, factor=1.0, **options):
     return fs.compare(a, b, strata=np.tile(site, 2), **options)
 
 
+def named_stratum(result):
+    return re.findall(r"most clearly in stratum (.*?)\. The", " ".join(result.notes))
+
+
 def test_the_file_with_a_change_in_its_smaller_stratum():
     table = pd.read_csv(DATA / "failing" / "change_in_small_stratum.csv")
     result = fs.compare(table, groups="part", strata="site")
-    assert result.pvalue < 1e-6 and "by themselves" in " ".join(str(result).split())
-    assert result.direction_spread[0] / result.direction_spread[1] == pytest.approx(3, rel=0.2)
+    assert result.pvalue < 1e-6 and "in stratum 's1'" in " ".join(str(result).split())
+    assert result.distance_ratio[0] / result.distance_ratio[1] == pytest.approx(3, rel=0.1)
+    # Only a third of the stratum's rows give the spread in a direction, so it varies with the cut.
+    results = [fs.compare(table, groups="part", strata="site", rng=seed) for seed in range(5)]
+    ratios = [np.divide(*each.direction_spread) for each in results]
+    assert np.median(ratios) == pytest.approx(3, rel=0.1)
 
 
 @pytest.mark.parametrize("factor", [3, 1e4])
@@ -52,6 +61,86 @@ def test_the_file_with_a_change_in_its_smaller_stratum():
 )
 def test_a_gross_difference_in_the_smallest_stratum_is_found(cells, options, factor):
     assert max(in_strata(cells, seed, factor, **options).pvalue for seed in range(4)) < 0.01
+
+
+@pytest.mark.parametrize("factor", [3, 1e4, 1e-4])
+@pytest.mark.parametrize(
+    ("cells", "options"),
+    [
+        ([200] * 5 + [100], {}),
+        ([200] * 40 + [100], {}),
+        ([80] * 200, {}),
+        ([200] * 40, {"serial": True}),
+        ([200] * 40, {"clusters": np.arange(16_000) // 2}),
+        ([100] * 40, {"clusters": np.arange(8000) % 4000}),
+    ],
+    ids=["six", "dozens", "hundreds", "series", "clusters", "pairs"],
+)
+def test_a_gross_difference_in_one_of_many_strata_is_found_and_named(cells, options, factor):
+    for seed in range(2):
+        result = in_strata(cells, seed, factor, **options)
+        assert result.pvalue < 0.05 and named_stratum(result) == [str(len(cells) - 1)]
+        logs = np.log([result.deviation_ratio[1] / result.deviation_ratio[0], factor])
+        assert logs[0] == pytest.approx(logs[1], rel=0.25)
+
+
+def test_many_strata_hold_the_level_although_the_most_varied_are_chosen():
+    pvalues = np.array([in_strata([24] * 60, seed).pvalue for seed in range(150)])
+    assert np.mean(pvalues <= 0.05) < 0.1 and 0.4 < pvalues.mean() < 0.6
+
+
+@pytest.mark.parametrize(("factors", "n_named"), [([2, 1 / 2], 1), ([2, 2], 0)])
+def test_opposite_differences_do_not_cancel_and_a_shared_one_names_no_stratum(factors, n_named):
+    site = np.arange(8).repeat(200)
+    for seed in range(3):
+        a, b = gaussian([1600, 1600], 3, seed)
+        result = fs.compare(a, b * np.array(factors)[site % 2, None], strata=np.tile(site, 2))
+        assert result.pvalue < 1e-4 and len(named_stratum(result)) == n_named
+
+
+@pytest.mark.parametrize("hypothesis", ["equal", "proportional", "correlation"])
+def test_one_stratum_is_found_among_too_many_columns_for_a_matrix_in_each_block(hypothesis):
+    site = np.arange(20).repeat(100)
+    a, b = gaussian([2000, 2000], 90)
+    b[site == 7] += 3 * b[site == 7, :1]
+    result = fs.compare(a, b, strata=np.tile(site, 2), hypothesis=hypothesis)
+    assert result.pvalue < 0.01 and named_stratum(result) == ["7"]
+    assert "entry" in result.parts
+
+
+def test_a_stratum_has_its_label_in_every_input_form():
+    site = np.array(["north", "east", "south", "west"]).repeat(150)
+    a, b = gaussian([600, 600], 3)
+    b[site == "east"] *= 3
+    x, both, groups = np.vstack([a, b]), np.tile(site, 2), np.arange(1200) // 600
+    results = [
+        fs.compare(a, b, strata=[site, site]),
+        fs.compare(a, b[150:], strata=[site, site[150:]]),
+        fs.compare(x[::-1], groups=groups[::-1], strata=both[::-1]),
+        fs.compare(da.from_array(x, chunks=(500, 3)), groups=groups, strata=both),
+        fs.compare(a[None], b[None], strata=both)[0],
+    ]
+    assert [named_stratum(result) for result in results] == [["'east'"]] * 5
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "blind"),
+    [
+        ([500, 500, 40], {}, None),
+        ([500, 500, 12], {}, "In 1 of the 3 strata"),
+        ([4] * 100, {}, "In 100 of the 100 strata"),
+        ([500, 500], {"n_resamples": 99}, "In 2 of the 2 strata"),
+    ],
+)
+def test_a_note_counts_the_strata_in_which_no_difference_could_be_found(cells, options, blind):
+    notes = [note for note in in_strata(cells, 0, **options).notes if "too few" in note]
+    assert [note.split(",")[0] for note in notes] == [blind] * bool(blind)
+
+
+def test_a_series_too_short_for_its_covariates_is_refused_by_name():
+    x = gaussian([103], 5)[0]
+    with pytest.raises(fs.InputError, match="block of 7 rows"):
+        fs.compare(x[:, :2], groups=np.arange(103) >= 100, covariates=x[:, 2:], serial=True)
 
 
 @pytest.mark.parametrize(("cells", "k"), [([100, 35, 2000, 2000], 5), ([31, 44, 324, 390], 12)])
@@ -85,7 +174,7 @@ def test_a_batch_has_the_notes_that_all_its_data_sets_have():
 def test_small_strata_hold_the_level_and_are_not_described_by_chance():
     results = [in_strata([1000, 200, 50], seed, n_resamples=199) for seed in range(200)]
     assert 0.015 < np.mean([result.pvalue <= 0.05 for result in results]) < 0.09
-    assert all(len(result.notes) == 1 for result in results if result.pvalue > 0.05)
+    assert not any(named_stratum(result) for result in results if result.pvalue > 0.05)
 
 
 def test_strata_at_different_places_and_of_different_shapes_cost_little_power():
@@ -229,11 +318,30 @@ def test_a_wild_value_in_a_tied_series_overflows_nothing(test):
     assert test(a, b, serial=True).pvalue > 0.01
 
 
-def test_memory_grows_in_proportion_to_the_groups():
+def test_short_series_lose_no_spread_to_jumps_that_are_not_there():
+    def log_ratio(seed):
+        result = fs.compare(*gaussian([40, 40], 1, seed), serial=True, n_resamples=199)
+        return np.log(result.direction_spread[0] / result.direction_spread[1])
+
+    # The held-out third has some twelve degrees of freedom in each group, which give about 0.35.
+    assert np.std([log_ratio(seed) for seed in range(150)]) < 0.48
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        lambda row: {},
+        lambda row: {"strata": row // 40},
+        lambda row: {"clusters": row % 20},
+        lambda row: {"clusters": row % 20 + row // 40 * 20},
+    ],
+    ids=["plain", "a stratum for every two", "the same subjects", "subjects for every two"],
+)
+def test_memory_grows_in_proportion_to_the_groups(design):
     def peak(m):
-        x = gaussian([20 * m], 5)[0]
+        x, row = gaussian([20 * m], 5)[0], np.arange(20 * m)
         tracemalloc.start()
-        fs.compare(x, groups=np.arange(m).repeat(20), n_resamples=9, workers=1)
+        fs.compare(x, groups=row // 20, n_resamples=9, workers=1, **design(row))
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most

@@ -58,13 +58,16 @@ def add_factor(
         if (row := part_labels.first_missing) is not None:
             note_missing(groups, f"{argument} for {owner}", given, row, nan_policy)
     joined: Array = coded[0][0]
+    labels = coded[0][1].labels
     if len(coded) > 1:
-        _, numbers = merge_parts([part_labels for _, part_labels in coded])
+        labels, numbers = merge_parts([part_labels for _, part_labels in coded])
         pairs = zip(numbers, coded, strict=True)
         joined = np.concatenate([renumber[part[0]] for renumber, part in pairs])
     if (index := groups.arrays[0].index) is not None:
         joined = joined[index]
     groups.set_factor(argument, joined)
+    if argument == "strata":
+        groups.stratum_labels = labels
 
 
 def note_missing(groups: Groups, name: str, given: Any, row: int, nan_policy: str) -> None:

@@ -83,6 +83,8 @@ class Groups:
     """Those that drew a warning as ids, times or the like, and that no advice should keep."""
     array_width: int | None = None
     """The columns of the user's array, where `columns` are positions in it."""
+    stratum_labels: tuple[Hashable, ...] = ()
+    """The user's label for each code in `strata`."""
 
     def factors(self) -> dict[str, list[Array]]:
         """The codes of the clusters and of the strata, as far as there are any."""

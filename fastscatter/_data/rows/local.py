@@ -38,7 +38,7 @@ _NEVER = np.zeros(1, np.int64)
 
 class LocalRows(Rows):
     segments: Array
-    owned: Array  # an index or a copy that the segments point into
+    owned: Array | None = None  # an index or a copy that the segments point into
 
     def __init__(self, groups: Groups, workers: int | None, segments: Array | None = None) -> None:
         self.groups = groups
@@ -60,10 +60,15 @@ class LocalRows(Rows):
         run_tasks(run, None, split_by_work(work, 4e5), workers=self.workers)
 
     def select(self, chosen: Any) -> "LocalRows":
-        return LocalRows(self.groups, self.workers, self.segments[chosen])
+        return self._sharing(LocalRows(self.groups, self.workers, self.segments[chosen]))
 
     def thinned(self, steps: Array) -> "LocalRows":
-        return LocalRows(self.groups, self.workers, thin(self.segments, steps))
+        return self._sharing(LocalRows(self.groups, self.workers, thin(self.segments, steps)))
+
+    def _sharing(self, some: "LocalRows") -> "LocalRows":
+        """Some of these rows may outlive the rest, so they too must keep their memory alive."""
+        some.owned = self.owned
+        return some
 
     def sweep(self, places: Array, whiteners: Array) -> Array:
         return self.run_pass(sweep.FIT, places, whiteners, _NO_VALUES)
@@ -197,10 +202,10 @@ class Striped(LocalRows):
 
     stripe: int
 
-    def select(self, chosen: Any) -> "Striped":
+    def select(self, chosen: Any) -> LocalRows:
         some = Striped(self.groups, self.workers, self.segments[chosen])
         some.stripe = self.stripe
-        return some
+        return self._sharing(some)
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
         sums_about = partial(self.run_pass, sweep.CENTRE, whiteners=whiteners, values=_NO_VALUES)

@@ -70,7 +70,7 @@ def _calibration_of(
     calibration = tested.by_tier[0].first
     listed = tuple((tier.cut.size, tier.cut.counts) for tier in tiers if len(tiers) > 1)
     in_tiers = np.max([np.zeros_like(sizes), *(size * counts for size, counts in listed)], axis=0)
-    for b, position in enumerate(tested.strongest[:, 0].tolist()):
+    for b, position in enumerate(tested.weighted[..., 0].argmin(axis=0).tolist()):
         strongest = tested.by_tier[position]
         cut, i = strongest.typical.get(b, (strongest.first, b))
         if cut is not calibration:

@@ -12,7 +12,7 @@ from ..runtime.jit import Array, inner, kernel
 from ..triangular import cholesky, clear, copy, dot, invert, solve, solve_lower
 
 # Stages: what the next pass is for.
-BEGIN, POOLED_COVARIANCE, DISTANCES, OWN_COVARIANCES, DONE = 0, 1, 2, 3, 4
+BEGIN, POOLED_COVARIANCE, DISTANCES, GROUP_COVARIANCES, DONE = 0, 1, 2, 3, 4
 _MOST_PASSES = 12  # a pass gains six digits, so only a singular covariance needs more
 _UNCENTRED = layout.NEAREST_ROW  # after `centre`, this row of the sums holds each Σ z_j²
 _MOST_MAGNIFIED = 1e5  # leaves a covariance good to about 1e-11
@@ -186,13 +186,13 @@ def advance_covariances(
             for g in range(m):
                 centre(sums[b * m + g], sizes[g], group_whiteners[g], places[g])
                 divisor += divisors[g]
-            if stage != OWN_COVARIANCES:
+            if stage != GROUP_COVARIANCES:
                 status = settle(sums[groups], divisor, places, whitener, squares)
         if status == CONVERGED and last == DISTANCES != stage:
             status, stages[b] = RUNNING, DISTANCES
         if status == CONVERGED:
             _keep(sums[groups], divisors, squares, matrices[b], powers[b])
-        if last == OWN_COVARIANCES and (status == CONVERGED or stage == last):
+        if last == GROUP_COVARIANCES and (status == CONVERGED or stage == last):
             first, stages[b] = stage != last, last
             status, culprit = _settle_groups(
                 first, sums[groups], divisors, places, group_whiteners, squares

@@ -262,7 +262,9 @@ def _add_factor(
             note_missing(header, f"{argument} for {owner}", given, row, nan_policy)
         joined.tasks += codes.tasks
         joined.parts += codes.parts
-    _, numbers = merge_parts([part.labels[argument] for part in joined.parts])
+    labels, numbers = merge_parts([part.labels[argument] for part in joined.parts])
+    if argument == "strata":
+        header.stratum_labels = labels
     _match_labels(handles, argument, joined, numbers)
 
 
