@@ -105,8 +105,7 @@ class Looking(NamedTuple):
 
         def adjust(values: Array) -> LookPvalues:
             if len(values) not in by_length:
-                may_extrapolate = resampling.n_resamples is None
-                by_length[len(values)] = adjusted_pvalues(values, shares, may_extrapolate)
+                by_length[len(values)] = adjusted_pvalues(values, shares)
             return by_length[len(values)]
 
         def is_settled(values: Array) -> bool:
@@ -157,7 +156,7 @@ def _sample(shared: tuple[Looking, int], draws: range) -> Array:
     return values
 
 
-def adjusted_pvalues(values: Array, shares: Array, may_extrapolate: bool) -> LookPvalues:
+def adjusted_pvalues(values: Array, shares: Array) -> LookPvalues:
     """Each look's adjusted and unadjusted p-value, from values (1 + draws, looks).
 
     This is the weighted min-P method of Westfall and Young. Each value gets a tail probability from
@@ -173,8 +172,7 @@ def adjusted_pvalues(values: Array, shares: Array, may_extrapolate: bool) -> Loo
     exceeded = reaches(values, values[0], np.float32).sum(axis=0)
     adjusted = np.maximum(reached, exceeded) / len(values)
     unadjusted = exceeded / len(values)
-    if may_extrapolate:
-        tails = of_data.safe_tail(values[0], len(values) - 1)
-        adjusted = np.where(reached == 1, np.minimum(adjusted, tails / shares), adjusted)
-        unadjusted = np.where(exceeded == 1, np.minimum(unadjusted, tails), unadjusted)
+    tails = of_data.safe_tail(values[0], len(values) - 1)
+    adjusted = np.where(reached == 1, np.minimum(adjusted, tails / shares), adjusted)
+    unadjusted = np.where(exceeded == 1, np.minimum(unadjusted, tails), unadjusted)
     return LookPvalues(adjusted, unadjusted, len(values) - 1)

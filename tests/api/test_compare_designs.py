@@ -98,6 +98,14 @@ def test_opposite_differences_do_not_cancel_and_a_shared_one_names_no_stratum(fa
         assert result.pvalue < 1e-4 and len(named_stratum(result)) == n_named
 
 
+def test_a_difference_that_all_strata_share_is_described_in_all():
+    """With many columns, the smaller blocks of the single strata often show it best."""
+    assert not any(
+        named_stratum(fs.compare(a, 1.3 * b, strata=np.arange(400) // 100 % 2))
+        for a, b in (gaussian([200, 200], 40, seed) for seed in range(5))
+    )
+
+
 @pytest.mark.parametrize("hypothesis", ["equal", "proportional", "correlation"])
 def test_one_stratum_is_found_among_too_many_columns_for_a_matrix_in_each_block(hypothesis):
     site = np.arange(20).repeat(100)

@@ -25,6 +25,7 @@ STEPS = {
     "may_score_in_float32": "fastscatter._rank.statistic.may_score_in_float32",
     "solve_in_lanes": "fastscatter._fit.iteration.solve_in_lanes",
     "compare_window": "fastscatter._monitor.stream.compare_window",
+    "pooled_pvalues": "fastscatter._inference.pooling.pooled_pvalues",
     "decode": "fastscatter.cli._reader.source.decode",
 }
 

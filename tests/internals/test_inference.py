@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fastscatter._blocks.clusters import Clusters
 from fastscatter._blocks.contrast import Contrast
 from fastscatter._blocks.design import Design
 from fastscatter._blocks.encoder import room_for
@@ -15,8 +16,9 @@ from fastscatter._compare.refit import OfRows
 from fastscatter._data.opening import open_groups
 from fastscatter._inference import tiers
 from fastscatter._inference.draws import Resampling, draw
-from fastscatter._inference.looks import adjusted_pvalues
+from fastscatter._inference.looks import Looking, OfBlocks, adjusted_pvalues
 from fastscatter._inference.moments import permutation_curves
+from fastscatter._inference.parts import Look, explained
 from fastscatter._inference.pooling import CUTS, pooled_pvalues
 from fastscatter._inference.squares import OfSquares
 from fastscatter._inference.stopping import SequentialStop
@@ -25,9 +27,19 @@ from fastscatter._inference.tails import Curve, chi_square_log_tail
 SEED = 0
 
 
-def gaussian_rows(sizes, k):
+def gaussian_rows(sizes, k, **design):
     rng = np.random.default_rng(SEED)
-    return open_groups(tuple(rng.standard_normal((n, k)) for n in sizes), None, None, "raise", 1)
+    samples = tuple(rng.standard_normal((n, k)) for n in sizes)
+    return open_groups(samples, None, None, "raise", 1, **design)
+
+
+def plan_for(sizes, k=2, serial=False, **design):
+    groups = gaussian_rows(sizes, k, **design).groups
+    return Plan(Design(serial), groups, room_for(k, sum(sizes)))
+
+
+def cut_with(pvalue, floor=0.0):
+    return SimpleNamespace(pvalues=np.array([[pvalue]]), floors=np.array([floor]))
 
 
 def numbers(_, draws):
@@ -59,7 +71,7 @@ def test_stages_do_not_change_the_permutations():
 def test_draws_that_differ_from_the_data_by_rounding_reach_them():
     values = np.random.default_rng(0).chisquare(3, (200, 2))
     values[:10, 0] = 40 * (1 - 3e-7 * np.arange(10))
-    adjusted, unadjusted, _ = adjusted_pvalues(values, np.array([0.5, 0.5]), may_extrapolate=True)
+    adjusted, unadjusted, _ = adjusted_pvalues(values, np.array([0.5, 0.5]))
     assert unadjusted[0] == 10 / 200 <= adjusted[0]
 
 
@@ -100,10 +112,9 @@ def test_cuts_that_disagree_are_not_pooled_to_less_than_their_floor():
     remaining = iter(by_cut)
 
     def test_cut(*_):
-        return SimpleNamespace(pvalues=np.array([[next(remaining)]]), floors=np.array([floor]))
+        return cut_with(next(remaining), floor)
 
-    plan = Plan(Design(), gaussian_rows((300, 300), 2).groups, room_for(2, 600))
-    tested = tiers.test_tiers(plan, Resampling(None, SEED), test_cut)
+    tested = tiers.test_tiers(plan_for((300, 300)), Resampling(None, SEED), test_cut)
     assert len(tested.by_tier[0].further) == CUTS - 1
     assert tested.pvalues.item() == floor
 
@@ -122,3 +133,78 @@ def test_sampled_pairs_give_the_skewness_of_many_small_groups_on_average():
     draws = (OfSquares(each, contrast).draw([2000], Resampling(None, SEED)) for each in features)
     drawn = [stats.skew(values[:, 0]) for values in draws]
     assert sampled.mean() == pytest.approx(np.mean(drawn), rel=0.35)
+
+
+def test_each_cut_draws_from_a_stream_of_its_own():
+    seeds = []
+
+    def test_cut(_, resampling, __):
+        seeds.append(resampling.seed)
+        return cut_with(0.03)
+
+    tiers.test_tiers(plan_for((300, 300)), Resampling(None, SEED), test_cut)
+    assert len(set(seeds)) == CUTS
+
+
+def test_blocks_of_a_few_rows_are_not_pooled():
+    tested = tiers.test_tiers(plan_for((40, 40)), Resampling(None, SEED), lambda *_: cut_with(0.03))
+    assert tested.by_tier[0].further == []
+
+
+def test_the_tier_that_counts_most_is_chosen_with_its_share_of_the_level():
+    cuts = iter([cut_with(0.012), cut_with(0.01)])
+    plan = plan_for((3000, 3000, 60))
+    tested = tiers.test_tiers(plan, Resampling(999, SEED), lambda *_: next(cuts))
+    assert tested.weighted.argmin() == 0
+    assert tested.pvalues.item() == pytest.approx(tested.weighted.min(), rel=0.01)
+
+
+def test_the_shares_of_all_tiers_add_up_to_the_level():
+    plan = plan_for((3100, 3100), strata=np.arange(6200) % 3100 < 100)
+    shares = plan.shares(plan.tiers(SEED))
+    assert len(shares) == 3 and shares.sum() == pytest.approx(1)
+
+
+def test_a_series_gets_longer_blocks_where_each_of_many_strata_has_its_contrast():
+    plan = plan_for((5000, 5000), serial=True, strata=np.arange(10_000) // 250 % 20)
+    plan.dependence = 1.0
+    _, by_stratum = plan.tiers(SEED)
+    # Neighbouring blocks then raise a chi-square on 60 degrees of freedom by under 0.3 deviations.
+    assert 60 * plan.dependence / by_stratum.cut.size < 0.3 * np.sqrt(2 * 60)
+
+
+def test_families_are_found_among_more_groups_than_one_step_takes():
+    row = np.arange(4 * 2000)
+    groups = gaussian_rows([4] * 2000, 1, clusters=row % 4 + row // 4 % 1000 * 4).groups
+    families = Clusters.of(groups, np.random.default_rng(SEED)).families()
+    assert families.tolist() == [*range(1000)] * 2
+
+
+def test_a_pvalue_that_some_draws_reach_is_counted_and_not_taken_from_a_curve():
+    values = np.random.default_rng(SEED).standard_normal((1000, 1)) + 10
+    values[:3, 0] = 16, 16.1, 16.2
+    assert adjusted_pvalues(values, np.ones(1)).adjusted.item() == 3 / 1000
+
+
+def looking_at_a_gross_difference(blocks_each):
+    contrast = Contrast(np.arange(2).repeat(blocks_each))
+    feature = np.random.default_rng(SEED).normal(contrast.arms, 1e-3).astype(np.float32)[:, None]
+    feature -= feature.mean()
+    permutations = OfBlocks({"scale": feature / np.linalg.norm(feature)}, contrast)
+    return Looking(permutations, [Look("scale", explained, 1.0, part="scale")], None)
+
+
+def test_a_curve_gives_no_pvalue_below_the_floor_of_the_blocks():
+    evidence = looking_at_a_gross_difference(10).test(Resampling(None, SEED))
+    assert evidence.parts["scale"] == evidence.floor == pytest.approx(2 / 184_756)
+
+
+def test_a_screen_takes_no_tiny_pvalue_from_its_first_few_draws():
+    evidence = looking_at_a_gross_difference(32).test(Resampling(None, SEED), is_screen=True)
+    assert evidence.parts["scale"] < 1e-10 and evidence.n_draws == 199
+
+
+def test_the_tail_beyond_thousands_of_draws_is_about_right():
+    draws = np.random.default_rng(SEED).chisquare(8, (9999, 50))
+    tails = Curve.through(draws).matched_tail(stats.chi2.isf(1e-6, 8), draws)
+    assert stats.gmean(tails) == pytest.approx(1e-6, rel=0.3)

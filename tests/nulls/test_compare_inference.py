@@ -6,6 +6,7 @@ from scipy import stats
 
 import fastscatter as fs
 from generators import autoregressive, like_groups
+from internals.switches import wrap_step
 
 SEED = 0
 
@@ -138,3 +139,20 @@ def test_a_direction_is_found_among_strongly_correlated_columns():
     of_sources = result.direction @ root
     assert abs(of_sources[3]) > 0.9 * np.linalg.norm(of_sources)
     assert result.direction_spread[1] / result.direction_spread[0] == pytest.approx(1.5, rel=0.15)
+
+
+@pytest.mark.parametrize("factor", [0.001, 2])
+def test_the_whole_is_pooled_by_itself_and_is_the_least_of_the_parts(monkeypatch, factor):
+    """Pooling each part alone would give a least p-value that holds no level."""
+    groups = widened_until(gaussian((300, 300), 3), 0.02)
+    expected = fs.compare(*groups)
+
+    def with_other_parts(step, by_cut):
+        pvalues = step(by_cut)
+        pvalues[:, 1:] *= factor
+        return pvalues
+
+    wrap_step(monkeypatch, "pooled_pvalues", with_other_parts)
+    result = fs.compare(*groups)
+    assert result.parts != expected.parts
+    assert result.pvalue == min(result.parts.values()) == expected.pvalue
