@@ -75,7 +75,7 @@ class Comparison(layout.Reported):
     distance_ratio, deviation_ratio : (m,) arrays
         Each group's typical distance from its location, and its root mean square distance, over the
         pooled ones. They disagree where tails differ. If a note says that the figures are those of
-        some strata, a group that was not compared there has NaN, here and in `direction_spread`.
+        one stratum, a group that was not compared there has NaN, here and in `direction_spread`.
     labels, sizes, columns, n_dropped, groups_left_out, hypothesis, errors
         As in a `TestResult`.
     method : {"block-permutation", "permutation"}
