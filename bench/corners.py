@@ -1,7 +1,4 @@
-"""``python -m bench.corners [refit] [strata] [random_strata] [steps] [groups]``.
-
-These are studies of `compare` on awkward designs.
-"""
+"""Studies of `compare` on awkward designs: ``python -m bench.corners [STUDY ...]``."""
 
 import subprocess
 import sys
@@ -9,6 +6,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import fastscatter as fs
@@ -169,6 +167,29 @@ def random_strata(effort: float, _: Path | None) -> None:
         print_row(name, f"{len(p):,}", level, *(f"{share:.2f}" for share in shares))
 
 
+def real_strata(effort: float, data: Path | None) -> None:
+    """Flights in two random groups, within each airport and month."""
+    if data is None:
+        return
+    flights = pd.read_parquet(data / "flights.parquet").dropna()
+    flights["month"] = pd.to_datetime(flights["date"]).dt.month
+    columns = ["dep_delay", "arr_delay", "air_time", "distance"]
+    options = {"groups": "group", "strata": ["origin", "month"], "columns": columns}
+
+    def pvalue(n: int, seed: int, factor: float) -> float:
+        rng = np.random.default_rng(seed)
+        table = flights.sample(n, random_state=rng).assign(group=rng.integers(2, size=n))
+        is_changed = table.eval("origin == 'JFK' and month == 3 and group == 1")
+        table["distance"] = table["distance"] * np.where(is_changed, factor, 1.0)
+        return fs.compare(table, rng=seed, **options).pvalue
+
+    print_header("Flights", "Level at 5% / 1%", "Kilometres in one cell")
+    for n in 3600, 36_000:
+        null = np.array([pvalue(n, seed, 1.0) for seed in range(int(1000 * effort))])
+        changed = np.array([pvalue(n, seed, 1.609) for seed in range(int(100 * effort))])
+        print_row(f"{n:,}", at_two_levels(null), f"{np.mean(changed <= 0.05):.2f}")
+
+
 def stepped(n: int, k: int, law: str, step: float, factor: float) -> Design:
     """The first series steps at a random row, in one column or in all."""
 
@@ -210,4 +231,4 @@ def groups(_: float, __: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    run_studies(__doc__, refit, strata, random_strata, steps, groups)
+    run_studies(__doc__, refit, strata, random_strata, real_strata, steps, groups)
