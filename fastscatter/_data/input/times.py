@@ -9,34 +9,19 @@ import numpy as np
 
 from ..._util.typing import Array
 from .arrays import is_missing
-from .columns import Table, may_be_frame
-from .coordinates import row_index
+from .columns import Table
 from .groups import InputArray, NamedTimes
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|\+00:00)?)?")
 _SAMPLED_CELLS = 20  # the first cells turn down most text cheaply, before all of it is parsed
 
 
-def find_times(table: Any) -> Array | None:
-    """The time of each row as datetime64, in UTC if it has a zone. None if the table has none.
-
-    `table` is data in memory as the user passed them, or a `Table`.
-    """
-    named = named_times(table)
-    return None if named is None else named[1]
-
-
-def named_times(table: Any) -> NamedTimes | None:
-    if isinstance(table, Table):
-        index, frame = table.index, table.data if table.is_frame else None
-        labels = [name for names in table.label_columns.values() for name in names]
-    else:
-        index, frame, labels = row_index(table), None, []
-        if may_be_frame(table):
-            from . import frames
-
-            frame = frames.wrap(table, "the table")
-    candidates = _in_index(index) or ([] if frame is None else _in_columns(frame, labels))
+def named_times(table: Table) -> NamedTimes | None:
+    """The time of each row as datetime64, in UTC if it has a zone. None if the table has none."""
+    labels = [name for names in table.label_columns.values() for name in names]
+    candidates = _in_index(table.index)
+    if not candidates and table.is_frame:
+        candidates = _in_columns(table.data, labels)
     return candidates[0] if len(candidates) == 1 else None
 
 
