@@ -183,6 +183,8 @@ def test_small_strata_hold_the_level_and_are_not_described_by_chance():
     results = [in_strata([1000, 200, 50], seed, n_resamples=199) for seed in range(200)]
     assert 0.015 < np.mean([result.pvalue <= 0.05 for result in results]) < 0.09
     assert not any(named_stratum(result) for result in results if result.pvalue > 0.05)
+    # One note says that there are strata, and one that 199 draws are too few for single ones.
+    assert all(len(result.notes) == 2 for result in results if result.pvalue > 0.05)
 
 
 def test_strata_at_different_places_and_of_different_shapes_cost_little_power():
