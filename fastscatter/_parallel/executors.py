@@ -1,5 +1,6 @@
 """Runs a job on a `concurrent.futures.Executor` or a Dask client, sending shared data once."""
 
+import asyncio
 import os
 import pickle
 import platform
@@ -126,7 +127,14 @@ class _Dask(_Processes):
             self._parcel = self._client.submit(_Parcel, _pack(job), pure=False)
 
     def submit(self, task: Any, with_parcel: bool) -> Future[Any]:
-        return self._executor.submit(_run_parcel, self._parcel, task)
+        # The executor's own futures fail if a worker is lost just after it has sent its result.
+        options = self._executor._kwargs  # type: ignore[attr-defined]
+        remote = self._client.submit(_run_parcel, self._parcel, task, **options)
+        return asyncio.run_coroutine_threadsafe(_awaited(remote), self._client.loop.asyncio_loop)
+
+
+async def _awaited(remote: Any) -> Any:
+    return await remote
 
 
 def backend_for(executor: Any) -> _Processes:

@@ -262,6 +262,20 @@ def test_a_simulation_gives_the_same_bits_anywhere(where):
     np.testing.assert_array_equal(remote, local)
 
 
+def test_dask_keeps_a_result_whose_worker_is_lost_once_it_has_arrived(client, monkeypatch):
+    from distributed import Future
+
+    gather = Future._result
+
+    async def gather_and_lose(future, *args, **options):
+        result = await gather(future, *args, **options)
+        future._state.lose()
+        return result
+
+    monkeypatch.setattr(Future, "_result", gather_and_lose)
+    assert run_tasks(uneven_add, 5, range(6), executor=client) == list(range(5, 11))
+
+
 def test_dask_survives_the_loss_of_every_copy_of_the_shared_data(client):
     doomed = set(client.run(os.getpid).values())
 
