@@ -83,6 +83,13 @@ class Contrast:
         unchanged = within_arms + log_orders(signatures, parts_of_arms)
         return np.minimum(np.exp(unchanged - log_orders(self.strata, parts)), 1.0)
 
+    @cached_property
+    def deviations(self) -> Array:
+        """(arms,): the deviation of each arm's contrast under permutation, over that of a block."""
+        cells = np.unique(self.arms * len(self.stratum_sizes) + self.strata, return_inverse=True)[1]
+        outside = 1 - np.bincount(cells)[cells] / self.stratum_sizes[self.strata]
+        return np.sqrt(np.bincount(self.arms, outside) / self.counts)
+
     def centred(self, features: Array) -> Array:
         """Features (sets, blocks, width) less their stratum's mean, as float64."""
         if not self.is_stratified:

@@ -7,15 +7,17 @@ blocks: for data sets, windows or draws.
 scale         the Student score d²/(d² + c) of the distance d
 far           the same with a larger c, which sees the outer rows where most lie on one point
 tails         a score of the rows that lie far beyond their block's median distance
+marginals     the log of each column's mean absolute residual, which no other column moves
 spreads       the weighted square of each column
-columns       the triangle of the weighted products of the columns; none with too many columns
+columns       the triangle of the weighted products of the columns, which no change of overall
+              scale moves; none with too many columns
 whitened      the same for the whitened rows
 sizes         for descriptions alone: the log of the median d², and the mean d²
 ============  =====================================================================================
 
 A saved monitor holds an encoder, and features that it gave. So what an encoder of a released
-version computes must never change: give new arithmetic a new VERSION, and keep the old. How an
-encoder is fitted may change freely.
+version computes must never change: give new arithmetic a new VERSION, and keep the old, as
+`_monitor/first_encoder.py` does. How an encoder is fitted may change freely.
 """
 
 import math
@@ -27,20 +29,21 @@ from .._data.rows.base import Rows
 from .._util.typing import Array
 from . import jumps, residuals
 from .reading import Reader
-from .scoring import MOST_COLUMNS, Scoring, fit_scoring, over_median
+from .scoring import MOST_COLUMNS, Scoring, fit_scoring, location_damping, marginals, over_median
 from .sizes import Room
 from .triangles import products, triangle
 
 Features = dict[str, Array]
 
-VERSION = 1
-FEATURES = "scale", "far", "tails", "spreads", "columns", "whitened"
+VERSION = 2
+FEATURES = "scale", "far", "tails", "marginals", "spreads", "columns", "whitened"
 # The rows that fit an encoder. With 24 for each column, the whitened spreads are within a fifth of
 # 1. A rough fit costs a little power and no level, since all blocks share it.
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 8192, 24
 _QUICK_ROWS, _QUICK_ROWS_PER_COLUMN = 1024, 40  # for a search, which fits many encoders
 # Rows of a block beyond its covariates: its location takes an eighth of their spread.
 _LEAST_SAMPLED = 8
+_LONG_BLOCK = 64  # rows. With fewer, the most robust location costs light tails some power
 _MOST_FEATURES = 56_000_000  # over all blocks: 224 MB of float32
 _CHEAP_FEATURES, _CHEAP_BLOCKS = 1 << 22, (64, 256)  # their draws cost little beside the pass
 _FEWEST_AFFORDED = 48  # blocks, whatever their memory: three groups of BLOCKS_EACH
@@ -77,27 +80,32 @@ class Encoder:
         means = np.full((size, 1), 1 / size, np.float32)
         features = {name: score @ means for name, score in scores.items()}
         features["sizes"] = np.column_stack([medians, squares.sum(axis=1) / max(size - 1, 1)])
-        weights = 1 / (size * (squares + self.scoring.damping))
-        if self.reader.hypothesis != "equal":
-            z = z.copy()
-            self.reader.rescale(z, np.sqrt(_weighted_squares(z, weights)))
-            y = self.scoring.whiten(z)[0]
+        features |= self._of_columns(z, y, squares)
+        return {name: feature.reshape(*leading, -1) for name, feature in features.items()}
+
+    def _of_columns(self, z: Array, y: Array, squares: Array) -> Features:
+        """From the residuals, the whitened ones and the squared distances."""
+        features = self._products(z, y, self.scoring.row_weights(squares))
+        if self.reader.hypothesis == "equal":
+            scores = squares / (squares + self.scoring.damping)
+            features["spreads"] *= scores.mean(axis=1, keepdims=True)  # puts the scale back
+            features["marginals"] = marginals(z)
+        return features
+
+    def _products(self, z: Array, y: Array, weights: Array) -> Features:
+        features, k = {}, z.shape[1]
         if k > 1 and not self.scoring.is_projection:
             features["columns"] = products(z, weights)
             features["spreads"] = features["columns"].take(triangle(k)[1], axis=1)
         else:
-            features["spreads"] = _weighted_squares(z, weights)
+            features["spreads"] = residuals.weighted_squares(z, weights)
         if self.scoring.whitener is not None:
             features["whitened"] = products(y, weights)
-        return {name: feature.reshape(*leading, -1) for name, feature in features.items()}
+        return features
 
     def watching_jumps(self, z: Array, is_eager: bool) -> "Encoder":
         """The same for consecutive rows, given the residuals of some ordinary blocks."""
         return replace(self, jump_limits=jumps.limits(z, self.scoring, is_eager))
-
-
-def _weighted_squares(z: Array, weights: Array) -> Array:
-    return np.vecdot(z * z, weights[:, None])
 
 
 def sample_rows(k: int) -> int:
@@ -114,6 +122,9 @@ def fit_encoder(
     rows = sample_rows(reader.k) if reader.k <= MOST_COLUMNS else MOST_COLUMNS
     sample = residuals.sample_of(blocks, rows, covariates + _LEAST_SAMPLED)
     z = reader.read_all(sample)
+    if z.shape[2] < _LONG_BLOCK and hypothesis != "correlation":
+        reader = replace(reader, damping=location_damping(z))
+        z = reader.centre(z)
     return Encoder(reader, fit_scoring(z, most_columns)), z if sample is blocks else None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._data.rows.base import Rows
 from .._util.typing import Array
 from . import residuals
+from .ranks import normal_scores
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,8 @@ class Reader:
     """As from `residuals.column_factors`: (1, columns) or (blocks, columns)."""
     covariates: int
     hypothesis: str
+    damping: float = residuals.LEAST_DAMPING
+    """As in `residuals.location_weights`. The lighter the tails, the nearer a location is to the mean."""
 
     @property
     def k(self) -> int:
@@ -36,21 +39,25 @@ class Reader:
         return np.concatenate(blocks.map_groups(self, residuals.CELLS))
 
     def centre(self, z: Array) -> Array:
-        """Take from each block its location, and the spreads that the hypothesis leaves free."""
+        """Take from each block its location, and all else that the hypothesis leaves free."""
         if self.hypothesis == "equal":
-            return residuals.centre(residuals.as_float32(z))
+            return residuals.centre(residuals.as_float32(z), self.damping)
+        if self.hypothesis == "correlation":
+            return normal_scores(z)
+        return self._centred_and_rescaled(z)
+
+    def _centred_and_rescaled(self, z: Array) -> Array:
         # First by plain means, which bring any units into range, and then robustly.
         z = np.clip(z, -1e150, 1e150, dtype=np.float64)
         z -= z.mean(axis=2, keepdims=True)
-        self.rescale(z, np.abs(z).mean(axis=2))
-        z = residuals.centre(z)
+        self._rescale(z, np.abs(z).mean(axis=2))
+        z = residuals.centre(z, self.damping)
         for _ in range(2):
             weights = residuals.location_weights(z, 1.0)
-            self.rescale(z, np.sqrt((z * z) @ weights[..., None])[..., 0])
+            self._rescale(z, np.sqrt((z * z) @ weights[..., None])[..., 0])
         return residuals.as_float32(z)
 
-    def rescale(self, z: Array, spreads: Array) -> None:
-        """Divide each block by its own spreads (blocks, k): column by column, or by their mean."""
-        if self.hypothesis == "proportional":
-            spreads = np.sqrt((spreads * spreads).mean(axis=1, keepdims=True))
-        z /= np.where(spreads > 0, spreads, 1)[..., None]
+    def _rescale(self, z: Array, spreads: Array) -> None:
+        """Divide each block by the root mean square of its columns' spreads (blocks, k)."""
+        overall = np.sqrt((spreads * spreads).mean(axis=1, keepdims=True))
+        z /= np.where(overall > 0, overall, 1)[..., None]

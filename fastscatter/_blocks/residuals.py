@@ -22,7 +22,7 @@ _SPREAD_ROWS = 2048  # they give a spread to about 2%, and all blocks share its 
 _STRATUM_SPREAD_ROWS = 60  # that a stratum needs to be measured in its own spreads, to about 10%
 _ROUNDING = 1e-9  # of a spread: all that is left where covariates or strata explain a column
 _CLIP = 5.0  # typical deviations at which a spread clips: 3.4 Gaussian ones (bench.constants)
-_DAMPING = 0.25  # keeps a location from settling on a row (bench.constants)
+LEAST_DAMPING = 0.25  # keeps a location from settling on a row (bench.constants)
 
 
 def sample_of(blocks: Rows, rows: int, least: int) -> Rows:
@@ -139,6 +139,11 @@ def squared_lengths(z: Array) -> Array:
     return squares
 
 
+def weighted_squares(z: Array, weights: Array) -> Array:
+    """(blocks, k), with a weight for each row."""
+    return np.vecdot(z * z, weights[:, None])
+
+
 def location_weights(z: Array, damping: float) -> Array:
     """1/(d² + damping × a typical d²), as Student's likelihood has them. A block's add up to 1."""
     weights = squared_lengths(z)
@@ -151,7 +156,7 @@ def location_weights(z: Array, damping: float) -> Array:
     return weights
 
 
-def centre(z: Array) -> Array:
+def centre(z: Array, damping: float = LEAST_DAMPING) -> Array:
     """Take each block's location from it, in place if z is contiguous.
 
     The location is the last of a few means with `location_weights`, starting at the plain mean.
@@ -159,5 +164,5 @@ def centre(z: Array) -> Array:
     z = np.ascontiguousarray(z)
     _, k, size = z.shape
     steps = 1 if size >= 256 else 2 if size >= 64 else 3
-    centre_as_student(z, _DAMPING, steps, np.empty(k + 2 * size, z.dtype))
+    centre_as_student(z, damping, steps, np.empty(k + 2 * size, z.dtype))
     return z

@@ -1,17 +1,18 @@
 """The fit that turns rows into features. It rests on a sample of every block, and on no labels.
 
-A row z with the whitened distance d gets the weight 1/(d² + c), as under a Student law whose tails
-are those of the sample. That is all but a covariance on Gaussian data, and all but a sign on heavy
-tails.
+A row z with the whitened distance d has the score d²/(d² + c), as under a Student law whose tails
+are those of the sample. In a block's products it counts with the score that the sample has at its
+rank. That gives all but a covariance on Gaussian data, and all but signs on heavy tails.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
 from .._util.typing import Array
-from .residuals import squared_lengths
+from .ranks import rank_scores
+from .residuals import LEAST_DAMPING, squared_lengths
 from .triangles import times_lower, triangle
 
 MOST_COLUMNS = 1024  # of a matrix for each block, whose two triangles then take 4 MB
@@ -29,6 +30,13 @@ _TABLE_ROWS, _TABLE_CELLS = 8192, 1024
 # The tail score is 0 but for some 75 rows, which are between e⁻¹ and e⁻³·⁵ of all. It stops rising
 # at the farthest e⁻²·⁵ of those, so that a single row cannot decide.
 _TAIL_ROWS, _TAIL_RARITY, _MOST_TAIL_SCORE = 75, (1.0, 3.5), 2.5
+_SCORE_SHARES = np.linspace(0, 1, 65)  # at which the quantiles of the scores are kept
+_ON_LOCATION = 1e-6  # of a block's mean d². A nearer row has no direction but that of rounding
+_LEAST_MARGINAL = 0.02  # spreads, added to a block's: ties can leave it none
+# The variance of a column's marginal borrows so many blocks from the median column. Else, among
+# few blocks, a gross difference would inflate its own variance and stand out no more than chance.
+_PRIOR_BLOCKS = 30
+_MARGINAL_ROWS = 6  # in each of the blocks that stand in for a single one
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,10 @@ class Scoring:
     tail_span: float
     far: float = 1.0
     """The d² that a tenth of the rows exceed."""
+    score_quantiles: Array = field(default_factory=lambda: np.empty(0))
+    """Of the score d²/(d² + c), at evenly spaced shares from 0 to 1."""
+    marginal_weights: Array = field(default_factory=lambda: np.empty(0))
+    """One over the variance of each column's `marginals`. They add up to 1."""
 
     @property
     def is_projection(self) -> bool:
@@ -61,9 +73,20 @@ class Scoring:
     def distance_scores(self, squares: Array) -> dict[str, Array]:
         return {"scale": squares / (squares + self.damping), "far": squares / (squares + self.far)}
 
+    def row_weights(self, squares: Array) -> Array:
+        """Weights w for which a block's w d² add up to 1, and depend on the ranks of d alone."""
+        scores = rank_scores(squares, lambda u: np.interp(u, _SCORE_SHARES, self.score_quantiles))
+        scores /= scores.sum(axis=1, keepdims=True)
+        return scores / (squares + _ON_LOCATION * squares.mean(axis=1, keepdims=True))
+
     def tail_scores(self, excess: Array) -> Array:
         cells = excess * (_TABLE_CELLS / self.tail_span)
         return self.tail_table.take(cells.astype(np.int32), mode="clip")
+
+
+def marginals(z: Array) -> Array:
+    """(blocks, k): the log of each column's mean absolute residual."""
+    return np.log(np.abs(z) @ np.full(z.shape[2], 1 / z.shape[2], z.dtype) + _LEAST_MARGINAL)
 
 
 def over_median(squares: Array) -> tuple[Array, Array]:
@@ -83,11 +106,26 @@ def fit_scoring(z: Array, most_columns: int = MOST_COLUMNS) -> Scoring:
     squares = scoring.whiten(z)[1]
     damping = _damping(squares, k)
 
-    weighted = _side_by_side(z / np.sqrt(squares + damping)[:, None])
     table, span = _tail_table(over_median(squares)[0])
     far = float(np.quantile(squares, _FAR_QUANTILE)) + damping
+    quantiles = np.quantile(squares / (squares + damping), _SCORE_SHARES)
+    scoring = Scoring(scoring.whitener, damping, np.empty(0), table, span, far, quantiles)
+
+    weighted = _side_by_side(z * np.sqrt(scoring.row_weights(squares))[:, None])
     entry_weights = _entry_weights(weighted, has_products=not scoring.is_projection)
-    return Scoring(scoring.whitener, damping, entry_weights, table, span, far)
+    return replace(scoring, entry_weights=entry_weights, marginal_weights=_marginal_weights(z))
+
+
+def _marginal_weights(z: Array) -> Array:
+    count, k, size = z.shape
+    if count == 1 and size >= 2 * _MARGINAL_ROWS:
+        z = z[0, :, : size - size % _MARGINAL_ROWS].reshape(k, -1, _MARGINAL_ROWS).swapaxes(0, 1)
+    variances = marginals(z).var(axis=0, dtype=np.float64)
+    varies = variances > 1e-12
+    typical = np.median(variances[varies]) if varies.any() else 1.0
+    weights = 1 / (len(z) * variances + _PRIOR_BLOCKS * typical)
+    weights = np.where(varies, weights, 1e-9 * weights)
+    return (weights / weights.sum()).astype(np.float32)
 
 
 def _tail_table(excess: Array) -> tuple[Array, float]:
@@ -113,6 +151,12 @@ def _damping(squares: Array, k: int) -> float:
     middle = max(middle, far * middles[0] / fars[0])  # most rows may lie on one point
     best = np.abs(np.log(fars / middles * (middle / far))).argmin()
     return float(_DEGREES[best] * middle / (k * middles[best]))
+
+
+def location_damping(z: Array) -> float:
+    """The damping that suits the locations of these blocks, in units of their typical d²."""
+    squares = squared_lengths(z - z.mean(axis=2, keepdims=True))
+    return max(_damping(squares, z.shape[1]) / float(squares.mean()), LEAST_DAMPING)
 
 
 def _whitener(z: Array, most_columns: int) -> Array | None:
@@ -153,7 +197,7 @@ def _entry_weights(weighted: Array, has_products: bool) -> Array:
     squares = weighted * weighted
     squares /= squares.mean() + 1e-30
     means = squares.mean(axis=1)
-    least = np.maximum(means, 0.01)
+    least = np.maximum(means, 0.01 * np.median(means[means > 0]) if means.any() else 1.0)
     of_squares = np.maximum(squares.var(axis=1), 0.25 * least * least)
     if not has_products:
         return 1 / of_squares

@@ -17,6 +17,7 @@ from .._blocks.encoder import Features, fit_quickly
 from .._blocks.grid import Grid
 from .._blocks.scoring import Scoring
 from .._blocks.summary import summarise
+from .._inference.arms import at_each_arm
 from .._inference.draws import Resampling
 from .._inference.looks import Looking, OfBlocks
 from .._inference.parts import Look, looks_for
@@ -144,13 +145,8 @@ def _compressed(feature: Array) -> Array:
     return (vectors * np.sqrt(np.maximum(values, 0.0))).astype(np.float32)
 
 
-def _at_each_split(look: Look, contrasts: Array, scoring: Scoring) -> Array:
-    values = look.statistic(contrasts.reshape(-1, 1, contrasts.shape[-1]), scoring)
-    return values.reshape(contrasts.shape[:-1])
-
-
 def _at_best_split(look: Look, contrasts: Array, scoring: Scoring) -> Array:
-    return _at_each_split(look, contrasts, scoring).max(axis=1)
+    return at_each_arm(look, contrasts, scoring).max(axis=1)
 
 
 def _test(looking: Looking, stages: list[Stage], resampling: Resampling, level: float) -> Array:
@@ -176,7 +172,7 @@ def scan(
     blocks = grid.rows_of(x, resampling.workers)
     summary = summarise(blocks, fit_quickly(blocks, hypothesis))
     scoring = summary.encoder.scoring
-    looks = looks_for(summary.features, hypothesis)
+    looks = [look for look in looks_for(summary.features, hypothesis) if look.weight]
     standardised = summary.standardised(Contrast(np.zeros(count, np.int64))).features
     features = {look.feature: standardised[look.feature] for look in looks}
 
@@ -192,7 +188,7 @@ def scan(
 
     def best_of(splits: Array) -> list[int]:
         contrasts = weights_of(splits, count) @ features[looks[j].feature]
-        return splits[_at_each_split(looks[j], contrasts, scoring).argmax()].tolist()
+        return splits[at_each_arm(looks[j], contrasts, scoring).argmax()].tolist()
 
     start, point, stop = best_of(scales[s].splits)
     floor = floor_of(count, min(point - start, stop - point))

@@ -51,6 +51,8 @@ def blank(groups: Groups, hypothesis: str) -> Comparison:
         hypothesis=hypothesis,
         n_dropped=groups.n_dropped,
         groups_left_out=groups.groups_left_out,
+        group_pvalues=np.full(m, np.nan),
+        missing=np.zeros((m, k)) if groups.missing is None else groups.missing[:, :k],
         _array_width=groups.array_width,
     )
 
@@ -59,9 +61,12 @@ def build(groups: Groups, evidence: Evidence, description: Description) -> Compa
     reader = description.encoder.reader
     factors = reader.factors[0, : reader.k]
     spreads, intervals = ratios_with_intervals(description.along_direction, groups.sizes)
+    pvalue = min(evidence.parts.values())
+    by_group = evidence.arms if len(groups.sizes) > 2 else np.zeros(2)
     return replace(
         blank(groups, reader.hypothesis),
-        pvalue=min(evidence.parts.values()),
+        pvalue=pvalue,
+        group_pvalues=np.maximum(by_group, pvalue),
         pvalue_floor=evidence.floor,
         parts=evidence.parts,
         entry=column_labels(groups, description.entry),
@@ -82,7 +87,10 @@ def find_entry(evidence: Evidence) -> tuple[int, int]:
     """The positions of the two columns whose tested contrast is largest."""
     contrasts, weights = evidence.contrasts, evidence.scoring.entry_weights
     k = contrasts["spreads"].shape[2]
-    feature = evidence.strongest_feature("entry", "spreads", "columns")
+    feature = evidence.strongest_feature("entry", "spreads", "marginals", "columns")
+    if feature == "marginals":
+        column = int(parts.marginal_squares(contrasts[feature], evidence.scoring).argmax())
+        return column, column
     if feature == "spreads" or "columns" not in contrasts:
         column = int(parts.standardised_squares(contrasts["spreads"], weights[:k]).argmax())
         return column, column
@@ -96,7 +104,7 @@ def find_direction(
 ) -> Array:
     """A unit vector of weights for the standardised columns, from the `chosen` blocks alone."""
     features, scoring = summary.features, summary.encoder.scoring
-    k = features["spreads"].shape[1]
+    k = summary.encoder.reader.k
     names = [name for name in ("whitened", "columns") if name in features]
     if not names or not chosen.any():
         return np.eye(1, k)[0]

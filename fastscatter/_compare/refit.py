@@ -12,6 +12,7 @@ from .._blocks.reading import Reader
 from .._blocks.scoring import fit_scoring
 from .._blocks.summary import Summary
 from .._data.rows.base import Rows
+from .._inference.arms import with_single_arms
 from .._inference.floors import floor_of_rows
 from .._inference.looks import Looking
 from .._inference.parts import looks_for
@@ -43,7 +44,9 @@ def refit_if_suited(rows: Rows, design: Design, reader: Reader) -> Looking | Non
     tied = float(reaches(ordered[:-1], ordered[1:]).mean())
     if not suits_residuals(_LIMITS, tied, y[0].T, rows.sizes):
         return None
-    return Looking(permutations, looks_for(permutations.names, reader.hypothesis), scoring)
+    looks = looks_for(permutations.names, reader.hypothesis)
+    looks = with_single_arms(looks, np.sqrt(1 - rows.sizes / rows.n))
+    return Looking(permutations, looks, scoring)
 
 
 class OfRows:

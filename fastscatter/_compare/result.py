@@ -25,6 +25,8 @@ _BY_DATA_SET = (
     "deviation_ratio",
     "n_resamples",
     "n_dropped",
+    "group_pvalues",
+    "missing",
 )
 
 
@@ -64,6 +66,9 @@ class Comparison(layout.Reported):
     parts : dict
         The p-value of "scale", "tails", "shape", "direction" and "entry", each adjusted for all of
         them. A part that the hypothesis or a single column leaves no room for is absent.
+    group_pvalues : (m,) array
+        The p-value of each group against the others, adjusted for all groups and parts. Of two
+        groups, both have `pvalue`.
     entry : tuple
         The two columns, by name or position, that differ most. The same twice is a spread.
     direction : (k,) array
@@ -76,6 +81,9 @@ class Comparison(layout.Reported):
         Each group's typical distance from its location, and its root mean square distance, over the
         pooled ones. They disagree where tails differ. If a note says that the figures are those of
         one stratum, a group that was not compared there has NaN, here and in `direction_spread`.
+    missing : (m, k) array
+        The share of each group's values that were missing in each column, before any row was
+        dropped. Like `group_pvalues`, it is None in a result that was stored before version 0.4.
     labels, sizes, columns, n_dropped, groups_left_out, hypothesis, errors
         As in a `TestResult`.
     method : {"block-permutation", "permutation"}
@@ -110,6 +118,8 @@ class Comparison(layout.Reported):
     _items: tuple["Comparison", ...] = ()
     _array_width: int | None = None
     """The columns of the user's array, where `columns` are positions in it."""
+    group_pvalues: Any = field(default=None, kw_only=True)
+    missing: Any = field(default=None, kw_only=True)
 
     @property
     def standardised_direction(self) -> Array:

@@ -12,6 +12,7 @@ from .._blocks.summary import Summary, summarise_tier
 from .._blocks.tier import Tier
 from .._data.input.groups import Groups
 from .._data.rows.base import Rows
+from .._inference.arms import with_single_arms
 from .._inference.draws import Resampling
 from .._inference.evidence import Evidence
 from .._inference.floors import floor_of_rows, high_floor_warnings
@@ -105,13 +106,15 @@ def _by_blocks(
         summary = summarised.summary
         permutations = OfBlocks(summary.features, summarised.tier.contrast)
         looks = looks_for(summary.features, hypothesis)
+        looks = with_single_arms(looks, summarised.tier.contrast.deviations)
         looking = Looking(permutations, looks, summary.encoder.scoring)
         evidence = looking.test(of_cut, is_screen=tier.is_by_stratum)
         # A tier whose columns had to give way may lack a part.
-        return replace(evidence, parts={name: evidence.parts.get(name, 1.0) for name in names})
+        parts = {name: evidence.parts.get(name, 1.0) for name in names}
+        return replace(evidence, parts=parts, arms=_by_group(summarised.tier, evidence.arms))
 
     tested = test_tiers(plan, resampling, test_cut)
-    whole, *of_parts = tested.pvalues[0].tolist()
+    whole, *of_parts = tested.pvalues[0, : 1 + len(names)].tolist()
     # The whole is pooled by itself, and the part that counts most takes its p-value.
     parts = {name: max(pvalue, whole) for name, pvalue in zip(names, of_parts, strict=True)}
     parts[names[np.argmin(of_parts)]] = whole
@@ -122,12 +125,26 @@ def _by_blocks(
         return _tier_to_describe(tested, [each.tier for each in tiers], column)
 
     leading = tier_showing("direction")
-    evidence = replace(_over_cuts(tested.by_tier[leading]), parts=parts, floor=tested.floors.item())
+    evidence = replace(
+        _over_cuts(tested.by_tier[leading]),
+        parts=parts,
+        floor=tested.floors.item(),
+        arms=tested.pvalues[0, 1 + len(names) :],
+    )
     of_entry = _over_cuts(tested.by_tier[tier_showing("entry")])
     floors = [each.first.floor for each in tested.by_tier] / tested.shares
     sighted = [tier for tier, floor in zip(planned, floors, strict=True) if floor < LEVEL]
     notes = notes_on_blind_strata(rows.groups, sighted)
     return Inference(evidence, of_entry, leading, tested.warnings, notes)
+
+
+def _by_group(tier: Tier, by_arm: Array) -> Array:
+    """Each group's least p-value among the arms that hold no other group, or else 1."""
+    arms, groups = np.unique([tier.contrast.arms, tier.block_groups], axis=1)
+    is_alone = np.bincount(arms)[arms] == 1
+    pvalues = np.ones(len(tier.cut.counts))
+    np.minimum.at(pvalues, groups[is_alone], by_arm[arms[is_alone]])
+    return pvalues
 
 
 def _tier_to_describe(tested: TestedTiers[Evidence], tiers: list[Tier], column: int) -> int:

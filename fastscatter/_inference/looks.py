@@ -14,7 +14,7 @@ from .draws import Resampling, draw
 from .evidence import Evidence, by_look, by_part
 from .parts import Look, shares_of
 from .tails import Curve
-from .tally import lowered, reaches
+from .tally import lowered
 
 # With the data as one more draw, these count a p-value down to 0.005 and 0.001.
 FEWEST_DRAWS, MOST_DRAWS = 199, 999
@@ -69,7 +69,8 @@ class LookPvalues(NamedTuple):
     adjusted: Array
     """(looks,): the least is the p-value of all."""
     unadjusted: Array
-    n_draws: int
+    values: Array
+    """(1 + draws, looks), the data's first."""
 
 
 class Looking(NamedTuple):
@@ -123,17 +124,34 @@ class Looking(NamedTuple):
         stages = _SCREEN_STAGES if is_screen else (FEWEST_DRAWS, self._most_draws(resampling))
         is_open = partial(_is_open, _SCREEN_ENOUGH if is_screen else _ENOUGH)
         totals = [fixed] if fixed else sorted(set(stages))
-        adjusted, unadjusted, n_draws = self.pvalues(totals, resampling, is_open)
+        adjusted, unadjusted, values = self.pvalues(totals, resampling, is_open)
+        n_draws = len(values) - 1
         floor = max(permutations.floor, 1 / (n_draws + 1) if fixed else 0.0)
+        adjusted, unadjusted = np.maximum(adjusted, floor), np.maximum(unadjusted, floor)
+        contrasts = dict(permutations.contrasts(resampling.seed, range(1)))
         return Evidence(
-            parts=by_part(looks, np.maximum(adjusted, floor)),
-            looks=by_look(looks, np.maximum(unadjusted, floor)),
+            parts=by_part(looks, adjusted, unadjusted),
+            looks=by_look(looks, unadjusted),
             floor=floor,
             n_draws=n_draws,
             method=permutations.method,
-            contrasts=dict(permutations.contrasts(resampling.seed, range(1))),
+            contrasts=contrasts,
             scoring=scoring,
+            arms=self._by_arm(values, contrasts),
         )
+
+    def _by_arm(self, values: Array, contrasts: Features) -> Array:
+        """Each arm's least adjusted p-value, in the looks at single arms."""
+        single = {j: look for j, look in enumerate(self.looks) if look.by_arm}
+        if not single:
+            return np.zeros(2)
+        n_arms = next(iter(contrasts.values())).shape[1]
+        observed = np.zeros((n_arms, len(self.looks)))
+        for j, look in single.items():
+            assert look.by_arm is not None
+            observed[:, j] = look.by_arm(contrasts[look.feature], self.scoring)[0]
+        adjusted = adjusted_pvalues(values, shares_of(self.looks), observed).adjusted
+        return adjusted[:, list(single)].min(axis=1)
 
     def _most_draws(self, resampling: Resampling) -> int:
         affordable = _BUDGET * resampling.budget_share / self.permutations.cost
@@ -156,8 +174,10 @@ def _sample(shared: tuple[Looking, int], draws: range) -> Array:
     return values
 
 
-def adjusted_pvalues(values: Array, shares: Array) -> LookPvalues:
+def adjusted_pvalues(values: Array, shares: Array, observed: Array | None = None) -> LookPvalues:
     """Each look's adjusted and unadjusted p-value, from values (1 + draws, looks).
+
+    They are those of the data's values, or of others (..., looks) that are at most as large.
 
     This is the weighted min-P method of Westfall and Young. Each value gets a tail probability from
     a curve through all other values, and its strength is -log(tail / share). The data are treated
@@ -167,12 +187,15 @@ def adjusted_pvalues(values: Array, shares: Array) -> LookPvalues:
     curves = Curve.through_others(values)
     strongest = np.sort((np.log(shares) - curves.rough_log_tail(values)).max(axis=1))
     of_data = Curve(*(moment[0] for moment in curves))
-    strengths = np.log(shares) - of_data.rough_log_tail(lowered(values[0], np.float32))
+    observed = values[0] if observed is None else observed
+    least = lowered(observed, np.float32)
+    strengths = np.log(shares) - of_data.rough_log_tail(least)
     reached = len(values) - strongest.searchsorted(strengths)
-    exceeded = reaches(values, values[0], np.float32).sum(axis=0)
+    below = [np.sort(drawn).searchsorted(each) for drawn, each in zip(values.T, least.T, strict=True)]
+    exceeded = len(values) - np.array(below).T
     adjusted = np.maximum(reached, exceeded) / len(values)
     unadjusted = exceeded / len(values)
-    tails = of_data.safe_tail(values[0], len(values) - 1)
+    tails = of_data.safe_tail(observed, len(values) - 1)
     adjusted = np.where(reached == 1, np.minimum(adjusted, tails / shares), adjusted)
     unadjusted = np.where(exceeded == 1, np.minimum(unadjusted, tails), unadjusted)
-    return LookPvalues(adjusted, unadjusted, len(values) - 1)
+    return LookPvalues(adjusted, unadjusted, values)

@@ -31,8 +31,15 @@ class Look(NamedTuple):
     weight: float
     """Its share of the level, in proportion to the other looks'."""
     hypotheses: tuple[str, ...] = HYPOTHESES
+    check: str = ""
+    """For a look that other kinds of difference move too: the feature of a look of the same part
+    that they do not move. This look speaks for its part only as far as that one agrees."""
+    sums_arms: bool = True
+    """False for a statistic that is already that of the arm where it is largest."""
     part: str = ""
     """The name of its part, which `looks_for` fills in."""
+    by_arm: Callable[[Array, Scoring], Array] | None = None
+    """For a look at single arms: the values (draws, arms) whose largest is the statistic."""
 
 
 class PartDefinition(NamedTuple):
@@ -78,6 +85,23 @@ def largest_spread(contrasts: Array, scoring: Scoring) -> Array:
     return standardised_squares(contrasts, scoring.entry_weights[: contrasts.shape[2]]).max(axis=1)
 
 
+def mean_marginal(contrasts: Array, scoring: Scoring) -> Array:
+    means = contrasts @ scoring.marginal_weights
+    return np.vecdot(means, means)
+
+
+def largest_marginal(contrasts: Array, scoring: Scoring) -> Array:
+    return marginal_squares(contrasts, scoring).max(axis=1)
+
+
+def marginal_squares(contrasts: Array, scoring: Scoring) -> Array:
+    """The `standardised_squares` of the columns' spreads, each over the overall spread."""
+    weights = scoring.marginal_weights
+    if len(weights) > 1:
+        contrasts = contrasts - (contrasts @ weights)[..., None]
+    return standardised_squares(contrasts, weights)
+
+
 def largest_product(contrasts: Array, scoring: Scoring) -> Array:
     return standardised_squares(contrasts, scoring.entry_weights[-contrasts.shape[2] :]).max(axis=1)
 
@@ -87,7 +111,12 @@ def largest_product(contrasts: Array, scoring: Scoring) -> Array:
 PARTS = {
     "scale": PartDefinition(
         "their overall spread",
-        (Look("scale", explained, 1.25, ("equal",)), Look("far", explained, 0.25, ("equal",))),
+        (
+            # A change of correlation alone also moves the whitened distances.
+            Look("scale", explained, 1.25, ("equal",), check="marginals"),
+            Look("far", explained, 0.25, ("equal",), check="marginals"),
+            Look("marginals", mean_marginal, 0.0, ("equal",)),
+        ),
     ),
     "tails": PartDefinition(
         "how heavy their tails are", (Look("tails", sum_of_squares, 2.25, ("equal",)),)
@@ -98,12 +127,17 @@ PARTS = {
     ),
     "direction": PartDefinition(
         "the spread of one combination of the columns",
-        (Look("whitened", largest_eigenvalue, 1.0), Look("columns", largest_eigenvalue, 0.75)),
+        (
+            Look("whitened", largest_eigenvalue, 1.0, sums_arms=False),
+            Look("columns", largest_eigenvalue, 0.75, sums_arms=False),
+        ),
     ),
     "entry": PartDefinition(
         "one column's spread or one pair's correlation",
         (
-            Look("spreads", largest_spread, 1.25, ("equal", "proportional")),
+            # A change of scale alone also moves each column's spread.
+            Look("spreads", largest_spread, 1.5, ("equal", "proportional"), check="marginals"),
+            Look("marginals", largest_marginal, 0.5, ("equal",)),
             Look("columns", largest_product, 1.0),
         ),
     ),
@@ -125,5 +159,6 @@ def looks_for(features: Collection[str], hypothesis: str) -> list[Look]:
 
 
 def shares_of(looks: list[Look]) -> Array:
+    """A look of weight 0, which is only a check, gets a share that still has a logarithm."""
     weights = np.array([look.weight for look in looks])
-    return weights / weights.sum()
+    return np.maximum(weights / weights.sum(), 1e-300)

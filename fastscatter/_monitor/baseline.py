@@ -62,7 +62,7 @@ class Baseline:
         values = [look.statistic(contrasts[look.feature], scoring)[0] for look in self.looks]
         adjusted, unadjusted = self.null.pvalues(np.array(values, np.float64))
         return Evidence(
-            parts=by_part(self.looks, adjusted),
+            parts=by_part(self.looks, adjusted, unadjusted),
             looks=by_look(self.looks, unadjusted),
             floor=self.null.floor,
             n_draws=len(self.null.strongest),

@@ -85,6 +85,8 @@ class Groups:
     """The columns of the user's array, where `columns` are positions in it."""
     stratum_labels: tuple[Hashable, ...] = ()
     """The user's label for each code in `strata`."""
+    missing: Array | None = None
+    """(m, k): the share of missing values before any row was dropped. None if none is known."""
 
     def factors(self) -> dict[str, list[Array]]:
         """The codes of the clusters and of the strata, as far as there are any."""
@@ -120,6 +122,7 @@ def select_groups(groups: Groups, positions: Iterable[int]) -> Groups:
         first_rows=tuple(first for _, first in parts),
         clusters=groups.clusters and [groups.clusters[i] for i in chosen],
         strata=groups.strata and [groups.strata[i] for i in chosen],
+        missing=None if groups.missing is None else groups.missing[chosen],
     )
 
 

@@ -1,0 +1,42 @@
+"""Scores of ranks within a block. They have the same law whatever the law of the values."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from fastscatter_kernels.blocks.ranking import score_ranks
+
+from .._util.typing import Array
+
+# A longer block is ranked among so many of its rows. That spares a sort, and its normal scores
+# still correlate with the exact ones by 0.99.
+_MOST_PIVOTS = 128
+
+
+def rank_scores(values: Array, score: Callable[[Array], Array]) -> Array:
+    """``score(u)`` in float32, where u in (0, 1) is a value's mid-rank along the last axis."""
+    size = values.shape[-1]
+    pivots = _pivots(size)
+    cells = 2 * len(pivots) + 2
+    table = score(np.arange(1, cells) / cells).astype(np.float32)
+    flat = np.ascontiguousarray(values).reshape(-1, size)
+    scores = np.empty(flat.shape, np.float32)
+    score_ranks(flat, pivots, table, np.empty(len(pivots) + size, flat.dtype), scores)
+    return scores.reshape(values.shape)
+
+
+def normal_scores(z: Array) -> Array:
+    """For each column of each block, with a mean of 0 and a variance of 1 unless it is constant."""
+    scores = rank_scores(z, special.ndtri)
+    scores -= scores[..., :1].copy()  # leaves exact zeros in a constant column
+    scores -= scores.mean(axis=-1, keepdims=True)
+    scores /= np.sqrt(np.vecdot(scores, scores) / z.shape[-1] + 1e-30)[..., None]
+    return scores
+
+
+@lru_cache(maxsize=16)
+def _pivots(size: int) -> Array:
+    """At random, since evenly spaced ones would rank sorted rows better than others."""
+    return np.random.default_rng(0).choice(size, min(size, _MOST_PIVOTS), replace=False)
