@@ -1,10 +1,10 @@
 """The one measure of serial dependence: the autocorrelations of bounded squares.
 
 A test of groups reads from them the `length` of the dependence, which sets the size of its blocks.
-A search for changes reads the `gap` between its blocks. It has only short stretches, whose centring
-lowers all correlations alike, so it fits a decay plus a constant. That fit would not do for the
-length, since it finds a long decay in a few independent series in a hundred. `bench.dependent` and
-`bench.changes level` study the two readings.
+A search for changes, and a test of series too short for such blocks, read the `gap` between blocks.
+The centring of short stretches lowers all correlations alike, so that reading fits a decay plus a
+constant. The fit would not do for the length, since it finds a long decay in a few independent
+series in a hundred. `bench.dependent` and `bench.changes level` study the two readings.
 """
 
 import math
@@ -51,12 +51,11 @@ def length(z: Array, sizes: Array) -> float:
     return max(lengths)
 
 
-def gap(z: Array, sizes: Array, k: int) -> int:
-    """The rows to skip between blocks of k columns, some or all of which are in `z`."""
+def gap(z: Array, sizes: Array, wariness: float) -> int:
+    """The rows to skip between blocks, for a test whose `sensitivity` is `wariness`."""
     correlations = _autocorrelations(z, sizes, GAP_COLUMNS, int(sizes.mean()) // 2)
     if not len(correlations):
         return 0
-    wariness = sensitivity(2, k)
     gaps = [_gap_for(of_column, len(z), wariness) for of_column in correlations]
     # All columns together show weak dependence that none shows alone.
     return max(*gaps, _gap_for(correlations.mean(axis=0), len(z) * len(correlations), wariness))

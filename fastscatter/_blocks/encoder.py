@@ -28,6 +28,7 @@ import numpy as np
 from .._data.rows.base import Rows
 from .._util.typing import Array
 from . import jumps, residuals
+from .ranks import is_skewed
 from .reading import Reader
 from .scoring import MOST_COLUMNS, Scoring, fit_scoring, location_damping, marginals, over_median
 from .sizes import Room
@@ -85,7 +86,14 @@ class Encoder:
 
     def _of_columns(self, z: Array, y: Array, squares: Array) -> Features:
         """From the residuals, the whitened ones and the squared distances."""
-        features = self._products(z, y, self.scoring.row_weights(squares))
+        if not self.reader.weighs_rows:
+            return self._products(z, y, np.full_like(squares, 1 / z.shape[2]))
+        weights = self.scoring.row_weights(squares)
+        if self.reader.hypothesis == "correlation":
+            z = z.copy()
+            self.reader.rescale(z, np.sqrt(residuals.weighted_squares(z, weights)))
+            y = self.scoring.whiten(z)[0]
+        features = self._products(z, y, weights)
         if self.reader.hypothesis == "equal":
             scores = squares / (squares + self.scoring.damping)
             features["spreads"] *= scores.mean(axis=1, keepdims=True)  # puts the scale back
@@ -122,7 +130,11 @@ def fit_encoder(
     rows = sample_rows(reader.k) if reader.k <= MOST_COLUMNS else MOST_COLUMNS
     sample = residuals.sample_of(blocks, rows, covariates + _LEAST_SAMPLED)
     z = reader.read_all(sample)
-    if z.shape[2] < _LONG_BLOCK and hypothesis != "correlation":
+    if hypothesis == "correlation" and is_skewed(z):
+        reader = replace(reader, ranks_columns=True)
+        z = reader.read_all(sample)
+        reader = replace(reader, weighs_rows=not is_skewed(z))
+    elif z.shape[2] < _LONG_BLOCK:
         reader = replace(reader, damping=location_damping(z))
         z = reader.centre(z)
     return Encoder(reader, fit_scoring(z, most_columns)), z if sample is blocks else None

@@ -40,7 +40,7 @@ def find(z: Array, scoring: Scoring, least_gains: Array) -> list[tuple[int, int]
 
 def centred_apart(reader: Reader, segment: Array, row: int) -> Array:
     """The residuals (k, rows) of one block, with its rows from `row` on centred by themselves."""
-    block = residuals.deviations(segment, reader.factors, reader.covariates)
+    block = reader.deviations(segment)
     for side in np.split(block, [row], axis=2):
         side -= np.median(side, axis=2, keepdims=True)
         side[:] = residuals.centre(np.clip(side, -1e100, 1e100))

@@ -12,13 +12,13 @@ from .._data.rows.cut import Cut
 from .._fit.diagnosis import too_small
 from .._util.errors import CalibrationWarning, InputError, Mention, PackageWarning
 from .._util.typing import Array
-from . import series
 from .by_stratum import LEVEL_SHARE, tiers_by_stratum
 from .cells import Cells
 from .cluster_tiers import tiers_of_clusters
 from .clusters import positions_within
 from .dependence import sensitivity
 from .design import Design
+from .series import FEWEST_BLOCKS, Series, serial_size
 from .sizes import Room, best_size, block_counts, find_tiers
 from .tier import Tier
 
@@ -28,20 +28,21 @@ _SHARE_POWER = 0.25
 # plainly that they need little.
 _SIZE_POWER = -0.5
 _BLOCKS_IN_CELL = 6  # that the room must allow. On average a twelfth of its rows is then left over
+_MOST_IN_GAPS = 0.25  # of a series' rows. A longer gap is measured too poorly (bench.dependent)
 
 
 @dataclass
 class Plan:
     """Chooses the tiers and their cuts for one design.
 
-    `dependence` is the length of a series' dependence, as in `series.dependence_length`. It is
-    measured once the plan has checked that the groups have enough rows.
+    `series` shows the dependence of rows in time order. It is read once the plan has checked that
+    the groups have enough rows.
     """
 
     design: Design
     groups: Groups
     room: Room
-    dependence: float = field(default=0.0, init=False)
+    series: Series | None = field(default=None, init=False)
     warnings: list[PackageWarning] = field(default_factory=list)
     _by_seed: dict[int, list[Tier]] = field(default_factory=dict, init=False)
 
@@ -66,6 +67,7 @@ class Plan:
         kind = "consecutive" if self.design.serial else "random"
         if self.design.serial:
             tiers = _plain_tiers(self.groups.sizes, self.room, self._block_size)
+            tiers = list(map(self._with_gaps, tiers))
         else:
             tiers = _cached_tiers(self.groups.sizes.tobytes(), self.room, self.design.block_size)
         return [tier._replace(cut=tier.cut._replace(kind=kind, seed=seed)) for tier in tiers]
@@ -90,7 +92,7 @@ class Plan:
             raise too_small(self.groups, size, need, remedy)
 
     def _block_size(self, cells: Cells, arms: Array) -> int:
-        """The rows in a block of one tier. Notes a warning if a series is too short."""
+        """The rows in a block of one tier."""
         size = self.design.block_size or best_size(cells, arms, self.room)
         if not self.design.serial:
             return size
@@ -98,24 +100,47 @@ class Plan:
         shortest = int(lengths.argmin())
         wanted = self._wanted_size(arms)
         if self.design.block_size is None:
-            size = series.serial_size(int(lengths[shortest]), size, wanted)
+            size = serial_size(int(lengths[shortest]), size, wanted)
             # Every group must fill a block in at least one stratum.
             largest_cells = cells.largest[arms >= 0]
             size = min(size, max(int(largest_cells.min()), self.room.least_size))
-        if size < wanted:
-            self.warnings[:] = [self._short_series(shortest, size, math.ceil(wanted))]
         return size
+
+    def _with_gaps(self, tier: Tier) -> Tier:
+        """Blocks that are too short for the dependence lose their last rows.
+
+        If that is not enough, they draw a warning.
+        """
+        cut, sizes = tier.cut, self.groups.sizes
+        wanted = self._wanted_size(tier.contrast.arms)
+        if self.series is None or cut.size >= wanted:
+            return tier
+        gap = self.series.gap(wanted / self.series.length)
+        most = min(int(cut.size * _MOST_IN_GAPS), cut.size - self.room.least_size)
+        most = 0 if self.design.block_size else most
+        if not 0 < gap <= most:
+            shortest = int(np.where(tier.members, sizes, sizes.sum()).argmin())
+            self.warnings[:] = [self._short_series(shortest, cut.size, math.ceil(wanted))]
+        if not (gap := min(gap, most)):
+            return tier
+        labels = []
+        for i, n in enumerate(sizes.tolist()):
+            blocks = cut.blocks_of(i, n, 0, n) if cut.labels is None else cut.labels[i]
+            is_kept = positions_within(blocks + 1, np.arange(n)) < cut.size - gap
+            labels.append(np.where(is_kept, blocks, -1))
+        return tier._replace(cut=cut._replace(size=cut.size - gap, labels=labels))
 
     def _wanted_size(self, arms: Array, n_strata: int = 1) -> float:
         """The rows that the dependence calls for in a block, with contrasts in so many strata."""
-        return self.dependence * sensitivity(int(arms.max()) * n_strata + 1, self.groups.k)
+        length = self.series.length if self.series else 0.0
+        return length * sensitivity(int(arms.max()) * n_strata + 1, self.groups.k)
 
     def _short_series(self, i: int, size: int, wanted: int) -> PackageWarning:
         message = (
             f"The dependence between rows calls for blocks of {wanted:,} rows, but these have "
             f"{size:,}, so the p-value can be too small. The shortest series, "
             f"{name_group(self.groups, i)}, has {self.groups.sizes[i]:,} rows: it needs about "
-            f"{wanted * series.FEWEST_BLOCKS:,}."
+            f"{wanted * FEWEST_BLOCKS:,}."
         )
         return CalibrationWarning(message, group=self.groups.labels[i])
 
@@ -153,7 +178,10 @@ class Plan:
             if tier is None:  # its groups share their strata with smaller groups alone
                 continue
             least = max(self.room.least_size, math.ceil(self._wanted_size(arms, cells.n_strata)))
-            tiers += [tier, *tiers_by_stratum(cells, arms, least, partial(cut, arms))]
+            tiers += [
+                self._with_gaps(tier),
+                *tiers_by_stratum(cells, arms, least, partial(cut, arms)),
+            ]
         return tiers
 
     def _check_cells(self, cells: Cells) -> None:
@@ -185,7 +213,7 @@ def _plain_tiers(sizes: Array, room: Room, block_size: Callable[[Cells, Array], 
     for arms in find_tiers(sizes, room):
         size = block_size(cells, arms)
         counts = block_counts(cells, arms, size, room).units
-        tiers.append(Tier.of(Cut("random", size, counts, 0), arms, sizes))
+        tiers.append(Tier.of(Cut("consecutive", size, counts, 0), arms, sizes))
     return tiers
 
 

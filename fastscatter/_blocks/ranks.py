@@ -13,6 +13,7 @@ from .._util.typing import Array
 # A longer block is ranked among so many of its rows. That spares a sort, and its normal scores
 # still correlate with the exact ones by 0.99.
 _MOST_PIVOTS = 128
+_CLEAR_SKEW = 3.0  # standard errors. A false finding costs only a little power
 
 
 def rank_scores(values: Array, score: Callable[[Array], Array]) -> Array:
@@ -34,6 +35,29 @@ def normal_scores(z: Array) -> Array:
     scores -= scores.mean(axis=-1, keepdims=True)
     scores /= np.sqrt(np.vecdot(scores, scores) / z.shape[-1] + 1e-30)[..., None]
     return scores
+
+
+def add_noise_to_constants(scores: Array, varies: Array, first: int) -> None:
+    """Give random scores to a column that `varies`, in the blocks where it happens not to.
+
+    Else the rarer a flag, the less would its correlations vary. The blocks count from `first`.
+    """
+    is_constant = ~scores.any(axis=2) & varies
+    for i in np.flatnonzero(is_constant.any(axis=1)).tolist():
+        shape = np.count_nonzero(is_constant[i]), scores.shape[2]
+        scores[i, is_constant[i]] = normal_scores(np.random.default_rng(first + i).random(shape))
+
+
+def is_skewed(z: Array) -> bool:
+    """Whether some columns of some of the blocks (blocks, k, rows) are clearly skewed.
+
+    Rows that are weighted by their distance make skewed columns seem correlated. Neighbouring
+    blocks mostly share a group, so their skews agree even where those of two groups would cancel.
+    """
+    centred = z - z.mean(axis=2, keepdims=True)
+    skews = np.vecdot(centred, np.abs(centred)) / (np.vecdot(centred, centred) + 1e-30)
+    agreements = np.where(np.abs(skews[1:]) > 1e-3, skews[1:] * skews[:-1], 0.0)
+    return bool(agreements.sum() > _CLEAR_SKEW * np.linalg.norm(agreements))
 
 
 @lru_cache(maxsize=16)

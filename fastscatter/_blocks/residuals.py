@@ -15,6 +15,7 @@ from fastscatter_kernels.layout import COUNT
 from .._data.rows.base import Rows
 from .._fit.columnwise import standardise
 from .._util.typing import Array
+from .filling import filled
 
 CELLS = 1 << 18  # handled at a time, to stay in the cache
 _FARTHEST = 1e5  # spreads. Beyond that, float32 would lose the other rows beside a wild one
@@ -36,10 +37,20 @@ def deviations(segments: Array, factors: Array, covariates: int, exact: bool = T
 
     They are float32 unless they must be `exact`. Each covariate costs a block one row.
     """
-    exact = exact or covariates > 0
+    return completed(*gathered(segments, factors, exact or covariates > 0), covariates)
+
+
+def gathered(segments: Array, factors: Array, exact: bool = True) -> tuple[Array, bool]:
+    """The first step of `deviations`, and whether it may hold a NaN."""
     k, size = factors.shape[1], segments[0, COUNT]
     z = np.empty((len(segments), k, size), np.float64 if exact else np.float32)
-    gather_blocks(segments, factors, 1e300 if exact else _FARTHEST, np.empty(k), z)
+    return z, gather_blocks(segments, factors, 1e300 if exact else _FARTHEST, np.empty(k), z)
+
+
+def completed(z: Array, has_gaps: bool, covariates: int) -> Array:
+    """The second step: fill the gaps, and take out the covariates."""
+    if has_gaps:
+        z = filled(z, covariates)
     return _without_covariates(z, covariates) if covariates else z
 
 
@@ -62,7 +73,7 @@ def _without_covariates(z: Array, count: int) -> Array:
 def column_factors(blocks: Rows, covariates: int = 0, strata: Array | None = None) -> Array:
     """1/spread for each column, or 0 for a constant one: (1, k), or (blocks, k) within `strata`."""
     sample = sample_of(blocks, _SPREAD_ROWS, covariates + 6)
-    z = np.concatenate(sample.map_groups(partial(_raw_deviations, blocks.k), CELLS))
+    z = np.concatenate(sample.map_groups(partial(_raw_deviations, blocks.k, covariates), CELLS))
     spreads = _spreads(z)
     if sample is not blocks and not spreads.all():  # the sample may have missed rare values
         largest = np.max(blocks.map_groups(partial(_largest_deviations, blocks.k), CELLS), axis=0)
@@ -91,7 +102,7 @@ def column_factors(blocks: Rows, covariates: int = 0, strata: Array | None = Non
 
 def standardised_rows(rows: Rows, covariates: int = 0) -> Array:
     """(n, columns that vary): all rows about their groups' medians, in the columns' spreads."""
-    chunks = rows.map_groups(partial(_raw_deviations, rows.k), 1)
+    chunks = rows.map_groups(partial(_raw_deviations, rows.k, covariates), 1)
     if covariates:
         spent = [(0, 0), (0, 0), (covariates + 1, 0)]
         chunks = [np.pad(_without_covariates(z, covariates), spent) for z in chunks]
@@ -99,12 +110,35 @@ def standardised_rows(rows: Rows, covariates: int = 0) -> Array:
     return x[:, standardise(x, rows.sizes).spreads > 0]
 
 
-def _raw_deviations(k: int, segments: Array, _: slice) -> Array:
-    return deviations(segments, np.ones((1, k)), 0)
+def tied_shares(blocks: Rows) -> Array:
+    """(k,): about the share of each column's values that are tied with a typical one."""
+    sample = sample_of(blocks, _SPREAD_ROWS, 6)
+    z = np.concatenate(sample.map_groups(partial(_with_gaps, blocks.k), CELLS))
+    others = np.maximum(np.count_nonzero(z == z, axis=2) - 1, 0).sum(axis=0)
+    return np.maximum(np.count_nonzero(z == 0, axis=2) - 1, 0).sum(axis=0) / np.maximum(others, 1)
+
+
+def packed_gaps(blocks: Rows) -> Array:
+    """The flags (blocks, k, rows) of the missing values, with eight rows to a byte."""
+    return np.concatenate(blocks.map_groups(partial(_packed_gaps, blocks.k), CELLS))
+
+
+def _with_gaps(k: int, segments: Array, _: slice) -> Array:
+    return gathered(segments, np.ones((1, k)))[0]
+
+
+def _packed_gaps(k: int, segments: Array, part: slice) -> Array:
+    return np.packbits(np.isnan(_with_gaps(k, segments, part)), axis=2)
+
+
+def _raw_deviations(k: int, covariates: int, segments: Array, _: slice) -> Array:
+    """In the columns' own units, and with the covariates still there."""
+    z, has_gaps = gathered(segments, np.ones((1, k)))
+    return filled(z, covariates) if has_gaps else z
 
 
 def _largest_deviations(k: int, segments: Array, part: slice) -> Array:
-    return np.abs(_raw_deviations(k, segments, part)).max(axis=(0, 2))
+    return np.abs(_raw_deviations(k, 0, segments, part)).max(axis=(0, 2))
 
 
 def _spreads(z: Array) -> Array:

@@ -1,5 +1,8 @@
 """How long the blocks of a series must be, for neighbouring blocks to be all but independent."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from .._data.rows.base import Rows
@@ -20,23 +23,39 @@ def first_rows(rows: Rows) -> Rows:
     return rows.head(max(_CELLS // (len(rows.sizes) * rows.k), 64))
 
 
-def length_in(rows: Rows) -> float:
-    """The `dependence_length` of each group's rows, or with strata of each cell's."""
-    head, strata = first_rows(rows), rows.groups.strata
-    z = residuals.standardised_rows(head, rows.groups.n_covariates)
-    sizes = head.sizes
-    if not z.size:
-        return 0.0
-    if strata:  # each cell is a series, lest the steps between strata pass for dependence
-        levels = [codes[:size] for codes, size in zip(strata, sizes, strict=True)]
-        z = z[np.lexsort((np.concatenate(levels), np.arange(len(sizes)).repeat(sizes)))]
-        sizes = np.concatenate([np.unique(codes, return_counts=True)[1] for codes in levels])
-        standardise(z, sizes)
-    return dependence_length(z, sizes)
+@dataclass
+class Series:
+    """Standardised residuals z (n, k) of series of these sizes, one after the other."""
+
+    z: Array
+    sizes: Array
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Series":
+        """The first rows of each group, or with strata of each cell."""
+        head, strata = first_rows(rows), rows.groups.strata
+        z = residuals.standardised_rows(head, rows.groups.n_covariates)
+        sizes = head.sizes
+        if (
+            strata and z.size
+        ):  # each cell is a series, lest the steps between them pass for dependence
+            levels = [codes[:size] for codes, size in zip(strata, sizes, strict=True)]
+            z = z[np.lexsort((np.concatenate(levels), np.arange(len(sizes)).repeat(sizes)))]
+            sizes = np.concatenate([np.unique(codes, return_counts=True)[1] for codes in levels])
+            standardise(z, sizes)
+        return cls(z, sizes)
+
+    @cached_property
+    def length(self) -> float:
+        return dependence_length(self.z, self.sizes) if self.z.size else 0.0
+
+    def gap(self, wariness: float) -> int:
+        """The rows to skip between blocks, for a test of this `dependence.sensitivity`."""
+        return dependence.gap(_in_range(self.z), self.sizes, wariness)
 
 
 def dependence_length(z: Array, sizes: Array) -> float:
-    """Of standardised residuals z (n, k) of series of these sizes, one after the other.
+    """The `dependence.length` of a `Series`.
 
     A jump in location leaves with the blocks' locations, yet it would pass for long dependence.
     """

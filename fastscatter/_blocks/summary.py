@@ -9,7 +9,9 @@ from .._data.rows.base import Rows
 from .._util.typing import Array
 from . import residuals
 from .contrast import Contrast
+from .decoys import decoys_for
 from .encoder import Encoder, Features, cheap_columns, fit_encoder
+from .evening import evened
 from .scoring import MOST_COLUMNS
 from .tier import Tier
 
@@ -71,12 +73,30 @@ def summarise_tier(blocks: Rows, tier: Tier, hypothesis: str) -> Summary:
     # The strata set the number of blocks in a tier by stratum, so there the columns must give way.
     most_columns = cheap_columns(len(blocks.sizes)) if tier.is_by_stratum else MOST_COLUMNS
     encoder, z = fit_encoder(blocks, hypothesis, tier.contrast.levels, most_columns)
+    reader = replace(
+        encoder.reader, hidden=_hidden(blocks, tier), decoys=decoys_for(blocks, tier.contrast)
+    )
+    if not reader.reads_all_alike:
+        encoder, z = replace(encoder, reader=reader), None
     if tier.cut.kind != "consecutive" or tier.cut.size < _SHORTEST_WATCHED:
         return summarise(blocks, encoder, z)
     if z is None:
         chosen = ordinary_blocks(len(blocks.sizes), tier.cut.size * blocks.k)
         z = encoder.reader.select(chosen).read_all(blocks.select(chosen))
     return summarise(blocks, encoder.watching_jumps(z, is_eager=False))
+
+
+def _hidden(blocks: Rows, tier: Tier) -> Array | None:
+    """The missing values, and those that must join them for the arms to be even."""
+    if not blocks.groups.has_gaps:
+        return None
+    cut, contrast = tier.cut, tier.contrast
+    gaps = np.unpackbits(residuals.packed_gaps(blocks), axis=2, count=cut.size).view(bool)
+    if not gaps.any():
+        return None
+    levels = np.zeros_like(contrast.arms) if contrast.levels is None else contrast.levels
+    rng = np.random.default_rng([cut.seed, cut.size])
+    return np.packbits(evened(gaps, contrast.arms, levels, rng, cut.kind != "random"), axis=2)
 
 
 def ordinary_blocks(count: int, cells_each: int, most: int = _ORDINARY_BLOCKS) -> Array:

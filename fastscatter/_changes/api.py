@@ -6,6 +6,7 @@ from typing import Any
 from .._blocks.design import Design
 from .._data.input.arrays import column_list
 from .._data.input.checks import warn_of_unsorted_times
+from .._data.input.gaps import omission_warnings
 from .._data.input.groups import Groups
 from .._data.input.labels import is_dask
 from .._data.input.missing import explain_nonfinite
@@ -58,8 +59,9 @@ def change_points(
         overall size, or the correlations.
     rng : int, numpy.random.Generator or None
         The default makes a call repeatable.
-    nan_policy : {"raise", "omit"}
-        "omit" passes over incomplete rows. Positions still count them.
+    nan_policy : {"raise", "omit", "pairwise"}
+        "omit" passes over incomplete rows, and "pairwise" only over empty ones and short outages.
+        Positions still count them. A change in how often values are missing is no change.
     workers : int, optional
         Threads; all cores by default. The result does not depend on it.
 
@@ -97,7 +99,7 @@ def change_points(
     serial = Design.checked(serial).serial
     least = LEAST_SIZE if min_size is None else checks.integer("min_size", min_size)
     checks.choice("hypothesis", hypothesis, HYPOTHESES)
-    checks.choice("nan_policy", nan_policy, ("raise", "omit"))
+    checks.choice("nan_policy", nan_policy, ("raise", "omit", "pairwise"))
     resampling = make_resampling(None, rng, workers, None, False)
     groups = _read_series(x, columns, nan_policy)
     checks.enough_columns(hypothesis, groups.k)
@@ -133,4 +135,6 @@ def _read_series(x: Any, columns: Any, nan_policy: str) -> Groups:
     if groups.sizes[0] < 2:
         raise InputError("A scatter needs two complete rows, but the series has one.")
     warn_of_unsorted_times(groups)
+    if nan_policy == "omit":
+        warn(*omission_warnings(groups, takes_gaps=True))
     return groups

@@ -32,7 +32,7 @@ def wanted_gap(x: Array) -> int:
     sizes = np.array([len(stretch) for stretch in stretches])
     z = np.concatenate(stretches)
     standardise(z, sizes)
-    return dependence.gap(z, sizes, x.shape[1])
+    return dependence.gap(z, sizes, dependence.sensitivity(2, x.shape[1]))
 
 
 def _without_drift(z: Array) -> Array:

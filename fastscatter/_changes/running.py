@@ -13,7 +13,7 @@ from .._blocks.levelling import without_jumps
 from .._blocks.reading import Reader
 from .._compare.result import Comparison
 from .._compare.running import Options, compare_rows
-from .._data.input.groups import Groups, InputArray
+from .._data.input.groups import Groups, InputArray, column_labels, name_columns
 from .._data.rows.local import LocalRows
 from .._inference.draws import Resampling
 from .._parallel.blas import single_threaded_blas
@@ -28,6 +28,7 @@ from .._util.errors import (
 from .._util.text import count
 from .._util.typing import Array
 from .blocks import LEAST_SIZE, affordable_gap, rows_needed
+from .filling import fill_series
 from .gaps import wanted_gap
 from .refining import Refined, refine
 from .result import ChangePoints
@@ -49,6 +50,11 @@ def find_changes(
     """Rows are counted as in the user's table, omitted ones included."""
     values, kept, _ = groups.arrays[0]
     x = values if kept is None else values[kept]
+    warnings = []
+    if groups.has_gaps:
+        x, rest, lost = fill_series(x, resampling.seed)
+        kept = rest if kept is None else kept[rest]
+        warnings = _loss_warnings(groups, lost)
     if (x[1] == x[0]).all() and (x.min(axis=0) == x.max(axis=0)).all():
         raise DegenerateDataError("Every column is constant, so there is no scatter to change.")
     x = without_jumps(x, resampling.workers)
@@ -60,7 +66,7 @@ def find_changes(
     positions = [change.position for change in refined]
     bounds = [0, *positions, len(x)]
     stretches = zip(bounds, positions, bounds[2:], strict=False)
-    comparisons = tuple(_compare(search, groups, *stretch) for stretch in stretches)
+    comparisons = tuple(_compare(search, groups, kept, *stretch) for stretch in stretches)
     profile = _profile(search, positions, comparisons)
 
     def numbered(rows: Any) -> Array:
@@ -82,9 +88,9 @@ def find_changes(
         hypothesis=hypothesis,
         serial=serial,
         block_size=search.grid.period,
-        n_dropped=groups.n_dropped,
+        n_dropped=len(values) - len(x),
     )
-    warnings = _floor_warnings(search, alpha) or _dependence_warnings(len(x), rows_needed(wanted))
+    warnings += _floor_warnings(search, alpha) or _dependence_warnings(len(x), rows_needed(wanted))
     return result, warnings
 
 
@@ -96,7 +102,9 @@ def _refine_all(search: Search, edges: list[Edge]) -> list[Refined]:
     return refined
 
 
-def _compare(search: Search, groups: Groups, start: int, position: int, stop: int) -> Comparison:
+def _compare(
+    search: Search, groups: Groups, kept: Array | None, start: int, position: int, stop: int
+) -> Comparison:
     """Compare the two sides as series, so that a drift in location does not count as scatter."""
     before = search.x[start:position][-_COMPARED_ROWS:]
     after = search.x[position:stop][:_COMPARED_ROWS]
@@ -107,7 +115,12 @@ def _compare(search: Search, groups: Groups, start: int, position: int, stop: in
     rows = LocalRows(sides, search.resampling.workers)
     options = Options(Design(serial=True), search.hypothesis, search.resampling, "raise")
     comparison, warnings = compare_rows(rows, options)
-    return replace(comparison, notes=comparison.notes + tuple(map(str, warnings)))
+    comparison = replace(comparison, notes=comparison.notes + tuple(map(str, warnings)))
+    if kept is None:
+        return comparison
+    first, last = kept[position - len(before)], kept[position + len(after) - 1]
+    gaps = np.split(np.isnan(groups.arrays[0].values[first : last + 1]), [kept[position] - first])
+    return replace(comparison, missing=np.array([side.mean(axis=0) for side in gaps]))
 
 
 def _profile(
@@ -137,6 +150,22 @@ def _relative_spreads(distances: Array) -> Array:
     """Each block's spread over the pooled one. Square roots limit the influence of far rows."""
     roots = np.sqrt(distances, dtype=np.float64)
     return (roots.mean(axis=1) * roots.size / (roots.sum() + 1e-300)) ** 2
+
+
+def _loss_warnings(groups: Groups, lost: Array) -> list[PackageWarning]:
+    """For columns of which the evening has taken most of the values that they had."""
+    assert groups.gaps is not None
+    present = 1 - groups.gaps.shares[0]
+    columns = np.flatnonzero(1 - lost <= present / 2)
+    if not len(columns):
+        return []
+    them = "it" if len(columns) == 1 else "them"
+    message = (
+        f"Some stretch lacks most values of {name_columns(groups, columns)}. All stretches must "
+        f"miss values alike, so the search sees little or nothing of {them}. Search the rows that "
+        f"have {them} by themselves."
+    )
+    return [DataWarning(message, columns=column_labels(groups, columns))]
 
 
 def _floor_warnings(search: Search, alpha: float) -> list[PackageWarning]:

@@ -56,8 +56,10 @@ def compare(
         any way.
     covariates : column names or an (n, q) array, optional
         Their linear effect on location is removed. It may differ between groups and strata.
-    nan_policy : {"raise", "omit", "propagate"}
-        "omit" drops whole rows, and counts them in ``n_dropped``.
+    nan_policy : {"raise", "omit", "pairwise", "propagate"}
+        "omit" drops whole rows, and counts them in ``n_dropped``. "pairwise" uses incomplete rows
+        too, and drops only those that lack a label, a covariate or all their values. The groups may
+        miss values at different rates, but not because of what those values were.
     n_resamples : int, optional
         Draw exactly this many permutations of one cut, and give no p-value below their resolution.
         By default 199 to 999 are drawn, and a curve carries on past the last.
@@ -101,7 +103,7 @@ def compare(
     checks.choice("hypothesis", hypothesis, HYPOTHESES)
     design = Design.checked(serial)
     resampling = make_resampling(n_resamples, rng, workers, executor, progress)
-    more = {"strata": strata, "covariates": covariates}
+    more = {"strata": strata, "covariates": covariates, "takes_gaps": True}
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters, **more)
     warn_of_matrices(rows)
     checks.enough_columns(hypothesis, rows.k - rows.groups.n_covariates)

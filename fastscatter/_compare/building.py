@@ -52,7 +52,7 @@ def blank(groups: Groups, hypothesis: str) -> Comparison:
         n_dropped=groups.n_dropped,
         groups_left_out=groups.groups_left_out,
         group_pvalues=np.full(m, np.nan),
-        missing=np.zeros((m, k)) if groups.missing is None else groups.missing[:, :k],
+        missing=np.zeros((m, k)) if groups.gaps is None else groups.gaps.shares[:, :k],
         _array_width=groups.array_width,
     )
 

@@ -7,14 +7,13 @@ import numpy as np
 
 from .._blocks import residuals
 from .._blocks.encoder import Encoder
-from .._blocks.reading import Reader
 from .._blocks.scoring import MOST_COLUMNS
 from .._blocks.tier import Tier
 from .._data.input.groups import Groups
 from .._util.text import count
 from .._util.typing import Array
 from .building import Description, find_direction, find_entry, notes_on_width
-from .spreads import Spreads, joined, spreads_of
+from .spreads import MANY_TIES, NO_SPREAD, Spreads, joined, spreads_of
 from .strata import farthest_stratum, note_on_stratum
 from .testing import Inference, SummarisedTier
 
@@ -43,18 +42,21 @@ def describe(groups: Groups, tiers: list[SummarisedTier], inference: Inference) 
     direction = find_direction(inference.evidence, summary, tier.contrast, ~held)
     # One direction serves all strata, so it is in their mean units.
     reader = replace(encoder.reader, factors=encoder.reader.factors.mean(axis=0, keepdims=True))
-    along = [_spreads_along(direction, reader, leading, held)]
+    tied = _tied_shares(groups, leading)
+    measure = partial(_spreads_along, direction, reader.factors, tied @ direction**2)
+    along = [measure(leading, held)]
     for other in finer:  # its groups had no say in the direction
         every = np.ones(len(other.blocks.sizes), bool)
-        along.append(_spreads_along(direction, reader, other, every))
+        along.append(measure(other, every))
     has_more_rows = len(held) * tier.cut.size > MOST_COLUMNS
+    deviations = joined(list(map(_deviations, tiers)))
     return Description(
         entry=find_entry(inference.of_entry),
         direction=direction,
         encoder=replace(encoder, reader=reader),
         along_direction=joined(along),
-        distances=joined(list(map(_distances, tiers))),
-        deviations=joined(list(map(_deviations, tiers))),
+        distances=deviations if tied.mean() >= MANY_TIES else joined(list(map(_distances, tiers))),
+        deviations=deviations,
         notes=notes_on_width(reader.k, has_more_rows) + notes,
     )
 
@@ -73,16 +75,27 @@ def _held_out(tier: Tier) -> Array:
     return positions % 3 == 0
 
 
+def _tied_shares(groups: Groups, summarised: SummarisedTier) -> Array:
+    """(k,). A filled gap is a tie too, and a constant column counts for nothing."""
+    reader = summarised.summary.encoder.reader
+    tied = residuals.tied_shares(summarised.blocks)[: reader.k]
+    if groups.has_gaps and groups.gaps:
+        tied = np.maximum(tied, groups.gaps.shares[:, : reader.k].max(axis=0) / 2)
+    return tied * reader.factors[:, : reader.k].any(axis=0)
+
+
 def _spreads_along(
-    direction: Array, reader: Reader, summarised: SummarisedTier, chosen: Array
+    direction: Array, factors: Array, tied: float, summarised: SummarisedTier, chosen: Array
 ) -> Spreads:
     tier, blocks, summary = summarised
+    reader = replace(summary.encoder.reader.select(chosen), factors=factors, decoys=None)
     encoder = replace(summary.encoder, reader=reader)
     sample = blocks.select(np.flatnonzero(chosen))
-    sample = residuals.sample_of(sample, _PROJECTED_ROWS, reader.covariates + _LEAST_PROJECTED)
+    if reader.reads_all_alike:
+        sample = residuals.sample_of(sample, _PROJECTED_ROWS, reader.covariates + _LEAST_PROJECTED)
     project = partial(_projections, encoder, direction.astype(np.float32))
     projections = np.concatenate(sample.map_groups(project, residuals.CELLS))
-    return spreads_of(projections, tier.block_groups[chosen], tier.contrast.strata[chosen])
+    return spreads_of(projections, tier.block_groups[chosen], tier.contrast.strata[chosen], tied)
 
 
 def _projections(encoder: Encoder, direction: Array, segments: Array, part: slice) -> Array:
@@ -90,7 +103,7 @@ def _projections(encoder: Encoder, direction: Array, segments: Array, part: slic
     if reader.hypothesis != "equal" or encoder.jump_limits is not None:
         return direction @ encoder.read(segments, part)
     # A spread does not depend on the location, so plain blocks need no centring.
-    return direction @ residuals.deviations(segments, reader.factors, reader.covariates, False)
+    return direction @ reader.select(part).deviations(segments, exact=False)
 
 
 def _distances(summarised: SummarisedTier) -> Spreads:
@@ -108,7 +121,8 @@ def _deviations(summarised: SummarisedTier) -> Spreads:
     counts = tier.cut.counts[groups]
     mean_squares = np.bincount(tier.block_groups, summary.sizes[:, 1])[groups] / counts
     weights = counts * (tier.cut.size - 1.0)
-    return Spreads(np.log(mean_squares) / 2, groups, np.zeros_like(groups), weights)
+    spreads = np.log(mean_squares) / 2, groups, np.zeros_like(groups), weights
+    return Spreads(*(by_group[mean_squares > NO_SPREAD] for by_group in spreads))
 
 
 def _notes_on_design(groups: Groups, tier: Tier) -> tuple[str, ...]:
@@ -118,6 +132,10 @@ def _notes_on_design(groups: Groups, tier: Tier) -> tuple[str, ...]:
         notes.append("The groups are compared within strata.")
     if groups.n_covariates:
         notes.append(f"The linear effect of {count(groups.n_covariates, 'covariate')} is removed.")
+    if groups.has_gaps:
+        notes.append(
+            "Incomplete rows are used. Values were hidden until all groups miss them alike."
+        )
     if cut.clusters_each == 1:
         notes.append("With so few clusters, the test compares only the scatter within them.")
     elif cut.kind != "random":

@@ -6,12 +6,14 @@ import numpy as np
 
 from fastscatter_kernels.random.resampling import draw_permutations
 
+from .._blocks import residuals
 from .._blocks.design import Design
 from .._blocks.encoder import Encoder
 from .._blocks.reading import Reader
 from .._blocks.scoring import fit_scoring
 from .._blocks.summary import Summary
 from .._data.rows.base import Rows
+from .._inference.aligning import aligned_in_columns
 from .._inference.arms import with_single_arms
 from .._inference.floors import floor_of_rows
 from .._inference.looks import Looking
@@ -24,18 +26,15 @@ from .._util.typing import Array
 _LIMITS = RefitLimits(range(6, 150), most_groups=10, most_ties=HEAVY_TIES / 2, skew_level=0.02)
 _MOST_COLUMNS_PER_ROW = 2  # of the smallest group: as far as that study goes
 _MOST_CELLS = 50_000  # n × k. By `cost`, the first 199 draws then take a third of a second
-# Drawing n residuals without replacement adds 1/n to their variance. With few columns the level
-# allows taking off more, which gains power. With many it does not: 2.5/n then rejects up to a fifth
-# of true nulls. These are the ends of a line, against the columns for each row of m - 1 groups like
-# the smallest (bench.corners refit).
-_COLUMNS_PER_ROW, _TAKEN_OFF = (0.2, 0.6), (2.5, 1.25)
 
 
 def refit_if_suited(rows: Rows, design: Design, reader: Reader) -> Looking | None:
     """The looks at permutations of single rows, or None where blocks should be permuted."""
     is_narrow = rows.k <= _MOST_COLUMNS_PER_ROW * rows.sizes.min()
     is_affordable = rows.n * rows.k <= _MOST_CELLS
-    if not (is_narrow and is_affordable and suits_design(_LIMITS, design, rows.groups)):
+    if rows.groups.has_gaps or not (is_narrow and is_affordable):
+        return None
+    if not suits_design(_LIMITS, design, rows.groups):
         return None
     permutations = OfRows(rows, reader)
     scoring = permutations.encoder.scoring
@@ -58,12 +57,8 @@ class OfRows:
         self.sizes = rows.sizes
         self.floor = floor_of_rows(rows.sizes)
         self.residuals = np.concatenate([z[0] for z in rows.map_groups(reader, 1)], axis=1)
-        # Centring shrinks the residuals, and each draw is centred again, so undo it once.
-        columns_per_row = rows.k / (self.sizes.min() * (len(self.sizes) - 1))
-        taken_off = np.interp(columns_per_row, _COLUMNS_PER_ROW, _TAKEN_OFF) / rows.n
-        restored = self.sizes / (self.sizes - 1) * (1 - taken_off)
-        restored = np.sqrt(restored, dtype=np.float32).repeat(self.sizes)
-        self.pool = self.residuals * restored
+        pool = aligned_in_columns(self.residuals.T, self.sizes)
+        self.pool = residuals.centre(pool.T[None].copy(), reader.damping)[0]
         scoring = fit_scoring(self.pool[None])
         self.encoder = Encoder(reader, scoring)
         self.names = list(Summary.of(self.encoder, self.encoder.encode(self.pool)).features)

@@ -9,6 +9,7 @@ from .._blocks.design import Design
 from .._blocks.encoder import room_for
 from .._blocks.neighbours import neighbour_warnings
 from .._blocks.plan import Plan
+from .._data.input.gaps import omission_warnings
 from .._data.input.groups import Groups
 from .._data.input.missing import batch_item
 from .._data.rows.base import Rows
@@ -24,6 +25,8 @@ from .._util import limits
 from .._util.errors import DegenerateDataError, InputError, PackageWarning
 from .._util.typing import Array
 from .building import blank, build
+from .cautions import column_warnings
+from .confounding import confounding_warnings
 from .describing import describe
 from .result import Comparison
 from .testing import SummarisedTier, infer, summarise_cut
@@ -65,9 +68,10 @@ def _compare_one(rows: Rows, options: Options) -> Compared:
     inference = infer(rows, plan, tiers, resampling)
     comparison = build(groups, inference.evidence, describe(groups, tiers, inference))
 
-    if not design.has_exchangeable_rows(groups):
-        return Compared(comparison, inference.warnings)
-    return Compared(comparison, inference.warnings + neighbour_warnings(rows, _first_medians(rows)))
+    warnings = column_warnings(groups, tiers) + inference.warnings + confounding_warnings(rows)
+    if design.has_exchangeable_rows(groups):
+        warnings += neighbour_warnings(rows, _first_medians(rows))
+    return Compared(comparison, warnings)
 
 
 def _plan(rows: Rows, design: Design) -> Plan:
@@ -75,7 +79,7 @@ def _plan(rows: Rows, design: Design) -> Plan:
     room = room_for(rows.k - covariates, rows.n, covariates)
     plan = Plan(design, rows.groups, room)
     if design.serial:
-        plan.dependence = series.length_in(rows)
+        plan.series = series.Series.of(rows)
     return plan
 
 
@@ -91,7 +95,12 @@ def _first_medians(rows: Rows) -> Array:
     """Rough locations, from a few rows of each group."""
     most = int(np.clip(2**18 // (len(rows.sizes) * rows.k), 9, 255))
     samples = (np.sort(rows.excerpt(i, most), axis=0) for i in range(len(rows.sizes)))
-    return np.array([sample[len(sample) // 2] for sample in samples])
+    return np.array([_middle(sample) for sample in samples])
+
+
+def _middle(ordered: Array) -> Array:
+    """Of each column's values. A NaN is sorted last."""
+    return ordered[np.count_nonzero(ordered == ordered, axis=0) // 2, np.arange(ordered.shape[1])]
 
 
 def _compare_batch(rows: Rows, options: Options) -> Compared:
@@ -115,6 +124,10 @@ def _compare_batch(rows: Rows, options: Options) -> Compared:
 def _compare_item(shared: tuple[Groups, Options], b: int) -> Compared | InputError:
     groups, options = shared
     try:
-        return _compare_one(LocalRows(batch_item(groups, b, options.nan_policy), 1), options)
+        item = batch_item(groups, b, options.nan_policy)
+        comparison, warnings = _compare_one(LocalRows(item, 1), options)
     except InputError as error:
         return error.within()  # a copy, without the traceback's data
+    if options.nan_policy == "omit":
+        warnings = omission_warnings(item, takes_gaps=True) + warnings
+    return Compared(comparison, warnings)

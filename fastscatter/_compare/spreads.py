@@ -11,6 +11,10 @@ _CONFIDENCE = 0.95
 _PRIOR_BLOCKS = 6  # that a group's variance borrows from all groups (bench.compare intervals)
 _TRIM = 0.075  # of a block's projections at either end, so that far rows cannot decide
 _LEAST_SPREAD = 0.05  # of its group's mean, added to a block's: ties can leave a small one none
+# With this share of ties, trimmed and median distances say more of the ties than of the spread.
+MANY_TIES = 0.25
+NO_SPREAD = 1e-10  # of a variance in the columns' spreads: what float32 leaves of 0
+_FEWEST_VARYING = 5  # blocks. With fewer, an interval holds too seldom (bench.compare intervals)
 _MOST_STEPS, _SETTLED = 200, 1e-9  # of the alternating fit of groups and strata
 
 
@@ -23,15 +27,39 @@ class Spreads(NamedTuple):
     weights: Array
 
 
-def spreads_of(projections: Array, groups: Array, strata: Array) -> Spreads:
-    """A trimmed mean distance between two of each block's projections (blocks, rows)."""
+def spreads_of(projections: Array, groups: Array, strata: Array, tied: float) -> Spreads:
+    """From the projections (blocks, rows) of columns of whose values this share is `tied`."""
+    strata = np.unique(strata, return_inverse=True)[1]
+    measure = _standard_deviations if tied >= MANY_TIES else _trimmed_distances
+    return measure(projections, groups, strata)
+
+
+def _trimmed_distances(projections: Array, groups: Array, strata: Array) -> Spreads:
+    """A trimmed mean distance between two of each block's projections."""
     ordered = np.sort(projections)
     positions = (np.arange(ordered.shape[1]) + 0.5) / ordered.shape[1] - 0.5
     spreads = ordered @ (positions * (np.abs(positions) < 0.5 - _TRIM))
     means = np.bincount(groups, spreads) / np.maximum(np.bincount(groups), 1)
     logs = np.log(np.maximum(spreads, 0.0) + _LEAST_SPREAD * np.abs(means[groups]) + 1e-12)
     weights = np.full(len(logs), ordered.shape[1] - 1.0)
-    return Spreads(logs, groups, np.unique(strata, return_inverse=True)[1], weights)
+    return Spreads(logs, groups, strata, weights)
+
+
+def _standard_deviations(projections: Array, groups: Array, strata: Array) -> Spreads:
+    """A block may have no spread, so its log is a tangent at its group's and its stratum's mean.
+
+    A group in which too few blocks vary is left out.
+    """
+    variances = projections.var(axis=1, dtype=np.float64)
+    counts = np.maximum(np.bincount(groups), 1)
+    is_known = np.bincount(groups, variances > NO_SPREAD) >= np.minimum(counts, _FEWEST_VARYING)
+    of_groups = (np.bincount(groups, variances) / counts)[groups] + 1e-300
+    of_strata = np.bincount(strata, variances / of_groups) / np.bincount(strata)
+    expected = of_groups * of_strata[strata]
+    kept = is_known[groups] & (expected > 1e-300)
+    logs = (np.log(expected[kept]) + variances[kept] / expected[kept] - 1) / 2
+    weights = np.full(len(logs), projections.shape[1] - 1.0)
+    return Spreads(logs, groups[kept], np.unique(strata[kept], return_inverse=True)[1], weights)
 
 
 def joined(by_tier: list[Spreads]) -> Spreads:
@@ -39,20 +67,24 @@ def joined(by_tier: list[Spreads]) -> Spreads:
     first, renumbered = 0, []
     for spreads in by_tier:
         renumbered.append(spreads._replace(strata=spreads.strata + first))
-        first += spreads.strata.max() + 1
+        first += spreads.strata.max(initial=-1) + 1
     return Spreads(*map(np.concatenate, zip(*renumbered, strict=True)))
 
 
 def ratios(spreads: Spreads, sizes: Array) -> Array:
     """(m,). The pooled spread is the groups' geometric mean, weighted by their sizes.
 
-    A group with no block gets NaN.
+    A group with no block gets NaN, and so does one that has none to be compared with.
     """
+    if len(np.unique(spreads.groups)) < 2:
+        return np.full(len(sizes), np.nan)
     return _over_pooled(_fit(spreads, len(sizes))[0], spreads.groups, sizes)
 
 
 def ratios_with_intervals(spreads: Spreads, sizes: Array) -> tuple[Array, Array]:
     """The `ratios`, and their 95% intervals (m, 2)."""
+    if len(np.unique(spreads.groups)) < 2:
+        return np.full(len(sizes), np.nan), np.full((len(sizes), 2), np.nan)
     effects, levels = _fit(spreads, len(sizes))
     middles = _over_pooled(effects, spreads.groups, sizes)
     margins = _margins(spreads, effects, levels, sizes)

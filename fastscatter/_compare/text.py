@@ -11,7 +11,7 @@ from .._report.verdicts import LEVEL, QUESTIONS, in_brackets, no_difference, too
 from .._util.text import count
 
 TITLE = "Comparison of scatter"
-_MOST_GROUPS, _MOST_COLUMNS = 3, 4
+_MOST_GROUPS, _MOST_NAMED, _MOST_COLUMNS = 3, 5, 4
 
 
 def report(result: Any) -> Report:
@@ -21,7 +21,7 @@ def report(result: Any) -> Report:
         title = f"{TITLE}, on {count(len(result.pvalue), 'data set')}"
         return Report(title, [*_batch(result, question), method_and_data(result)])
     if math.isnan(result.pvalue):
-        advice = 'Missing values leave no answer. Pass nan_policy="omit" to drop their rows.'
+        advice = 'Missing values leave no answer. Pass nan_policy="pairwise" or "omit".'
         return Report(TITLE, [f"{question} {advice}", method_and_data(result)])
     answer = f"{question} {_answer(result)}"
     return Report(
@@ -48,7 +48,7 @@ def _answer(result: Any) -> str:
 def findings(result: Any) -> Facts:
     """A sentence for each part that is significant."""
     differs = {name for name, pvalue in result.parts.items() if pvalue <= LEVEL}
-    facts = []
+    facts = _groups_apart(result)
     if "tails" in differs:
         caveat = " A large difference in shape can also pass for one in tails."
         facts.append(("Tails", _tails(result) + caveat * bool(differs & {"shape", "direction"})))
@@ -66,6 +66,20 @@ def findings(result: Any) -> Facts:
     elif "shape" in differs:
         facts.append(("Shape", "it differs as a whole, and no one direction stands out."))
     return facts
+
+
+def _groups_apart(result: Any) -> Facts:
+    """Among three or more groups, those that differ from the others."""
+    if result.group_pvalues is None or len(result.labels) < 3:
+        return []
+    order = np.argsort(result.group_pvalues, kind="stable")
+    apart = order[result.group_pvalues[order] <= LEVEL]
+    if not len(apart):
+        return []
+    shown = apart[:_MOST_NAMED]
+    named = zip(names([result.labels[i] for i in shown]), result.group_pvalues[shown], strict=True)
+    listed = joined([f"{name} {in_brackets(pvalue)}" for name, pvalue in named], len(apart))
+    return [("Apart", f"{listed}, {'each ' * (len(apart) > 1)}against all other groups.")]
 
 
 def _tails(result: Any) -> str:
@@ -103,6 +117,8 @@ def _column(result: Any, label: Any) -> str:
 def _ratios(result: Any, ratios: Any, intervals: Any = None) -> str:
     """Of all groups, or of the lowest and the highest among many."""
     shown = np.flatnonzero(~np.isnan(ratios))
+    if not len(shown):
+        return "not known, since some group has next to none"
     is_range = len(shown) > _MOST_GROUPS
     if is_range:
         shown = shown[[ratios[shown].argmin(), ratios[shown].argmax()]]
@@ -135,6 +151,8 @@ def method_and_data(result: Any) -> Facts:
     data = f"{result.sizes.sum():,} rows in {m:,} groups, {count(k, 'column')}"
     if dropped := int(np.sum(result.n_dropped)):
         data += f"; {count(dropped, 'incomplete row')} dropped"
+    if result.missing is not None and (most := np.max(result.missing)):
+        data += f"; up to {layout.ratio(100 * most, 1)}% of a group's column missing"
     sized = zip(names(result.labels[:12]), result.sizes, strict=False)
     facts = [("Data", data), ("Groups", joined([f"{name} (n={n:,})" for name, n in sized], m))]
     if isinstance(result.method, str):

@@ -3,8 +3,10 @@
 import sys
 from typing import Any
 
-from .._util.errors import DataWarning, PackageWarning, warn
+from .._util.checks import choice
+from .._util.errors import DataWarning, InputError, Mention, PackageWarning, Remedy, warn
 from .input.arrays import column_list
+from .input.gaps import omission_warnings
 from .input.groups import Groups
 from .input.labels import holds_dask, is_dask
 from .input.reading import read_groups, read_sample
@@ -19,26 +21,47 @@ def open_groups(
     nan_policy: str,
     workers: int | None,
     clusters: Any = None,
+    takes_gaps: bool = False,
     **design: Any,
 ) -> Rows:
-    """`design` may hold `strata` and `covariates`."""
+    """`design` may hold `strata` and `covariates`. A test that `takes_gaps` knows "pairwise"."""
+    _check_policy(nan_policy, takes_gaps)
     if len(samples) == 1 and isinstance(samples[0], Rows):  # a pair from `pairwise_test`
         return samples[0]
     if "dask" in sys.modules and holds_dask(samples, groups, clusters, *design.values()):
         from .rows.dask import load_groups
 
-        return load_groups(samples, groups, columns, nan_policy, workers, clusters, **design)
-    read = read_groups(samples, groups, columns, nan_policy, clusters, workers, **design)
-    return LocalRows(read, workers)
+        rows: Rows = load_groups(samples, groups, columns, nan_policy, workers, clusters, **design)
+    else:
+        read = read_groups(samples, groups, columns, nan_policy, clusters, workers, **design)
+        rows = LocalRows(read, workers)
+    if rows.groups.gaps and nan_policy == "omit":
+        warn(*omission_warnings(rows.groups, takes_gaps))
+    return rows
 
 
-def open_sample(x: Any, nan_policy: str, workers: int | None, columns: Any = None) -> Rows:
+def open_sample(
+    x: Any, nan_policy: str, workers: int | None, columns: Any = None, takes_gaps: bool = False
+) -> Rows:
+    _check_policy(nan_policy, takes_gaps)
     columns = None if columns is None else column_list(columns)
     if is_dask(x):
         from .rows.dask import load_sample
 
         return load_sample(x, nan_policy, workers, columns)
     return LocalRows(read_sample(x, nan_policy, columns), workers)
+
+
+def _check_policy(nan_policy: Any, takes_gaps: bool) -> None:
+    if type(nan_policy) is str and nan_policy == "raise":
+        return
+    if isinstance(nan_policy, str) and nan_policy == "pairwise" and not takes_gaps:
+        raise InputError(
+            "This call needs whole rows, so it cannot take ",
+            (Mention(nan_policy="pairwise"), ". Pass ", Remedy(nan_policy="omit")),
+            (", or use ", Remedy("compare", nan_policy="pairwise"), "."),
+        )
+    choice("nan_policy", nan_policy, ("raise", "omit", "propagate") + ("pairwise",) * takes_gaps)
 
 
 def pass_on(warnings: list[PackageWarning], groups: Groups) -> None:

@@ -28,7 +28,7 @@ def test_one(statistic: Statistic, null: Null, rows: Rows, nan_policy: str) -> O
     warnings = dependence_warnings(statistic, rows, measured.fitted)
     calibration = null.calibrate(statistic, rows, measured)
     method = "asymptotic" if calibration is None else calibration.methods[0]
-    warnings += power_warnings(statistic, rows)
+    warnings += power_warnings(statistic, rows) + statistic.warnings_of_rows(rows)
     warnings += statistic.warnings(measured.fitted.reports, groups, method)
     warnings += independence_warnings(statistic, null, rows, measured.fitted)
     warnings += floor_warnings(null, groups, calibration)

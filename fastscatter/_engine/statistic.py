@@ -107,9 +107,17 @@ class Statistic(ABC):
         """The warnings for data sets with these fits, whose p-values come from `method`."""
         return []
 
+    def warnings_of_rows(self, rows: Rows) -> list[PackageWarning]:
+        """The warnings that take a look at the rows of one data set."""
+        return []
+
     def pool(self, rows: Rows, measured: Measurement) -> Array:
         """The residuals that a resample draws from."""
         return rows.residuals(measured.fitted.places, measured.whiteners)
+
+    def aligned(self, pool: Array, sizes: Array) -> Array:
+        """The `pool`, scaled to a typical size of 1, with its groups laid on each other."""
+        return pool
 
     def room(self, rows: Rows, measured: Measurement) -> Room:
         """How many blocks `block_features` can afford."""

@@ -191,7 +191,9 @@ def adjusted_pvalues(values: Array, shares: Array, observed: Array | None = None
     least = lowered(observed, np.float32)
     strengths = np.log(shares) - of_data.rough_log_tail(least)
     reached = len(values) - strongest.searchsorted(strengths)
-    below = [np.sort(drawn).searchsorted(each) for drawn, each in zip(values.T, least.T, strict=True)]
+    below = [
+        np.sort(drawn).searchsorted(each) for drawn, each in zip(values.T, least.T, strict=True)
+    ]
     exceeded = len(values) - np.array(below).T
     adjusted = np.maximum(reached, exceeded) / len(values)
     unadjusted = exceeded / len(values)

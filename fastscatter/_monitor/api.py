@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._blocks.design import Design
+from .._data.input.gaps import omission_warnings
 from .._data.input.stream import read_rows, schema_of
 from .._data.opening import open_sample
 from .._inference.draws import make_resampling
@@ -19,6 +20,7 @@ from .._util.typing import Seed
 from . import storing
 from .baseline import fit_baseline
 from .cutting import LEAST_WINDOW
+from .incomplete import Excerpt
 from .result import WindowComparison
 from .stream import Stream
 
@@ -49,8 +51,10 @@ class Monitor:
         The columns to watch. By default, all numeric ones.
     rng : int, numpy.random.Generator or None
         For the draws of the null law. Testing a window takes no random numbers.
-    nan_policy : {"raise", "omit"}
+    nan_policy : {"raise", "omit", "pairwise"}
         "omit" drops incomplete rows from the reference and the stream. Later rows fill the window.
+        "pairwise" drops only empty rows. It keeps some rows of the reference, with which a window
+        is compared anew if either has gaps. That is about ten times as slow.
     workers : int, optional
         Threads for the fit; all cores by default. The results do not depend on it.
 
@@ -105,10 +109,10 @@ class Monitor:
         window = checks.integer("window", window, LEAST_WINDOW)
         false_alarm = checks.probability("false_alarm", false_alarm)
         checks.choice("hypothesis", hypothesis, HYPOTHESES)
-        checks.choice("nan_policy", nan_policy, ("raise", "omit"))
+        checks.choice("nan_policy", nan_policy, ("raise", "omit", "pairwise"))
         design = Design.checked(serial)
         resampling = make_resampling(None, rng, workers, None, False)
-        rows = open_sample(reference, nan_policy, workers, columns)
+        rows = open_sample(reference, nan_policy, workers, columns, takes_gaps=True)
         schema = schema_of(rows.groups)
         checks.enough_columns(hypothesis, rows.k)
         design.check(rows.groups)
@@ -117,6 +121,10 @@ class Monitor:
         baseline, warnings = fit_baseline(rows, window, false_alarm, design, hypothesis, resampling)
         buffer = np.empty((window, rows.k))
         self._stream = Stream(baseline, schema, false_alarm, design.serial, nan_policy, buffer)
+        if nan_policy == "pairwise":
+            self._stream.excerpt = Excerpt.of(rows, window, design.serial, resampling.seed)
+        if nan_policy == "omit":
+            warnings = omission_warnings(rows.groups, takes_gaps=True) + warnings
         warn(*warnings)
 
     def update(self, rows: Any) -> list[WindowComparison]:
@@ -155,7 +163,8 @@ class Monitor:
         """Write the monitor to a file, atomically: a failure leaves any older file as it was.
 
         The file is a zip archive of NumPy arrays and a JSON header with a version. It holds no
-        pickle. It does hold data: the rows that wait, and a few centred blocks of the reference.
+        pickle. It does hold data: the rows that wait, and a few centred blocks of the reference, or
+        under "pairwise" up to twenty windows' worth of its rows.
 
         Parameters
         ----------

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._blocks import residuals
 from .._blocks.design import Design
 from .._blocks.encoder import Encoder, Features, fit_encoder
 from .._blocks.summary import Summary, ordinary_blocks, summarise
@@ -44,6 +45,8 @@ class Baseline:
     """The residuals of a few held-out blocks, for the reference's spread in any direction."""
     others: Features
     """The mean of the other blocks' centred features, from which that direction is chosen."""
+    tied: Array
+    """Each column's `residuals.tied_shares`."""
 
     @cached_property
     def _block_sizes(self) -> Array:
@@ -113,6 +116,7 @@ def fit_baseline(
         sizes=summary.sizes.mean(axis=0, dtype=np.float64),
         held=held,
         others=others,
+        tied=residuals.tied_shares(blocks) * (encoder.reader.factors[0] > 0),
     )
     return baseline, warnings
 

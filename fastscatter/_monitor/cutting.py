@@ -41,7 +41,7 @@ def plan_windows(rows: Rows, window: int, serial: bool, false_alarm: float) -> W
     if rows.n < _FEWEST_WINDOWS * window:
         raise _no_room(rows.n, window)
     most = min(room_for(rows.k, rows.n).most, _MOST_CALIBRATING)
-    length = series.length_in(rows) if serial else 0.0
+    length = series.Series.of(rows).length if serial else 0.0
     # Longer blocks lose fewer rows to their locations, and more blocks calibrate better.
     window_blocks = min(round(math.sqrt(window) / 2), most // 16, _MOST_BLOCKS)
     window_blocks = min(window_blocks, int(window / (_AMPLE_LENGTHS * length + 1)))

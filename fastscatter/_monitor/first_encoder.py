@@ -4,23 +4,7 @@ import numpy as np
 
 from .._blocks import residuals
 from .._blocks.encoder import Encoder, Features
-from .._blocks.reading import Reader
 from .._util.typing import Array
-
-
-class FirstReader(Reader):
-    """For equal correlations it divides each column by its spread, and takes no ranks."""
-
-    def centre(self, z: Array) -> Array:
-        if self.hypothesis == "equal":
-            return super().centre(z)
-        return self._centred_and_rescaled(z)
-
-    def _rescale(self, z: Array, spreads: Array) -> None:
-        if self.hypothesis == "proportional":
-            super()._rescale(z, spreads)
-        else:
-            z /= np.where(spreads > 0, spreads, 1)[..., None]
 
 
 class FirstEncoder(Encoder):
@@ -30,6 +14,6 @@ class FirstEncoder(Encoder):
         weights = 1 / (z.shape[2] * (squares + self.scoring.damping))
         if self.reader.hypothesis != "equal":
             z = z.copy()
-            self.reader._rescale(z, np.sqrt(residuals.weighted_squares(z, weights)))
+            self.reader.rescale(z, np.sqrt(residuals.weighted_squares(z, weights)))
             y = self.scoring.whiten(z)[0]
         return self._products(z, y, weights)

@@ -28,13 +28,19 @@ from .._util.errors import InputError
 from .._util.text import show
 from .._util.typing import Array
 from .baseline import Baseline
+from .first_encoder import FirstEncoder
+from .incomplete import Excerpt
 from .null import CachedNull, Moments
 from .stream import Stream
 
-FORMAT, VERSION = "fastscatter monitor", 1
+FORMAT, VERSION = "fastscatter monitor", 2
 _HEADER = "header.json"
 _SETTINGS = "false_alarm", "serial", "nan_policy", "start", "seen"
 _SCORING = "whitener", "damping", "entry_weights", "tail_table", "tail_span", "far"
+# From version 2 on.
+_SCORING_2 = "score_quantiles", "marginal_weights"
+_READER_2 = "damping", "ranks_columns", "weighs_rows"
+_EXCERPT = "rows", "missing", "seed"
 _NULL = "curves", "shares", "strongest", "count", "floor"
 _MOMENTS = "count", "mean", "squares", "largest", "correlation"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError)
@@ -53,6 +59,7 @@ def to_bytes(stream: Stream) -> bytes:
         "columns": _name_to_json(stream.schema.columns),
         "width": stream.schema.width,
         "hypothesis": encoder.reader.hypothesis,
+        "reader": _stored(encoder.reader, _READER_2),
         "n": baseline.n,
         "own": baseline.window_blocks,
         "features": list(baseline.moments),
@@ -64,9 +71,12 @@ def to_bytes(stream: Stream) -> bytes:
         "limits": encoder.jump_limits,
         "sizes": baseline.sizes,
         "held": baseline.held,
-        **_stored(encoder.scoring, _SCORING, "scoring/"),
+        "tied": baseline.tied,
+        **_stored(encoder.scoring, _SCORING + _SCORING_2, "scoring/"),
         **_stored(baseline.null, _NULL, "null/"),
     }
+    if stream.excerpt:
+        arrays |= _stored(stream.excerpt, _EXCERPT, "excerpt/")
     for name, moments in baseline.moments.items():
         arrays |= _stored(moments, _MOMENTS, f"pool/{name}/")
         arrays[f"others/{name}"] = baseline.others[name]
@@ -138,18 +148,21 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array]) -> Stream:
     names, hypothesis = header["features"], header["hypothesis"]
     # A part that was added since the file was saved has no null in it, and is left out.
     known = {(look.part, look.feature): look for look in looks_for(names, hypothesis)}
-    scoring = Scoring(**_fields(arrays, _SCORING, "scoring/"))
-    reader = Reader(arrays["factors"], 0, hypothesis)
+    is_first = header["version"] == 1
+    scoring = Scoring(**_fields(arrays, _SCORING + _SCORING_2 * (not is_first), "scoring/"))
+    reader = Reader(arrays["factors"], 0, hypothesis, **({} if is_first else header["reader"]))
+    encoder = FirstEncoder if header.get("encoder", 1) == 1 else Encoder
     baseline = Baseline(
         n=header["n"],
         window_blocks=header["own"],
-        encoder=Encoder(reader, scoring, arrays["limits"], header.get("encoder", 1)),
+        encoder=encoder(reader, scoring, arrays["limits"], header.get("encoder", 1)),
         looks=[known[part, feature] for part, feature in header["looks"]],
         moments={name: Moments(**_fields(arrays, _MOMENTS, f"pool/{name}/")) for name in names},
         null=CachedNull(**_fields(arrays, _NULL, "null/")),
         sizes=arrays["sizes"],
         held=arrays["held"],
         others={name: arrays[f"others/{name}"] for name in names},
+        tied=np.zeros(reader.k) if is_first else arrays["tied"],
     )
     filled, k = arrays["buffer"].shape
     # A kernel reads the window by these figures, without looking at its bounds.
@@ -161,6 +174,13 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array]) -> Stream:
     buffer[:filled] = arrays["buffer"]
     schema = Schema(k, _name_from_json(header["columns"]), header["width"])
     settings = {name: header[name] for name in _SETTINGS}
+    if header["nan_policy"] == "pairwise":
+        settings["excerpt"] = Excerpt(**_fields(arrays, _EXCERPT, "excerpt/"))
+        if (
+            settings["excerpt"].rows.shape[1:] != (k,)
+            or settings["excerpt"].rows.dtype != np.float64
+        ):
+            raise ValueError("its rows of the reference disagree with its columns")
     return Stream(baseline, schema, buffer=buffer, filled=filled, **settings)
 
 

@@ -1,14 +1,19 @@
 """The state of a monitor, and its update by new rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._data.input.groups import Groups
+from .._data.input.missing import DROPPING, Omission
 from .._data.input.stream import Schema
 from .._util.typing import Array
 from .baseline import Baseline
+from .incomplete import Excerpt
 from .result import WindowComparison
 from .windows import compare_window
+
+_LABELS = "reference", "window"
 
 
 @dataclass
@@ -25,12 +30,14 @@ class Stream:
     """The position in the stream of the first of them."""
     seen: int = 0
     """The rows so far, omitted ones included."""
+    excerpt: Excerpt | None = None
+    """Under "pairwise"."""
 
     def take(self, x: Array) -> list[WindowComparison]:
         """Nothing changes until all windows are tested, so an interruption leaves no trace."""
         pending = np.arange(len(x))
-        if self.nan_policy == "omit":
-            pending = pending[~np.isnan(x).any(axis=1)]
+        if self.nan_policy in DROPPING:
+            pending = pending[~Omission(self.nan_policy, 0)(x).any(axis=1)]
         results: list[WindowComparison] = []
         filled, start = self.filled, self.start
         while True:
@@ -51,7 +58,17 @@ class Stream:
         return results
 
     def _compare(self, window: Array, start: int, stop: int) -> WindowComparison:
-        comparison = compare_window(self.baseline, window, self.schema, stop - start - len(window))
+        k, columns, width = self.schema
+        sizes, n_dropped = np.array([self.baseline.n, len(window)]), stop - start - len(window)
+        groups = Groups([], sizes, k, _LABELS, columns, n_dropped, array_width=width)
+        if self.excerpt and self.excerpt.is_needed(window):
+            hypothesis = self.baseline.encoder.reader.hypothesis
+            comparison = self.excerpt.compare(window, groups, self.serial, hypothesis)
+        else:
+            comparison = compare_window(self.baseline, window, groups)
+        if self.excerpt:
+            missing = np.array([self.excerpt.missing, np.isnan(window).mean(axis=0)])
+            comparison = replace(comparison, missing=missing)
         return WindowComparison(
             **vars(comparison),
             alarm=comparison.pvalue <= self.false_alarm,

@@ -8,20 +8,18 @@ from .._blocks.contrast import Contrast
 from .._blocks.summary import Summary
 from .._compare.building import Description, build, find_direction, find_entry, notes_on_width
 from .._compare.result import Comparison
-from .._compare.spreads import Spreads, spreads_of
+from .._compare.spreads import MANY_TIES, Spreads, spreads_of
 from .._data.input.groups import Groups
-from .._data.input.stream import Schema
 from .._inference.evidence import Evidence
 from .._parallel.blas import single_threaded_blas
 from .._util.typing import Array
 from .baseline import Baseline
 
-_LABELS = "reference", "window"
 _TWO_MEANS = Contrast(np.arange(2))
 
 
 @single_threaded_blas()
-def compare_window(baseline: Baseline, window: Array, schema: Schema, n_dropped: int) -> Comparison:
+def compare_window(baseline: Baseline, window: Array, groups: Groups) -> Comparison:
     encoder = baseline.encoder
     z = baseline.read(window)
     summary = Summary.of(encoder, encoder.encode(z))
@@ -30,18 +28,16 @@ def compare_window(baseline: Baseline, window: Array, schema: Schema, n_dropped:
     is_held = np.arange(len(z)) % 3 == 1
     direction = _direction(baseline, summary, ~is_held, evidence)
     log_medians, mean_squares = np.array([baseline.sizes, summary.sizes.mean(axis=0)]).T
+    deviations = _of_two_groups(np.log(mean_squares) / 2)
+    has_many_ties = baseline.tied.mean() >= MANY_TIES
     description = Description(
         entry=find_entry(evidence),
         direction=direction,
         encoder=encoder,
-        along_direction=_spreads_along(direction, baseline.held, z[is_held]),
-        distances=_of_two_groups(log_medians / 2),
-        deviations=_of_two_groups(np.log(mean_squares) / 2),
-        notes=notes_on_width(schema.k, encoder.scoring.is_projection),
-    )
-    sizes = np.array([baseline.n, len(window)])
-    groups = Groups(
-        [], sizes, schema.k, _LABELS, schema.columns, n_dropped, array_width=schema.width
+        along_direction=_spreads_along(direction, baseline, z[is_held]),
+        distances=deviations if has_many_ties else _of_two_groups(log_medians / 2),
+        deviations=deviations,
+        notes=notes_on_width(groups.k, encoder.scoring.is_projection),
     )
     return build(groups, evidence, description)
 
@@ -56,12 +52,12 @@ def _direction(baseline: Baseline, summary: Summary, chosen: Array, evidence: Ev
     return find_direction(evidence, replace(summary, features=means), _TWO_MEANS, np.ones(2, bool))
 
 
-def _spreads_along(direction: Array, reference: Array, window: Array) -> Spreads:
+def _spreads_along(direction: Array, baseline: Baseline, window: Array) -> Spreads:
     """From held-out residuals, since those that chose the direction would exaggerate it."""
-    direction = direction.astype(np.float32)
+    direction, reference = direction.astype(np.float32), baseline.held
     projections = np.concatenate([direction @ reference, direction @ window])
     groups = np.arange(2).repeat([len(reference), len(window)])
-    return spreads_of(projections, groups, np.zeros_like(groups))
+    return spreads_of(projections, groups, np.zeros_like(groups), baseline.tied @ direction**2)
 
 
 def _of_two_groups(logs: Array) -> Spreads:

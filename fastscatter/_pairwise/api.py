@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._compare import text as comparison_text
+from .._compare.api import compare
 from .._compare.result import Comparison
 from .._data.input.groups import column_labels, group_values
 from .._data.opening import open_groups
@@ -113,6 +114,7 @@ def pairwise_test(
     for name in (name for name, value in design.items() if value is not None):
         if not (is_ours(test) and name in signature(test).parameters):
             raise TypeError(f"With {name}=, test must be one of this package's that takes them.")
+    design["takes_gaps"] = getattr(test, "func", test) is compare
     rows = open_groups(samples, groups, columns, nan_policy, options.get("workers"), **design)
     if 1 in rows.sizes and isinstance(options.get("location"), str | None):
         rows, warning = without_lone_rows(rows, nan_policy)

@@ -15,6 +15,7 @@ from .._fit import diagnosis
 from .._fit.fitted import Fitted
 from .._fit.float32 import may_score_in_float32
 from .._fit.robust import Model
+from .._inference.aligning import aligned_invariantly
 from .._inference.combining import combined
 from .._inference.refit import HEAVY_TIES
 from .._parallel import costs
@@ -155,6 +156,9 @@ class RankStatistic(Statistic):
         """The score that was given, or else the one chosen for a data set."""
         name = measured.details["score"][which]
         return self.score or next(score for score in adaptive.CANDIDATES if score.name == name)
+
+    def aligned(self, pool: Array, sizes: Array) -> Array:
+        return aligned_invariantly(pool, sizes) if self.model.rule == layout.BY_GROUP else pool
 
     def for_residuals(self, measured: Measurement) -> "RankStatistic":
         model = self.model.for_residuals(measured.fitted.whiteners.shape[1])

@@ -20,7 +20,9 @@ from .._fit.fitted import Fitted
 from .._parallel.blas import single_threaded_blas
 from .._rank_scores.functions import Score
 from .._rank_scores.tables import RankToScoreWithin
+from .._util.errors import PackageWarning
 from .._util.typing import Array
+from .skews import skew_warnings
 from .statistic import RankStatistic
 
 _SPREAD_STEPS = 2  # of the fixed point. Any number treats all blocks alike (bench.weaker)
@@ -157,6 +159,9 @@ class CorrelationStatistic(ProportionalStatistic):
             matrices[fitted.failed] = 0.0
             variances = ((root @ matrices) * root).sum(axis=3)
         return [_without_spreads(matrices, fitted).reshape(-1, k, k)]
+
+    def warnings_of_rows(self, rows: Rows) -> list[PackageWarning]:
+        return skew_warnings(rows)
 
     @single_threaded_blas()
     def pool(self, rows: Rows, measured: Measurement) -> Array:

@@ -1,5 +1,6 @@
 """The refit of the wide test, which permutes the inner products of the rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from .._engine.nulls.base import Calibration, Null
 from .._engine.nulls.blocks import BlockPermutation
 from .._engine.statistic import Statistic
 from .._fit.diagnosis import too_small
+from .._inference.aligning import aligned_products
 from .._inference.draws import DEFAULT_RESAMPLES, draw
 from .._inference.floors import floor_of_rows
 from .._inference.refit import FEWEST_ROWS
 from .._inference.stopping import SequentialStop
 from .._parallel import costs
+from .._parallel.blas import single_threaded_blas
 from .._util.errors import InputError, Mention, Remedy
 from .._util.limits import MAX_WIDE_REFITTED_ROWS
 from .._util.typing import Array
@@ -46,7 +49,9 @@ class WideRefit(Null):
         count = resampling.n_resamples or affordable
         per_task = max(int(2 * costs.TASK / cost), 1)
         stop = None if resampling.n_resamples else SequentialStop(observed)
-        shared = measured.products, resampling.seed
+        with single_threaded_blas():
+            products = aligned_products(measured.products.products, rows.sizes)
+        shared = replace(measured.products, products=products), resampling.seed
         draws = draw(_resample, shared, [count], per_task, resampling, sequential=stop)
         calibration = Calibration.from_draws(self.method, draws, observed)
         calibration.set_floor(max(1 / (count + 1), floor_of_rows(rows.sizes)))

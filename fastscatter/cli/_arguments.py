@@ -13,6 +13,7 @@ from ._messages import say
 from ._monitor import run_monitor
 
 _TABLE_USAGE = "%(prog)s FILE --group COL [options]\n       %(prog)s FILE FILE ... [options]"
+_NAN_POLICIES = ("raise", "omit", "pairwise")
 _HYPOTHESES = ("equal", "proportional", "correlation")
 
 
@@ -119,9 +120,10 @@ def _add_table(parser: argparse.ArgumentParser, has_groups: bool = True) -> None
     add("-x", "--exclude", **several, help="columns to leave out")
     add(
         "--nan-policy",
-        choices=("raise", "omit"),
+        choices=_NAN_POLICIES,
         default="raise",
-        help="stop at a missing value (default), or leave out its row",
+        help="stop at a missing value (default), leave out its row, or in compare and changes use "
+        "the rest of its row",
     )
 
 
@@ -188,7 +190,11 @@ def _add_monitor(parser: argparse.ArgumentParser) -> None:
     add("--false-alarm", type=float, metavar="P", help="its chance in a window (default: 0.001)")
     add("--serial", action=argparse.BooleanOptionalAction, help="rows are in time order (default)")
     add("--hypothesis", choices=_HYPOTHESES, help="what must not change (default: equal)")
-    add("--nan-policy", choices=("raise", "omit"), help="stop at a gap (default), or drop its row")
+    add(
+        "--nan-policy",
+        choices=_NAN_POLICIES,
+        help="stop at a gap (default), drop its row, or use the rest",
+    )
     add("--seed", type=_values.at_least(0), dest="rng", metavar="N", help="default: 0")
     add("--workers", type=_values.at_least(1), metavar="N", help="threads (default: all cores)")
     add = parser.add_argument_group("output").add_argument

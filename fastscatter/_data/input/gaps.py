@@ -1,21 +1,54 @@
-"""Advice for tables in which most rows lack a value, so that omitting rows is no way out."""
+"""Advice for tables in which many rows lack a value, so that omitting rows is no way out."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from ..._util.errors import Remedy
+from ..._util.errors import DataWarning, Mention, PackageWarning, Remedy
 from ..._util.text import count
 from ..._util.typing import Array
-from .groups import Groups, column_labels, name_columns
+from .groups import Groups, column_labels, name_columns, name_group
 
 # The sample behind the advice has whichever is more. A larger one would be surer but slower.
 _SAMPLED_CELLS, _SAMPLED_ROWS = 1 << 17, 2048
 _GAIN = 2  # how many times as many cells fewer columns must keep, to be the better advice
+# Groups lose clearly different shares of their rows if those are a tenth apart, at this level.
+_APART, _UNEVEN = 0.1, 1e-3
 
 TakeRows = Callable[[int, int], Array]
 """At most so many rows of a group, with their missing values."""
+
+
+def omission_warnings(groups: Groups, takes_gaps: bool) -> list[PackageWarning]:
+    """A warning if "omit" has dropped most rows, or clearly different shares of the groups'."""
+    if groups.gaps is None:
+        return []
+    rows, counts, _ = groups.gaps
+    shares = 1 - groups.sizes / rows
+    overall = shares @ rows / rows.sum()
+    chi_square = rows @ (shares - overall) ** 2 / (overall * (1 - overall) + 1e-300)
+    is_uneven = np.ptp(shares) > _APART and special.chdtrc(len(rows) - 1, chi_square) < _UNEVEN
+    if overall <= 0.5 and not is_uneven:
+        return []
+    most, least = int(shares.argmax()), int(shares.argmin())
+    loss = f" drops {rows.sum() - groups.sizes.sum():,} of {count(rows.sum(), 'row')}"
+    if is_uneven:
+        loss += f": {shares[most]:.0%} of {name_group(groups, most)}"
+        loss += f", but {shares[least]:.0%} of {name_group(groups, least)}"
+    column = int((counts[most] if is_uneven else counts.sum(axis=0)).argmax())
+    cause = (
+        f". The most gaps are in {name_columns(groups, [column])}. The rows that are left may be "
+        "too few to show a difference, or unlike the others."
+    )
+    advice: tuple = " To use all values, pass ", Remedy(nan_policy="pairwise"), "."
+    if not takes_gaps:
+        advice = " To use all values, use ", Remedy("compare", nan_policy="pairwise"), "."
+    if column >= groups.k - groups.n_covariates:
+        advice = (" Every row needs its covariates, so consider doing without that one.",)
+    labels = column_labels(groups, [column])
+    return [DataWarning(Mention(nan_policy="omit"), loss, cause, advice, columns=labels)]
 
 
 def advise_on_gaps(groups: Groups, take_rows: TakeRows, nan_policy: str) -> tuple[Any, ...]:

@@ -25,6 +25,21 @@ class InputArray(NamedTuple):
     """int64 rows of each group in the array."""
 
 
+class Gaps(NamedTuple):
+    """The missing values of m groups."""
+
+    rows: Array
+    """(m,): the rows before any were dropped."""
+    counts: Array
+    """(m, k): the missing values among them."""
+    left: Array
+    """(m,): those in the rows that were kept."""
+
+    @property
+    def shares(self) -> Array:
+        return self.counts / self.rows[:, None]
+
+
 NamedTimes = tuple[Hashable, Array]
 """The name of a column, or None for the index, and its datetime64 values."""
 
@@ -85,8 +100,13 @@ class Groups:
     """The columns of the user's array, where `columns` are positions in it."""
     stratum_labels: tuple[Hashable, ...] = ()
     """The user's label for each code in `strata`."""
-    missing: Array | None = None
-    """(m, k): the share of missing values before any row was dropped. None if none is known."""
+    gaps: Gaps | None = None
+    """None where no value was found missing, or none was looked for."""
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether the rows that are left hold missing values, which are to be passed over."""
+        return self.gaps is not None and bool(self.gaps.left.any())
 
     def factors(self) -> dict[str, list[Array]]:
         """The codes of the clusters and of the strata, as far as there are any."""
@@ -122,7 +142,7 @@ def select_groups(groups: Groups, positions: Iterable[int]) -> Groups:
         first_rows=tuple(first for _, first in parts),
         clusters=groups.clusters and [groups.clusters[i] for i in chosen],
         strata=groups.strata and [groups.strata[i] for i in chosen],
-        missing=None if groups.missing is None else groups.missing[chosen],
+        gaps=groups.gaps and Gaps(*(by_group[chosen] for by_group in groups.gaps)),
     )
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..._parallel.schedule import run_tasks
-from ..._util.checks import choice
 from ..._util.errors import warn
 from ..._util.limits import check_readable
 from ..._util.text import count, show
@@ -20,10 +19,8 @@ from .factors import Part, add_factor, by_sample
 from .groups import Groups, InputArray, Times
 from .labels import KERNEL_ROWS, factorize, library, plain_label, rows_by_group
 from .matching import check_labelled, check_tables, column_names
-from .missing import omit_rows
+from .missing import DROPPING, omit_rows
 from .times import times_by_group
-
-NAN_POLICIES = ("raise", "omit", "propagate")
 
 _Read = tuple[Groups, list[Table], dict[str, list[Part]]]
 """The groups, their tables, and what the other arguments say of their rows."""
@@ -40,8 +37,6 @@ def read_groups(
     covariates: Any = None,
 ) -> Groups:
     """Two or more groups, from any input form that the tests accept."""
-    if type(nan_policy) is not str or nan_policy != "raise":
-        choice("nan_policy", nan_policy, NAN_POLICIES)
     if len(samples) == 1 and isinstance(samples[0], Groups):
         return samples[0]
     if columns is not None:
@@ -58,17 +53,16 @@ def read_groups(
         else:
             read = _read_labelled(samples[0], groups, columns, design, nan_policy, workers)
         result = _finish(read, design, nan_policy)
-    return omit_rows(result) if nan_policy == "omit" else result
+    return omit_rows(result, nan_policy)
 
 
 def read_sample(x: Any, nan_policy: str = "raise", columns: list[Any] | None = None) -> Groups:
     """One sample as a single group, labelled None."""
-    choice("nan_policy", nan_policy, NAN_POLICIES)
     result = _read_plain((x,), (None,)) if columns is None else None
     if result is None:
         tables = [open_table(x, "x", columns)[0]]
         result = _finish((_from_tables(tables, (None,)), tables, {}), {}, nan_policy)
-    return omit_rows(result) if nan_policy == "omit" else result
+    return omit_rows(result, nan_policy)
 
 
 def design_arguments(
@@ -188,7 +182,7 @@ def _read_labelled(
         k,
         labels,
         column_names([table]),
-        n_dropped=unlabelled if nan_policy == "omit" else 0,
+        n_dropped=unlabelled if nan_policy in DROPPING else 0,
         batch=batch[0] if batch else None,
         has_missing_labels=nan_policy == "propagate" and unlabelled > 0,
         n_covariates=table.n_covariates,

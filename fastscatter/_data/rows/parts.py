@@ -25,8 +25,9 @@ def some_columns(rows: Rows, kept: Array) -> Rows:
     arrays = take_columns(rows.groups.arrays, kept)
     labels = column_labels(rows.groups, kept)
     covariates = int(np.count_nonzero(kept >= rows.k - rows.groups.n_covariates))
+    gaps = rows.groups.gaps and rows.groups.gaps._replace(counts=rows.groups.gaps.counts[:, kept])
     groups = replace(
-        rows.groups, arrays=arrays, k=len(kept), columns=labels, n_covariates=covariates
+        rows.groups, arrays=arrays, k=len(kept), columns=labels, n_covariates=covariates, gaps=gaps
     )
     if isinstance(rows, LocalRows):
         return LocalRows(groups, rows.workers)

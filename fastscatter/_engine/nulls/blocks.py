@@ -37,8 +37,7 @@ class BlockPermutation(Null):
             plan = Plan(self.design, rows.groups, statistic.room(rows, measured))
             if self.design.serial:
                 head = series.first_rows(rows)
-                residuals = statistic.pool(head, measured)
-                plan.dependence = series.dependence_length(residuals, head.sizes)
+                plan.series = series.Series(statistic.pool(head, measured), head.sizes)
             rows = rows.as_stack_below(costs.SMALL_PASS)
             test_cut = partial(_test_cut, statistic, rows, measured)
             tested = test_tiers(plan, self.resampling, test_cut)

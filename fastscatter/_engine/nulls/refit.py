@@ -57,7 +57,7 @@ class Refit(Null):
     def calibrate(self, statistic: Statistic, rows: Rows, measured: Measurement) -> Calibration:
         observed = measured.values[0]
         planned = self.resampling.n_resamples or DEFAULT_RESAMPLES
-        residuals = _standardised(statistic.pool(rows, measured))
+        residuals = statistic.aligned(_standardised(statistic.pool(rows, measured)), rows.sizes)
         early = EarlyStop(observed, planned) if self.stops_early else None
         draws = self._resample(statistic.for_residuals(measured), residuals, rows, planned, early)
         values = draws[:, :3]

@@ -296,7 +296,7 @@ def _gaps(sheet: Sheet, j: int, column: Column, parsed: Numbers) -> np.ndarray:
 
 def _check_gaps(sheet: Sheet, gaps: dict[int, np.ndarray], n: int, request: Request) -> None:
     incomplete = len(np.unique(np.concatenate(list(gaps.values()))))
-    if not incomplete or request.nan_policy == "propagate":
+    if not incomplete or request.nan_policy in ("propagate", "pairwise"):
         return
     worst = max(gaps, key=lambda j: len(gaps[j]))
     title = quoted(sheet.title(worst))
@@ -308,11 +308,6 @@ def _check_gaps(sheet: Sheet, gaps: dict[int, np.ndarray], n: int, request: Requ
         raise CommandError(
             f"{sheet.place(row, j)}: the value is missing (incomplete rows: {incomplete:,} of "
             f"{n:,}). Leave such rows out with --nan-policy omit."
-        )
-    if request.nan_policy == "omit" and n / 2 < incomplete < n:
-        warn(
-            f"--nan-policy omit drops {incomplete:,} of {n:,} rows; column {title} alone is "
-            f"missing in {len(gaps[worst]):,}."
         )
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._util.checks import choice
 from ...._util.errors import InputError, warn
 from ...._util.limits import check_columns
 from ...._util.text import show
@@ -20,13 +19,23 @@ from ...input.columns import ColumnNames, Table
 from ...input.factors import by_sample, check_length, note_missing
 from ...input.groups import FACTORS, Groups, Times
 from ...input.labels import merge_parts
-from ...input.missing import after_omission, with_advice
+from ...input.missing import DROPPING, Omission, after_omission, with_advice
 from ..segments import split_by_work
 from .graph import Scheduler, Task, task
 from .pairing import may_optimize
 from .partitions import Contents, contents_of, open_lazy, read_labels, read_table
 from .rows import DaskRows
-from .shards import SHARD, SLOT, Source, factors_of, make_shard, new_shares, sample_of, tally_of
+from .shards import (
+    SHARD,
+    SLOT,
+    Source,
+    factors_of,
+    gaps_of,
+    make_shard,
+    new_shares,
+    sample_of,
+    tally_of,
+)
 from .times import sampled_times
 
 # A shard is large enough to hide the cost of a task, and small enough to move or to spill.
@@ -92,7 +101,6 @@ def load_groups(
     strata: Any = None,
     covariates: Any = None,
 ) -> DaskRows:
-    choice("nan_policy", nan_policy, reading.NAN_POLICIES)
     columns = None if columns is None else column_list(columns)
     samples, labels = reading.unpack_samples(samples, groups)
     factors = reading.design_arguments(samples, clusters, strata, covariates)
@@ -114,7 +122,6 @@ def load_groups(
 def load_sample(
     x: Any, nan_policy: str, workers: int | None, columns: list[Any] | None = None
 ) -> DaskRows:
-    choice("nan_policy", nan_policy, reading.NAN_POLICIES)
     scheduler = Scheduler(workers)
     request = _Request(columns, None, {}, nan_policy)
     header, handles = _load_separate((x,), (None,), request, scheduler)
@@ -304,7 +311,10 @@ def _plan_shards(handles: list[_Handle], k: int, threads: int) -> list[list[int]
 
 
 def _shard_task(
-    handles: list[_Handle], numbers: list[int], names: tuple[Hashable, ...], omit: bool
+    handles: list[_Handle],
+    numbers: list[int],
+    names: tuple[Hashable, ...],
+    omission: Omission | None,
 ) -> Task:
     inputs: dict[Hashable, tuple[int, Task, int]] = {}
 
@@ -323,7 +333,7 @@ def _shard_task(
         values = position(handle.values, handle.contents)
         sources.append(Source(number, handle.first_row, values, handle.group, labels))
     _, tasks, stamps = zip(*inputs.values(), strict=True)
-    return task(make_shard, tasks, stamps=stamps, sources=sources, names=names, omit=omit)
+    return task(make_shard, tasks, stamps=stamps, sources=sources, names=names, omission=omission)
 
 
 def _make_rows(
@@ -335,24 +345,24 @@ def _make_rows(
 ) -> DaskRows:
     """Build the shards on the workers, count the groups' rows, and check them."""
     m = len(header.labels)
-    omit = nan_policy == "omit"
+    omission = Omission(nan_policy, header.n_covariates) if nan_policy in DROPPING else None
     n = sum(handle.contents.n for handle in handles)
     plan = _plan_shards(handles, header.k, scheduler.threads)
 
-    def make_shards(omit: bool) -> list[Task]:
-        tasks = [_shard_task(handles, members, header.labels, omit) for members in plan]
+    def make_shards(omission: Omission | None) -> list[Task]:
+        tasks = [_shard_task(handles, members, header.labels, omission) for members in plan]
         return scheduler.keep(tasks)
 
     @cache
     def with_incomplete_rows() -> DaskRows:
-        shards = make_shards(False)
+        shards = make_shards(None)
         shares = new_shares(scheduler.fetch([task(tally_of, [shard]) for shard in shards]))
         return DaskRows(header, header.sizes, shares, shards, scheduler, workers)
 
     def take_rows(i: int, limit: int) -> Array:
         return with_incomplete_rows().excerpt(i, limit)
 
-    shards = make_shards(omit)
+    shards = make_shards(omission)
     sampling = {
         "watched": repeats.watched_groups(m),
         "rate": repeats.sampling_rate(n // m, header.k),
@@ -366,10 +376,13 @@ def _make_rows(
     header.sizes = np.bincount(group, labelled, m).astype(np.int64)
     if "groups" in handles[0].labels:
         warn(*label_warnings(header))
-    if omit:
+    if omission:
         header.n_dropped = n - int(header.sizes.sum())
         sizes = np.bincount(group, kept, m).astype(np.int64)
-        header = after_omission(header, sizes, take_rows)
+        gaps = np.zeros((m, header.k + 1), np.int64)
+        by_shard = scheduler.fetch([task(gaps_of, [shard]) for shard in shards])
+        np.add.at(gaps, group, np.concatenate([*itertools.chain.from_iterable(by_shard)]))
+        header = after_omission(header, sizes, gaps, nan_policy, take_rows)
     rows = DaskRows(header, header.sizes, new_shares(tallies), shards, scheduler, workers)
     _fetch_factors(rows, [name for name in FACTORS if name in handles[0].labels])
     _warn_of_repeats(header, samples)

@@ -17,7 +17,7 @@ from ...input.arrays import as_floats
 from ...input.checks import repeats
 from ...input.groups import Groups, InputArray, select_groups, take_columns
 from ...input.labels import rows_by_group
-from ...input.missing import complete_rows, locate_nonfinite
+from ...input.missing import Omission, complete_rows, count_gaps, locate_nonfinite
 from ..local import LocalRows
 from ..segments import describe
 from .graph import received
@@ -54,16 +54,22 @@ class Stored(NamedTuple):
 
 class Shard:
     def __init__(
-        self, stored: list[Stored], tally: Array, factors: dict[str, list[Array]] | None = None
+        self,
+        stored: list[Stored],
+        tally: Array,
+        factors: dict[str, list[Array]] | None = None,
+        gaps: list[Array] | None = None,
     ) -> None:
         self.stored = [part._replace(array=_readable(part.array)) for part in stored]
         self.tally = tally
         """Partition, group, count and count before omission. Each line with a count is a slot."""
         self.factors = factors or {}
         """For clusters and for strata, where there are any: the codes of each slot's rows."""
+        self.gaps = gaps or []
+        """Where rows may be dropped: `count_gaps` for the lines of the tally, in parts."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shard, (self.stored, self.tally, self.factors)
+        return Shard, (self.stored, self.tally, self.factors, self.gaps)
 
     def __sizeof__(self) -> int:
         held = [array for part in self.stored for array in part.array if array is not None]
@@ -131,7 +137,7 @@ def make_shard(
     stamps: tuple[int, ...],
     sources: list[Source],
     names: tuple[Hashable, ...],
-    omit: bool,
+    omission: Omission | None,
 ) -> Shard:
     """Sort the partitions' rows by group. `stamps` identify the rows that were first loaded."""
     if stamps != tuple(part.contents.stamp for part in inputs):
@@ -142,6 +148,7 @@ def make_shard(
         )
     stored = []
     tallies = []
+    gaps = []
     slots: dict[str, list[Array]] = {}
     for number, first_row, position, group, labels in sources:
         values = inputs[position].values
@@ -160,8 +167,10 @@ def make_shard(
         array = InputArray(values, index, sizes)
         if index is not None:
             codes = {name: per_row[index] for name, per_row in codes.items()}
-        if omit and len(sizes):
-            array, codes = complete_rows(array, codes)
+        if omission and len(sizes):
+            kept, codes = complete_rows(array, codes, omission)
+            gaps.append(count_gaps(array, kept, omission))
+            array = kept
         tallies.append(np.column_stack([np.full(len(sizes), number), members, array.sizes, sizes]))
         if (left := array.sizes > 0).any():
             array = array._replace(sizes=array.sizes[left])
@@ -169,7 +178,11 @@ def make_shard(
             stored.append(Stored(number, first_row, array, members[left], kept_labels))
             for name, per_row in codes.items():
                 slots.setdefault(name, []).extend(np.split(per_row, array.sizes.cumsum()[:-1]))
-    return Shard(stored, np.concatenate(tallies), slots)
+    return Shard(stored, np.concatenate(tallies), slots, gaps)
+
+
+def gaps_of(shard: Shard) -> list[Array]:
+    return shard.gaps
 
 
 def factors_of(shard: Shard) -> dict[str, list[Array]]:
