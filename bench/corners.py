@@ -23,7 +23,7 @@ from .designs import (
     run_studies,
     simulated,
 )
-from .random_designs import log_uniform
+from .drawn_designs import log_uniform
 
 _MANY_GROUPS = """
 import resource, sys, time

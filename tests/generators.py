@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from scipy import special
 from scipy.signal import lfilter
 
 import fastscatter as fs
@@ -13,6 +14,35 @@ LAWS = {
     "exponential": lambda rng, shape: rng.standard_exponential(shape),
     "lognormal": lambda rng, shape: rng.lognormal(size=shape),
     "Cauchy": lambda rng, shape: fs.sample(fs.Student(1), *shape, rng=rng),
+}
+
+
+def _with_atom(u, share, rest):
+    """0 for this share of the u, and else the quantile function `rest`."""
+    return np.where(u < share, 0.0, rest(np.maximum(u - share, 0.0) / (1 - share)))
+
+
+def _two_modes(u, a):
+    share = 0.5 - 0.3 * a
+    within = np.where(u < share, u / share, (u - share) / (1 - share))
+    return special.ndtri(within.clip(1e-12, 1 - 1e-12)) + (7 - 3 * a) * (u >= share)
+
+
+def _counts(u, a):
+    return special.pdtr(np.arange(40), 0.1 * 50**a).searchsorted(u).astype(float)
+
+
+# The quantile function of each kind of column, at u. It is the more awkward, the nearer a is to 0.
+COLUMNS = {
+    "Gaussian": lambda u, a: special.ndtri(u),
+    "bounded": lambda u, a: np.sin(np.pi / 2 * u) ** 2 if a > 0.5 else special.expit(20 * u - 10),
+    "two modes": _two_modes,
+    "skewed": lambda u, a: -np.log1p(-u) if a > 0.6 else np.exp((1.4 - a) * special.ndtri(u)),
+    "heavy": lambda u, a: (1 - u) ** (0.6 * a - 0.8) - u ** (0.6 * a - 0.8),
+    "zero-inflated": lambda u, a: _with_atom(u, 0.85 - 0.6 * a, lambda v: -np.log1p(-v)),
+    "flags": lambda u, a: 1.0 * (u > 1 - 0.03 * 16**a),
+    "counts": _counts,
+    "spikes": lambda u, a: special.ndtri(u) + 50 * (u > 0.995 - 0.03 * a),
 }
 CORRELATION = 0.75  # of any two Gaussian columns, where they are correlated
 

@@ -122,7 +122,11 @@ def sample_rows(k: int) -> int:
 
 
 def fit_encoder(
-    blocks: Rows, hypothesis: str, strata: Array | None = None, most_columns: int = MOST_COLUMNS
+    blocks: Rows,
+    hypothesis: str,
+    strata: Array | None = None,
+    most_columns: int = MOST_COLUMNS,
+    fits_damping: bool = True,
 ) -> tuple[Encoder, Array | None]:
     """The encoder for blocks like these, and their residuals if those were all read."""
     covariates = blocks.groups.n_covariates
@@ -134,7 +138,7 @@ def fit_encoder(
         reader = replace(reader, ranks_columns=True)
         z = reader.read_all(sample)
         reader = replace(reader, weighs_rows=not is_skewed(z))
-    elif z.shape[2] < _LONG_BLOCK:
+    elif fits_damping and z.shape[2] < _LONG_BLOCK:
         reader = replace(reader, damping=location_damping(z))
         z = reader.centre(z)
     return Encoder(reader, fit_scoring(z, most_columns)), z if sample is blocks else None
@@ -143,7 +147,8 @@ def fit_encoder(
 def fit_quickly(blocks: Rows, hypothesis: str) -> Encoder:
     """From fewer rows, for a search that fits many stretches."""
     rows = max(_QUICK_ROWS, _QUICK_ROWS_PER_COLUMN * blocks.k)
-    return fit_encoder(residuals.sample_of(blocks, rows, _LEAST_SAMPLED), hypothesis)[0]
+    sample = residuals.sample_of(blocks, rows, _LEAST_SAMPLED)
+    return fit_encoder(sample, hypothesis, fits_damping=False)[0]
 
 
 def cheap_columns(n_blocks: int) -> int:

@@ -154,6 +154,8 @@ def _what_changed(comparison: Comparison) -> str:
     differs = {name for name, pvalue in parts.items() if pvalue <= LEVEL} | {strongest}
     ratios = comparison.distance_ratio, comparison.deviation_ratio, comparison.direction_spread
     overall, far, along = np.diff(np.log(ratios))[:, 0]
+    if np.isnan(overall):
+        return "overall spread, which one side lacks"
     labels = comparison.columns or range(len(comparison.direction))
     weights = comparison.standardised_direction[[label in entry for label in labels]]
     are_far_rows = strongest == "scale" and "tails" in differs and abs(far) > 2 * abs(overall)

@@ -17,7 +17,7 @@ from .._blocks.encoder import Features, fit_quickly
 from .._blocks.grid import Grid
 from .._blocks.scoring import Scoring
 from .._blocks.summary import summarise
-from .._inference.arms import at_each_arm
+from .._inference.arms import at_each_arm, emphasised
 from .._inference.draws import Resampling
 from .._inference.looks import Looking, OfBlocks
 from .._inference.parts import Look, looks_for
@@ -172,7 +172,8 @@ def scan(
     blocks = grid.rows_of(x, resampling.workers)
     summary = summarise(blocks, fit_quickly(blocks, hypothesis))
     scoring = summary.encoder.scoring
-    looks = [look for look in looks_for(summary.features, hypothesis) if look.weight]
+    # A short stretch, like a small group, can show little but its scale.
+    looks = [emphasised(look) for look in looks_for(summary.features, hypothesis) if look.weight]
     standardised = summary.standardised(Contrast(np.zeros(count, np.int64))).features
     features = {look.feature: standardised[look.feature] for look in looks}
 

@@ -14,12 +14,14 @@ from .._util.errors import CalibrationWarning, Mention, PackageWarning
 from .._util.typing import Array
 
 _READ_CELLS, _READ_ROWS, _MOST_GROUPS = 1 << 18, (32, 4096), 256
-_MOVES, _DIFFERS = 0.01, 0.01  # the levels for its effect on the spread, and for its law
+# The levels for its law, and for its effect on the spread: where the groups were found to differ,
+# and where they were not and the warning matters less.
+_DIFFERS, _MOVES, _MOVES_UNSEEN = 0.01, 2e-3, 1e-5
 # What a covariate must add to a chi-square of the spreads: it lifts a level of 0.05 to 0.06.
 _LEAST_SHIFT = 0.1
 
 
-def confounding_warnings(rows: Rows) -> list[PackageWarning]:
+def confounding_warnings(rows: Rows, rejects: bool) -> list[PackageWarning]:
     count = rows.groups.n_covariates
     if not count:
         return []
@@ -38,7 +40,8 @@ def confounding_warnings(rows: Rows) -> list[PackageWarning]:
             if not special.chdtrc(df, ratio * len(score)) < _DIFFERS:
                 continue
             effect = _effect_on_spread(residuals[order], inside[order], cells[order])
-            moves = 4 * count * (rows.k + 1) * special.ndtr(-effect) < _MOVES
+            pvalue = 4 * count * (rows.k + 1) * special.ndtr(-effect)
+            moves = pvalue < (_MOVES if rejects else _MOVES_UNSEEN)
             if moves and effect**2 * ratio * rows.n / len(score) > _LEAST_SHIFT:
                 return [_warning(rows, j, len(np.unique(covariate)))]
     return []

@@ -20,6 +20,7 @@ from .._fit.lone_rows import without_lone_rows
 from .._inference.draws import Resampling
 from .._parallel.blas import single_threaded_blas
 from .._parallel.schedule import run_tasks
+from .._report.verdicts import LEVEL
 from .._report.warnings import summarise_warnings
 from .._util import limits
 from .._util.errors import DegenerateDataError, InputError, PackageWarning
@@ -68,7 +69,8 @@ def _compare_one(rows: Rows, options: Options) -> Compared:
     inference = infer(rows, plan, tiers, resampling)
     comparison = build(groups, inference.evidence, describe(groups, tiers, inference))
 
-    warnings = column_warnings(groups, tiers) + inference.warnings + confounding_warnings(rows)
+    warnings = column_warnings(groups, tiers) + inference.warnings
+    warnings += confounding_warnings(rows, rejects=comparison.pvalue <= LEVEL)
     if design.has_exchangeable_rows(groups):
         warnings += neighbour_warnings(rows, _first_medians(rows))
     return Compared(comparison, warnings)

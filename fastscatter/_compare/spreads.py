@@ -13,8 +13,7 @@ _TRIM = 0.075  # of a block's projections at either end, so that far rows cannot
 _LEAST_SPREAD = 0.05  # of its group's mean, added to a block's: ties can leave a small one none
 # With this share of ties, trimmed and median distances say more of the ties than of the spread.
 MANY_TIES = 0.25
-NO_SPREAD = 1e-10  # of a variance in the columns' spreads: what float32 leaves of 0
-_FEWEST_VARYING = 5  # blocks. With fewer, an interval holds too seldom (bench.compare intervals)
+NO_SPREAD = 1e-19  # of a variance in the columns' spreads. The kernels add 1e-20 to each d²
 _MOST_STEPS, _SETTLED = 200, 1e-9  # of the alternating fit of groups and strata
 
 
@@ -48,15 +47,14 @@ def _trimmed_distances(projections: Array, groups: Array, strata: Array) -> Spre
 def _standard_deviations(projections: Array, groups: Array, strata: Array) -> Spreads:
     """A block may have no spread, so its log is a tangent at its group's and its stratum's mean.
 
-    A group in which too few blocks vary is left out.
+    A group in which no block varies is left out.
     """
     variances = projections.var(axis=1, dtype=np.float64)
     counts = np.maximum(np.bincount(groups), 1)
-    is_known = np.bincount(groups, variances > NO_SPREAD) >= np.minimum(counts, _FEWEST_VARYING)
     of_groups = (np.bincount(groups, variances) / counts)[groups] + 1e-300
     of_strata = np.bincount(strata, variances / of_groups) / np.bincount(strata)
     expected = of_groups * of_strata[strata]
-    kept = is_known[groups] & (expected > 1e-300)
+    kept = expected > NO_SPREAD
     logs = (np.log(expected[kept]) + variances[kept] / expected[kept] - 1) / 2
     weights = np.full(len(logs), projections.shape[1] - 1.0)
     return Spreads(logs, groups[kept], np.unique(strata[kept], return_inverse=True)[1], weights)

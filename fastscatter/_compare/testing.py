@@ -122,9 +122,11 @@ def _by_blocks(
     def tier_showing(part: str) -> int:
         """Tiers may differ in different ways, so a significant part is described by its own."""
         column = 1 + names.index(part) if parts.get(part, 1.0) <= LEVEL else 0
-        return _tier_to_describe(tested, [each.tier for each in tiers], column)
+        return _tier_to_describe(tested, planned, column)
 
-    leading = tier_showing("direction")
+    leading = _tier_to_describe(tested, planned, 0)
+    if not planned[leading].is_by_stratum:  # else a direction found by chance would hide the stratum
+        leading = tier_showing("direction")
     evidence = replace(
         _over_cuts(tested.by_tier[leading]),
         parts=parts,

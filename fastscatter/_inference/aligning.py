@@ -17,6 +17,10 @@ _MOST_PAIRS = 2000  # of rows in two groups: all those of two groups of 44
 # The kernel's width in each step, in median deviations of the differences. It narrows so as not to
 # settle on a lesser mode. At 2 it would miss an edge, and below 0.5 it gains nothing.
 _WIDTHS = (1.0, 0.7, *[0.5] * 8)
+# A shift, in mean deviations of the narrower group. Beside a far wider one, it would otherwise land
+# on a chance clump, and a gross difference would look less rare than it is.
+_FARTHEST = 3.0
+_MOST_AXES = 3  # that a few rows can find. With more columns, aligning left the level as it was
 _COMPONENTS = 3  # principal components, which show up to four subpopulations
 
 
@@ -40,6 +44,8 @@ def aligned_in_columns(z: Array, sizes: Array) -> Array:
 
 def aligned_invariantly(z: Array, sizes: Array) -> Array:
     """For whitened residuals: along axes that turn with them, those of their far rows' signs."""
+    if z.shape[1] > _MOST_AXES:
+        return z
     lengths = np.hypot.reduce(z, axis=1, keepdims=True, initial=0.0)
     bounded = z / (lengths + np.median(lengths) + 1e-300)
     return aligned(z, sizes, np.linalg.eigh(bounded.T @ bounded)[1])
@@ -67,4 +73,5 @@ def _commonest_differences(first: Array, second: Array) -> Array:
         offsets = np.clip((differences - mode) / (width * deviation), -1e6, 1e6)
         weights = 1 / (1 + offsets * offsets) ** 2
         mode += width * deviation * (np.vecdot(weights, offsets) / weights.sum(axis=1))[:, None]
-    return mode[:, 0]
+    narrower = np.minimum(np.abs(first).mean(axis=0), np.abs(second).mean(axis=0))
+    return np.clip(mode[:, 0], -_FARTHEST * narrower, _FARTHEST * narrower)

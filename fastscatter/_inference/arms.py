@@ -12,7 +12,7 @@ from .parts import Look
 _FARTHEST_SHARE = 0.5
 # One small group among many can show little but its scale, in which all its columns share. So that
 # look counts five times among those at single arms.
-_EMPHASIS = {"scale": 5.0}
+_EMPHASIS = 5.0
 
 
 def with_single_arms(looks: list[Look], deviations: Array) -> list[Look]:
@@ -26,13 +26,16 @@ def with_single_arms(looks: list[Look], deviations: Array) -> list[Look]:
     over_all, single = [], []
     for look in looks:
         share = _FARTHEST_SHARE if look.sums_arms else 1.0
-        share *= _EMPHASIS.get(look.feature, 1.0)
         if look.sums_arms:
             over_all.append(look._replace(weight=look.weight * (1 - _FARTHEST_SHARE)))
         by_arm = partial(_in_units, look, units)
         statistic = partial(_largest, by_arm)
-        single.append(look._replace(statistic=statistic, weight=look.weight * share, by_arm=by_arm))
+        single.append(look._replace(statistic=statistic, weight=emphasised(look).weight * share, by_arm=by_arm))
     return over_all + single
+
+
+def emphasised(look: Look) -> Look:
+    return look._replace(weight=_EMPHASIS * look.weight) if look.feature == "scale" else look
 
 
 def at_each_arm(look: Look, contrasts: Array, scoring: Scoring) -> Array:

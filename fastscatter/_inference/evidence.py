@@ -48,7 +48,7 @@ class Evidence:
 
 
 def by_part(looks: list[Look], adjusted: Array, unadjusted: Array) -> dict[str, float]:
-    """A part's p-value is the least of its looks', each raised to that of its check.
+    """A part's p-value is the least of its looks', each raised to that of a check that fails.
 
     The p-value of the whole needs no check. It goes to the part with the least, or if none is then
     significant, to that of the strongest look.
@@ -56,7 +56,8 @@ def by_part(looks: list[Look], adjusted: Array, unadjusted: Array) -> dict[str, 
     checks = by_look(looks, unadjusted)
     parts: dict[str, float] = {}
     for look, pvalue in zip(looks, adjusted.tolist(), strict=True):
-        checked = max(pvalue, checks.get((look.part, look.check), 0.0))
+        check = checks.get((look.part, look.check), 0.0)
+        checked = pvalue if check <= LEVEL else max(pvalue, check)
         parts[look.part] = min(parts.get(look.part, 1.0), checked)
     leading = min(parts, key=parts.__getitem__)
     if parts[leading] > LEVEL:

@@ -2,6 +2,8 @@
 
 from types import SimpleNamespace
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -167,10 +169,10 @@ def test_the_shares_of_all_tiers_add_up_to_the_level():
 
 def test_a_series_gets_longer_blocks_where_each_of_many_strata_has_its_contrast():
     plan = plan_for((5000, 5000), serial=True, strata=np.arange(10_000) // 250 % 20)
-    plan.dependence = 1.0
+    plan.series = SimpleNamespace(length=1.0, gap=lambda _: 0)
     _, by_stratum = plan.tiers(SEED)
     # Neighbouring blocks then raise a chi-square on 60 degrees of freedom by under 0.3 deviations.
-    assert 60 * plan.dependence / by_stratum.cut.size < 0.3 * np.sqrt(2 * 60)
+    assert 60 * plan.series.length / by_stratum.cut.size < 0.3 * np.sqrt(2 * 60)
 
 
 def test_families_are_found_among_more_groups_than_one_step_takes():

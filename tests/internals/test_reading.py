@@ -22,7 +22,7 @@ def test_a_partition_that_comes_back_in_another_order_is_refused():
     first, again = (
         partitions.Partition(partitions.Contents(600, 0), x, {}) for x in (rows, rows[::-1])
     )
-    plan = {"sources": [shards.Source(0, 0, 0, 0, {})], "names": (0,), "omit": False}
+    plan = {"sources": [shards.Source(0, 0, 0, 0, {})], "names": (0,), "omission": None}
     assert shards.make_shard(first, stamps=(first.contents.stamp,), **plan).tally[0, 2] == 600
     with pytest.raises(ValueError, match="another order"):
         shards.make_shard(again, stamps=(first.contents.stamp,), **plan)

@@ -15,7 +15,7 @@ from .groups import Groups, column_labels, name_columns, name_group
 _SAMPLED_CELLS, _SAMPLED_ROWS = 1 << 17, 2048
 _GAIN = 2  # how many times as many cells fewer columns must keep, to be the better advice
 # Groups lose clearly different shares of their rows if those are a tenth apart, at this level.
-_APART, _UNEVEN = 0.1, 1e-3
+_APART, _UNEVEN = 0.1, 1e-6
 
 TakeRows = Callable[[int, int], Array]
 """At most so many rows of a group, with their missing values."""
