@@ -137,7 +137,9 @@ def _strata(groups: list, fixed: np.random.Generator, _: Any) -> dict[str, Any]:
     return {"strata": strata}
 
 
-def _covariate(groups: list, fixed: np.random.Generator, rng: np.random.Generator) -> dict[str, Any]:
+def _covariate(
+    groups: list, fixed: np.random.Generator, rng: np.random.Generator
+) -> dict[str, Any]:
     """A flag or a skewed value, with another law in each group. It may be irrelevant."""
     kind, slope = fixed.choice(["flags", "skewed"]), fixed.choice([0.0, 1.0])
     k = groups[0].shape[1]

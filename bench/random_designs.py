@@ -169,7 +169,9 @@ def search(test: str, designs: list[Design], samples: int, is_false: bool, effor
             designs = [designs[i] for i in order[:kept]]
             pvalues = run(designs, 10**6 * stage, int(count * effort))
     print_header("The worst designs, on fresh samples", *titles)
-    for design, p in sorted(zip(designs, pvalues, strict=True), key=lambda pair: -_badness(pair[1], is_false)):
+    for design, p in sorted(
+        zip(designs, pvalues, strict=True), key=lambda pair: -_badness(pair[1], is_false)
+    ):
         print_row(design, *_rates(p))
 
 

@@ -13,7 +13,7 @@ from .._blocks.levelling import without_jumps
 from .._blocks.reading import Reader
 from .._compare.result import Comparison
 from .._compare.running import Options, compare_rows
-from .._data.input.groups import Groups, InputArray, column_labels, name_columns
+from .._data.input.groups import Gaps, Groups, InputArray, column_labels, name_columns
 from .._data.rows.local import LocalRows
 from .._inference.draws import Resampling
 from .._parallel.blas import single_threaded_blas
@@ -28,8 +28,8 @@ from .._util.errors import (
 from .._util.text import count
 from .._util.typing import Array
 from .blocks import LEAST_SIZE, affordable_gap, rows_needed
-from .filling import fill_series
 from .gaps import wanted_gap
+from .missing import evened_series, with_stand_ins
 from .refining import Refined, refine
 from .result import ChangePoints
 from .search import Edge, Search
@@ -50,16 +50,20 @@ def find_changes(
     """Rows are counted as in the user's table, omitted ones included."""
     values, kept, _ = groups.arrays[0]
     x = values if kept is None else values[kept]
-    warnings = []
+    warnings, is_lost = [], None
     if groups.has_gaps:
-        x, rest, lost = fill_series(x, resampling.seed)
+        x, rest = evened_series(x, resampling.seed)
         kept = rest if kept is None else kept[rest]
-        warnings = _loss_warnings(groups, lost)
+        is_lost = np.isnan(x)
+        warnings = _loss_warnings(groups, is_lost.mean(axis=0))
+        x = with_stand_ins(x, resampling.seed)
     if (x[1] == x[0]).all() and (x.min(axis=0) == x.max(axis=0)).all():
         raise DegenerateDataError("Every column is constant, so there is no scatter to change.")
     x = without_jumps(x, resampling.workers)
     wanted = wanted_gap(x) if serial else 0
     gap = affordable_gap(len(x), wanted)
+    if is_lost is not None:
+        x[is_lost] = np.nan
     search = Search(x, gap, alpha, min_size, hypothesis, resampling)
     edges, pvalues = search.changes()
     refined = _refine_all(search, edges)
@@ -112,8 +116,10 @@ def _compare(
     arrays = [InputArray(before, None, sizes[:1]), InputArray(after, None, sizes[1:])]
     labels = "before", "after"
     sides = Groups(arrays, sizes, groups.k, labels, groups.columns, array_width=groups.array_width)
+    if groups.has_gaps:
+        sides.gaps = Gaps.of([before, after])
     rows = LocalRows(sides, search.resampling.workers)
-    options = Options(Design(serial=True), search.hypothesis, search.resampling, "raise")
+    options = Options(Design(serial=True), search.hypothesis, search.resampling, "pairwise")
     comparison, warnings = compare_rows(rows, options)
     comparison = replace(comparison, notes=comparison.notes + tuple(map(str, warnings)))
     if kept is None:

@@ -54,6 +54,9 @@ _LONG_WINDOW = 7  # a window is long if fewer than so many fit in the stretch
 _STAGES = [Stage(19, 1e-6, 12.0), Stage(49, 2e-3, 6.0), Stage(199, 0.2, 2.5), Stage(999, 0.0, 0.0)]
 _FEW = 6  # with fewer draws beyond the observed value, the p-value is too rough to stop
 _MOST_WIDTH = 20_000  # of features for which the last stage is affordable
+# The shares of the features' variation that a split explains, added up. Beyond this, every look is
+# far past the draws, and all features together place the change better than the strongest look.
+_GROSS = 1.0
 _CELLS = 1 << 19  # in one task
 
 
@@ -193,6 +196,9 @@ def scan(
 
     start, point, stop = best_of(scales[s].splits)
     floor = floor_of(count, min(point - start, stop - point))
-    points = [t for t in range(start + 1, stop) if t in allowed]
-    point = best_of(np.array([(start, t, stop) for t in points]))[1]
+    splits = np.array([(start, t, stop) for t in range(start + 1, stop) if t in allowed])
+    weights = weights_of(splits, count)
+    contrasts = (weights @ feature for feature in permutations.compressed.values())
+    explained = np.sum([np.vecdot(each, each) for each in contrasts], axis=0)
+    point = int(splits[explained.argmax(), 1]) if explained.max() > _GROSS else best_of(splits)[1]
     return Scanned(max(float(adjusted.min()), floor), grid.edge(point), grid.period)

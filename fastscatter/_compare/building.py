@@ -1,5 +1,6 @@
 """The one builder of a `Comparison`, for groups and for a monitor's windows alike."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,14 +10,14 @@ from .._blocks.contrast import Contrast
 from .._blocks.encoder import Encoder
 from .._blocks.scoring import MOST_COLUMNS
 from .._blocks.summary import Summary
-from .._blocks.triangles import as_matrix, leading_vector, triangle
+from .._blocks.triangles import as_matrix, extreme_vectors, triangle
 from .._data.input.groups import Groups, column_labels
 from .._inference import parts
 from .._inference.evidence import Evidence
 from .._report.verdicts import LEVEL
 from .._util.typing import Array
 from .result import Comparison, RowScorer
-from .spreads import Spreads, ratios, ratios_with_intervals
+from .spreads import Spreads, log_range, ratios, ratios_with_intervals
 
 
 class Description(NamedTuple):
@@ -52,7 +53,7 @@ def blank(groups: Groups, hypothesis: str) -> Comparison:
         n_dropped=groups.n_dropped,
         groups_left_out=groups.groups_left_out,
         group_pvalues=np.full(m, np.nan),
-        missing=np.zeros((m, k)) if groups.gaps is None else groups.gaps.shares[:, :k],
+        missing=np.full((m, k), np.nan) if groups.gaps is None else groups.gaps.shares[:, :k],
         _array_width=groups.array_width,
     )
 
@@ -63,8 +64,10 @@ def build(groups: Groups, evidence: Evidence, description: Description) -> Compa
     spreads, intervals = ratios_with_intervals(description.along_direction, groups.sizes)
     pvalue = min(evidence.parts.values())
     by_group = evidence.arms if len(groups.sizes) > 2 else np.zeros(2)
+    comparison = blank(groups, reader.hypothesis)
     return replace(
-        blank(groups, reader.hypothesis),
+        comparison,
+        missing=np.nan_to_num(comparison.missing),
         pvalue=pvalue,
         group_pvalues=np.maximum(by_group, pvalue),
         pvalue_floor=evidence.floor,
@@ -89,7 +92,8 @@ def find_entry(evidence: Evidence) -> tuple[int, int]:
     k = contrasts["spreads"].shape[2]
     feature = evidence.strongest_feature("entry", "spreads", "marginals", "columns")
     if feature == "marginals":
-        column = int(parts.marginal_squares(contrasts[feature], evidence.scoring).argmax())
+        weights = evidence.scoring.marginal_weights
+        column = int(parts.standardised_squares(contrasts[feature], weights).argmax())
         return column, column
     if feature == "spreads" or "columns" not in contrasts:
         column = int(parts.standardised_squares(contrasts["spreads"], weights[:k]).argmax())
@@ -100,9 +104,16 @@ def find_entry(evidence: Evidence) -> tuple[int, int]:
 
 
 def find_direction(
-    evidence: Evidence, summary: Summary, contrast: Contrast, chosen: Array
+    evidence: Evidence,
+    summary: Summary,
+    contrast: Contrast,
+    chosen: Array,
+    spreads_along: Callable[[Array], Spreads],
 ) -> Array:
-    """A unit vector of weights for the standardised columns, from the `chosen` blocks alone."""
+    """A unit vector of weights for the standardised columns, from the `chosen` blocks alone.
+
+    `spreads_along` measures those blocks in any direction.
+    """
     features, scoring = summary.features, summary.encoder.scoring
     k = summary.encoder.reader.k
     names = [name for name in ("whitened", "columns") if name in features]
@@ -114,11 +125,21 @@ def find_direction(
     among_chosen.centre(feature)
     contrasts = among_chosen.weights(among_chosen.arms[None]) @ feature
     largest = parts.largest_eigenvalue(contrasts[:, None], scoring).argmax()
-    vector = leading_vector(as_matrix(contrasts[largest]))
+    vectors = extreme_vectors(as_matrix(contrasts[largest]))
     if name == "whitened":
-        vector = vector @ scoring.whitener
+        vectors = vectors @ scoring.whitener
+    leading, opposite = map(_unit, vectors)
+    if "marginals" not in features:  # its products still show the scale, or there is none to show
+        return leading
+    # The products cannot tell one direction that is wider from all others that are narrower.
+    ranges = [log_range(spreads_along(vector)) for vector in (leading, opposite)]
+    return opposite if ranges[1] > ranges[0] else leading
+
+
+def _unit(vector: Array) -> Array:
+    """Of length 1, and with its largest weight positive."""
     if not vector.any():
-        return np.eye(1, k)[0]
+        return np.eye(1, len(vector))[0]
     return vector / np.copysign(np.linalg.norm(vector), vector[np.abs(vector).argmax()])
 
 

@@ -83,7 +83,8 @@ class Comparison(layout.Reported):
         one stratum, a group that was not compared there has NaN, here and in `direction_spread`.
     missing : (m, k) array
         The share of each group's values that were missing in each column, before any row was
-        dropped. Like `group_pvalues`, it is None in a result that was stored before version 0.4.
+        dropped. It is NaN where they were not counted: without a p-value, and in a monitor under
+        "omit". Like `group_pvalues`, it is None in a result that an earlier version stored.
     labels, sizes, columns, n_dropped, groups_left_out, hypothesis, errors
         As in a `TestResult`.
     method : {"block-permutation", "permutation"}

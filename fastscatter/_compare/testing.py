@@ -119,13 +119,17 @@ def _by_blocks(
     parts = {name: max(pvalue, whole) for name, pvalue in zip(names, of_parts, strict=True)}
     parts[names[np.argmin(of_parts)]] = whole
 
+    summarised = [each.tier for each in tiers]
+
     def tier_showing(part: str) -> int:
         """Tiers may differ in different ways, so a significant part is described by its own."""
         column = 1 + names.index(part) if parts.get(part, 1.0) <= LEVEL else 0
-        return _tier_to_describe(tested, planned, column)
+        return _tier_to_describe(tested, summarised, column)
 
-    leading = _tier_to_describe(tested, planned, 0)
-    if not planned[leading].is_by_stratum:  # else a direction found by chance would hide the stratum
+    leading = _tier_to_describe(tested, summarised, 0)
+    if not planned[
+        leading
+    ].is_by_stratum:  # else a direction found by chance would hide the stratum
         leading = tier_showing("direction")
     evidence = replace(
         _over_cuts(tested.by_tier[leading]),

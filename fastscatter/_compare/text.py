@@ -151,7 +151,7 @@ def method_and_data(result: Any) -> Facts:
     data = f"{result.sizes.sum():,} rows in {m:,} groups, {count(k, 'column')}"
     if dropped := int(np.sum(result.n_dropped)):
         data += f"; {count(dropped, 'incomplete row')} dropped"
-    if result.missing is not None and (most := np.max(result.missing)):
+    if result.missing is not None and (most := np.nan_to_num(result.missing).max()):
         data += f"; up to {layout.ratio(100 * most, 1)}% of a group's column missing"
     sized = zip(names(result.labels[:12]), result.sizes, strict=False)
     facts = [("Data", data), ("Groups", joined([f"{name} (n={n:,})" for name, n in sized], m))]

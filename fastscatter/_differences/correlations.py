@@ -24,7 +24,7 @@ def compare_correlations(
     ends[..., 0] = np.minimum(ends[..., 0], correlations)
     ends[..., 1] = np.maximum(ends[..., 1], correlations)
     for_test = _for_test(transformed, intervals.common())
-    pvalues = GroupIntervals(for_test, units, when_unrelated).pvalues()
+    pvalues = GroupIntervals(for_test, units, when_unrelated, for_test=True).pvalues()
     pvalues[np.ptp(taus.values, axis=1) == 0] = 1.0
     return correlations, ends, pvalues
 

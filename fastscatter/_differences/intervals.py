@@ -18,7 +18,9 @@ class GroupIntervals:
     `gaussian` holds the variances that independent Gaussian rows would give, as (m,) or (p, m).
     """
 
-    def __init__(self, estimates: Estimates, units: Units, gaussian: Array) -> None:
+    def __init__(
+        self, estimates: Estimates, units: Units, gaussian: Array, for_test: bool = False
+    ) -> None:
         self.units = units
         self.known = ~np.isnan(estimates.values)
         self.values = np.where(self.known, estimates.values, 0.0)
@@ -27,7 +29,7 @@ class GroupIntervals:
         if units.shared:
             variances = variances.diagonal(axis1=1, axis2=2)
             self.links = _correlations(estimates.covariances, units)
-        self.variances = self._moderated(variances, gaussian)
+        self.variances = self._moderated(variances, gaussian, for_test)
         # A variance from heavy-tailed influence values has fewer degrees of freedom than rows.
         efficiency = 2 / np.maximum(estimates.kurtosis - 1, 2) if units.are_rows else 1.0
         # Dependence differs from group to group, so other groups add no degrees of freedom on it.
@@ -35,7 +37,7 @@ class GroupIntervals:
         self.df = np.maximum(efficiency * df, 1.0)  # (p, m), or (m,) where all figures share it
         self.total_df = np.ravel(efficiency) * units.total_df
 
-    def _moderated(self, variances: Array, gaussian: Array) -> Array:
+    def _moderated(self, variances: Array, gaussian: Array, for_test: bool) -> Array:
         """Each group's own variance, raised where the other groups or Gaussian rows suggest more.
 
         A small group's own variance is noisy, and is often too small just where its estimate is
@@ -44,8 +46,9 @@ class GroupIntervals:
         df = self.units.df
         borrowed = _BORROWED / (df + _BORROWED)
         expected = gaussian
-        if not self.units.are_rows:
-            # The design effect is each group's own: the mean over its figures.
+        if not self.units.are_rows and not (for_test and len(df) > 2):
+            # The design effect is each group's own: the mean over its figures. A test of several
+            # groups pools it, since the one whose variance is too small by chance would decide.
             design_effect = (self.known * variances / gaussian).sum(axis=0)
             design_effect /= np.maximum(self.known.sum(axis=0), 1)
             expected = gaussian * np.maximum(design_effect, 1e-9)

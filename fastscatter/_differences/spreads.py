@@ -20,7 +20,8 @@ def compare_spreads(logs: Estimates, units: Units, confidence: float) -> tuple[A
     gaussian = _gaussian(_SPREAD_VARIANCE, logs, units)
     intervals = GroupIntervals(logs, units, gaussian)
     gaps, ends = intervals.against_pooled(confidence, _bias(intervals))
-    pvalues = GroupIntervals(_for_test(logs, intervals.common()), units, gaussian).pvalues()
+    gaps_for_test = _for_test(logs, intervals.common())
+    pvalues = GroupIntervals(gaps_for_test, units, gaussian, for_test=True).pvalues()
     with np.errstate(over="ignore"):
         return np.exp(gaps), np.exp(ends), pvalues
 

@@ -30,7 +30,11 @@ def with_single_arms(looks: list[Look], deviations: Array) -> list[Look]:
             over_all.append(look._replace(weight=look.weight * (1 - _FARTHEST_SHARE)))
         by_arm = partial(_in_units, look, units)
         statistic = partial(_largest, by_arm)
-        single.append(look._replace(statistic=statistic, weight=emphasised(look).weight * share, by_arm=by_arm))
+        single.append(
+            look._replace(
+                statistic=statistic, weight=emphasised(look).weight * share, by_arm=by_arm
+            )
+        )
     return over_all + single
 
 

@@ -91,15 +91,11 @@ def mean_marginal(contrasts: Array, scoring: Scoring) -> Array:
 
 
 def largest_marginal(contrasts: Array, scoring: Scoring) -> Array:
-    return marginal_squares(contrasts, scoring).max(axis=1)
-
-
-def marginal_squares(contrasts: Array, scoring: Scoring) -> Array:
-    """The `standardised_squares` of the columns' spreads, each over the overall spread."""
+    """Of the columns' spreads, each over the overall spread."""
     weights = scoring.marginal_weights
     if len(weights) > 1:
         contrasts = contrasts - (contrasts @ weights)[..., None]
-    return standardised_squares(contrasts, weights)
+    return standardised_squares(contrasts, weights).max(axis=1)
 
 
 def largest_product(contrasts: Array, scoring: Scoring) -> Array:

@@ -47,10 +47,8 @@ class Excerpt:
         """`groups` names the reference and the window."""
         sides = self.rows, window
         sizes = np.array([len(side) for side in sides])
-        counts = np.array([np.isnan(side).sum(axis=0) for side in sides])
         arrays = [InputArray(side, None, sizes[i : i + 1]) for i, side in enumerate(sides)]
-        gaps = Gaps(sizes, counts, counts.sum(axis=1))
-        rows = LocalRows(replace(groups, arrays=arrays, sizes=sizes, gaps=gaps), 1)
+        rows = LocalRows(replace(groups, arrays=arrays, sizes=sizes, gaps=Gaps.of(sides)), 1)
         options = Options(Design(serial), hypothesis, Resampling(None, self.seed, 1), "pairwise")
         comparison, warnings = compare_rows(rows, options)
         return replace(comparison, notes=comparison.notes + tuple(map(str, warnings)))

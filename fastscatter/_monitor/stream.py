@@ -69,6 +69,8 @@ class Stream:
         if self.excerpt:
             missing = np.array([self.excerpt.missing, np.isnan(window).mean(axis=0)])
             comparison = replace(comparison, missing=missing)
+        elif self.nan_policy == "omit":
+            comparison = replace(comparison, missing=np.full((2, k), np.nan))
         return WindowComparison(
             **vars(comparison),
             alarm=comparison.pvalue <= self.false_alarm,

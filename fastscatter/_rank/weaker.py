@@ -26,6 +26,7 @@ from .skews import skew_warnings
 from .statistic import RankStatistic
 
 _SPREAD_STEPS = 2  # of the fixed point. Any number treats all blocks alike (bench.weaker)
+_LARGEST_UNIT = 20.0  # of a block, in its group's median distances, so that wild rows cannot set it
 
 
 @dataclass
@@ -81,13 +82,17 @@ class ProportionalStatistic(RankStatistic):
         self, blocks: Rows, counts: Array, measured: Measurement
     ) -> Iterable[Array]:
         whiteners = measured.group_whiteners.repeat(np.tile(counts, blocks.sets), axis=0)
-        return self._matrices_under(whiteners, blocks, counts, measured.fitted)
+        # A centre depends on the unit of distance. A group's would tie its blocks together.
+        covariances = _covariances(blocks, counts, measured.fitted, whiteners)
+        deviations = np.sqrt(np.abs(np.trace(covariances, axis1=1, axis2=2)))
+        scales = np.clip(np.nan_to_num(deviations, nan=1.0), 1e-3, _LARGEST_UNIT)
+        return self._matrices_under(whiteners, blocks, counts, measured.fitted, scales)
 
     def _matrices_under(
-        self, whiteners: Array, blocks: Rows, counts: Array, fitted: Fitted
+        self, whiteners: Array, blocks: Rows, counts: Array, fitted: Fitted, scales: Array
     ) -> Iterable[Array]:
         reports = fitted.reports.copy()
-        distances = self.block_distances(blocks, counts, fitted, whiteners, np.ones(len(whiteners)))
+        distances = self.block_distances(blocks, counts, fitted, whiteners, scales)
         sums = distances.scored_chunks([self._rank_within(distances, blocks, reports)], reports)
         return matrices_of(sums, blocks, distances.places, whiteners, centre=False)
 
@@ -146,15 +151,13 @@ class CorrelationStatistic(ProportionalStatistic):
         whiteners = measured.group_whiteners.repeat(owners, axis=0).reshape(*by_set, k, k)
         factors = (root @ whiteners).diagonal(axis1=2, axis2=3)[..., None, :]
         scaling = (factors * np.eye(k)).reshape(-1, k, k)
-        places = fitted.places.repeat(owners, axis=0)
-        sums = blocks.moments(places, scaling)
-        (covariances,) = matrices_of([sums], blocks, places, scaling, centre=True)
+        covariances = _covariances(blocks, counts, fitted, scaling)
         variances = k * covariances.reshape(whiteners.shape).diagonal(axis1=2, axis2=3)
         for _ in range(_SPREAD_STEPS):
             usable = (variances > 1e-12) & (variances < np.inf)
             factors = factors / np.sqrt(np.where(usable, variances, 1.0))[..., None, :]
             rescaled = (inverse * factors).reshape(-1, k, k)
-            chunks = self._matrices_under(rescaled, blocks, counts, fitted)
+            chunks = self._matrices_under(rescaled, blocks, counts, fitted, np.ones(len(rescaled)))
             matrices = np.concatenate(list(chunks)).reshape(whiteners.shape)
             matrices[fitted.failed] = 0.0
             variances = ((root @ matrices) * root).sum(axis=3)
@@ -167,6 +170,13 @@ class CorrelationStatistic(ProportionalStatistic):
     def pool(self, rows: Rows, measured: Measurement) -> Array:
         """The residuals, turned back to the columns' axes, on which correlations depend."""
         return super().pool(rows, measured) @ measured.fitted.roots[0].T
+
+
+def _covariances(blocks: Rows, counts: Array, fitted: Fitted, whiteners: Array) -> Array:
+    """Of each block about its mean, under its own whitener."""
+    places = fitted.places.repeat(np.tile(counts, blocks.sets), axis=0)
+    sums = blocks.moments(places, whiteners)
+    return next(matrices_of([sums], blocks, places, whiteners, centre=True))
 
 
 def _without_spreads(matrices: Array, fitted: Fitted) -> Array:

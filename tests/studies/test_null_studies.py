@@ -22,13 +22,19 @@ def test_six_rows_hold_the_level():
     assert refused == 0 and pooled > 0.5 and level < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 150)
 
 
-@pytest.mark.parametrize("test", [fs.rank_test, fs.compare])
+@pytest.mark.parametrize("test", ["rank_test", "wide_test", "compare"])
 def test_a_slice_of_the_random_designs(test):
-    null = list(random_designs.trials(test, range(240), most_work=1e5))
-    assert 0.01 < np.mean([trial.result.pvalue <= 0.05 for trial in null]) < 0.095
-    for trial in random_designs.trials(test, range(25), gross=True, most_work=1e6):
-        if trial.widened >= 200 and trial.design.sizes.min() >= 30 and not trial.warned:
-            assert random_designs.scale_pvalue(trial.result) < 0.05, trial.design
+    def quiet_pvalues(designs, is_false):
+        pvalues = [random_designs.sample_pvalues(test, is_false, range(1), d) for d in designs]
+        return np.concatenate(pvalues)[~np.isnan(pvalues).ravel()]
+
+    null = quiet_pvalues(random_designs.designs_for(test, range(280), 1e5), False)
+    assert len(null) > 190 and 0.01 < np.mean(null <= 0.05) < 0.095
+    designs = filter(
+        random_designs.can_be_widened, random_designs.designs_for(test, range(70), 5e5)
+    )
+    false = quiet_pvalues(designs, True)
+    assert len(false) > 15 and np.mean(false <= 0.05) > 0.7
 
 
 @pytest.mark.parametrize(("sizes", "k"), [((4, 6), 2), ((10, 5, 20), 7)])

@@ -35,6 +35,12 @@ class Gaps(NamedTuple):
     left: Array
     """(m,): those in the rows that were kept."""
 
+    @classmethod
+    def of(cls, samples: Sequence[Array]) -> "Gaps":
+        """Of arrays that keep all their rows."""
+        counts = np.array([np.isnan(x).sum(axis=0) for x in samples])
+        return cls(np.array([len(x) for x in samples]), counts, counts.sum(axis=1))
+
     @property
     def shares(self) -> Array:
         return self.counts / self.rows[:, None]
