@@ -1,6 +1,6 @@
 """A summary: all that inference needs to know of some blocks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -30,6 +30,10 @@ class Summary:
     features: Features
     sizes: Array
     """The feature of that name, which is described and never tested."""
+    units: dict[str, tuple[Array, float]] = field(default_factory=dict)
+    """Once standardised: the mean that each feature had, and what it was divided by."""
+    scales: Array | None = None
+    """(blocks, 1): the feature "scale" as it was encoded, where the products have none of it."""
 
     def __post_init__(self) -> None:
         for array in (*self.features.values(), self.sizes):
@@ -38,21 +42,37 @@ class Summary:
     @classmethod
     def of(cls, encoder: Encoder, encoded: Features) -> "Summary":
         features = {name: feature for name, feature in encoded.items() if name != "sizes"}
-        return cls(encoder, features, encoded["sizes"])
+        scales = features["scale"] if "marginals" in features else None
+        return cls(encoder, features, encoded["sizes"], scales=scales)
 
     def standardised(self, contrast: Contrast) -> "Summary":
         """With each feature centred in its strata, and scaled to a sum of squares of 1."""
-        features = {name: _standardised(raw, contrast) for name, raw in self.features.items()}
-        return replace(self, features=features)
+        features, units = {}, {}
+        for name, raw in self.features.items():
+            features[name], norm = _standardised(raw, contrast)
+            units[name] = np.full(len(raw), 1 / len(raw), raw.dtype) @ raw, norm
+        return replace(self, features=features, units=units)
+
+    def with_scale(self, name: str, blocks: Array) -> Array:
+        """A copy of some blocks' products, in which their overall spread shows again.
+
+        Without it, one direction that is wider looks like all others being narrower.
+        """
+        products = self.features[name][blocks]
+        if self.scales is None:
+            return products
+        mean, norm = self.units.get(name, (0.0, 1.0))
+        return (products * norm + mean) * self.scales[blocks]
 
 
-def _standardised(raw: Array, contrast: Contrast) -> Array:
+def _standardised(raw: Array, contrast: Contrast) -> tuple[Array, float]:
     feature = raw - raw[0]  # leaves exact zeros where all blocks agree
     contrast.centre(feature)
     if contrast.is_stratified:
         feature *= contrast.precisions(np.vecdot(feature, feature))[:, None]
-    feature /= np.sqrt(np.vecdot(feature, feature).sum()) + 1e-30
-    return feature
+    norm = float(np.sqrt(np.vecdot(feature, feature).sum())) + 1e-30
+    feature /= norm
+    return feature, norm
 
 
 def summarise(blocks: Rows, encoder: Encoder, z: Array | None = None) -> Summary:

@@ -70,12 +70,7 @@ def as_matrix(lower: Array) -> Array:
 
 
 def leading_vector(matrix: Array) -> Array:
-    """The eigenvector of the largest absolute eigenvalue."""
-    return extreme_vectors(matrix)[0]
-
-
-def extreme_vectors(matrix: Array) -> Array:
-    """(2, k): it, and that at the spectrum's other end. Within a Krylov space if k is large."""
+    """The eigenvector of the largest absolute eigenvalue, within a Krylov space if k is large."""
     basis = np.eye(len(matrix), dtype=matrix.dtype)
     if len(matrix) > 2 * _KRYLOV_STEPS:
         basis = basis[[np.abs(matrix.diagonal()).argmax()]]
@@ -87,5 +82,4 @@ def extreme_vectors(matrix: Array) -> Array:
                 break
             basis = np.vstack([basis, step / length])
     values, vectors = np.linalg.eigh((basis @ matrix @ basis.T).astype(np.float64))
-    ends = [0, -1] if abs(values[0]) >= abs(values[-1]) else [-1, 0]
-    return vectors[:, ends].T @ basis
+    return vectors[:, np.abs(values).argmax()] @ basis

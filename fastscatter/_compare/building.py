@@ -1,6 +1,5 @@
 """The one builder of a `Comparison`, for groups and for a monitor's windows alike."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,14 +9,14 @@ from .._blocks.contrast import Contrast
 from .._blocks.encoder import Encoder
 from .._blocks.scoring import MOST_COLUMNS
 from .._blocks.summary import Summary
-from .._blocks.triangles import as_matrix, extreme_vectors, triangle
+from .._blocks.triangles import as_matrix, leading_vector, triangle
 from .._data.input.groups import Groups, column_labels
 from .._inference import parts
 from .._inference.evidence import Evidence
 from .._report.verdicts import LEVEL
 from .._util.typing import Array
 from .result import Comparison, RowScorer
-from .spreads import Spreads, log_range, ratios, ratios_with_intervals
+from .spreads import Spreads, ratios, ratios_with_intervals
 
 
 class Description(NamedTuple):
@@ -104,16 +103,9 @@ def find_entry(evidence: Evidence) -> tuple[int, int]:
 
 
 def find_direction(
-    evidence: Evidence,
-    summary: Summary,
-    contrast: Contrast,
-    chosen: Array,
-    spreads_along: Callable[[Array], Spreads],
+    evidence: Evidence, summary: Summary, contrast: Contrast, chosen: Array
 ) -> Array:
-    """A unit vector of weights for the standardised columns, from the `chosen` blocks alone.
-
-    `spreads_along` measures those blocks in any direction.
-    """
+    """A unit vector of weights for the standardised columns, from the `chosen` blocks alone."""
     features, scoring = summary.features, summary.encoder.scoring
     k = summary.encoder.reader.k
     names = [name for name in ("whitened", "columns") if name in features]
@@ -121,25 +113,15 @@ def find_direction(
         return np.eye(1, k)[0]
     name = evidence.strongest_feature("direction", *names)
     among_chosen = contrast.select(chosen)
-    feature = features[name][chosen]
+    feature = summary.with_scale(name, chosen)
     among_chosen.centre(feature)
     contrasts = among_chosen.weights(among_chosen.arms[None]) @ feature
     largest = parts.largest_eigenvalue(contrasts[:, None], scoring).argmax()
-    vectors = extreme_vectors(as_matrix(contrasts[largest]))
+    vector = leading_vector(as_matrix(contrasts[largest]))
     if name == "whitened":
-        vectors = vectors @ scoring.whitener
-    leading, opposite = map(_unit, vectors)
-    if "marginals" not in features:  # its products still show the scale, or there is none to show
-        return leading
-    # The products cannot tell one direction that is wider from all others that are narrower.
-    ranges = [log_range(spreads_along(vector)) for vector in (leading, opposite)]
-    return opposite if ranges[1] > ranges[0] else leading
-
-
-def _unit(vector: Array) -> Array:
-    """Of length 1, and with its largest weight positive."""
+        vector = vector @ scoring.whitener
     if not vector.any():
-        return np.eye(1, len(vector))[0]
+        return np.eye(1, k)[0]
     return vector / np.copysign(np.linalg.norm(vector), vector[np.abs(vector).argmax()])
 
 

@@ -18,7 +18,6 @@ from .strata import farthest_stratum, note_on_stratum
 from .testing import Inference, SummarisedTier
 
 _PROJECTED_ROWS = 1 << 17  # they give a spread to within a few in a thousand
-_CHOOSING_ROWS = 1 << 13  # to choose between two directions: they give a spread to 1%
 _LEAST_PROJECTED = 16  # rows of a block, beyond those that its covariates take
 _DEPENDENCE = {
     "consecutive": "The rows are taken as series in time.",
@@ -40,16 +39,15 @@ def describe(groups: Groups, tiers: list[SummarisedTier], inference: Inference) 
     tier, _, summary = leading
     encoder = summary.encoder
     held = _held_out(tier)
+    direction = find_direction(inference.evidence, summary, tier.contrast, ~held)
     # One direction serves all strata, so it is in their mean units.
     reader = replace(encoder.reader, factors=encoder.reader.factors.mean(axis=0, keepdims=True))
     tied = _tied_shares(groups, leading)
-    measure = partial(_spreads_along, reader.factors, tied)
-    roughly = partial(measure, leading, ~held, _CHOOSING_ROWS)
-    direction = find_direction(inference.evidence, summary, tier.contrast, ~held, roughly)
-    along = [measure(leading, held, _PROJECTED_ROWS, direction)]
+    measure = partial(_spreads_along, direction, reader.factors, tied @ direction**2)
+    along = [measure(leading, held)]
     for other in finer:  # its groups had no say in the direction
         every = np.ones(len(other.blocks.sizes), bool)
-        along.append(measure(other, every, _PROJECTED_ROWS, direction))
+        along.append(measure(other, every))
     has_more_rows = len(held) * tier.cut.size > MOST_COLUMNS
     deviations = joined(list(map(_deviations, tiers)))
     return Description(
@@ -87,23 +85,17 @@ def _tied_shares(groups: Groups, summarised: SummarisedTier) -> Array:
 
 
 def _spreads_along(
-    factors: Array,
-    tied: Array,
-    summarised: SummarisedTier,
-    chosen: Array,
-    most_rows: int,
-    direction: Array,
+    direction: Array, factors: Array, tied: float, summarised: SummarisedTier, chosen: Array
 ) -> Spreads:
     tier, blocks, summary = summarised
     reader = replace(summary.encoder.reader.select(chosen), factors=factors, decoys=None)
     encoder = replace(summary.encoder, reader=reader)
     sample = blocks.select(np.flatnonzero(chosen))
     if reader.reads_all_alike:
-        sample = residuals.sample_of(sample, most_rows, reader.covariates + _LEAST_PROJECTED)
+        sample = residuals.sample_of(sample, _PROJECTED_ROWS, reader.covariates + _LEAST_PROJECTED)
     project = partial(_projections, encoder, direction.astype(np.float32))
     projections = np.concatenate(sample.map_groups(project, residuals.CELLS))
-    groups, strata = tier.block_groups[chosen], tier.contrast.strata[chosen]
-    return spreads_of(projections, groups, strata, tied @ direction**2)
+    return spreads_of(projections, tier.block_groups[chosen], tier.contrast.strata[chosen], tied)
 
 
 def _projections(encoder: Encoder, direction: Array, segments: Array, part: slice) -> Array:

@@ -79,14 +79,6 @@ def ratios(spreads: Spreads, sizes: Array) -> Array:
     return _over_pooled(_fit(spreads, len(sizes))[0], spreads.groups, sizes)
 
 
-def log_range(spreads: Spreads) -> float:
-    """Of the groups' spreads. It is infinite if all groups but one have none."""
-    known = np.unique(spreads.groups)
-    if len(known) < 2:
-        return np.inf if len(known) else 0.0
-    return float(np.ptp(_fit(spreads, known[-1] + 1)[0][known]))
-
-
 def ratios_with_intervals(spreads: Spreads, sizes: Array) -> tuple[Array, Array]:
     """The `ratios`, and their 95% intervals (m, 2)."""
     if len(np.unique(spreads.groups)) < 2:

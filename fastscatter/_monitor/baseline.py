@@ -100,11 +100,10 @@ def fit_baseline(
     summary = summarise(blocks.select(plan.calibrating), encoder)
 
     are_neighbours = np.diff(plan.calibrating) == 1
-    weights = (~is_held / (~is_held).sum()).astype(np.float32)
     moments, others = {}, {}
     for name, feature in summary.features.items():
         moments[name] = Moments.of(feature, are_neighbours, plan.correlation)
-        others[name] = weights @ feature - moments[name].mean
+        others[name] = summary.with_scale(name, ~is_held).mean(axis=0) - moments[name].mean
     looks = looks_for(summary.features, hypothesis)
     baseline = Baseline(
         n=rows.n,

@@ -1,7 +1,6 @@
 """From the rows of a window to its comparison with the reference."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def compare_window(baseline: Baseline, window: Array, groups: Groups) -> Compari
     evidence = baseline.test(summary)
 
     is_held = np.arange(len(z)) % 3 == 1
-    direction = _direction(baseline, summary, z, ~is_held, evidence)
+    direction = _direction(baseline, summary, ~is_held, evidence)
     log_medians, mean_squares = np.array([baseline.sizes, summary.sizes.mean(axis=0)]).T
     deviations = _of_two_groups(np.log(mean_squares) / 2)
     has_many_ties = baseline.tied.mean() >= MANY_TIES
@@ -35,7 +34,7 @@ def compare_window(baseline: Baseline, window: Array, groups: Groups) -> Compari
         entry=find_entry(evidence),
         direction=direction,
         encoder=encoder,
-        along_direction=_spreads_along(baseline, z[is_held], direction),
+        along_direction=_spreads_along(direction, baseline, z[is_held]),
         distances=deviations if has_many_ties else _of_two_groups(log_medians / 2),
         deviations=deviations,
         notes=notes_on_width(groups.k, encoder.scoring.is_projection),
@@ -43,23 +42,17 @@ def compare_window(baseline: Baseline, window: Array, groups: Groups) -> Compari
     return build(groups, evidence, description)
 
 
-def _direction(
-    baseline: Baseline, summary: Summary, z: Array, chosen: Array, evidence: Evidence
-) -> Array:
+def _direction(baseline: Baseline, summary: Summary, chosen: Array, evidence: Evidence) -> Array:
     """From the `chosen` blocks of the window, and the reference's blocks that are not held."""
-    weights = (chosen / chosen.sum()).astype(np.float32)
     means = {}
-    for name, feature in summary.features.items():
-        of_window = weights @ feature - baseline.moments[name].mean
+    for name in summary.features.keys() & {"columns", "whitened"}:
+        of_window = summary.with_scale(name, chosen).mean(axis=0) - baseline.moments[name].mean
         means[name] = np.array([baseline.others[name], of_window])
-    summary, measure = (
-        replace(summary, features=means),
-        partial(_spreads_along, baseline, z[chosen]),
-    )
-    return find_direction(evidence, summary, _TWO_MEANS, np.ones(2, bool), measure)
+    of_means = replace(summary, features=means, scales=None)
+    return find_direction(evidence, of_means, _TWO_MEANS, np.ones(2, bool))
 
 
-def _spreads_along(baseline: Baseline, window: Array, direction: Array) -> Spreads:
+def _spreads_along(direction: Array, baseline: Baseline, window: Array) -> Spreads:
     """From held-out residuals, since those that chose the direction would exaggerate it."""
     direction, reference = direction.astype(np.float32), baseline.held
     projections = np.concatenate([direction @ reference, direction @ window])

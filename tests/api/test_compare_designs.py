@@ -41,7 +41,7 @@ def test_the_file_with_a_change_in_its_smaller_stratum():
     assert result.pvalue < 1e-6 and "in stratum 's1'" in " ".join(str(result).split())
     assert result.distance_ratio[0] / result.distance_ratio[1] == pytest.approx(3, rel=0.1)
     # Only a third of the stratum's rows give the spread in a direction, so it varies with the cut.
-    results = [fs.compare(table, groups="part", strata="site", rng=seed) for seed in range(5)]
+    results = [fs.compare(table, groups="part", strata="site", rng=seed) for seed in range(15)]
     ratios = [np.divide(*each.direction_spread) for each in results]
     assert np.median(ratios) == pytest.approx(3, rel=0.1)
 

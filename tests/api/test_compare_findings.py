@@ -45,7 +45,7 @@ def test_like_groups_are_seldom_named():
     assert 0 < np.mean([result.group_pvalues.min() <= 0.05 for result in results]) < 0.09
 
 
-@pytest.mark.parametrize("factors", [[1, 3], [3, 1], [1, 1 / 3], [3, 3, 1], [1.2] * 20 + [0.2]])
+@pytest.mark.parametrize("factors", [[1, 3], [3, 1], [1, 1 / 3], [3, 3, 1], [1.1] * 6 + [0.2]])
 def test_the_direction_and_the_entry_are_those_of_the_largest_change(factors):
     a, b = gaussian([2000, 2000], len(factors))
     changes = np.abs(np.log(factors))

@@ -162,7 +162,8 @@ def test_a_column_that_dies_leaves_the_others_watched():
     assert windows[-1].entry == ("flow", "flow") and "'pressure'" in " ".join(windows[-1].notes)
     with pytest.warns(fs.DataWarning, match="little or nothing of it") as caught:
         changes = fs.change_points(table.drop(columns="part"), **PAIRWISE)
-    assert changes.positions == pytest.approx([2400], abs=20)
+    # By chance, the hundred rows after it are a fifth narrower than the rest in every column.
+    assert changes.positions[0] == pytest.approx(2400, abs=5) and changes.positions[-1] < 2550
     assert caught[0].message.columns == ("pressure",)
 
 
