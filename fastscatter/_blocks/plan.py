@@ -28,6 +28,7 @@ _SHARE_POWER = 0.25
 # plainly that they need little.
 _SIZE_POWER = -0.5
 _BLOCKS_IN_CELL = 6  # that the room must allow. On average a twelfth of its rows is then left over
+_LEAST_SERIAL = 4  # rows of a block. Shorter ones suffer from dependence too weak to be measured
 _MOST_IN_GAPS = 0.25  # of a series' rows. A longer gap is measured too poorly (bench.dependent)
 
 
@@ -113,13 +114,19 @@ class Plan:
         """
         cut, sizes = tier.cut, self.groups.sizes
         wanted = self._wanted_size(tier.contrast.arms)
-        if self.series is None or cut.size >= wanted:
+        if self.series is None:
+            return tier
+        shortest = int(np.where(tier.members, sizes, sizes.sum()).argmin())
+        if cut.size >= wanted:
+            if cut.size < _LEAST_SERIAL and not self.design.block_size and not self.warnings:
+                self.warnings.append(
+                    self._short_series(shortest, cut.size, _LEAST_SERIAL, "may call")
+                )
             return tier
         gap = self.series.gap(wanted / self.series.length)
         most = min(int(cut.size * _MOST_IN_GAPS), cut.size - self.room.least_size)
         most = 0 if self.design.block_size else most
         if not 0 < gap <= most:
-            shortest = int(np.where(tier.members, sizes, sizes.sum()).argmin())
             self.warnings[:] = [self._short_series(shortest, cut.size, math.ceil(wanted))]
         if not (gap := min(gap, most)):
             return tier
@@ -135,9 +142,9 @@ class Plan:
         length = self.series.length if self.series else 0.0
         return length * sensitivity(int(arms.max()) * n_strata + 1, self.groups.k)
 
-    def _short_series(self, i: int, size: int, wanted: int) -> PackageWarning:
+    def _short_series(self, i: int, size: int, wanted: int, verb: str = "calls") -> PackageWarning:
         message = (
-            f"The dependence between rows calls for blocks of {wanted:,} rows, but these have "
+            f"The dependence between rows {verb} for blocks of {wanted:,} rows, but these have "
             f"{size:,}, so the p-value can be too small. The shortest series, "
             f"{name_group(self.groups, i)}, has {self.groups.sizes[i]:,} rows: it needs about "
             f"{wanted * FEWEST_BLOCKS:,}."

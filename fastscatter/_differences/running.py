@@ -14,6 +14,7 @@ from .._util.text import count, listing
 from .._util.typing import Array
 from . import estimates
 from .correlations import compare_correlations
+from .fragile import fragile_warnings
 from .result import Differences
 from .spreads import compare_spreads, heaviest_and_lightest
 from .units import Units, stretches
@@ -52,6 +53,8 @@ def find_differences(
     correlations, ends, pair_pvalues = compare_correlations(taus, ranked, pairs, units, confidence)
 
     pvalues = adjust_pvalues(np.concatenate([spread_pvalues[:k], pair_pvalues]), adjust)
+    intervals = np.concatenate([ratio_intervals[:k], ends])
+    warn(*fragile_warnings(pvalues, intervals, logs, ranked, pairs, units))
     return Differences(
         scale=ratios[k],
         scale_interval=ratio_intervals[k],
