@@ -70,7 +70,6 @@ CONSTANTS = [
     ("_blocks.scoring._TAIL_ROWS", 30, 200, TAILS),
     ("_blocks.scoring._MOST_TAIL_SCORE", 1.0, 5.0, TAILS),
     ("_blocks.scoring._FAR_QUANTILE", 0.75, 0.97, TAILS),
-    ("_blocks.residuals.LEAST_DAMPING", 0.05, 1.0, SKEWED),
     ("_blocks.residuals._CLIP", 2.5, 10.0, SKEWED),
     ("_blocks.plan._SHARE_POWER", 0.0, 0.5, TIERS),
     ("_blocks.plan.LEVEL_SHARE", 0.02, 0.3, STRATA),

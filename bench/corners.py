@@ -21,7 +21,6 @@ from .designs import (
     pvalues,
     rates,
     run_studies,
-    simulated,
 )
 from .drawn_designs import log_uniform
 
@@ -41,28 +40,6 @@ start = time.perf_counter()
 fs.compare(x, groups=row // 20, **designs[sys.argv[2]])
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
-
-
-def _small_design(rng: np.random.Generator) -> Design:
-    m = int(rng.choice([2, 2, 2, 3, 4, 8]))
-    least = int(6 * 5 ** rng.random())
-    sizes = [least, *(least * rng.choice([1, 1, 1.5, 3], m - 1)).astype(int).tolist()]
-    k = max(int(2 * least * rng.random()), 1)
-    return simulated(sizes, k, rng.choice(["Gaussian", "Gaussian", "t3", "exponential"]))
-
-
-def refit(effort: float, _: Path | None) -> None:
-    """Small groups drawn at random. The worst cells of a first run are rerun on fresh samples."""
-    rng = np.random.default_rng(0)
-    designs = [_small_design(rng) for _ in range(int(60 * effort))]
-    first = np.array([pvalues(design, [fs.compare], 150)[0][0] for design in designs])
-    print_header("True null", "Samples", "Level at 5% / 1%")
-    print_row(f"All {len(designs)} designs", f"{first.size:,}", at_two_levels(first))
-    worst = [designs[i] for i in np.argsort(-(first <= 0.05).mean(axis=1))[:4]]
-    known = [simulated([n, n], k, "Gaussian") for n, k in ((6, 2), (6, 12), (20, 20))]
-    for design in worst + known:
-        fresh = pvalues(design, [fs.compare], 1000, stream=2)[0]
-        print_row(design.name, f"{fresh.size:,}", at_two_levels(fresh))
 
 
 def stratified(cells: list[int], law: str, in_last: float, in_all: float, kind: str) -> Design:
@@ -231,4 +208,4 @@ def groups(_: float, __: Path | None) -> None:
 
 
 if __name__ == "__main__":
-    run_studies(__doc__, refit, strata, random_strata, real_strata, steps, groups)
+    run_studies(__doc__, strata, random_strata, real_strata, steps, groups)

@@ -144,7 +144,7 @@ def _rates(pvalues: np.ndarray) -> tuple[str, ...]:
 
 
 def _badness(pvalues: np.ndarray, is_false: bool) -> float:
-    """The share of silent misses, or else of silent rejections, where a tiny p-value counts more."""
+    """The share of silent misses, or of silent rejections, where a tiny p-value counts more."""
     if is_false:
         return float((pvalues > 0.05).mean())
     return float((pvalues <= 0.05).mean() + 5 * (pvalues <= 0.001).mean())

@@ -55,6 +55,7 @@ def precompile() -> None:
         differences(x[:40], groups=labels[:40])
         compare(x[:400], groups=labels[:400], covariates=x[400:800, 0], n_resamples=99)
         compare(x[:400], x[400:800], hypothesis="correlation", serial=True, n_resamples=99)
+        compare(x[:2000] ** 2, x[2000:4000] ** 2, hypothesis="correlation")
         signs_and_distances(x[:9], [0, 0], np.eye(2))
         wide_test(x[:9], x[9:18], n_resamples=1)
         wide_test(x[:300], x[300:600], n_resamples=1)

@@ -10,7 +10,7 @@ from scipy import special
 from .._util.typing import Array
 
 # The highest rate of many arms lies well above the true one. So beyond a few arms, a column is left
-# alone unless its gaps, or those of all columns, are uneven at this level (bench.gaps level).
+# alone unless its gaps, or those of all columns, are uneven at this level (bench.kinds gaps).
 _FEW_ARMS, _UNEVEN = 4, 0.05
 _TOGETHER = 4.5  # standard errors, from which gaps are taken to go together
 _EXACT_COUNTS = 6  # of a row's gaps. Higher ones share a kind, lest the kinds have too few rows

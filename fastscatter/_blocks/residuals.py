@@ -23,7 +23,7 @@ _SPREAD_ROWS = 2048  # they give a spread to about 2%, and all blocks share its 
 _STRATUM_SPREAD_ROWS = 60  # that a stratum needs to be measured in its own spreads, to about 10%
 _ROUNDING = 1e-9  # of a spread: all that is left where covariates or strata explain a column
 _CLIP = 5.0  # typical deviations at which a spread clips: 3.4 Gaussian ones (bench.constants)
-LEAST_DAMPING = 0.25  # keeps a location from settling on a row (bench.constants)
+LEAST_DAMPING = 0.25  # keeps a location from settling on a row
 
 
 def sample_of(blocks: Rows, rows: int, least: int) -> Rows:

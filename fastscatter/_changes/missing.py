@@ -61,7 +61,7 @@ def _regimes(gaps: Array) -> Array:
 
 
 def with_stand_ins(x: Array, seed: int) -> Array:
-    """For the steps that need whole rows: a gap gets its neighbours' median and a random residual."""
+    """For steps that need whole rows: a gap gets its neighbours' median and a random residual."""
     from scipy.ndimage import median_filter
 
     x, rng = np.array(x, np.float64), np.random.default_rng(seed)

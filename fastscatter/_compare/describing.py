@@ -29,6 +29,8 @@ _DEPENDENCE = {
 def describe(groups: Groups, tiers: list[SummarisedTier], inference: Inference) -> Description:
     leading, *finer = tiers[inference.leading :]
     notes = _notes_on_design(groups, leading.tier) + inference.notes
+    if leading.summary.encoder.reader.ranks_columns:
+        notes += ("Some columns are skewed, so the correlations are those of their ranks.",)
     if leading.tier.is_by_stratum:
         blocks = farthest_stratum(leading.tier, inference.evidence)
         notes += (note_on_stratum(groups, leading.tier, blocks),)

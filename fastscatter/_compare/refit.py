@@ -22,7 +22,7 @@ from .._inference.refit import HEAVY_TIES, RefitLimits, suits_design, suits_resi
 from .._inference.tally import reaches
 from .._util.typing import Array
 
-# They are stricter than the rank test's. bench.corners refit studies the level within them.
+# They are stricter than the rank test's. bench.random_designs studies the level within them.
 _LIMITS = RefitLimits(range(6, 150), most_groups=10, most_ties=HEAVY_TIES / 2, skew_level=0.02)
 _MOST_COLUMNS_PER_ROW = 2  # of the smallest group: as far as that study goes
 _MOST_CELLS = 50_000  # n × k. By `cost`, the first 199 draws then take a third of a second

@@ -8,7 +8,7 @@ from .estimates import Estimates, Ranked
 from .units import Units
 
 _LEVEL = 0.05
-# The telling rows that the smallest of two groups needs. The errors of m groups add up, so they need
+# The telling rows that each of two groups needs. The errors of m groups add up, so they need
 # √(m - 1) times as many (bench.random_designs differences).
 _FEWEST_TELLING = 16
 _MOST_PER_UNIT = 4  # telling rows that a cluster or a stretch of time counts for

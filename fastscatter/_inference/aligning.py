@@ -3,7 +3,7 @@
 The refit is exact if the groups lie on each other as their laws do. Their own centres put them
 there only on symmetric laws with one mode. On others a centre's error goes with its group's spread,
 and the refit rejects too often. Edges, modes and ties mark the true shift far better, so each group
-is moved to where it overlaps the largest group most (bench.corners refit).
+is moved to where it overlaps the largest group most (bench.kinds level).
 """
 
 import math

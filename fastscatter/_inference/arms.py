@@ -8,7 +8,7 @@ from .._blocks.scoring import Scoring
 from .._util.typing import Array
 from .parts import Look
 
-# Of a look's weight. The sum over all arms keeps the rest (bench.compare hidden).
+# Of a look's weight. The sum over all arms keeps the rest (bench.kinds hidden).
 _FARTHEST_SHARE = 0.5
 # One small group among many can show little but its scale, in which all its columns share. So that
 # look counts five times among those at single arms.
@@ -23,19 +23,19 @@ def with_single_arms(looks: list[Look], deviations: Array) -> list[Look]:
     if len(deviations) < 3:
         return looks
     units = (1 / np.maximum(deviations, 1e-3)).astype(np.float32)[:, None]
-    over_all, single = [], []
+    both = []
     for look in looks:
         share = _FARTHEST_SHARE if look.sums_arms else 1.0
         if look.sums_arms:
-            over_all.append(look._replace(weight=look.weight * (1 - _FARTHEST_SHARE)))
+            both.append(look._replace(weight=look.weight * (1 - _FARTHEST_SHARE)))
         by_arm = partial(_in_units, look, units)
         statistic = partial(_largest, by_arm)
-        single.append(
+        both.append(
             look._replace(
                 statistic=statistic, weight=emphasised(look).weight * share, by_arm=by_arm
             )
         )
-    return over_all + single
+    return both
 
 
 def emphasised(look: Look) -> Look:

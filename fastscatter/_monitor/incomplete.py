@@ -35,7 +35,8 @@ class Excerpt:
         most = window * int(np.clip(_KEPT_CELLS // (window * rows.k), *_KEPT_WINDOWS))
         step = 1 if serial else max(rows.n // most, 1)
         some = rows.thinned(np.array([step])) if step > 1 else rows
-        z = residuals.gathered(some.head(most).segments, np.ones((1, rows.k)))[0]
+        head = some.head(most)  # it owns the memory that its segments point into
+        z = residuals.gathered(head.segments, np.ones((1, rows.k)))[0]
         gaps = rows.groups.gaps
         return cls(z[0].T.copy(), gaps.shares[0] if gaps else np.zeros(rows.k), seed)
 

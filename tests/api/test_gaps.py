@@ -1,4 +1,4 @@
-"""Missing values: `nan_policy="pairwise"` in every call that takes it, and warnings under "omit"."""
+"""Missing values: `nan_policy="pairwise"` in each call that takes it, and warnings of "omit"."""
 
 import json
 import pickle
