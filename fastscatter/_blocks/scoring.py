@@ -31,7 +31,7 @@ _TABLE_ROWS, _TABLE_CELLS = 8192, 1024
 # at the farthest e⁻²·⁵ of those, so that a single row cannot decide.
 _TAIL_ROWS, _TAIL_RARITY, _MOST_TAIL_SCORE = 75, (1.0, 3.5), 2.5
 _SCORE_SHARES = np.linspace(0, 1, 65)  # at which the quantiles of the scores are kept
-_ON_LOCATION = 1e-6  # of a block's mean d². A nearer row has no direction but that of rounding
+_ON_LOCATION = 1e-6  # of a block's typical d². A nearer row has no direction but that of rounding
 _LEAST_MARGINAL = 0.02  # spreads, added to a block's: ties can leave it none
 # The variance of a column's marginal borrows so many blocks from the median column. Else, among
 # few blocks, a gross difference would inflate its own variance and stand out no more than chance.
@@ -77,7 +77,8 @@ class Scoring:
         """Weights w for which a block's w d² add up to 1, and depend on the ranks of d alone."""
         scores = rank_scores(squares, lambda u: np.interp(u, _SCORE_SHARES, self.score_quantiles))
         scores /= scores.sum(axis=1, keepdims=True)
-        return scores / (squares + _ON_LOCATION * squares.mean(axis=1, keepdims=True))
+        typical = np.minimum(squares.mean(axis=1, keepdims=True), self.damping)  # despite wild rows
+        return scores / (squares + _ON_LOCATION * typical)
 
     def tail_scores(self, excess: Array) -> Array:
         cells = excess * (_TABLE_CELLS / self.tail_span)

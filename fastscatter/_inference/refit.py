@@ -2,8 +2,8 @@
 
 Blocks cost a few small groups much power. The refit keeps that power, but it holds the level only
 where the residuals, once `aligning` has laid the groups on each other, are all but exchangeable. So
-it is taken if three things hold: `suits_design`,
-the test can afford it, and `suits_residuals`. Each test gives its own `RefitLimits`.
+it is taken if three things hold: `suits_design`, the test can afford it, and `suits_residuals`.
+Each test gives its own `RefitLimits`.
 """
 
 from typing import NamedTuple

@@ -57,6 +57,15 @@ def test_the_direction_and_the_entry_are_those_of_the_largest_change(factors):
         assert changes[result.entry[0]] == changes.max()
 
 
+def test_wild_rows_in_every_block_do_not_hide_a_correlation():
+    a, b = gaussian([20_000, 20_000])
+    b[:, 0] += 0.1 * b[:, 1]
+    a[::40] *= 1e5
+    b[::40] *= 1e5
+    result = fs.compare(a, b)
+    assert result.pvalue < 1e-6 and result.entry == (0, 1)
+
+
 def test_two_groups_share_the_p_value():
     a, b = gaussian([500, 50])
     result = fs.compare(a, 1.3 * b)
