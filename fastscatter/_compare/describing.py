@@ -13,7 +13,7 @@ from .._data.input.groups import Groups
 from .._util.text import count
 from .._util.typing import Array
 from .building import Description, find_direction, find_entry, notes_on_width
-from .spreads import MANY_TIES, NO_SPREAD, Spreads, joined, spreads_of
+from .spreads import MANY_TIES, NO_SPREAD, Spreads, joined, spreads_of, with_leading_column
 from .strata import farthest_stratum, note_on_stratum
 from .testing import Inference, SummarisedTier
 
@@ -95,17 +95,17 @@ def _spreads_along(
     sample = blocks.select(np.flatnonzero(chosen))
     if reader.reads_all_alike:
         sample = residuals.sample_of(sample, _PROJECTED_ROWS, reader.covariates + _LEAST_PROJECTED)
-    project = partial(_projections, encoder, direction.astype(np.float32))
+    project = partial(_projections, encoder, with_leading_column(direction))
     projections = np.concatenate(sample.map_groups(project, residuals.CELLS))
     return spreads_of(projections, tier.block_groups[chosen], tier.contrast.strata[chosen], tied)
 
 
-def _projections(encoder: Encoder, direction: Array, segments: Array, part: slice) -> Array:
+def _projections(encoder: Encoder, directions: Array, segments: Array, part: slice) -> Array:
     reader = encoder.reader
     if reader.hypothesis != "equal" or encoder.jump_limits is not None:
-        return direction @ encoder.read(segments, part)
+        return directions @ encoder.read(segments, part)
     # A spread does not depend on the location, so plain blocks need no centring.
-    return direction @ reader.select(part).deviations(segments, exact=False)
+    return directions @ reader.select(part).deviations(segments, exact=False)
 
 
 def _distances(summarised: SummarisedTier) -> Spreads:

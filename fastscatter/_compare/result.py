@@ -80,7 +80,8 @@ class Comparison(layout.Reported):
     distance_ratio, deviation_ratio : (m,) arrays
         Each group's typical distance from its location, and its root mean square distance, over the
         pooled ones. They disagree where tails differ. If a note says that the figures are those of
-        one stratum, a group that was not compared there has NaN, here and in `direction_spread`.
+        one stratum, a group that was not compared there has NaN, here and in `direction_spread`. So
+        has a group with too few values that differ, as of a rare flag.
     missing : (m, k) array
         The share of each group's values that were missing in each column, before any row was
         dropped. It is NaN where they were not counted: without a p-value, and in a monitor under

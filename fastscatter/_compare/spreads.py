@@ -26,11 +26,24 @@ class Spreads(NamedTuple):
     weights: Array
 
 
+def with_leading_column(direction: Array) -> Array:
+    """(2, k): a direction, and the column that has most weight in it."""
+    leading = np.arange(len(direction)) == np.abs(direction).argmax()
+    return np.array([direction, leading], np.float32)
+
+
 def spreads_of(projections: Array, groups: Array, strata: Array, tied: float) -> Spreads:
-    """From the projections (blocks, rows) of columns of whose values this share is `tied`."""
+    """From the projections (blocks, 2, rows) on `with_leading_column`.
+
+    `tied` is the share of ties in the direction's columns.
+    """
     strata = np.unique(strata, return_inverse=True)[1]
-    measure = _standard_deviations if tied >= MANY_TIES else _trimmed_distances
-    return measure(projections, groups, strata)
+    if tied < MANY_TIES:
+        return _trimmed_distances(projections[:, 0], groups, strata)
+    variances, of_leading = projections.var(axis=2, dtype=np.float64).T
+    # Without an event in the leading column, a group would show only the others' small weights.
+    varies = np.bincount(groups, of_leading > NO_SPREAD) > 0
+    return _standard_deviations(variances * varies[groups], projections.shape[2], groups, strata)
 
 
 def _trimmed_distances(projections: Array, groups: Array, strata: Array) -> Spreads:
@@ -44,19 +57,18 @@ def _trimmed_distances(projections: Array, groups: Array, strata: Array) -> Spre
     return Spreads(logs, groups, strata, weights)
 
 
-def _standard_deviations(projections: Array, groups: Array, strata: Array) -> Spreads:
+def _standard_deviations(variances: Array, size: int, groups: Array, strata: Array) -> Spreads:
     """A block may have no spread, so its log is a tangent at its group's and its stratum's mean.
 
     A group in which no block varies is left out.
     """
-    variances = projections.var(axis=1, dtype=np.float64)
     counts = np.maximum(np.bincount(groups), 1)
     of_groups = (np.bincount(groups, variances) / counts)[groups] + 1e-300
     of_strata = np.bincount(strata, variances / of_groups) / np.bincount(strata)
     expected = of_groups * of_strata[strata]
     kept = expected > NO_SPREAD
     logs = (np.log(expected[kept]) + variances[kept] / expected[kept] - 1) / 2
-    weights = np.full(len(logs), projections.shape[1] - 1.0)
+    weights = np.full(len(logs), size - 1.0)
     return Spreads(logs, groups[kept], np.unique(strata[kept], return_inverse=True)[1], weights)
 
 

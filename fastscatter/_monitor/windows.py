@@ -8,7 +8,7 @@ from .._blocks.contrast import Contrast
 from .._blocks.summary import Summary
 from .._compare.building import Description, build, find_direction, find_entry, notes_on_width
 from .._compare.result import Comparison
-from .._compare.spreads import MANY_TIES, Spreads, spreads_of
+from .._compare.spreads import MANY_TIES, Spreads, spreads_of, with_leading_column
 from .._data.input.groups import Groups
 from .._inference.evidence import Evidence
 from .._parallel.blas import single_threaded_blas
@@ -54,8 +54,8 @@ def _direction(baseline: Baseline, summary: Summary, chosen: Array, evidence: Ev
 
 def _spreads_along(direction: Array, baseline: Baseline, window: Array) -> Spreads:
     """From held-out residuals, since those that chose the direction would exaggerate it."""
-    direction, reference = direction.astype(np.float32), baseline.held
-    projections = np.concatenate([direction @ reference, direction @ window])
+    directions, reference = with_leading_column(direction), baseline.held
+    projections = np.concatenate([directions @ reference, directions @ window])
     groups = np.arange(2).repeat([len(reference), len(window)])
     return spreads_of(projections, groups, np.zeros_like(groups), baseline.tied @ direction**2)
 
