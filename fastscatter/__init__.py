@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from . import reference as reference
     from ._public import *  # noqa: F403
 
-__version__ = "0.3.2"
+__version__ = "0.3.3"
 
 
 def __getattr__(name: str) -> Any:

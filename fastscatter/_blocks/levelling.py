@@ -1,10 +1,11 @@
 """Jumps in location, which would pass for scatter in the block that holds them.
 
-Small jumps and slow drifts need no care, since each block has its own location. A jump that is
-found by mistake does no harm either: the rows after it move by next to nothing.
+Small jumps and slow drifts need no care, since each block has its own location. On flags and
+two-humped columns a robust location also jumps where the rows do not, so each jump is checked.
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -22,6 +23,9 @@ _RARE = 1e-4  # the chance that a window of Gaussian rows seems to hold a jump
 # The rows on either side of a jump, which give its size to 0.06 spreads, and those that fit the
 # scores.
 _LOCATION_ROWS, _FITTED_ROWS = 512, 4096
+# A jump is real if nine in ten pairs of rows from its two sides are in its order, or if that share
+# is five standard errors above a half (bench.random_designs change_points).
+_IN_ORDER, _CLEAR = 0.9, 5.0
 
 
 def without_jumps(x: Array, workers: int | None, window: int | None = None) -> Array:
@@ -47,15 +51,33 @@ def without_jumps(x: Array, workers: int | None, window: int | None = None) -> A
         before, after = max(i - 1, 0), min(i + 1, len(locations) - 1)
         y = _whitened((x[before * size : (after + 1) * size] - origin) * factors, scoring)
         jumps.add(before * size + _crossing(y, locations[before], locations[after]))
-    if not jumps:
+    real = [jump for jump, *sides in _sides(x, sorted(jumps)) if _is_real(*sides, factors, scoring)]
+    if not real:
         return x
-    levelled, edges = np.array(x, np.float64), [0, *sorted(jumps), n]
-    shift = np.zeros(k)
-    for start, jump, stop in zip(edges, edges[1:], edges[2:], strict=False):
-        shift += _location(x[jump:stop][:_LOCATION_ROWS], factors)
-        shift -= _location(x[start:jump][-_LOCATION_ROWS:], factors)
+    levelled, shift = np.array(x, np.float64), np.zeros(k)
+    for (jump, earlier, later), stop in zip(_sides(x, real), [*real[1:], n], strict=True):
+        shift += _location(later, factors) - _location(earlier, factors)
         levelled[jump:stop] -= shift
     return levelled
+
+
+def _sides(x: Array, jumps: list[int]) -> Iterator[tuple[int, Array, Array]]:
+    """Each jump, with some rows before and after it that reach no other."""
+    edges = [0, *jumps, len(x)]
+    for start, jump, stop in zip(edges, edges[1:], edges[2:], strict=False):
+        yield jump, x[start:jump][-_LOCATION_ROWS:], x[jump:stop][:_LOCATION_ROWS]
+
+
+def _is_real(earlier: Array, later: Array, factors: Array, scoring: Scoring) -> bool:
+    """By Mann and Whitney's statistic, along the jump."""
+    origin = _location(earlier, factors)
+    step = _whitened((_location(later, factors) - origin) * factors, scoring)
+    first, second = (_whitened((x - origin) * factors, scoring) @ step for x in (earlier, later))
+    first.sort()
+    pairs = len(first) * len(second)
+    share = (first.searchsorted(second) + first.searchsorted(second, "right")).sum() / (2 * pairs)
+    error = math.sqrt((len(first) + len(second) + 1) / (12 * pairs))
+    return bool(share > min(_IN_ORDER, 0.5 + _CLEAR * error))
 
 
 def _whitened(rows: Array, scoring: Scoring) -> Array:

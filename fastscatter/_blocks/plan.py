@@ -28,7 +28,8 @@ _SHARE_POWER = 0.25
 # plainly that they need little.
 _SIZE_POWER = -0.5
 _BLOCKS_IN_CELL = 6  # that the room must allow. On average a twelfth of its rows is then left over
-_LEAST_SERIAL = 4  # rows of a block. Shorter ones suffer from dependence too weak to be measured
+# Series with blocks of under 4 rows are too short to show a length of 0.1, which AR(0.2) has.
+_LEAST_SERIAL, _UNSEEN_LENGTH = 4, 0.1
 _MOST_IN_GAPS = 0.25  # of a series' rows. A longer gap is measured too poorly (bench.dependent)
 
 
@@ -113,17 +114,19 @@ class Plan:
         If that is not enough, they draw a warning.
         """
         cut, sizes = tier.cut, self.groups.sizes
-        wanted = self._wanted_size(tier.contrast.arms)
         if self.series is None:
             return tier
+        wariness = sensitivity(len(tier.contrast.counts), self.groups.k)
+        wanted = wariness * self.series.length
         shortest = int(np.where(tier.members, sizes, sizes.sum()).argmin())
         if cut.size >= wanted:
-            if cut.size < _LEAST_SERIAL and not self.design.block_size and not self.warnings:
+            is_exposed = cut.size < min(_LEAST_SERIAL, _UNSEEN_LENGTH * wariness)
+            if is_exposed and not self.design.block_size and not self.warnings:
                 self.warnings.append(
                     self._short_series(shortest, cut.size, _LEAST_SERIAL, "may call")
                 )
             return tier
-        gap = self.series.gap(wanted / self.series.length)
+        gap = self.series.gap(wariness)
         most = min(int(cut.size * _MOST_IN_GAPS), cut.size - self.room.least_size)
         most = 0 if self.design.block_size else most
         if not 0 < gap <= most:

@@ -50,8 +50,14 @@ _SHARES_OF_STRETCH = special.expit(np.linspace(-3.5, 3.5, 13))
 # so that gets half. The windows serve changes that mask each other (bench.changes power).
 _WHOLE, _LONG_WINDOWS, _SHORT_WINDOWS = Scale(0.5, 8), Scale(0.3, 4), Scale(0.2, 2)
 _LONG_WINDOW = 7  # a window is long if fewer than so many fit in the stretch
-# The ranges narrow as a p-value grows more exact (bench.changes level).
-_STAGES = [Stage(19, 1e-6, 12.0), Stage(49, 2e-3, 6.0), Stage(199, 0.2, 2.5), Stage(999, 0.0, 0.0)]
+# The ranges narrow as a p-value grows more exact (bench.changes level). A curve through few draws
+# can be far too low on two-humped columns, so only a tiny p-value stops early.
+_STAGES = [
+    Stage(19, 1e-14, 12.0),
+    Stage(49, 1e-7, 6.0),
+    Stage(199, 2e-6, 2.5),
+    Stage(999, 0.0, 0.0),
+]
 _FEW = 6  # with fewer draws beyond the observed value, the p-value is too rough to stop
 _MOST_WIDTH = 20_000  # of features for which the last stage is affordable
 # The shares of the features' variation that a split explains, added up. Beyond this, every look is

@@ -29,6 +29,9 @@ from .parts import InnerProducts
 _FEW_ROWS, _MOST_ROWS = 256, 1000
 # bench.wide and bench.random_designs study the level within these limits.
 _LIMITS = RefitLimits(range(FEWEST_ROWS, _MOST_ROWS), most_groups=20, most_ties=HEAVY_TIES)
+# The errors that skew causes add up over the groups. A few groups hold the level in spite of it, and
+# would lose more by blocks, which correlated columns can call for without any skew.
+_FEW_GROUPS, _LIMITS_OF_MANY = 4, _LIMITS._replace(skew_level=0.02)
 _ENOUGH_TO_CUT = 120  # rows in all. From here on, a group of three does better as one block
 # The share of values on their median from which blocks are taken, since such residuals show the
 # errors of the medians.
@@ -103,7 +106,8 @@ class WideStatistic(Statistic):
         if self.of_whole_groups or (self.of_whole_groups is None and suits):
             products = InnerProducts.of(x, sizes, has_shape=measured.varying > 1)
             measured.values, tied = products.values(np.arange(rows.n)[None])
-            if self.of_whole_groups or suits_residuals(_LIMITS, tied, x, sizes):
+            limits = _LIMITS if m <= _FEW_GROUPS else _LIMITS_OF_MANY
+            if self.of_whole_groups or suits_residuals(limits, tied, x, sizes):
                 measured.products = products
         return measured
 

@@ -1,7 +1,9 @@
 """Small versions of ``python -m bench.changes``."""
 
+import numpy as np
 import pytest
 
+import fastscatter as fs
 from bench import changes as study
 
 
@@ -30,3 +32,9 @@ def test_beside_a_peer(peer):
         )
         assert len(ours.distances) >= max(len(other.distances), 1)
         assert ours.false <= max(other.false, 1)
+
+
+def test_runs_in_a_flag_are_not_taken_for_jumps():
+    flags = (np.random.default_rng([seed, 1]).random(2000) < 0.3 for seed in range(150))
+    pvalues = [fs.change_points(1.0 * x, serial=False).pvalue for x in flags]
+    assert np.mean(np.array(pvalues) <= 0.05) < 0.1
