@@ -51,7 +51,8 @@ def without_jumps(x: Array, workers: int | None, window: int | None = None) -> A
         before, after = max(i - 1, 0), min(i + 1, len(locations) - 1)
         y = _whitened((x[before * size : (after + 1) * size] - origin) * factors, scoring)
         jumps.add(before * size + _crossing(y, locations[before], locations[after]))
-    real = [jump for jump, *sides in _sides(x, sorted(jumps)) if _is_real(*sides, factors, scoring)]
+    candidates = _sides(x, sorted(jumps))
+    real = [jump for jump, early, late in candidates if _is_real(early, late, factors, scoring)]
     if not real:
         return x
     levelled, shift = np.array(x, np.float64), np.zeros(k)

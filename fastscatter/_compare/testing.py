@@ -127,9 +127,8 @@ def _by_blocks(
         return _tier_to_describe(tested, summarised, column)
 
     leading = _tier_to_describe(tested, summarised, 0)
-    if not planned[
-        leading
-    ].is_by_stratum:  # else a direction found by chance would hide the stratum
+    # A direction that is found by chance must not hide a stratum that stands out.
+    if not planned[leading].is_by_stratum:
         leading = tier_showing("direction")
     evidence = replace(
         _over_cuts(tested.by_tier[leading]),

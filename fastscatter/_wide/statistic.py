@@ -29,8 +29,8 @@ from .parts import InnerProducts
 _FEW_ROWS, _MOST_ROWS = 256, 1000
 # bench.wide and bench.random_designs study the level within these limits.
 _LIMITS = RefitLimits(range(FEWEST_ROWS, _MOST_ROWS), most_groups=20, most_ties=HEAVY_TIES)
-# The errors that skew causes add up over the groups. A few groups hold the level in spite of it, and
-# would lose more by blocks, which correlated columns can call for without any skew.
+# The errors that skew causes add up over the groups. A few groups hold the level in spite of it,
+# and would lose more by blocks, which correlated columns can call for without any skew.
 _FEW_GROUPS, _LIMITS_OF_MANY = 4, _LIMITS._replace(skew_level=0.02)
 _ENOUGH_TO_CUT = 120  # rows in all. From here on, a group of three does better as one block
 # The share of values on their median from which blocks are taken, since such residuals show the
