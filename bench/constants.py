@@ -67,6 +67,7 @@ STRATA = Case(
 )
 CONSTANTS = [
     ("_blocks.scoring._SHRINKAGE_ODDS", 2, 50, SHAPE),
+    ("_blocks.scoring._QUANTILES", 5, 65, SHAPE),
     ("_blocks.scoring._TAIL_ROWS", 30, 200, TAILS),
     ("_blocks.scoring._MOST_TAIL_SCORE", 1.0, 5.0, TAILS),
     ("_blocks.scoring._FAR_QUANTILE", 0.75, 0.97, TAILS),

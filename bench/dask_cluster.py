@@ -20,7 +20,8 @@ import numpy as np
 from distributed import Client, LocalCluster, wait
 
 import fastscatter as fs
-from fastscatter._data.rows.dask.graph import Scheduler, task
+from fastscatter._data.rows.sharded.dask_scheduler import DaskScheduler
+from fastscatter._data.rows.sharded.tasks import Scheduler, task
 
 from .markdown import table
 from .speed.workload import correlated_t3
@@ -90,7 +91,7 @@ def observe(client: Client, groups: list[Any]) -> dict[str, float]:
 
 def unit_costs(client: Client) -> tuple[float, float, float]:
     """Seconds for a round of one empty task per worker, for a further task, and for a byte sent."""
-    scheduler, size = Scheduler(None), 40_000_000
+    scheduler, size = DaskScheduler(None), 40_000_000
 
     def empty_round(tasks: int) -> float:
         return best_of(7, lambda: scheduler.fetch([task(int, []) for _ in range(tasks)]))[0]

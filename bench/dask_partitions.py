@@ -6,8 +6,9 @@ that would exchange distances and ranks if each partition were large enough to b
 
 import time
 
-from fastscatter._data.rows.dask.exchange import exchange
-from fastscatter._data.rows.dask.graph import task
+from fastscatter._data.rows.sharded.dask_scheduler import as_delayed
+from fastscatter._data.rows.sharded.exchange import exchange
+from fastscatter._data.rows.sharded.tasks import task
 
 from .dask_cluster import loopback_client, persisted_groups, test
 from .markdown import table
@@ -17,7 +18,8 @@ N, K = 4_000_000, 10
 
 def exchange_tasks(bundles: int) -> int:
     inboxes = exchange([task(dict, []) for _ in range(bundles)], bundles)
-    return 2 * len(task(max, [part for parts in inboxes for part in parts]).dask)  # out and back
+    (last,) = as_delayed([task(max, [part for parts in inboxes for part in parts])])
+    return 2 * len(last.dask)  # out and back
 
 
 def main() -> None:

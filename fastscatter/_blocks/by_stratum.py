@@ -10,11 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fastscatter_kernels.blocks.encoding import TAILS
+
 from .._report.verdicts import LEVEL
 from .._util.typing import Array
 from .cells import Cells
 from .contrast import Contrast
-from .encoder import Features
 from .sizes import BLOCKS_EACH, Room
 from .tier import Tier
 
@@ -61,7 +62,7 @@ def tiers_by_stratum(
     return [tier for tier in tiers if len(testable_levels(tier))]
 
 
-def most_varied(features: Features, contrast: Contrast) -> Array:
+def most_varied(features: Array, contrast: Contrast) -> Array:
     """The blocks of the few strata in which some entry of the centred features varies most.
 
     A gross difference between the arms makes a stratum's blocks vary. Yet no permutation changes
@@ -73,12 +74,9 @@ def most_varied(features: Features, contrast: Contrast) -> Array:
     if len(counts) <= _MOST_STRATA:
         return np.arange(len(levels))
     order, starts = levels.argsort(kind="stable"), counts.cumsum() - counts
-    excess = np.zeros(len(counts))
-    # Few blocks have a tail score at all, so it varies most by chance.
-    for name in features.keys() - {"tails"}:
-        variances = np.add.reduceat(features[name][order] ** 2, starts) / counts[:, None]
-        relative = variances / (variances.mean(axis=0) + 1e-30)
-        excess = np.maximum(excess, relative.max(axis=1))
+    variances = np.add.reduceat(features[order] ** 2, starts) / counts[:, None]
+    variances[:, TAILS] = 0.0  # few blocks have a tail score at all, so it varies most by chance
+    excess = (variances / (variances.mean(axis=0) + 1e-30)).max(axis=1)
     chosen = np.argsort(-excess, kind="stable")[:_MOST_STRATA]
     return np.flatnonzero(np.isin(levels, chosen))
 

@@ -1,18 +1,28 @@
 """Which blocks are compared with which, and their permutations within strata."""
 
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from fastscatter_kernels.statistics.blocks import permute_arms, permute_blocks
+from fastscatter_kernels.statistics.blocks import permute_blocks, permute_members
+from fastscatter_kernels.statistics.contrasts import add_arms
 
 from .._util.typing import Array
 
-_FEW_ARMS = 16  # with more, a sparse product beats a dense one
 # That a variance borrows from all strata, so that a lone pair's weight is bounded.
 _PRIOR_BLOCKS = 4
+
+
+class ArmSums(NamedTuple):
+    positions: Array
+    """Among the blocks as they are permuted: those of each arm in turn."""
+    members: Array
+    """The blocks that are there before any permutation."""
+    edges: Array
+    factors: Array
+    """They turn the sums from edge to edge into contrasts."""
 
 
 class Contrast:
@@ -99,12 +109,12 @@ class Contrast:
         sums = np.add.reduceat(features[:, order], sizes.cumsum() - sizes, axis=1, dtype=np.float64)
         return features - (sums / sizes[:, None])[:, self.strata]
 
-    def centre(self, feature: Array) -> None:
-        """The same in place, for one feature (blocks, width) of any precision."""
+    def centre(self, features: Array) -> None:
+        """The same in place, in any precision."""
         if self.is_stratified:
-            feature[:] = self.centred(feature[None])[0]
+            features[:] = self.centred(features)
         else:
-            feature -= np.full(len(feature), 1 / len(feature), feature.dtype) @ feature
+            features -= features.sum(axis=1, keepdims=True) / features.shape[1]
 
     def precisions(self, squares: Array) -> Array:
         """A weight for each block, from the squared lengths (blocks,) of its centred features.
@@ -143,32 +153,33 @@ class Contrast:
         permute_blocks(features, arms, strata, counts, seed, draws.start, order, sums, values)
         return values
 
-    def draw_arms(self, seed: int, draws: range) -> Array:
-        """(draws, blocks): the arm that each of these permutations gives each block."""
-        order, _, strata = self._positions
-        drawn = np.empty((len(draws), len(order)), np.int64)
-        permute_arms(self.arms[order], strata, seed, draws.start, order.copy(), drawn)
-        return drawn
-
-    def weights(self, arms: Array) -> Any:
-        """(draws × arms, blocks): times centred features, the contrasts of arms (draws, blocks).
-
-        A contrast is an arm's sum over the root of its count, so that the squares add up to the sum
-        of squares between arms. Of two arms, one stands for both.
+    @cached_property
+    def sums(self) -> ArmSums:
+        """A contrast is an arm's sum of centred features over the root of its count, so that the
+        squares add up to the sum of squares between arms. Of two arms, the smaller stands for both.
         """
-        counts, (draws, n) = self.counts, arms.shape
-        if len(counts) == 2:
-            return (arms == 0) * np.float32(np.sqrt(1 / counts[0] + 1 / counts[1]))
-        rows = arms + len(counts) * np.arange(draws)[:, None]
-        values = (counts**-0.5).astype(np.float32)[arms]
-        shape = draws * len(counts), n
-        if len(counts) > _FEW_ARMS:
-            from scipy.sparse import csc_array
+        order, by_size, _ = self._positions
+        if len(self.counts) == 2:
+            positions, counts = np.flatnonzero(by_size == 0), self.counts.min(keepdims=True)
+            factors = np.sqrt((1 / self.counts).sum(keepdims=True))
+        else:
+            positions, counts = self.arms[order].argsort(kind="stable"), self.counts
+            factors = counts**-0.5
+        return ArmSums(positions, order[positions], np.append(0, counts.cumsum()), factors)
 
-            return csc_array((values.T.ravel(), rows.T.ravel(), draws * np.arange(n + 1)), shape)
-        weights = np.zeros(shape, np.float32)
-        weights[rows, np.arange(n)] = values
-        return weights
+    def contrasts(self, features: Array) -> Array:
+        """(sets, arms, width), from centred features in float32."""
+        _, members, edges, factors = self.sums
+        contrasts = np.zeros((len(features), len(factors), features.shape[2]), np.float32)
+        add_arms(features, members, edges, factors, contrasts)
+        return contrasts
+
+    def draw_members(self, seed: int, draws: range) -> Array:
+        """(draws, members): the `ArmSums.members` of each permutation. Draw 0 is the data's."""
+        (order, _, strata), positions = self._positions, self.sums.positions
+        members = np.empty((len(draws), len(positions)), np.int64)
+        permute_members(order, strata, positions, seed, draws.start, np.empty_like(order), members)
+        return members
 
     @cached_property
     def _by_arm(self) -> Array | slice:

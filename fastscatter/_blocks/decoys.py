@@ -85,7 +85,7 @@ def _values(blocks: Rows, columns: Array) -> Array:
 
 
 def _read(k: int, columns: Array, segments: Array, _: slice) -> Array:
-    return residuals.gathered(segments, np.ones((1, k)))[0][:, columns]
+    return residuals.in_own_units(k, segments)[:, columns]
 
 
 def _shapes(values: Array) -> Array:

@@ -1,19 +1,6 @@
 """The encoder: rows in, block features out. It is fitted once, and knows no block's group.
 
-Each feature is an array (..., width) of means over a block's rows, with the leading axes of the
-blocks: for data sets, windows or draws.
-
-============  =====================================================================================
-scale         the Student score d²/(d² + c) of the distance d
-far           the same with a larger c, which sees the outer rows where most lie on one point
-tails         a score of the rows that lie far beyond their block's median distance
-marginals     the log of each column's mean absolute residual, which no other column moves
-spreads       the weighted square of each column
-columns       the triangle of the weighted products of the columns, which no change of overall
-              scale moves; none with too many columns
-whitened      the same for the whitened rows
-sizes         for descriptions alone: the log of the median d², and the mean d²
-============  =====================================================================================
+`features.py` lists what it gives. One encoder can serve several data sets, each with its own fit.
 
 A saved monitor holds an encoder, and features that it gave. So what an encoder of a released
 version computes must never change: give new arithmetic a new VERSION, and keep the old, as
@@ -22,22 +9,21 @@ version computes must never change: give new arithmetic a new VERSION, and keep 
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+
+from fastscatter_kernels.blocks import encoding
 
 from .._data.rows.base import Rows
 from .._util.typing import Array
 from . import jumps, residuals
-from .ranks import is_skewed
+from .ranks import is_skewed, pivots
 from .reading import Reader
-from .scoring import MOST_COLUMNS, Scoring, fit_scoring, location_damping, marginals, over_median
+from .scoring import MOST_COLUMNS, Scoring, fit_scoring, location_dampings
 from .sizes import Room
-from .triangles import products, triangle
-
-Features = dict[str, Array]
 
 VERSION = 2
-FEATURES = "scale", "far", "tails", "marginals", "spreads", "columns", "whitened"
 # The rows that fit an encoder. With 24 for each column, the whitened spreads are within a fifth of
 # 1. A rough fit costs a little power and no level, since all blocks share it.
 _SAMPLE_ROWS, _SAMPLE_ROWS_PER_COLUMN = 8192, 24
@@ -50,6 +36,13 @@ _CHEAP_FEATURES, _CHEAP_BLOCKS = 1 << 22, (64, 256)  # their draws cost little b
 _FEWEST_AFFORDED = 48  # blocks, whatever their memory: three groups of BLOCKS_EACH
 # With smaller blocks the cuts agree so little that pooling them would fall far below the level.
 _LEAST_POOLED_SIZE = 10
+
+
+class Encoded(NamedTuple):
+    features: Array
+    """(blocks, width)"""
+    sizes: Array
+    """The start of each block's profile: its median log d² and its mean d², for descriptions."""
 
 
 @dataclass(frozen=True)
@@ -70,46 +63,25 @@ class Encoder:
             z[i] = jumps.centred_apart(reader, segments[i : i + 1], row)
         return z
 
-    def encode(self, z: Array) -> Features:
-        """The features of residuals (..., k, rows), which are left as they are."""
-        *leading, k, size = z.shape
-        z = z.reshape(-1, k, size)
-        y, squares = self.scoring.whiten(z)
-        excess, medians = over_median(squares)
-        scores = self.scoring.distance_scores(squares)
-        scores["tails"] = self.scoring.tail_scores(excess)
-        means = np.full((size, 1), 1 / size, np.float32)
-        features = {name: score @ means for name, score in scores.items()}
-        features["sizes"] = np.column_stack([medians, squares.sum(axis=1) / max(size - 1, 1)])
-        features |= self._of_columns(z, y, squares)
-        return {name: feature.reshape(*leading, -1) for name, feature in features.items()}
+    @property
+    def hides_scale(self) -> bool:
+        """Whether the overall spread is tested, and yet the products show none of it."""
+        return self.reader.hypothesis == "equal"
 
-    def _of_columns(self, z: Array, y: Array, squares: Array) -> Features:
-        """From the residuals, the whitened ones and the squared distances."""
-        if not self.reader.weighs_rows:
-            return self._products(z, y, np.full_like(squares, 1 / z.shape[2]))
-        weights = self.scoring.row_weights(squares)
-        if self.reader.hypothesis == "correlation":
-            z = z.copy()
-            self.reader.rescale(z, np.sqrt(residuals.weighted_squares(z, weights)))
-            y = self.scoring.whiten(z)[0]
-        features = self._products(z, y, weights)
-        if self.reader.hypothesis == "equal":
-            scores = squares / (squares + self.scoring.damping)
-            features["spreads"] *= scores.mean(axis=1, keepdims=True)  # puts the scale back
-            features["marginals"] = marginals(z)
-        return features
+    def blank(self, count: int) -> Encoded:
+        features = np.empty((count, self.scoring.layout.width), np.float32)
+        return Encoded(features, np.empty((count, encoding.MEAN_SQUARE + 1)))
 
-    def _products(self, z: Array, y: Array, weights: Array) -> Features:
-        features, k = {}, z.shape[1]
-        if k > 1 and not self.scoring.is_projection:
-            features["columns"] = products(z, weights)
-            features["spreads"] = features["columns"].take(triangle(k)[1], axis=1)
-        else:
-            features["spreads"] = residuals.weighted_squares(z, weights)
-        if self.scoring.whitener is not None:
-            features["whitened"] = products(y, weights)
-        return features
+    def encode(self, z: Array, out: Encoded | None = None) -> Encoded:
+        """The features of residuals (blocks, k, rows), which are left as they are."""
+        count, k, size = z.shape
+        out, scoring = out or self.blank(count), self.scoring
+        rule = encoding.RESCALED if self.reader.hypothesis == "correlation" else encoding.SCORED
+        rule = rule if self.reader.weighs_rows else encoding.ALIKE
+        scratch = encoding.new_scratch(k, size, scoring.whiteners.shape[1])
+        encoding.encode_blocks(z, rule, pivots(size), scoring.for_kernels, scratch, *out)
+        encoding.finish_features(k, self.hides_scale, out.features)
+        return out
 
     def watching_jumps(self, z: Array, is_eager: bool) -> "Encoder":
         """The same for consecutive rows, given the residuals of some ordinary blocks."""
@@ -134,14 +106,22 @@ def fit_encoder(
     rows = sample_rows(reader.k) if reader.k <= MOST_COLUMNS else MOST_COLUMNS
     sample = residuals.sample_of(blocks, rows, covariates + _LEAST_SAMPLED)
     z = reader.read_all(sample)
-    if hypothesis == "correlation" and is_skewed(z):
+    # Blocks of a few rows can hide the skew of a rare flag, but it leaves many of them constant.
+    has_ties = hypothesis == "correlation" and _has_constants(z, reader)
+    if has_ties or (hypothesis == "correlation" and is_skewed(z)):
         reader = replace(reader, ranks_columns=True)
         z = reader.read_all(sample)
-        reader = replace(reader, weighs_rows=not is_skewed(z))
+        reader = replace(reader, weighs_rows=not (has_ties or is_skewed(z)))
     elif fits_damping and z.shape[2] < _LONG_BLOCK:
-        reader = replace(reader, damping=location_damping(z))
+        reader = replace(reader, dampings=location_dampings(z, blocks.sets))
         z = reader.centre(z)
-    return Encoder(reader, fit_scoring(z, most_columns)), z if sample is blocks else None
+    scoring = fit_scoring(z, blocks.sets, most_columns)
+    return Encoder(reader, scoring), z if sample is blocks else None
+
+
+def _has_constants(z: Array, reader: Reader) -> bool:
+    """Whether a column that varies is constant in some block."""
+    return bool((~z.any(axis=2) & (reader.factors[0, :, : reader.k] > 0)).any())
 
 
 def fit_quickly(blocks: Rows, hypothesis: str) -> Encoder:

@@ -7,6 +7,7 @@ is part of the encoder, and frozen with it. `levelling` takes jumps out of a who
 
 import numpy as np
 
+from fastscatter_kernels.blocks.encoding import new_scratch
 from fastscatter_kernels.blocks.jumps import jump_gains
 
 from .._util.typing import Array
@@ -43,7 +44,7 @@ def centred_apart(reader: Reader, segment: Array, row: int) -> Array:
     block = reader.deviations(segment)
     for side in np.split(block, [row], axis=2):
         side -= np.median(side, axis=2, keepdims=True)
-        side[:] = residuals.centre(np.clip(side, -1e100, 1e100))
+        side[:] = residuals.centre(side)
     return reader.centre(block)[0]
 
 
@@ -58,9 +59,7 @@ def _gains(z: Array, scoring: Scoring) -> Array:
 
     The first is for a jump in one column, and the second for one in any direction.
     """
-    y, squares = scoring.whiten(z)
-    weights = 1 / np.sqrt(squares + _DAMPING * scoring.damping)
-    gains = np.empty((2, len(z), z.shape[2] - 1), np.float32)
-    jump_gains(z, weights, False, gains[0])
-    jump_gains(y, weights, True, gains[1])
+    count, k, size = z.shape
+    whitener, gains = scoring.whiteners[0], np.empty((2, count, size - 1), np.float32)
+    jump_gains(z, whitener, _DAMPING * scoring.damping, new_scratch(k, size, len(whitener)), gains)
     return gains

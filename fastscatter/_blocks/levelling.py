@@ -40,7 +40,7 @@ def without_jumps(x: Array, workers: int | None, window: int | None = None) -> A
     windows = Grid(0, n // size, size, size).rows_of(x, workers)
     sample = windows.select(slice(None, None, math.ceil(n / _FITTED_ROWS)))
     encoder = fit_quickly(sample, "equal")
-    factors, scoring = encoder.reader.factors[0], encoder.scoring
+    factors, scoring = encoder.reader.factors[0, 0], encoder.scoring
     # Differences from a typical row keep their digits, whatever the offset and any wild rows.
     origin = np.median(x[::size], axis=0)
     measure = partial(_locations_and_spreads, x, origin, factors, scoring, size)
@@ -96,7 +96,7 @@ def _locations_and_spreads(
     part: slice,
 ) -> tuple[Array, Array]:
     """Each window's whitened location, and its rows' median squared distance from there."""
-    z = residuals.centre(residuals.deviations(segments, factors[None], 0, exact=False))
+    z = residuals.centre(residuals.deviations(segments, factors))
     squares = scoring.whiten(z)[1]
     # A row less its residual is the location. The nearest row has lost least to rounding.
     every, nearest = np.arange(len(z)), squares.argmin(axis=1)

@@ -15,10 +15,12 @@ _SIGNS, _SIGNS_IN_MANY_COLUMNS, _SIGNS_Z = 0.2, 0.03, 3.8
 _SIZES, _SIZES_Z = 0.25, 3.5
 
 
-def neighbour_warnings(rows: Rows, locations: Array, **options: str) -> list[PackageWarning]:
-    """A warning if neighbouring rows are alike. It advises ``serial=True`` and `options`."""
+def neighbour_warnings(
+    rows: Rows, locations: Array, b: int = 0, /, **options: str
+) -> list[PackageWarning]:
+    """A warning if neighbouring rows of data set b are alike. It advises `serial` and `options`."""
     local = rows if rows.segments is not None else rows.head(ROWS)
-    segments = local.segments if local.sets == 1 else local.segments[: len(rows.sizes)]
+    segments = local.segments[b * len(rows.sizes) : (b + 1) * len(rows.sizes)]
     signs, signs_z, sizes, sizes_z = compare_neighbours(segments, locations, np.empty(SCRATCH))
     least = _SIGNS if rows.k < MANY_COLUMNS else _SIGNS_IN_MANY_COLUMNS
     if signs > least and signs_z > _SIGNS_Z:

@@ -6,25 +6,21 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from fastscatter_kernels.blocks.ranking import score_ranks
+from fastscatter_kernels.blocks.ranking import MOST_PIVOTS, RANK_SCRATCH, score_ranks
 
 from .._util.typing import Array
 
-# A longer block is ranked among so many of its rows. That spares a sort, and its normal scores
-# still correlate with the exact ones by 0.99.
-_MOST_PIVOTS = 128
 _CLEAR_SKEW = 3.0  # standard errors. A false finding costs only a little power
 
 
 def rank_scores(values: Array, score: Callable[[Array], Array]) -> Array:
     """``score(u)`` in float32, where u in (0, 1) is a value's mid-rank along the last axis."""
     size = values.shape[-1]
-    pivots = _pivots(size)
-    cells = 2 * len(pivots) + 2
+    cells = 2 * len(pivots(size)) + 2
     table = score(np.arange(1, cells) / cells).astype(np.float32)
     flat = np.ascontiguousarray(values).reshape(-1, size)
     scores = np.empty(flat.shape, np.float32)
-    score_ranks(flat, pivots, table, np.empty(len(pivots) + size, flat.dtype), scores)
+    score_ranks(flat, pivots(size), table, np.empty(RANK_SCRATCH, flat.dtype), scores)
     return scores.reshape(values.shape)
 
 
@@ -60,7 +56,10 @@ def is_skewed(z: Array) -> bool:
     return bool(agreements.sum() > _CLEAR_SKEW * np.linalg.norm(agreements))
 
 
-@lru_cache(maxsize=16)
-def _pivots(size: int) -> Array:
-    """At random, since evenly spaced ones would rank sorted rows better than others."""
-    return np.random.default_rng(0).choice(size, min(size, _MOST_PIVOTS), replace=False)
+@lru_cache(maxsize=64)
+def pivots(size: int) -> Array:
+    """The rows among which a block is ranked.
+
+    They are chosen at random, since evenly spaced ones would rank sorted rows better than others.
+    """
+    return np.random.default_rng(0).choice(size, min(size, MOST_PIVOTS), replace=False)

@@ -9,17 +9,18 @@ from .._data.rows.base import Rows
 from .._util.typing import Array
 from . import residuals
 from .decoys import Decoys
+from .filling import filled
 from .ranks import add_noise_to_constants, normal_scores
 
 
 @dataclass(frozen=True)
 class Reader:
     factors: Array
-    """As from `residuals.column_factors`: (1, columns) or (blocks, columns)."""
+    """As from `residuals.column_factors`: (sets, 1, columns) or (1, blocks, columns)."""
     covariates: int
     hypothesis: str
-    damping: float = residuals.LEAST_DAMPING
-    """As in `residuals.location_weights`. On light tails it brings a location near the mean."""
+    dampings: Array | None = None
+    """(sets,), as for `residuals.centre`. On light tails they bring a location near the mean."""
     ranks_columns: bool = False
     """Whether correlations are those of the columns' normal scores."""
     weighs_rows: bool = True
@@ -30,7 +31,12 @@ class Reader:
 
     @property
     def k(self) -> int:
-        return self.factors.shape[1] - self.covariates
+        return self.factors.shape[2] - self.covariates
+
+    @property
+    def varies(self) -> Array:
+        """(sets, k): flags the columns that have a spread in some block."""
+        return self.factors[..., : self.k].max(axis=1) > 0
 
     @property
     def reads_all_alike(self) -> bool:
@@ -38,12 +44,13 @@ class Reader:
         return self.hidden is None and self.decoys is None
 
     def select(self, blocks: Any) -> "Reader":
-        """The reader for some of the blocks."""
-        if len(self.factors) == 1 and self.reads_all_alike:
+        """The reader for some of the blocks of each data set."""
+        is_shared = self.factors.shape[1] == 1
+        if is_shared and self.reads_all_alike:
             return self
         return replace(
             self,
-            factors=self.factors if len(self.factors) == 1 else self.factors[blocks],
+            factors=self.factors if is_shared else self.factors[:, blocks],
             hidden=None if self.hidden is None else self.hidden[blocks],
             decoys=self.decoys and self.decoys.select(blocks),
         )
@@ -53,42 +60,39 @@ class Reader:
         reader = self.select(part)
         z = self.centre(reader.deviations(segments, exact=self.hypothesis != "equal"))
         if self.ranks_columns:
-            add_noise_to_constants(z, reader.factors[:, : self.k] > 0, part.start or 0)
+            add_noise_to_constants(z, reader.factors[0, :, : self.k] > 0, part.start or 0)
         return z
 
     def deviations(self, segments: Array, exact: bool = True) -> Array:
-        """As from `residuals.deviations`, for just the blocks that this reader is for."""
+        """For just the blocks that this reader is for: the rows less a point among them, times the
+        factors, with gaps filled and without the covariates, each of which costs a block one row.
+
+        They are float32 unless they must be `exact`.
+        """
         covariates = self.covariates
-        z, has_gaps = residuals.gathered(segments, self.factors, exact or covariates > 0)
+        limit = residuals.EXACT_LIMIT if exact or covariates else residuals.FARTHEST
+        z, has_gaps = residuals.gathered(segments, self.factors, limit)
         if self.hidden is not None:
             z[np.unpackbits(self.hidden, axis=2, count=z.shape[2]).view(bool)] = np.nan
+            has_gaps = True
         if self.decoys:
             z = self.decoys.added_to(z)
             covariates = z.shape[1] - self.k
-        return residuals.completed(z, has_gaps or self.hidden is not None, covariates)
+        if has_gaps:
+            z = filled(z, covariates)
+        return residuals.without_covariates(z, covariates, exact) if covariates else z
 
     def read_all(self, blocks: Rows) -> Array:
         """The same for every block, in this process."""
-        return np.concatenate(blocks.map_groups(self, residuals.CELLS))
+        return residuals.joined(blocks.map_groups(self, residuals.CELLS))
 
     def centre(self, z: Array) -> Array:
-        """Take from each block its location, and all else that the hypothesis leaves free."""
+        """Take from each block its location, and all else that the hypothesis leaves free.
+
+        It may overwrite z.
+        """
         if self.hypothesis == "equal":
-            return residuals.centre(residuals.as_float32(z), self.damping)
+            return residuals.centre(residuals.as_float32(z), self.dampings)
         if self.ranks_columns:
             return normal_scores(z)
-        # First by plain means, which bring any units into range, and then robustly.
-        z = np.clip(z, -1e150, 1e150, dtype=np.float64)
-        z -= z.mean(axis=2, keepdims=True)
-        self.rescale(z, np.abs(z).mean(axis=2))
-        z = residuals.centre(z, self.damping)
-        for _ in range(2):
-            weights = residuals.location_weights(z, 1.0)
-            self.rescale(z, np.sqrt((z * z) @ weights[..., None])[..., 0])
-        return residuals.as_float32(z)
-
-    def rescale(self, z: Array, spreads: Array) -> None:
-        """Divide each block by its own spreads (blocks, k): column by column, or by their mean."""
-        if self.hypothesis == "proportional":
-            spreads = np.sqrt((spreads * spreads).mean(axis=1, keepdims=True))
-        z /= np.where(spreads > 0, spreads, 1)[..., None]
+        return residuals.rescaled(z, self.dampings, by_column=self.hypothesis == "correlation")

@@ -5,15 +5,28 @@ are those of the sample. In a block's products it counts with the score that the
 rank. That gives all but a covariance on Gaussian data, and all but signs on heavy tails.
 """
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
+from fastscatter_kernels.blocks import fitting
+from fastscatter_kernels.blocks.encoding import (
+    CONSTANTS,
+    DAMPING,
+    FAR_SQUARE,
+    TAIL_SPAN,
+    new_scratch,
+)
+from fastscatter_kernels.blocks.weights import fit_weights
+
 from .._util.typing import Array
-from .ranks import rank_scores
+from .features import Layout, layout_of
+from .ranks import pivots
 from .residuals import LEAST_DAMPING, squared_lengths
-from .triangles import times_lower, triangle
+from .triangles import whitened
 
 MOST_COLUMNS = 1024  # of a matrix for each block, whose two triangles then take 4 MB
 # The constants below choose scores, which all blocks share. So they bear on power and not on the
@@ -30,157 +43,122 @@ _TABLE_ROWS, _TABLE_CELLS = 8192, 1024
 # The tail score is 0 but for some 75 rows, which are between e⁻¹ and e⁻³·⁵ of all. It stops rising
 # at the farthest e⁻²·⁵ of those, so that a single row cannot decide.
 _TAIL_ROWS, _TAIL_RARITY, _MOST_TAIL_SCORE = 75, (1.0, 3.5), 2.5
-_SCORE_SHARES = np.linspace(0, 1, 65)  # at which the quantiles of the scores are kept
-_ON_LOCATION = 1e-6  # of a block's typical d². A nearer row has no direction but that of rounding
-_LEAST_MARGINAL = 0.02  # spreads, added to a block's: ties can leave it none
+_QUANTILES = 17  # of the scores, which lie so near a line between them that more gain no power
 # The variance of a column's marginal borrows so many blocks from the median column. Else, among
 # few blocks, a gross difference would inflate its own variance and stand out no more than chance.
-_PRIOR_BLOCKS = 30
+_PRIOR_BLOCKS = 30.0
 _MARGINAL_ROWS = 6  # in each of the blocks that stand in for a single one
 
 
 @dataclass(frozen=True)
 class Scoring:
-    """All fields are plain arrays or numbers."""
+    """Each array has an entry for each data set. The properties and methods are the first one's."""
 
-    whitener: Array | None
-    """Lower triangular, or None for the identity, or r < k orthonormal rows that reduce k."""
-    damping: float
-    """The constant c in the weights."""
-    entry_weights: Array
-    """One over the variance of each column's square, and then of each product in the triangle."""
-    tail_table: Array
-    """Scores for log d² less its block's median, in equal cells from 0 to `tail_span`."""
-    tail_span: float
-    far: float = 1.0
-    """The d² that a tenth of the rows exceed."""
-    score_quantiles: Array = field(default_factory=lambda: np.empty(0))
+    whiteners: Array
+    """(sets, r, k): lower triangular; or r = 0 for the identity; or r < k orthonormal rows."""
+    constants: Array
+    """The c in the scores; that plus the d² that a tenth of the rows exceed; the tail's span."""
+    quantiles: Array
     """Of the score d²/(d² + c), at evenly spaced shares from 0 to 1."""
-    marginal_weights: Array = field(default_factory=lambda: np.empty(0))
-    """One over the variance of each column's `marginals`. They add up to 1."""
+    tail_tables: Array
+    """Scores for log d² less its block's median, in equal cells from 0 to the tail's span."""
+    weights: Array
+    """(sets, width): one over the variance of each entry of the marginals, spreads and columns.
+
+    Those of the marginals add up to 1, and the diagonal of the columns has none.
+    """
+
+    @property
+    def layout(self) -> Layout:
+        _, reduced, k = self.whiteners.shape
+        return layout_of(k, reduced)
+
+    @property
+    def for_kernels(self) -> tuple[Array, Array, Array, Array]:
+        return self.whiteners, self.constants, self.quantiles, self.tail_tables
 
     @property
     def is_projection(self) -> bool:
-        return self.whitener is not None and self.whitener.shape[0] < self.whitener.shape[1]
+        return 0 < self.whiteners.shape[1] < self.whiteners.shape[2]
+
+    @property
+    def whitener(self) -> Array | None:
+        return self.whiteners[0] if self.whiteners.size else None
+
+    @property
+    def damping(self) -> float:
+        return self.constants.item(DAMPING)
 
     def whiten(self, z: Array) -> tuple[Array, Array]:
         """The whitened residuals, and the squared distances."""
-        if self.is_projection:
-            return self.whitener @ z, squared_lengths(z)
-        y = z if self.whitener is None else times_lower(self.whitener, z)
-        return y, squared_lengths(y)
+        y = whitened(z, self.whiteners[0]) if self.whiteners.size else z
+        return y, squared_lengths(z if self.is_projection else y)
 
-    def distance_scores(self, squares: Array) -> dict[str, Array]:
-        return {"scale": squares / (squares + self.damping), "far": squares / (squares + self.far)}
-
-    def row_weights(self, squares: Array) -> Array:
-        """Weights w for which a block's w d² add up to 1, and depend on the ranks of d alone."""
-        scores = rank_scores(squares, lambda u: np.interp(u, _SCORE_SHARES, self.score_quantiles))
-        scores /= scores.sum(axis=1, keepdims=True)
-        typical = np.minimum(squares.mean(axis=1, keepdims=True), self.damping)  # despite wild rows
-        return scores / (squares + _ON_LOCATION * typical)
-
-    def tail_scores(self, excess: Array) -> Array:
-        cells = excess * (_TABLE_CELLS / self.tail_span)
-        return self.tail_table.take(cells.astype(np.int32), mode="clip")
+    def row_scores(self, squares: Array) -> dict[str, Array]:
+        """The scores (blocks, rows) whose means are the features of these names."""
+        logs = np.log(squares)
+        excess = logs - np.median(logs, axis=1, keepdims=True)
+        cells = excess * (self.tail_tables.shape[1] / self.constants.item(TAIL_SPAN))
+        return {
+            "scale": squares / (squares + self.damping),
+            "far": squares / (squares + self.constants.item(FAR_SQUARE)),
+            "tails": self.tail_tables[0].take(cells.astype(np.int32), mode="clip"),
+        }
 
 
-def marginals(z: Array) -> Array:
-    """(blocks, k): the log of each column's mean absolute residual."""
-    return np.log(np.abs(z) @ np.full(z.shape[2], 1 / z.shape[2], z.dtype) + _LEAST_MARGINAL)
+def fit_scoring(z: Array, sets: int = 1, most_columns: int = MOST_COLUMNS) -> Scoring:
+    """From residuals (sets × blocks, k, rows). More columns are reduced to a span of rows."""
+    count, (_, k, size) = len(z) // sets, z.shape
+    whiteners = _whiteners(z, sets, most_columns)
+    if size >= 16 and count * size >= 2 * _TABLE_ROWS:
+        z = np.ascontiguousarray(z[..., :: count * size // _TABLE_ROWS])
+        size = z.shape[2]
+    layout = layout_of(k, whiteners.shape[1])
+    scoring = Scoring(
+        whiteners,
+        constants=np.empty((sets, CONSTANTS)),
+        quantiles=np.empty((sets, _QUANTILES)),
+        tail_tables=np.empty((sets, _TABLE_CELLS), np.float32),
+        weights=np.zeros((sets, layout.width), np.float32),
+    )
+    rarity = min(max(math.log(count * size / _TAIL_ROWS), _TAIL_RARITY[0]), _TAIL_RARITY[1])
+    settings = _FAR_QUANTILE, rarity, _MOST_TAIL_SCORE
+    scratch = new_scratch(k, size, whiteners.shape[1]), np.empty((2, count * size), np.float32)
+    fitted = scoring.for_kernels, scoring.weights
+    fitting.fit_scores(z, pivots(size), _student(k), settings, *scratch, *fitted)
+    piece = _MARGINAL_ROWS if count == 1 and size >= 2 * _MARGINAL_ROWS else size
+    fit_weights(z, "columns" in layout.places, piece, _PRIOR_BLOCKS, scoring.weights)
+    return scoring
 
 
-def over_median(squares: Array) -> tuple[Array, Array]:
-    """Log d² less its block's median, and those medians."""
-    logs, size = np.log(squares), squares.shape[1]
-    ordered = np.sort(logs)
-    medians = (ordered[:, (size - 1) // 2] + ordered[:, size // 2]) / 2
-    logs -= medians[:, None]
-    return logs, medians
+def location_dampings(z: Array, sets: int) -> Array:
+    """The dampings that suit the locations of these blocks, in units of their typical d²."""
+    dampings, squares = np.empty(sets), np.empty(len(z) // sets * z.shape[2], np.float32)
+    fitting.location_dampings(z, _student(z.shape[1]), squares, dampings)
+    return np.maximum(dampings, LEAST_DAMPING)
 
 
-def fit_scoring(z: Array, most_columns: int = MOST_COLUMNS) -> Scoring:
-    """From residuals (blocks, k, rows). More columns are reduced to the span of that many rows."""
-    count, k, size = z.shape
-    scoring = Scoring(_whitener(z, most_columns), 0.0, np.empty(0), np.empty(0), 0.0)
-    z = z[..., :: max(count * size // _TABLE_ROWS, 1) if size >= 16 else 1]
-    squares = scoring.whiten(z)[1]
-    damping = _damping(squares, k)
-
-    table, span = _tail_table(over_median(squares)[0])
-    far = float(np.quantile(squares, _FAR_QUANTILE)) + damping
-    quantiles = np.quantile(squares / (squares + damping), _SCORE_SHARES)
-    scoring = Scoring(scoring.whitener, damping, np.empty(0), table, span, far, quantiles)
-
-    weighted = _side_by_side(z * np.sqrt(scoring.row_weights(squares))[:, None])
-    entry_weights = _entry_weights(weighted, has_products=not scoring.is_projection)
-    return replace(scoring, entry_weights=entry_weights, marginal_weights=_marginal_weights(z))
+@lru_cache(maxsize=16)
+def _student(k: int) -> Array:
+    """The degrees, and for each the median and the 0.9 quantile of d²/k."""
+    return np.vstack([_DEGREES, special.fdtri(k, _DEGREES, [[0.5], [0.9]])])
 
 
-def _marginal_weights(z: Array) -> Array:
-    count, k, size = z.shape
-    if count == 1 and size >= 2 * _MARGINAL_ROWS:
-        z = z[0, :, : size - size % _MARGINAL_ROWS].reshape(k, -1, _MARGINAL_ROWS).swapaxes(0, 1)
-    variances = marginals(z).var(axis=0, dtype=np.float64)
-    varies = variances > 1e-12
-    typical = np.median(variances[varies]) if varies.any() else 1.0
-    weights = 1 / (len(z) * variances + _PRIOR_BLOCKS * typical)
-    weights = np.where(varies, weights, 1e-9 * weights)
-    return (weights / weights.sum()).astype(np.float32)
-
-
-def _tail_table(excess: Array) -> tuple[Array, float]:
-    """The score grows as -log of the share of rows that lie farther: foreign rows show there."""
-    excess = np.sort(excess, axis=None)
-    span = max(1.01 * float(excess[-1]), 1e-3)
-    middles = (np.arange(_TABLE_CELLS) + 0.5) * (span / _TABLE_CELLS)
-    rarity = -np.log1p(-excess.searchsorted(middles) / (len(excess) + 1))
-    start = np.clip(np.log(len(excess) / _TAIL_ROWS), *_TAIL_RARITY)
-    return np.clip(rarity - start, 0.0, _MOST_TAIL_SCORE).astype(np.float32), span
-
-
-def _side_by_side(z: Array) -> Array:
-    """(k, all rows)."""
-    return z.swapaxes(0, 1).reshape(z.shape[1], -1)
-
-
-def _damping(squares: Array, k: int) -> float:
-    """ν times the squared scale of the Student law whose far distances are as spread as these."""
-    squares = np.sort(squares[squares > 1e-10 * squares.mean()], axis=None)
-    middle, far = squares[len(squares) // 2], squares[9 * len(squares) // 10]
-    middles, fars = special.fdtri(k, _DEGREES, [[0.5], [0.9]])
-    middle = max(middle, far * middles[0] / fars[0])  # most rows may lie on one point
-    best = np.abs(np.log(fars / middles * (middle / far))).argmin()
-    return float(_DEGREES[best] * middle / (k * middles[best]))
-
-
-def location_damping(z: Array) -> float:
-    """The damping that suits the locations of these blocks, in units of their typical d²."""
-    squares = squared_lengths(z - z.mean(axis=2, keepdims=True))
-    return max(_damping(squares, z.shape[1]) / float(squares.mean()), LEAST_DAMPING)
-
-
-def _whitener(z: Array, most_columns: int) -> Array | None:
+def _whiteners(z: Array, sets: int, most_columns: int) -> Array:
     """Of a shape that is shrunk to its diagonal as k nears the rows of the sample."""
-    count, k, size = z.shape
-    x, free = _side_by_side(z), count * (size - 1)
+    count, (_, k, size) = len(z) // sets, z.shape
     if k > most_columns:
-        return _span(x[:, :: -(-count * size // most_columns)])
-    odds = _SHRINKAGE_ODDS * (k / free) ** 2
+        assert sets == 1  # each span has a width of its own
+        rows = z.swapaxes(0, 1).reshape(k, -1)
+        return _span(rows[:, :: -(-count * size // most_columns)])[None]
+    odds = _SHRINKAGE_ODDS * (k / (count * (size - 1))) ** 2
     shrinkage = max(odds / (1 + odds), _LEAST_SHRINKAGE)
     if k == 1 or shrinkage > _MOST_SHRINKAGE:
-        return None
-    y = x
-    for step in range(2 if k <= _FEW_COLUMNS else 1):
-        squares = squared_lengths(y[None])[0]
-        weighted = x / np.sqrt(squares + _damping(squares, k))
-        shape = (weighted @ weighted.T).astype(np.float64)
-        variances = np.maximum(shape.diagonal(), 1e-6 * shape.diagonal().mean() + 1e-30)
-        shape = (1 - shrinkage) * shape + shrinkage * np.diag(variances)
-        whitener = np.linalg.inv(np.linalg.cholesky(shape / variances.mean())).astype(np.float32)
-        if k <= _FEW_COLUMNS and step == 0:
-            y = whitener @ x
-    return whitener
+        return np.empty((sets, 0, k), np.float32)
+    whiteners, steps = np.zeros((sets, k, k), np.float32), 2 if k <= _FEW_COLUMNS else 1
+    scratch = new_scratch(k, size, k), np.empty(count * size, np.float32), np.zeros((2, k, k))
+    fitting.fit_whiteners(z, steps, shrinkage, _student(k), *scratch, whiteners)
+    return whiteners
 
 
 def _span(x: Array) -> Array:
@@ -190,19 +168,3 @@ def _span(x: Array) -> Array:
     kept = np.flatnonzero(values >= 1e-5 * values[-1])[::-1][: len(x) - 1]
     mixing = vectors[:, kept] / np.sqrt(np.maximum(values[kept], 1e-30))
     return mixing.T.astype(np.float32) @ x.T
-
-
-def _entry_weights(weighted: Array, has_products: bool) -> Array:
-    """From weighted rows (k, n). A variance is at least a share of that of Gaussian rows."""
-    k, n = weighted.shape
-    squares = weighted * weighted
-    squares /= squares.mean() + 1e-30
-    means = squares.mean(axis=1)
-    least = np.maximum(means, 0.01 * np.median(means[means > 0]) if means.any() else 1.0)
-    of_squares = np.maximum(squares.var(axis=1), 0.25 * least * least)
-    if not has_products:
-        return 1 / of_squares
-    places, diagonal = triangle(k)
-    of_products = np.maximum(squares @ squares.T / n, 0.5 * np.outer(least, least)).take(places)
-    of_products[diagonal] = np.inf
-    return 1 / np.concatenate([of_squares, of_products])

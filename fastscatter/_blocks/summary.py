@@ -1,16 +1,19 @@
 """A summary: all that inference needs to know of some blocks."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+
+from fastscatter_kernels.blocks.encoding import SCALE
+from fastscatter_kernels.statistics.contrasts import standardise
 
 from .._data.rows.base import Rows
 from .._util.typing import Array
 from . import residuals
 from .contrast import Contrast
 from .decoys import decoys_for
-from .encoder import Encoder, Features, cheap_columns, fit_encoder
+from .encoder import Encoded, Encoder, cheap_columns, fit_encoder
 from .evening import evened
 from .scoring import MOST_COLUMNS
 from .tier import Tier
@@ -24,33 +27,39 @@ _SHORTEST_WATCHED = 8
 
 @dataclass(frozen=True)
 class Summary:
-    """Its arrays are (..., blocks, width), and cannot be written to."""
+    """Its arrays are (sets, blocks, ...), and are never written to."""
 
     encoder: Encoder
-    features: Features
+    features: Array
     sizes: Array
-    """The feature of that name, which is described and never tested."""
-    units: dict[str, tuple[Array, float]] = field(default_factory=dict)
-    """Once standardised: the mean that each feature had, and what it was divided by."""
-    scales: Array | None = None
-    """(blocks, 1): the feature "scale" as it was encoded, where the products have none of it."""
-
-    def __post_init__(self) -> None:
-        for array in (*self.features.values(), self.sizes):
-            array.flags.writeable = False
+    scales: Array
+    """The feature "scale" as it was encoded."""
+    units: Array | None = None
+    """(sets, 2, width), once standardised: each entry's mean, and what it was divided by."""
 
     @classmethod
-    def of(cls, encoder: Encoder, encoded: Features) -> "Summary":
-        features = {name: feature for name, feature in encoded.items() if name != "sizes"}
-        scales = features["scale"] if "marginals" in features else None
-        return cls(encoder, features, encoded["sizes"], scales=scales)
+    def of(cls, encoder: Encoder, encoded: Encoded, sets: int = 1) -> "Summary":
+        features, sizes = (array.reshape(sets, -1, array.shape[1]) for array in encoded)
+        return cls(encoder, features, sizes, features[..., SCALE, None].copy())
+
+    @property
+    def places(self) -> dict[str, slice]:
+        return self.encoder.scoring.layout.places
+
+    def __getitem__(self, name: str) -> Array:
+        return self.features[..., self.places[name]]
 
     def standardised(self, contrast: Contrast) -> "Summary":
         """With each feature centred in its strata, and scaled to a sum of squares of 1."""
-        features, units = {}, {}
-        for name, raw in self.features.items():
-            features[name], norm = _standardised(raw, contrast)
-            units[name] = np.full(len(raw), 1 / len(raw), raw.dtype) @ raw, norm
+        raw, layout = self.features, self.encoder.scoring.layout
+        features, units = np.empty_like(raw), np.zeros((len(raw), 2, layout.width))
+        standardise(raw, layout.edges, features, units)
+        for place in layout.places.values() if contrast.is_stratified else ():
+            feature = contrast.centred(features[..., place])[0]
+            feature *= contrast.precisions(np.vecdot(feature, feature))[:, None]
+            norm = np.sqrt(np.vecdot(feature, feature).sum()) + 1e-30
+            features[0, :, place] = feature / norm
+            units[0, 1, place] *= norm
         return replace(self, features=features, units=units)
 
     def with_scale(self, name: str, blocks: Array) -> Array:
@@ -58,38 +67,35 @@ class Summary:
 
         Without it, one direction that is wider looks like all others being narrower.
         """
-        products = self.features[name][blocks]
-        if self.scales is None:
+        place = self.places[name]
+        products = self.features[..., place].compress(blocks, axis=1)
+        if not self.encoder.hides_scale:
             return products
-        mean, norm = self.units.get(name, (0.0, 1.0))
-        return (products * norm + mean) * self.scales[blocks]
-
-
-def _standardised(raw: Array, contrast: Contrast) -> tuple[Array, float]:
-    feature = raw - raw[0]  # leaves exact zeros where all blocks agree
-    contrast.centre(feature)
-    if contrast.is_stratified:
-        feature *= contrast.precisions(np.vecdot(feature, feature))[:, None]
-    norm = float(np.sqrt(np.vecdot(feature, feature).sum())) + 1e-30
-    feature /= norm
-    return feature, norm
+        if self.units is not None:
+            products *= self.units[:, 1:, place].astype(np.float32)
+            products += self.units[:, :1, place].astype(np.float32)
+        products *= self.scales.compress(blocks, axis=1)
+        return products
 
 
 def summarise(blocks: Rows, encoder: Encoder, z: Array | None = None) -> Summary:
     """The blocks' residuals `z` spare reading them again."""
-    chunks = blocks.map_groups(partial(_encode, encoder, z), residuals.CELLS)
-    # Feature by feature, so that only one is held twice.
-    names = list(chunks[0])
-    encoded = {name: np.concatenate([chunk.pop(name) for chunk in chunks]) for name in names}
-    return Summary.of(encoder, encoded)
+    is_local = blocks.segments is not None
+    out = encoder.blank(blocks.sets * len(blocks.sizes)) if is_local else None
+    chunks = blocks.map_groups(partial(_encode, encoder, z, out), residuals.CELLS)
+    encoded = out or Encoded(*map(np.concatenate, zip(*chunks, strict=True)))
+    return Summary.of(encoder, encoded, blocks.sets)
 
 
-def _encode(encoder: Encoder, z: Array | None, segments: Array, part: slice) -> Features:
-    return encoder.encode(encoder.read(segments, part) if z is None else z[part])
+def _encode(
+    encoder: Encoder, z: Array | None, out: Encoded | None, segments: Array, part: slice
+) -> Encoded:
+    z = encoder.read(segments, part) if z is None else z[part]
+    return encoder.encode(z, out and Encoded(out.features[part], out.sizes[part]))
 
 
-def summarise_tier(blocks: Rows, tier: Tier, hypothesis: str) -> Summary:
-    """Fit an encoder to the blocks of a tier, and summarise them."""
+def encoder_for(blocks: Rows, tier: Tier, hypothesis: str) -> tuple[Encoder, Array | None]:
+    """As `fit_encoder`, with all that the design of a tier calls for."""
     # The strata set the number of blocks in a tier by stratum, so there the columns must give way.
     most_columns = cheap_columns(len(blocks.sizes)) if tier.is_by_stratum else MOST_COLUMNS
     encoder, z = fit_encoder(blocks, hypothesis, tier.contrast.levels, most_columns)
@@ -98,12 +104,13 @@ def summarise_tier(blocks: Rows, tier: Tier, hypothesis: str) -> Summary:
     )
     if not reader.reads_all_alike:
         encoder, z = replace(encoder, reader=reader), None
-    if tier.cut.kind != "consecutive" or tier.cut.size < _SHORTEST_WATCHED:
-        return summarise(blocks, encoder, z)
+    size = int(blocks.sizes[0])
+    if tier.cut.kind != "consecutive" or size < _SHORTEST_WATCHED:
+        return encoder, z
     if z is None:
-        chosen = ordinary_blocks(len(blocks.sizes), tier.cut.size * blocks.k)
+        chosen = ordinary_blocks(len(blocks.sizes), size * blocks.k)
         z = encoder.reader.select(chosen).read_all(blocks.select(chosen))
-    return summarise(blocks, encoder.watching_jumps(z, is_eager=False))
+    return encoder.watching_jumps(z, is_eager=False), None
 
 
 def _hidden(blocks: Rows, tier: Tier) -> Array | None:
@@ -111,7 +118,7 @@ def _hidden(blocks: Rows, tier: Tier) -> Array | None:
     if not blocks.groups.has_gaps:
         return None
     cut, contrast = tier.cut, tier.contrast
-    gaps = np.unpackbits(residuals.packed_gaps(blocks), axis=2, count=cut.size).view(bool)
+    gaps = np.unpackbits(residuals.packed_gaps(blocks), axis=2, count=blocks.sizes[0]).view(bool)
     if not gaps.any():
         return None
     levels = np.zeros_like(contrast.arms) if contrast.levels is None else contrast.levels

@@ -5,11 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastscatter_kernels.blocks.products import weighted_products
+from fastscatter_kernels.blocks.products import (
+    new_matrix,
+    new_sheet,
+    weighted_products,
+    whiten_blocks,
+)
 
 from .._util.typing import Array
 
-_MOST_COLUMNS = 64  # for the kernel. With more, the matrix products of BLAS are as fast
 _KRYLOV_STEPS = 32  # for one vector that describes a difference. A clear one needs far fewer
 
 
@@ -34,52 +38,57 @@ def entry_lengths(k: int) -> Array:
 
 def products(z: Array, weights: Array) -> Array:
     """The lower triangle of Σ w z z' for each block of z (blocks, k, rows). Each row has a w."""
-    count, k, _ = z.shape
-    weights = np.ascontiguousarray(weights, z.dtype)
-    if k <= _MOST_COLUMNS:
-        triangles = np.empty((count, k * (k + 1) // 2), z.dtype)
-        weighted_products(np.ascontiguousarray(z), weights, triangles)
-        return triangles
-    weighted = z * weights[:, None]
-    matrices = np.empty((count, k, k), z.dtype)
-    for strip in _strips(k):
-        stop = strip.stop
-        np.matmul(weighted[:, strip], z[:, :stop].mT, out=matrices[:, strip, :stop])
-    return matrices.reshape(count, -1).take(triangle(k)[0], axis=1)
+    count, k, size = z.shape
+    triangles = np.empty((count, k * (k + 1) // 2), np.float32)
+    scratch = *new_sheet(k, size), new_matrix(k), np.empty(size, np.float32)
+    weights = np.ascontiguousarray(weights, np.float32)
+    weighted_products(np.ascontiguousarray(z), weights, scratch, triangles)
+    return triangles
 
 
-def times_lower(lower: Array, z: Array, out: Array | None = None) -> Array:
-    """``lower @ z`` for a lower triangular matrix."""
-    out = np.empty_like(z) if out is None else out
-    for strip in _strips(len(lower)):
-        np.matmul(lower[strip, : strip.stop], z[:, : strip.stop], out=out[:, strip])
+def whitened(z: Array, whitener: Array, out: Array | None = None) -> Array:
+    """``whitener @ z``, for a matrix that is lower triangular if it is square."""
+    (count, k, size), reduced = z.shape, len(whitener)
+    out = np.empty((count, reduced, size), np.float32) if out is None else out
+    whiten_blocks(np.ascontiguousarray(z), whitener, *new_sheet(k, size, reduced % k), out)
     return out
 
 
-def _strips(k: int) -> list[slice]:
-    """Ranges of a matrix's rows. Cut off at the diagonal, they skip most of the upper triangle."""
-    step = max(math.ceil(k / 4), 64)
-    return [slice(first, first + step) for first in range(0, k, step)]
+@lru_cache(maxsize=4)
+def _places(k: int) -> Array:
+    """(k, k): where each entry of a symmetric matrix lies in its triangle."""
+    rows = np.arange(k, dtype=np.int32)
+    lower = np.maximum.outer(rows, rows)
+    return lower * (lower + 1) // 2 + np.minimum.outer(rows, rows)
 
 
-def as_matrix(lower: Array) -> Array:
-    k = order_of(lower)
-    matrix = np.zeros((k, k), lower.dtype)
-    matrix.ravel()[triangle(k)[0]] = lower
-    return matrix + np.tril(matrix, -1).T
+def as_matrices(triangles: Array) -> Array:
+    return triangles.take(_places(order_of(triangles)), axis=-1)
+
+
+def leading_vectors(matrices: Array) -> Array:
+    """The eigenvectors of the largest absolute eigenvalues, in a Krylov space if k is large."""
+    if matrices.shape[1] > 2 * _KRYLOV_STEPS:
+        bases = map(_krylov_basis, matrices)
+        pairs = zip(bases, matrices, strict=True)
+        return np.array(
+            [leading_vector(basis @ matrix @ basis.T) @ basis for basis, matrix in pairs]
+        )
+    values, vectors = np.linalg.eigh(matrices.astype(np.float64))
+    return np.where(values[:, -1:] > -values[:, :1], vectors[..., -1], vectors[..., 0])
 
 
 def leading_vector(matrix: Array) -> Array:
-    """The eigenvector of the largest absolute eigenvalue, within a Krylov space if k is large."""
-    basis = np.eye(len(matrix), dtype=matrix.dtype)
-    if len(matrix) > 2 * _KRYLOV_STEPS:
-        basis = basis[[np.abs(matrix.diagonal()).argmax()]]
-        for _ in range(_KRYLOV_STEPS):
-            step = image = matrix @ basis[-1]
-            for _ in range(2):  # once leaves rounding errors along the basis
-                step = step - (basis @ step) @ basis
-            if (length := np.linalg.norm(step)) <= 1e-5 * np.linalg.norm(image):
-                break
-            basis = np.vstack([basis, step / length])
-    values, vectors = np.linalg.eigh((basis @ matrix @ basis.T).astype(np.float64))
-    return vectors[:, np.abs(values).argmax()] @ basis
+    return leading_vectors(matrix[None])[0]
+
+
+def _krylov_basis(matrix: Array) -> Array:
+    basis = np.eye(1, len(matrix), int(np.abs(matrix.diagonal()).argmax()), matrix.dtype)
+    for _ in range(_KRYLOV_STEPS):
+        step = image = matrix @ basis[-1]
+        for _ in range(2):  # once leaves rounding errors along the basis
+            step = step - (basis @ step) @ basis
+        if (length := np.linalg.norm(step)) <= 1e-5 * np.linalg.norm(image):
+            break
+        basis = np.vstack([basis, step / length])
+    return basis

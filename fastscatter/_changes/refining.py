@@ -11,7 +11,7 @@ import numpy as np
 
 from .._blocks.encoder import fit_quickly
 from .._blocks.grid import Grid
-from .._blocks.scoring import MOST_COLUMNS, over_median
+from .._blocks.scoring import MOST_COLUMNS
 from .._blocks.triangles import leading_vector
 from .._util.typing import Array
 from .blocks import GAPS_IN_PERIOD
@@ -89,8 +89,7 @@ def _best_scores(search: Search, grid: Grid, before: int) -> Array:
     y, squares = scoring.whiten(z)
     candidates: list[Array] = []
     if search.hypothesis == "equal":
-        candidates += scoring.distance_scores(squares).values()
-        candidates.append(scoring.tail_scores(over_median(squares)[0]))
+        candidates += scoring.row_scores(squares).values()
     roots = 1 / np.sqrt(squares + scoring.damping)[:, None]
     z, y = z * roots, y * roots
     candidates.extend(_cross_fitted(z, before, _by_spreads))

@@ -146,7 +146,7 @@ def _profile(
     along = np.full(points, np.nan)
     for j, comparison in enumerate(comparisons):
         is_nearest = np.abs(rows[:, None] - positions).argmin(axis=1) == j
-        direction = comparison.direction / np.where(factors[0] > 0, factors[0], np.inf)
+        direction = comparison.direction / np.where(factors > 0, factors, np.inf).ravel()
         along[is_nearest] = _relative_spreads(np.abs(direction @ z[is_nearest]))
     spreads = _relative_spreads(np.sqrt(residuals.squared_lengths(z)))
     return {"row": rows, "spread": spreads, "direction_spread": along}

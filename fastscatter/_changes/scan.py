@@ -6,21 +6,19 @@ Windows keep changes from masking each other. Permuting the blocks calibrates th
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._blocks.contrast import Contrast
-from .._blocks.encoder import Features, fit_quickly
+from .._blocks.encoder import fit_quickly
 from .._blocks.grid import Grid
-from .._blocks.scoring import Scoring
-from .._blocks.summary import summarise
-from .._inference.arms import at_each_arm, emphasised
+from .._blocks.summary import Summary, summarise
 from .._inference.draws import Resampling
-from .._inference.looks import Looking, OfBlocks
-from .._inference.parts import Look, looks_for
+from .._inference.looks import staged_pvalues
+from .._inference.parts import Look, emphasised, looks_for
+from .._inference.table import Table, shares_of
 from .._util.typing import Array
 from .blocks import stride_of
 
@@ -63,7 +61,7 @@ _MOST_WIDTH = 20_000  # of features for which the last stage is affordable
 # The shares of the features' variation that a split explains, added up. Beyond this, every look is
 # far past the draws, and all features together place the change better than the strongest look.
 _GROSS = 1.0
-_CELLS = 1 << 19  # in one task
+_CELLS, _LEAST_PER_TASK = 1 << 19, 10  # in one task, and its draws, which share vectors
 
 
 class Scanned(NamedTuple):
@@ -111,21 +109,45 @@ def weights_of(splits: Array, count: int) -> Array:
 
 
 class OfSplits:
-    """Permutations of the order of blocks. Contrasts are (draws, splits, width), scale by scale."""
+    """Permutations of the order of blocks. A look comes once for each scale, at its best split."""
 
-    method = OfBlocks.method
-    floor = 0.0  # it depends on the split that is found
+    sets = 1
 
-    def __init__(self, features: Features, scales: list[Scale], count: int) -> None:
-        self.features, self.scales, self.count = features, scales, count
-        self.weights = [weights_of(scale.splits, count) for scale in scales]
-        self.compressed = {name: _compressed(feature) for name, feature in features.items()}
-        self.width = sum(feature.shape[1] for feature in features.values())
-        self.cells = count * sum(feature.shape[1] for feature in self.compressed.values())
-        self.cells += self.width * sum(scale.kept for scale in scales)
-        self.cost = float(self.cells)
+    def __init__(self, summary: Summary, looks: list[Look], scales: list[Scale]) -> None:
+        self.scales, self.looks, self.count = scales, looks, summary.features.shape[1]
+        self.weights = [weights_of(scale.splits, self.count) for scale in scales]
+        self.shares = shares_of([look.weight * scale.weight for scale in scales for look in looks])
+        names = dict.fromkeys(look.feature for look in looks)
+        self.features = {name: np.ascontiguousarray(summary[name][0]) for name in names}
+        self.compressed = {name: _compressed(feature) for name, feature in self.features.items()}
+        self.width = sum(feature.shape[1] for feature in self.features.values())
+        cells = self.count * sum(feature.shape[1] for feature in self.compressed.values())
+        cells += self.width * sum(scale.kept for scale in scales)
+        self.per_task = max(_CELLS // cells, _LEAST_PER_TASK)
+        self._tables = {}
+        for name in names:
+            place = summary.places[name]
+            numbers = [j for j, look in enumerate(looks) if look.feature == name]
+            single = [looks[j]._replace(is_single=True) for j in numbers]
+            table = Table(single, {name: slice(0, place.stop - place.start)})
+            self._tables[name] = numbers, table, summary.encoder.scoring.weights[:, place].copy()
 
-    def contrasts(self, seed: int, draws: range) -> Iterator[tuple[str, Array]]:
+    def values(self, seed: int, draws: range, _: Array) -> Array:
+        values = np.empty((len(self.scales), len(self.looks), len(draws)))
+        for name, s, contrasts in self._contrasts(seed, draws):
+            numbers, table, weights = self._tables[name]
+            values[s, numbers] = table.of_contrasts(contrasts[None], weights)[0]
+        return values.reshape(1, -1, len(draws))
+
+    def at_splits(self, j: int, splits: Array) -> Array:
+        """The data's value of look j at each split."""
+        name = self.looks[j].feature
+        numbers, table, weights = self._tables[name]
+        contrasts = weights_of(splits, self.count) @ self.features[name]
+        return table.of_contrasts(contrasts[None, :, None], weights)[0, numbers.index(j)]
+
+    def _contrasts(self, seed: int, draws: range) -> Iterator[tuple[str, int, Array]]:
+        """For each feature and scale, those (draws, splits, width) of the splits that are kept."""
         orders = np.tile(np.arange(self.count), (len(draws), 1))
         drawn = orders[1:] if draws.start == 0 else orders  # draw 0 is the data's own order
         np.random.default_rng([seed, draws.start]).permuted(drawn, axis=1, out=drawn)
@@ -139,11 +161,11 @@ class OfSplits:
                 contrasts = np.ascontiguousarray(weights[:, ::stride]) @ sums
                 best = np.vecdot(contrasts, contrasts).argsort(axis=1)[:, -scale.kept :]
                 if compressed is feature:
-                    yield f"{name} {s}", contrasts[np.arange(len(draws))[:, None], best]
+                    yield name, s, contrasts[np.arange(len(draws))[:, None], best]
                     continue
                 moved = np.take_along_axis(weights[best], orders.argsort()[:, None], axis=2)
                 contrasts = moved.reshape(-1, self.count) @ feature
-                yield f"{name} {s}", contrasts.reshape(*best.shape, -1)
+                yield name, s, contrasts.reshape(*best.shape, -1)
 
 
 def _compressed(feature: Array) -> Array:
@@ -154,20 +176,15 @@ def _compressed(feature: Array) -> Array:
     return (vectors * np.sqrt(np.maximum(values, 0.0))).astype(np.float32)
 
 
-def _at_best_split(look: Look, contrasts: Array, scoring: Scoring) -> Array:
-    return at_each_arm(look, contrasts, scoring).max(axis=1)
-
-
-def _test(looking: Looking, stages: list[Stage], resampling: Resampling, level: float) -> Array:
+def _test(source: OfSplits, stages: list[Stage], resampling: Resampling, level: float) -> Array:
     """Each look's adjusted p-value. Draws come in stages, since most stretches need few."""
     by_draws = {stage.draws: stage for stage in stages}
 
-    def is_open(pvalue: float, n_draws: int) -> bool:
+    def is_open(pvalues: Array, n_draws: int) -> Array:
         _, low, high = by_draws[n_draws]
-        return low * level < pvalue < max(high * level, _FEW / n_draws)
+        return (low * level < pvalues) & (pvalues < max(high * level, _FEW / n_draws))
 
-    per_task = max(_CELLS // looking.permutations.cells, 1)
-    return looking.pvalues(by_draws, resampling, is_open, per_task).adjusted
+    return staged_pvalues(source, by_draws, resampling, is_open)[0][0, 0, 0]
 
 
 def scan(
@@ -180,25 +197,16 @@ def scan(
         return Scanned(1.0, grid.first, grid.period)
     blocks = grid.rows_of(x, resampling.workers)
     summary = summarise(blocks, fit_quickly(blocks, hypothesis))
-    scoring = summary.encoder.scoring
+    summary = summary.standardised(Contrast(np.zeros(count, np.int64)))
     # A short stretch, like a small group, can show little but its scale.
-    looks = [emphasised(look) for look in looks_for(summary.features, hypothesis) if look.weight]
-    standardised = summary.standardised(Contrast(np.zeros(count, np.int64))).features
-    features = {look.feature: standardised[look.feature] for look in looks}
-
-    scans = [
-        Look(f"{look.feature} {s}", partial(_at_best_split, look), look.weight * scale.weight)
-        for s, scale in enumerate(scales)
-        for look in looks
-    ]
-    permutations = OfSplits(features, scales, count)
+    looks = [emphasised(look) for look in looks_for(summary.places, hypothesis) if look.weight]
+    permutations = OfSplits(summary, looks, scales)
     stages = _STAGES[:-1] if permutations.width > _MOST_WIDTH else _STAGES
-    adjusted = _test(Looking(permutations, scans, scoring), stages, resampling, level)
+    adjusted = _test(permutations, stages, resampling, level)
     s, j = divmod(int(adjusted.argmin()), len(looks))
 
     def best_of(splits: Array) -> list[int]:
-        contrasts = weights_of(splits, count) @ features[looks[j].feature]
-        return splits[at_each_arm(looks[j], contrasts, scoring).argmax()].tolist()
+        return splits[permutations.at_splits(j, splits).argmax()].tolist()
 
     start, point, stop = best_of(scales[s].splits)
     floor = floor_of(count, min(point - start, stop - point))

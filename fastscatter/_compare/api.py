@@ -39,7 +39,8 @@ def compare(
     ----------
     *samples : arrays or data frames
         One (n_i, k) table per group, or a single table with `groups`. Arrays of shape
-        (batch, n_i, k) are many comparisons at once.
+        (batch, n_i, k) are many comparisons at once. A ``pyarrow.dataset.Dataset`` may be larger
+        than the memory.
     groups : array of labels, or a column name
         The group of each row of a single table.
     columns : list, optional
@@ -103,7 +104,7 @@ def compare(
     checks.choice("hypothesis", hypothesis, HYPOTHESES)
     design = Design.checked(serial)
     resampling = make_resampling(n_resamples, rng, workers, executor, progress)
-    more = {"strata": strata, "covariates": covariates, "takes_gaps": True}
+    more = {"strata": strata, "covariates": covariates, "takes_gaps": True, "progress": progress}
     rows = open_groups(samples, groups, columns, nan_policy, workers, clusters, **more)
     warn_of_matrices(rows)
     checks.enough_columns(hypothesis, rows.k - rows.groups.n_covariates)

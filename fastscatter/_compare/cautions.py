@@ -12,8 +12,8 @@ _FEWEST_VALUES = 5
 
 
 def column_warnings(groups: Groups, tiers: list[SummarisedTier]) -> list[PackageWarning]:
-    readers = [summary.encoder.reader for _, _, summary in tiers]
-    varies = np.any([reader.factors[:, : reader.k].any(axis=0) for reader in readers], axis=0)
+    readers = [each.summary.encoder.reader for each in tiers]
+    varies = np.any([reader.varies[0] for reader in readers], axis=0)
     is_empty = np.any([_is_emptied(each) for each in tiers if not each.tier.is_by_stratum], axis=0)
     warnings = []
     if len(constant := np.flatnonzero(~varies & ~is_empty)):
@@ -25,7 +25,7 @@ def column_warnings(groups: Groups, tiers: list[SummarisedTier]) -> list[Package
 
 def _is_emptied(summarised: SummarisedTier) -> Array:
     """Flags the columns of which some arm has lost most values, and keeps next to none."""
-    tier, _, summary = summarised
+    tier, summary = summarised.tier, summarised.summary
     reader = summary.encoder.reader
     if reader.hidden is None:
         return np.zeros(reader.k, bool)

@@ -5,6 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from fastscatter_kernels.blocks.encoding import LOG_MEDIAN, MEAN_SQUARE
+
 from .._blocks import residuals
 from .._blocks.encoder import Encoder
 from .._blocks.scoring import MOST_COLUMNS
@@ -12,12 +14,21 @@ from .._blocks.tier import Tier
 from .._data.input.groups import Groups
 from .._util.text import count
 from .._util.typing import Array
-from .building import Description, find_direction, find_entry, notes_on_width
-from .spreads import MANY_TIES, NO_SPREAD, Spreads, joined, spreads_of, with_leading_column
+from .building import Description, notes_on_width
+from .finding import find_directions, find_entries
+from .spreads import (
+    MANY_TIES,
+    NO_SPREAD,
+    Spreads,
+    joined,
+    means_by,
+    spreads_of,
+    with_leading_column,
+)
 from .strata import farthest_stratum, note_on_stratum
 from .testing import Inference, SummarisedTier
 
-_PROJECTED_ROWS = 1 << 17  # they give a spread to within a few in a thousand
+_PROJECTED_ROWS = 1 << 16  # they give a spread to within a few in a thousand
 _LEAST_PROJECTED = 16  # rows of a block, beyond those that its covariates take
 _DEPENDENCE = {
     "consecutive": "The rows are taken as series in time.",
@@ -31,6 +42,8 @@ def describe(groups: Groups, tiers: list[SummarisedTier], inference: Inference) 
     notes = _notes_on_design(groups, leading.tier) + inference.notes
     if leading.summary.encoder.reader.ranks_columns:
         notes += ("Some columns are skewed, so the correlations are those of their ranks.",)
+    if any(each.rows_left_out for each in tiers):
+        notes += (_note_on_pilot(max(each.pilot.n for each in tiers)),)
     if leading.tier.is_by_stratum:
         blocks = farthest_stratum(leading.tier, inference.evidence)
         notes += (note_on_stratum(groups, leading.tier, blocks),)
@@ -38,26 +51,28 @@ def describe(groups: Groups, tiers: list[SummarisedTier], inference: Inference) 
         tiers, finer = [leading], []
     else:
         tiers, finer = _of_all_strata(tiers), _of_all_strata(finer)
-    tier, _, summary = leading
+    tier, summary = leading.tier, leading.summary
     encoder = summary.encoder
     held = _held_out(tier)
-    direction = find_direction(inference.evidence, summary, tier.contrast, ~held)
+    choosing = None if held.all() else partial(_contrasts_among, leading, ~held)
+    directions = find_directions(inference.evidence, encoder.scoring, choosing)
     # One direction serves all strata, so it is in their mean units.
-    reader = replace(encoder.reader, factors=encoder.reader.factors.mean(axis=0, keepdims=True))
+    reader = replace(encoder.reader, factors=encoder.reader.factors.mean(axis=1, keepdims=True))
     tied = _tied_shares(groups, leading)
-    measure = partial(_spreads_along, direction, reader.factors, tied @ direction**2)
+    measure = partial(_spreads_along, directions, reader.factors, np.vecdot(tied, directions**2))
     along = [measure(leading, held)]
     for other in finer:  # its groups had no say in the direction
-        every = np.ones(len(other.blocks.sizes), bool)
+        every = np.ones(len(other.pilot.sizes), bool)
         along.append(measure(other, every))
     has_more_rows = len(held) * tier.cut.size > MOST_COLUMNS
     deviations = joined(list(map(_deviations, tiers)))
+    has_many_ties = tied.mean(axis=1, keepdims=True) >= MANY_TIES
     return Description(
-        entry=find_entry(inference.of_entry),
-        direction=direction,
+        entries=find_entries(inference.of_entry),
+        directions=directions,
         encoder=replace(encoder, reader=reader),
         along_direction=joined(along),
-        distances=deviations if tied.mean() >= MANY_TIES else joined(list(map(_distances, tiers))),
+        distances=joined([_distances(each, has_many_ties) for each in tiers]),
         deviations=deviations,
         notes=notes_on_width(reader.k, has_more_rows) + notes,
     )
@@ -77,54 +92,72 @@ def _held_out(tier: Tier) -> Array:
     return positions % 3 == 0
 
 
+def _contrasts_among(summarised: SummarisedTier, chosen: Array, name: str) -> Array:
+    contrast = summarised.tier.contrast.select(chosen)
+    products = summarised.summary.with_scale(name, chosen)
+    contrast.centre(products)
+    return contrast.contrasts(products)
+
+
 def _tied_shares(groups: Groups, summarised: SummarisedTier) -> Array:
-    """(k,). A filled gap is a tie too, and a constant column counts for nothing."""
+    """(sets, k). A filled gap is a tie too, and a constant column counts for nothing."""
     reader = summarised.summary.encoder.reader
-    tied = residuals.tied_shares(summarised.blocks)[: reader.k]
+    tied = residuals.tied_shares(summarised.pilot)[:, : reader.k]
     if groups.has_gaps and groups.gaps:
         tied = np.maximum(tied, groups.gaps.shares[:, : reader.k].max(axis=0) / 2)
-    return tied * reader.factors[:, : reader.k].any(axis=0)
+    return tied * reader.varies
 
 
 def _spreads_along(
-    direction: Array, factors: Array, tied: float, summarised: SummarisedTier, chosen: Array
+    directions: Array, factors: Array, tied: Array, summarised: SummarisedTier, chosen: Array
 ) -> Spreads:
-    tier, blocks, summary = summarised
+    tier, pilot, summary, _ = summarised
     reader = replace(summary.encoder.reader.select(chosen), factors=factors, decoys=None)
     encoder = replace(summary.encoder, reader=reader)
-    sample = blocks.select(np.flatnonzero(chosen))
+    sample = pilot.select(np.flatnonzero(chosen))
     if reader.reads_all_alike:
         sample = residuals.sample_of(sample, _PROJECTED_ROWS, reader.covariates + _LEAST_PROJECTED)
-    project = partial(_projections, encoder, with_leading_column(direction))
-    projections = np.concatenate(sample.map_groups(project, residuals.CELLS))
+    project = partial(_projections, encoder, with_leading_column(directions))
+    projections = np.concatenate(sample.map_groups(project, residuals.CELLS), axis=1)
     return spreads_of(projections, tier.block_groups[chosen], tier.contrast.strata[chosen], tied)
 
 
 def _projections(encoder: Encoder, directions: Array, segments: Array, part: slice) -> Array:
     reader = encoder.reader
     if reader.hypothesis != "equal" or encoder.jump_limits is not None:
-        return directions @ encoder.read(segments, part)
-    # A spread does not depend on the location, so plain blocks need no centring.
-    return directions @ reader.select(part).deviations(segments, exact=False)
+        z = encoder.read(segments, part)
+    else:  # a spread does not depend on the location, so plain blocks need no centring
+        z = reader.select(part).deviations(segments, exact=False)
+    return directions @ z.reshape(len(directions), -1, *z.shape[1:])
 
 
-def _distances(summarised: SummarisedTier) -> Spreads:
-    """Each block's median distance."""
-    tier, _, summary = summarised
-    logs = summary.sizes[:, 0].astype(np.float64) / 2
-    weights = np.full(len(logs), tier.cut.size - 1.0)
-    return Spreads(logs, tier.block_groups, tier.contrast.strata, weights)
+def _distances(summarised: SummarisedTier, has_many_ties: Array) -> Spreads:
+    """Each block's median distance, or for a data set with many ties its `_deviations`."""
+    tier, summary = summarised.tier, summarised.summary
+    logs = summary.sizes[..., LOG_MEDIAN] / 2
+    weights, strata = np.full(logs.shape, tier.cut.size - 1.0), tier.contrast.strata
+    if has_many_ties.any():
+        deviations = _deviations(summarised)
+        logs = np.where(has_many_ties, deviations.logs, logs)
+        weights = np.where(has_many_ties, deviations.weights, weights)
+        strata = deviations.strata  # only a single data set has any
+    return Spreads(logs, weights, tier.block_groups, strata)
 
 
 def _deviations(summarised: SummarisedTier) -> Spreads:
-    """Each group's root mean square distance, as that of one block."""
-    tier, _, summary = summarised
-    groups = np.flatnonzero(tier.cut.counts)
-    counts = tier.cut.counts[groups]
-    mean_squares = np.bincount(tier.block_groups, summary.sizes[:, 1])[groups] / counts
-    weights = counts * (tier.cut.size - 1.0)
-    spreads = np.log(mean_squares) / 2, groups, np.zeros_like(groups), weights
-    return Spreads(*(by_group[mean_squares > NO_SPREAD] for by_group in spreads))
+    """For each block, its group's root mean square distance."""
+    tier, summary = summarised.tier, summarised.summary
+    groups = tier.block_groups
+    mean_squares = means_by(groups, summary.sizes[..., MEAN_SQUARE])
+    weights = (mean_squares > NO_SPREAD) * (tier.cut.size - 1.0)
+    return Spreads(np.log(mean_squares) / 2, weights, groups, np.zeros_like(groups))
+
+
+def _note_on_pilot(n: int) -> str:
+    return (
+        f"These files would have to be held in memory for this design, so the test rests on {n:,} "
+        "rows that were drawn at random. A Dask data frame would use all."
+    )
 
 
 def _notes_on_design(groups: Groups, tier: Tier) -> tuple[str, ...]:

@@ -1,8 +1,12 @@
 """From rows to a `Comparison`: of one data set, or of each in a batch."""
 
+from contextlib import suppress
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
+
+from fastscatter_kernels.passes.neighbours import ROWS as NEIGHBOURS
 
 from .._blocks import series
 from .._blocks.design import Design
@@ -11,9 +15,9 @@ from .._blocks.neighbours import neighbour_warnings
 from .._blocks.plan import Plan
 from .._data.input.gaps import omission_warnings
 from .._data.input.groups import Groups
-from .._data.input.missing import batch_item
+from .._data.input.missing import batch_item, finite_sets
 from .._data.rows.base import Rows
-from .._data.rows.local import LocalRows
+from .._data.rows.local import LocalRows, Stack
 from .._fit.diagnosis import ALL_CONSTANT
 from .._fit.fitted import propagates_nan
 from .._fit.lone_rows import without_lone_rows
@@ -25,12 +29,15 @@ from .._report.warnings import summarise_warnings
 from .._util import limits
 from .._util.errors import DegenerateDataError, InputError, PackageWarning
 from .._util.typing import Array
-from .building import blank, build
+from .building import blank, fields_of
 from .cautions import column_warnings
 from .confounding import confounding_warnings
 from .describing import describe
+from .refit import may_refit
 from .result import Comparison
 from .testing import SummarisedTier, infer, summarise_cut
+
+_STACK_CELLS = 1 << 18  # of the rows and features of a stack, which then stay in the cache
 
 
 class Options(NamedTuple):
@@ -52,28 +59,39 @@ def compare_rows(rows: Rows, options: Options) -> Compared:
     if 1 in rows.sizes:
         rows, warning = without_lone_rows(rows, options.nan_policy)
         warnings.append(warning)
-    compare = _compare_one if rows.groups.batch is None else _compare_batch
     with single_threaded_blas():
-        compared = compare(rows, options)
+        if rows.groups.batch is None:
+            compared = _compare_one(rows, options)
+        else:
+            compared = _compare_batch(rows, options)
     return compared._replace(warnings=warnings + compared.warnings)
 
 
 def _compare_one(rows: Rows, options: Options) -> Compared:
-    design, hypothesis, resampling, nan_policy = options
     groups = rows.groups
-    if propagates_nan(rows, nan_policy) or groups.has_missing_labels:
-        return Compared(blank(groups, hypothesis), [])
+    if propagates_nan(rows, options.nan_policy) or groups.has_missing_labels:
+        return Compared(blank(groups, options.hypothesis), [])
+    tiers, [(comparison, warnings)] = _compare_sets(rows.packed(by_rows=True), options)
+    warnings = column_warnings(groups, tiers) + warnings
+    warnings += confounding_warnings(rows, rejects=comparison.pvalue <= LEVEL)
+    return Compared(comparison, warnings)
 
-    plan = _plan(rows, design)
+
+def _compare_sets(rows: Rows, options: Options) -> tuple[list[SummarisedTier], list[Compared]]:
+    """Of one data set, or of each in a stack."""
+    design, hypothesis, resampling, _ = options
+    groups, plan = rows.groups, _plan(rows, design)
     tiers = _summarise(rows, plan, hypothesis, resampling.seed)
     inference = infer(rows, plan, tiers, resampling)
-    comparison = build(groups, inference.evidence, describe(groups, tiers, inference))
-
-    warnings = column_warnings(groups, tiers) + inference.warnings
-    warnings += confounding_warnings(rows, rejects=comparison.pvalue <= LEVEL)
-    if design.has_exchangeable_rows(groups):
-        warnings += neighbour_warnings(rows, _first_medians(rows))
-    return Compared(comparison, warnings)
+    description = describe(groups, tiers, inference)
+    is_watched = design.has_exchangeable_rows(groups)
+    first_rows = rows.head(NEIGHBOURS) if is_watched and rows.segments is None else rows
+    medians = _first_medians(first_rows) if is_watched else None
+    compared = []
+    for b, fields in enumerate(fields_of(groups, inference.evidence, description)):
+        warnings = [] if medians is None else neighbour_warnings(first_rows, medians[b], b)
+        compared.append(Compared(Comparison(**fields), inference.warnings + warnings))
+    return tiers, compared
 
 
 def _plan(rows: Rows, design: Design) -> Plan:
@@ -87,29 +105,34 @@ def _plan(rows: Rows, design: Design) -> Plan:
 
 def _summarise(rows: Rows, plan: Plan, hypothesis: str, seed: int) -> list[SummarisedTier]:
     tiers = [summarise_cut(rows, tier, hypothesis) for tier in plan.tiers(seed)]
-    readers = [summary.encoder.reader for _, _, summary in tiers]
-    if not any(reader.factors[:, : reader.k].any() for reader in readers):
+    readers = [each.summary.encoder.reader for each in tiers]
+    if not any(reader.varies.any() for reader in readers):
         raise DegenerateDataError(ALL_CONSTANT)
     return tiers
 
 
 def _first_medians(rows: Rows) -> Array:
-    """Rough locations, from a few rows of each group."""
-    most = int(np.clip(2**18 // (len(rows.sizes) * rows.k), 9, 255))
-    samples = (np.sort(rows.excerpt(i, most), axis=0) for i in range(len(rows.sizes)))
-    return np.array([_middle(sample) for sample in samples])
+    """(sets, m, k): rough locations, from a few rows of each group."""
+    most = min(max(2**18 // (len(rows.sizes) * rows.k), 9), 255)
+    samples = (rows.excerpt(i, most).reshape(rows.sets, -1, rows.k) for i in range(len(rows.sizes)))
+    return np.stack([_middle(np.sort(sample.mT)) for sample in samples], axis=1)
 
 
 def _middle(ordered: Array) -> Array:
-    """Of each column's values. A NaN is sorted last."""
-    return ordered[np.count_nonzero(ordered == ordered, axis=0) // 2, np.arange(ordered.shape[1])]
+    """Along the last axis. A NaN is sorted last."""
+    if not np.isnan(ordered[..., -1]).any():
+        return ordered[..., ordered.shape[2] // 2]
+    counts = np.count_nonzero(ordered == ordered, axis=2, keepdims=True)
+    return np.take_along_axis(ordered, counts // 2, axis=2)[..., 0]
 
 
 def _compare_batch(rows: Rows, options: Options) -> Compared:
     groups, resampling = rows.groups, options.resampling
     assert groups.batch is not None
+    per_task = _sets_in_a_stack(rows, options)
+    tasks = [range(b, min(b + per_task, groups.batch)) for b in range(0, groups.batch, per_task)]
     shared = groups, options._replace(resampling=resampling.on_threads(1))
-    outcomes = run_tasks(_compare_item, shared, range(groups.batch), **resampling.where)
+    outcomes = chain.from_iterable(run_tasks(_compare_stack, shared, tasks, **resampling.where))
     items, errors = [], {}
     messages: dict[int, list[PackageWarning] | InputError] = {}
     for b, outcome in enumerate(outcomes):
@@ -123,8 +146,30 @@ def _compare_batch(rows: Rows, options: Options) -> Compared:
     return Compared(Comparison._of_batch(items, errors), summarise_warnings(messages, groups.batch))
 
 
-def _compare_item(shared: tuple[Groups, Options], b: int) -> Compared | InputError:
+def _sets_in_a_stack(rows: Rows, options: Options) -> int:
+    """Data sets go through the steps together unless their values could choose different ones."""
+    design, groups = options.design, rows.groups
+    is_plain = design.has_exchangeable_rows(groups) and not groups.has_missing_labels
+    if not is_plain or options.hypothesis == "correlation" or may_refit(rows, design):
+        return 1
+    tier, *others = _plan(rows, design).tiers(options.resampling.seed)
+    cells = rows.n * rows.k + len(tier.contrast.arms) * rows.k**2
+    return 1 if others else max(_STACK_CELLS // cells, 1)
+
+
+def _compare_stack(shared: tuple[Groups, Options], sets: range) -> list[Compared | InputError]:
+    """A data set with a gap, an infinity or a constant column is compared alone."""
     groups, options = shared
+    done: dict[int, Compared] = {}
+    if len(sets) > 1 and len(finite := finite_sets(groups, sets)):
+        with suppress(DegenerateDataError):
+            tiers, compared = _compare_sets(Stack.of_batch(groups, finite), options)
+            varies = map(all, tiers[0].summary.encoder.reader.varies)
+            done = dict(compress(zip(finite.tolist(), compared, strict=True), varies))
+    return [done.get(b) or _compare_item(groups, options, b) for b in sets]
+
+
+def _compare_item(groups: Groups, options: Options, b: int) -> Compared | InputError:
     try:
         item = batch_item(groups, b, options.nan_policy)
         comparison, warnings = _compare_one(LocalRows(item, 1), options)

@@ -1,5 +1,6 @@
 """The means and covariances of the groups, and the pooled covariance."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from fastscatter_kernels.fit.covariances import advance_covariances
 
 from .._data.rows.base import Rows
 from .._parallel import costs
+from .._parallel.blas import blas_held_for
 from .._util.typing import Array
 from .fitted import Fitted
 
@@ -37,8 +39,10 @@ def fit_covariances(
     sums = layout.new_sums(0, k)
     scratch = np.empty((3, k, k))
     state = fitted.reports, fitted.places, fitted.whiteners
-    while advance_covariances(stages, last, rows.sizes, divisors, sums, state, by_group, scratch):
-        sums = rows.moments(fitted.places, covariances.whiteners)
+    advance = partial(advance_covariances, stages, last, rows.sizes, divisors)
+    with blas_held_for(k):
+        while advance(sums, state, by_group, scratch):
+            sums = rows.moments(fitted.places, covariances.whiteners)
     fitted.reports[:, layout.SCALE] = 1.0
     fitted.describe()
     return fitted, covariances

@@ -7,6 +7,7 @@ import numpy as np
 from fastscatter_kernels import layout, triangular
 
 from .._data.rows.base import Rows
+from .._parallel.blas import blas_held_for
 from .._util.errors import InputError
 from .._util.typing import Array
 
@@ -52,7 +53,8 @@ class Fitted:
     def describe(self) -> None:
         """Fill in roots, shapes and locations, and turn each SCALE into the data's units."""
         results = self.roots, self.shapes, self.locations, self.reports
-        triangular.describe_fits(self.whiteners, self.places, results)
+        with blas_held_for(self.roots.shape[1]):
+            triangular.describe_fits(self.whiteners, self.places, results)
 
 
 def propagates_nan(rows: Rows, nan_policy: str) -> bool:

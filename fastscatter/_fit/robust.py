@@ -10,6 +10,7 @@ from fastscatter_kernels.fit.start import pool_groups
 
 from .._data.rows.base import Rows
 from .._parallel import costs
+from .._parallel.blas import blas_held_for
 from .._util import checks
 from .._util.errors import InputError, Mention
 from .._util.typing import Array
@@ -47,15 +48,18 @@ class Model(NamedTuple):
         """Find the places and the whiteners. The scale, a median distance, is left at 0."""
         fitted, settings = self._start(rows)
         reports, places, whiteners = fitted.reports, fitted.places, fitted.whiteners
-        if len(rows.sizes) == 1:
-            solve_apart(rows, self.rule != layout.KNOWN, places, whiteners, settings, reports)
-            return fitted
-        if self.rule == layout.BY_GROUP:
-            group_fits = _fit_groups(rows, _for_locations(settings, rows), fitted)
-            _pool_groups(group_fits, rows.sizes, settings, fitted)
-            del group_fits  # the groups' whiteners can be large
-        if not fitted.all_failed:
-            solve_together(rows, self.rule == layout.POOLED, places, whiteners, settings, reports)
+        with blas_held_for(rows.k):
+            if len(rows.sizes) == 1:
+                solve_apart(rows, self.rule != layout.KNOWN, places, whiteners, settings, reports)
+                return fitted
+            if self.rule == layout.BY_GROUP:
+                group_fits = _fit_groups(rows, _for_locations(settings, rows), fitted)
+                _pool_groups(group_fits, rows.sizes, settings, fitted)
+                del group_fits  # the groups' whiteners can be large
+            if not fitted.all_failed:
+                solve_together(
+                    rows, self.rule == layout.POOLED, places, whiteners, settings, reports
+                )
         return fitted
 
     def fit_apart(self, rows: Rows) -> tuple[Fitted, Fitted]:
@@ -103,7 +107,8 @@ def _fit_groups(rows: Rows, settings: Array, fitted: Fitted) -> tuple[Array, Arr
     m = len(rows.sizes)
     reports = fitted.reports.repeat(m, axis=0)
     whiteners = fitted.whiteners.repeat(m, axis=0)
-    solve_apart(rows, True, fitted.places, whiteners, settings, reports)
+    with blas_held_for(rows.k):
+        solve_apart(rows, True, fitted.places, whiteners, settings, reports)
     return reports, whiteners
 
 
@@ -112,7 +117,8 @@ def _pool_groups(
 ) -> None:
     """Give `fitted` the groups' worst status and their mean shape. Overwrites their whiteners."""
     scratch = fitted.roots[0]
-    pool_groups(*group_fits, sizes, settings, fitted.reports, fitted.whiteners, scratch)
+    with blas_held_for(len(scratch)):
+        pool_groups(*group_fits, sizes, settings, fitted.reports, fitted.whiteners, scratch)
 
 
 @lru_cache(maxsize=64)
@@ -163,5 +169,7 @@ def make_model(m: int, k: int, location: Any, shape: Any, tol: Any, max_iter: An
 def whitener_of(shape: Any, k: int) -> Array:
     """The inverse of the Cholesky factor of the option `shape`."""
     whitener = np.eye(k)
-    triangular.solve_lower(np.ascontiguousarray(checks.cholesky("shape", shape, k)), whitener)
+    root = np.ascontiguousarray(checks.cholesky("shape", shape, k))
+    with blas_held_for(k):
+        triangular.solve_lower(root, whitener)
     return whitener

@@ -14,9 +14,11 @@ from .._data.input.groups import Groups
 from .._data.rows.base import Rows
 from .._engine.features import features_of, matrices_of
 from .._engine.statistic import Measurement, Statistic
-from .._fit.covariance import fit_covariances
+from .._fit.covariance import Covariances, fit_covariances
 from .._fit.fitted import Fitted
 from .._parallel import costs
+from .._parallel.blas import blas_held_for
+from .._parallel.schedule import run_tasks
 from .._util.errors import DegenerateDataError, PackageWarning
 from .._util.typing import Array
 from . import diagnosis as gaussian_diagnosis
@@ -63,18 +65,18 @@ class GaussianStatistic(Statistic):
         divisors = rows.sizes - float(self.unbiased)
         last = _LAST_STAGE.get(form, covariances.DISTANCES)
         fitted, by_group = fit_covariances(rows, divisors, last, self.standardised)
-        whiteners, matrices, powers = by_group
+        _, matrices, powers = by_group
         measured = self.blank(fitted, len(sizes))
-        scratch = np.empty((2, rows.k, rows.k))
         measured.matrices = matrices
         values = measured.values
         if form == gaussian.LIKELIHOOD:
-            gaussian.likelihood_statistics(fitted.whiteners, whiteners, divisors, values, scratch)
+            values[:, 0] = np.vecdot(_divergences(fitted, by_group, rows.workers), divisors)
             return measured
         kappas = np.zeros((rows.sets, len(sizes)))
         results = kappas, measured.weights, values
+        scratch = np.empty((rows.k, rows.k))
         gaussian.wald_statistics(
-            form, powers, sizes, divisors, matrices, fitted.reports, results, scratch[0]
+            form, powers, sizes, divisors, matrices, fitted.reports, results, scratch
         )
         if measured.details:
             common = form == gaussian.COMMON_KURTOSIS
@@ -107,6 +109,22 @@ class GaussianStatistic(Statistic):
 
     def warnings(self, reports: Array, groups: Groups, method: str) -> list[PackageWarning]:
         return gaussian_diagnosis.chi_square_warnings(groups) if method == "asymptotic" else []
+
+
+def _divergences(fitted: Fitted, by_group: Covariances, workers: int | None) -> Array:
+    """(sets, m). It fills in the groups' matrices."""
+    count, k, _ = by_group.whiteners.shape
+    results = by_group.matrices.reshape(count, k, k), np.empty(count)
+
+    def run(_: None, chosen: Array) -> None:
+        root = np.empty((k, k))
+        gaussian.divergences(chosen, fitted.whiteners, by_group.whiteners, root, results)
+
+    step = max(int(costs.TASK / costs.per_group(k)), 1)
+    tasks = [np.arange(first, min(first + step, count)) for first in range(0, count, step)]
+    with blas_held_for(k):
+        run_tasks(run, None, tasks, workers=workers)
+    return results[1].reshape(len(fitted.whiteners), -1)
 
 
 @dataclass

@@ -28,6 +28,8 @@ class Resampling:
     progress: bool = False
     budget_share: float = 1.0
     """Without `n_resamples`, a null draws what its budget allows. Tiers and cuts share that."""
+    is_further_cut: bool = False
+    """Whether the p-value is one of several that are pooled, and so may be rougher."""
 
     @property
     def where(self) -> dict[str, Any]:
@@ -72,27 +74,28 @@ def draw(
     per_task: int,
     resampling: Resampling,
     *,
+    start: int = 0,
     is_settled: Callable[[Array], bool] | None = None,
     sequential: SequentialRule | None = None,
     per_short_task: int | None = None,
     cancel: Callable[[], Any] | None = None,
 ) -> Array:
-    """The values of draws 0, 1, 2, ... along the first axis, until the answer is clear.
+    """The values of the draws from `start` on, along the first axis, until the answer is clear.
 
     ``sample(shared, draws)`` gives the values of a range of draws. Each of the rising `stages` is a
     total of draws. The next stage follows unless the values so far are settled. A `sequential` rule
     most often stops early, so the first few tasks may be made short for it.
     """
     parts: list[Array] = []
-    done = 0
+    done = start
     for total in stages:
         if parts and is_settled is not None and is_settled(parts[0]):
             break
         tasks = _tasks(done, total, per_task, per_short_task or per_task)
         enough = sequential.test if sequential else None
         parts += run_tasks(sample, shared, tasks, cancel=cancel, enough=enough, **resampling.where)
-        parts = [np.concatenate(parts)]
-        if len(parts[0]) < total:
+        parts = [np.concatenate(parts)] if len(parts) > 1 else parts
+        if start + len(parts[0]) < total:
             break
         done = total
     return sequential.trim(parts[0]) if sequential else parts[0]

@@ -1,45 +1,62 @@
 """One p-value for several statistics of the same permutations, and an adjusted one for each."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
+from fastscatter_kernels.runtime.simd import LANES
+from fastscatter_kernels.statistics.strengths import count_strengths
+
 from .._blocks.contrast import Contrast
-from .._blocks.encoder import Features
 from .._blocks.scoring import Scoring
+from .._blocks.summary import Summary
+from .._parallel import costs
 from .._util.typing import Array
 from .draws import Resampling, draw
-from .evidence import Evidence, by_look, by_part
-from .parts import Look, shares_of
+from .evidence import Evidence
+from .table import Table, table_for
 from .tails import Curve
 from .tally import lowered
 
 # With the data as one more draw, these count a p-value down to 0.005 and 0.001.
 FEWEST_DRAWS, MOST_DRAWS = 199, 999
+_STAGES = 95, FEWEST_DRAWS, 399  # and then the most. The first settles a p-value above 0.42
 _BUDGET = 2e8  # in the units of `costs`: a fifth of a second
-_ENOUGH = 40  # draws beyond the observed value: of 199, a p-value of 0.2, far from any usual level
+_ENOUGH = 40  # draws beyond the observed value: its p-value is then known to within a sixth
+# The same for each of seven further cuts, whose pooling averages the noise of their draws.
+_FURTHER_STAGES, _FURTHER_ENOUGH = (47, *_STAGES), 16
 _BEYOND_DRAWS = 1e-7  # a p-value that 999 draws reach once in 10,000 runs
 # A screen has a tenth of the level at most, so it needs all draws to reject, whatever they cost.
 # Most often it needs few: once eight have reached the data, its p-value is far too large to count.
 _SCREEN_STAGES, _SCREEN_ENOUGH = (39, FEWEST_DRAWS, MOST_DRAWS), 8
-_CELLS = 1 << 24  # of contrasts in one task
-_MOST_PER_TASK = 100  # so that even the first stage has a task for each of two cores
+_TASK_STEP = 48  # draws: whole vectors on any processor, and two tasks in the first stage
 
 
-class Permutations(Protocol):
-    """A source of contrasts: the data's as draw 0, and a permutation's for each further draw."""
+class Source(Protocol):
+    """Of the looks' values: the data's as draw 0, and a permutation's for each further draw."""
 
+    sets: int
+    shares: Array
+    per_task: int
+
+    def values(self, seed: int, draws: range, sets: Array) -> Array:
+        """(chosen sets, looks, draws)"""
+
+
+class Permutations(Source, Protocol):
     method: str
     floor: float
     cost: float
-    """The work of one draw, in the units of `costs`."""
-    cells: int
-    """The number of float32 values that one draw holds."""
+    """The work of one draw of one data set, in the units of `costs`."""
+    table: Table
+    scoring: Scoring
+    units: Array
+    """One over the variance of each arm's contrast."""
 
-    def contrasts(self, seed: int, draws: range) -> Iterator[tuple[str, Array]]:
-        """Each feature's name and its contrasts (draws, arms, width)."""
+    def contrasts(self) -> Array:
+        """The data's, (sets, arms, width)."""
 
 
 class OfBlocks:
@@ -47,157 +64,148 @@ class OfBlocks:
 
     method = "block-permutation"
 
-    def __init__(self, features: Features, contrast: Contrast) -> None:
-        self.features, self.contrast = features, contrast
-        self.floor = contrast.floor
-        blocks = len(contrast.arms)
-        arms = 1 if len(contrast.counts) == 2 else len(contrast.counts)
-        values = arms * sum(feature.shape[1] for feature in features.values())
-        self.cost = values * (4 + 0.05 * blocks * min(8 / arms, 1)) + 6000 * arms
-        self.cells = values + 16 * blocks  # a block's arm, and its place in the weights
+    def __init__(self, summary: Summary, contrast: Contrast) -> None:
+        self.features, self.scoring = summary.features, summary.encoder.scoring
+        self.contrast, self.floor = contrast, contrast.floor
+        self.sets, blocks, width = self.features.shape
+        hypothesis = summary.encoder.reader.hypothesis
+        self.table = table_for(self.scoring.layout, hypothesis, len(contrast.counts))
+        self.shares, self.units = self.table.shares, units_of(contrast.deviations)
+        arms = len(contrast.sums.factors)
+        self.cost = arms * (width * (4 + 0.05 * blocks * min(8 / arms, 1)) + 300)
+        self.per_task = _TASK_STEP * max(int(costs.TASK / 2 / (_TASK_STEP * self.cost)), 1)
 
-    def contrasts(self, seed: int, draws: range) -> Iterator[tuple[str, Array]]:
-        arms = self.contrast.draw_arms(seed, draws)
-        if draws.start == 0:
-            arms[0] = self.contrast.arms
-        weights = self.contrast.weights(arms)
-        for name, feature in self.features.items():
-            yield name, (weights @ feature).reshape(len(draws), -1, feature.shape[1])
+    def contrasts(self) -> Array:
+        return self.contrast.contrasts(self.features)
 
-
-class LookPvalues(NamedTuple):
-    adjusted: Array
-    """(looks,): the least is the p-value of all."""
-    unadjusted: Array
-    values: Array
-    """(1 + draws, looks), the data's first."""
+    def values(self, seed: int, draws: range, sets: Array) -> Array:
+        members, sums = self.contrast.draw_members(seed, draws), self.contrast.sums
+        arms = sums.edges, sums.factors, self.units[: len(sums.factors)]
+        return self.table.of_draws(self.features, self.scoring.weights, sets, members, arms)
 
 
-class Looking(NamedTuple):
-    """Some looks at some permutations."""
-
-    permutations: Permutations
-    looks: list[Look]
-    scoring: Scoring
-
-    def draw(
-        self,
-        stages: Iterable[int],
-        resampling: Resampling,
-        is_settled: Callable[[Array], bool] | None = None,
-        most_per_task: int = _MOST_PER_TASK,
-    ) -> Array:
-        """The values (1 + draws, looks), the data's first. The `stages` count the draws alone."""
-        per_task = int(np.clip(_CELLS // self.permutations.cells, 1, most_per_task))
-        totals = [stage + 1 for stage in stages]
-        shared = self, resampling.seed
-        return draw(_sample, shared, totals, per_task, resampling, is_settled=is_settled)
-
-    def pvalues(
-        self,
-        stages: Iterable[int],
-        resampling: Resampling,
-        is_open: Callable[[float, int], bool],
-        most_per_task: int = _MOST_PER_TASK,
-    ) -> LookPvalues:
-        """The next stage follows if ``is_open(pvalue, n_draws)``."""
-        shares = shares_of(self.looks)
-        by_length: dict[int, LookPvalues] = {}
-
-        def adjust(values: Array) -> LookPvalues:
-            if len(values) not in by_length:
-                by_length[len(values)] = adjusted_pvalues(values, shares)
-            return by_length[len(values)]
-
-        def is_settled(values: Array) -> bool:
-            return not is_open(adjust(values).adjusted.min(), len(values) - 1)
-
-        return adjust(self.draw(stages, resampling, is_settled, most_per_task))
-
-    def test(self, resampling: Resampling, is_screen: bool = False) -> Evidence:
-        """Draw a few permutations, and more if the p-value is small.
-
-        A screen is a test of which only a very small p-value matters.
-        """
-        permutations, looks, scoring = self
-        fixed = resampling.n_resamples
-        stages = _SCREEN_STAGES if is_screen else (FEWEST_DRAWS, self._most_draws(resampling))
-        is_open = partial(_is_open, _SCREEN_ENOUGH if is_screen else _ENOUGH)
-        totals = [fixed] if fixed else sorted(set(stages))
-        adjusted, unadjusted, values = self.pvalues(totals, resampling, is_open)
-        n_draws = len(values) - 1
-        floor = max(permutations.floor, 1 / (n_draws + 1) if fixed else 0.0)
-        adjusted, unadjusted = np.maximum(adjusted, floor), np.maximum(unadjusted, floor)
-        contrasts = dict(permutations.contrasts(resampling.seed, range(1)))
-        return Evidence(
-            parts=by_part(looks, adjusted, unadjusted),
-            looks=by_look(looks, unadjusted),
-            floor=floor,
-            n_draws=n_draws,
-            method=permutations.method,
-            contrasts=contrasts,
-            scoring=scoring,
-            arms=self._by_arm(values, contrasts),
-        )
-
-    def _by_arm(self, values: Array, contrasts: Features) -> Array:
-        """Each arm's least adjusted p-value, in the looks at single arms."""
-        single = {j: look for j, look in enumerate(self.looks) if look.by_arm}
-        if not single:
-            return np.zeros(2)
-        n_arms = next(iter(contrasts.values())).shape[1]
-        observed = np.zeros((n_arms, len(self.looks)))
-        for j, look in single.items():
-            assert look.by_arm is not None
-            observed[:, j] = look.by_arm(contrasts[look.feature], self.scoring)[0]
-        adjusted = adjusted_pvalues(values, shares_of(self.looks), observed).adjusted
-        return adjusted[:, list(single)].min(axis=1)
-
-    def _most_draws(self, resampling: Resampling) -> int:
-        affordable = _BUDGET * resampling.budget_share / self.permutations.cost
-        step = FEWEST_DRAWS + 1
-        return int(np.clip(affordable // step * step - 1, FEWEST_DRAWS, MOST_DRAWS))
+def units_of(deviations: Array) -> Array:
+    """From the deviations of the arms' contrasts under permutation."""
+    return np.maximum(deviations, 1e-3) ** -2.0
 
 
-def _is_open(enough: int, pvalue: float, n_draws: int) -> bool:
-    is_clear = pvalue <= _BEYOND_DRAWS and n_draws >= FEWEST_DRAWS  # fewer give too rough a curve
-    return not is_clear and pvalue < enough / (n_draws + 1)
+def draw_values(
+    source: Source, draws: range, resampling: Resampling, sets: Array | None = None
+) -> Array:
+    """(chosen sets, looks, draws)"""
+    shared = source, resampling.seed, np.arange(source.sets) if sets is None else sets
+    values = draw(_sample, shared, [draws.stop], source.per_task, resampling, start=draws.start)
+    return np.ascontiguousarray(values.transpose(1, 2, 0))
 
 
-def _sample(shared: tuple[Looking, int], draws: range) -> Array:
-    (permutations, looks, scoring), seed = shared
-    values = np.empty((len(draws), len(looks)))
-    for name, contrasts in permutations.contrasts(seed, draws):
-        for j, look in enumerate(looks):
-            if look.feature == name:
-                values[:, j] = look.statistic(contrasts, scoring)
-    return values
+def _sample(shared: tuple[Source, int, Array], draws: range) -> Array:
+    source, seed, sets = shared
+    return source.values(seed, draws, sets).transpose(2, 0, 1)
 
 
-def adjusted_pvalues(values: Array, shares: Array, observed: Array | None = None) -> LookPvalues:
-    """Each look's adjusted and unadjusted p-value, from values (1 + draws, looks).
+def staged_pvalues(
+    source: Source,
+    stages: Iterable[int],
+    resampling: Resampling,
+    is_open: Callable[[Array, int], Array],
+    others: Array | None = None,
+) -> tuple[Array, Array]:
+    """The `adjusted_pvalues`, and the draws of each data set. The `stages` count draws alone.
 
-    They are those of the data's values, or of others (..., looks) that are at most as large.
+    A data set goes on to the next stage if ``is_open(pvalue, n_draws)``.
+    """
+    sets, n_looks = np.arange(source.sets), len(source.shares)
+    others = np.empty((source.sets, 0, n_looks)) if others is None else others
+    pvalues = np.empty((2, source.sets, 1 + others.shape[1], n_looks))
+    n_draws, values = np.empty_like(sets), np.empty((source.sets, n_looks, 0))
+    for stage in stages:
+        further = draw_values(source, range(values.shape[2], stage + 1), resampling, sets)
+        values = np.concatenate([values, further], axis=2)
+        pvalues[:, sets] = so_far = adjusted_pvalues(values, source.shares, others[sets])
+        n_draws[sets] = stage
+        goes_on = is_open(so_far[0, :, 0].min(axis=1), stage)
+        if not goes_on.any():
+            break
+        sets, values = sets[goes_on], values[goes_on]
+    return pvalues, n_draws
+
+
+def test_looks(
+    permutations: Permutations, resampling: Resampling, is_screen: bool = False
+) -> Evidence:
+    """Draw a few permutations, and more if the p-value is small.
+
+    A screen is a test of which only a very small p-value matters.
+    """
+    table, contrasts = permutations.table, permutations.contrasts()
+    by_arm = _at_single_arms(permutations, contrasts)
+    stages, enough = _stages(permutations.cost, resampling, is_screen)
+    is_open = partial(_is_open, enough)
+    pvalues, n_draws = staged_pvalues(permutations, stages, resampling, is_open, by_arm)
+    fixed = resampling.n_resamples
+    floor = max(permutations.floor, 1 / (fixed + 1) if fixed else 0.0)
+    of_arms = np.zeros((len(n_draws), 2))
+    if by_arm is not None:
+        of_arms = pvalues[0, :, 1:][..., table.singles].min(axis=2)
+    return Evidence(
+        *Evidence.of_looks(table, *np.maximum(pvalues[:, :, 0], floor)),
+        floor=floor,
+        n_draws=n_draws,
+        method=permutations.method,
+        contrasts=contrasts,
+        scoring=permutations.scoring,
+        arms=of_arms,
+    )
+
+
+def _at_single_arms(permutations: Permutations, contrasts: Array) -> Array | None:
+    """(sets, arms, looks): the value of each arm, in the looks at single arms."""
+    table = permutations.table
+    if not len(table.singles):
+        return None
+    scaled = contrasts * np.sqrt(permutations.units, dtype=np.float32)[:, None]
+    values = table.of_contrasts(scaled[:, :, None], permutations.scoring.weights)
+    return values.mT * [look.is_single for look in table.looks]
+
+
+def _stages(cost: float, resampling: Resampling, is_screen: bool) -> tuple[list[int], int]:
+    """The totals of draws, and how many must reach the data's value for them to stop."""
+    if resampling.n_resamples:
+        return [resampling.n_resamples], 0
+    if is_screen:
+        return [*_SCREEN_STAGES], _SCREEN_ENOUGH
+    step = FEWEST_DRAWS + 1
+    affordable = int(_BUDGET * resampling.budget_share / cost) // step * step - 1
+    most = min(max(affordable, FEWEST_DRAWS), MOST_DRAWS)
+    stages = _FURTHER_STAGES if resampling.is_further_cut else _STAGES
+    enough = _FURTHER_ENOUGH if resampling.is_further_cut else _ENOUGH
+    return [*(stage for stage in stages if stage < most), most], enough
+
+
+def _is_open(enough: int, pvalues: Array, n_draws: int) -> Array:
+    least = _BEYOND_DRAWS if n_draws >= FEWEST_DRAWS else -1.0  # fewer give too rough a curve
+    return (least < pvalues) & (pvalues < enough / (n_draws + 1))
+
+
+def adjusted_pvalues(values: Array, shares: Array, others: Array) -> Array:
+    """(2, sets, 1 + others, looks): adjusted and unadjusted, from values (sets, looks, 1 + draws).
+
+    They are those of the data's values, and of `others` (sets, any, looks) that are no larger.
 
     This is the weighted min-P method of Westfall and Young. Each value gets a tail probability from
     a curve through all other values, and its strength is -log(tail / share). The data are treated
     like any draw, so the p-value of the greatest strength is exact, however poor the curves are.
     A curve gives the p-value itself only where the data lie beyond all draws.
     """
-    curves = Curve.through_others(values)
-    strongest = np.sort((np.log(shares) - curves.rough_log_tail(values)).max(axis=1))
-    of_data = Curve(*(moment[0] for moment in curves))
-    observed = values[0] if observed is None else observed
-    least = lowered(observed, np.float32)
-    strengths = np.log(shares) - of_data.rough_log_tail(least)
-    reached = len(values) - strongest.searchsorted(strengths)
-    below = [
-        np.sort(drawn).searchsorted(each) for drawn, each in zip(values.T, least.T, strict=True)
-    ]
-    exceeded = len(values) - np.array(below).T
-    adjusted = np.maximum(reached, exceeded) / len(values)
-    unadjusted = exceeded / len(values)
-    tails = of_data.safe_tail(observed, len(values) - 1)
-    adjusted = np.where(reached == 1, np.minimum(adjusted, tails / shares), adjusted)
-    unadjusted = np.where(exceeded == 1, np.minimum(unadjusted, tails), unadjusted)
-    return LookPvalues(adjusted, unadjusted, values)
+    sets, n_looks, count = values.shape
+    observed = np.concatenate([values[:, None, :, 0], others], axis=1)
+    curves, counts = np.empty((sets, n_looks, 3)), np.empty((2, *observed.shape))
+    scratch = np.empty((2, count + 2 * LANES))
+    count_strengths(values, np.log(shares), lowered(observed, np.float32), scratch, curves, counts)
+    pvalues = np.maximum(counts, counts[1]) / count
+    if (is_beyond := counts <= 1).any():
+        is_unadjusted, s, c, j = np.nonzero(is_beyond)
+        tails = Curve(*curves[s, j].T).safe_tail(observed[s, c, j], count - 1)
+        tails = np.where(is_unadjusted, tails, tails / shares[j])
+        pvalues[is_beyond] = np.minimum(pvalues[is_beyond], tails)
+    return pvalues

@@ -1,105 +1,59 @@
-"""The parts of `compare`. To add one, write its statistic and list it in PARTS.
+"""The parts of `compare`. To add one, list it in PARTS with its features and statistics.
 
-A statistic gets the contrasts of one feature, (draws, arms, width), and returns a value for each
-draw, which is larger the more the arms differ. A contrast is a weighted sum of the blocks' features
-with a mean of 0 under the null hypothesis. The features are scaled so that the squares of a draw's
-contrasts add up to at most 1. A statistic needs no null law of its own, since permutations give it.
+A statistic gets the contrasts of one feature, and gives a value that is larger the more the arms
+differ. A contrast is a weighted sum of the blocks' features with a mean of 0 under the null
+hypothesis. The features are scaled so that the squares of a draw's contrasts add up to at most 1. A
+statistic needs no null law of its own, since permutations give it.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import NamedTuple
 
-import numpy as np
+from fastscatter_kernels.statistics.looks import (
+    EIGENVALUE,
+    EXPLAINED,
+    LARGEST,
+    LARGEST_APART,
+    MEAN,
+    SQUARES,
+    TRACELESS,
+)
 
-from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
-
-from .._blocks.encoder import FEATURES
-from .._blocks.scoring import Scoring
-from .._blocks.triangles import order_of, triangle
+from .._blocks.features import FEATURES
 from .._util.checks import choice
-from .._util.typing import Array
 
 HYPOTHESES = ("equal", "proportional", "correlation")
+# Of a look's weight, for its twin at single arms. The sum over all arms keeps the rest
+# (bench.kinds hidden).
+_FARTHEST_SHARE = 0.5
+# One small group among many can show little but its scale, in which all its columns share. So that
+# look counts five times among those at single arms.
+_EMPHASIS = 5.0
 
 
 class Look(NamedTuple):
     """One statistic of a part."""
 
     feature: str
-    """One of the encoder's `FEATURES`. A look is left out where the data have no such feature."""
-    statistic: Callable[[Array, Scoring], Array]
+    """One of the `FEATURES`. A look is left out where the data have no such feature."""
+    statistic: int
+    """Its number in the kernel."""
     weight: float
     """Its share of the level, in proportion to the other looks'."""
     hypotheses: tuple[str, ...] = HYPOTHESES
     check: str = ""
     """For a look that other kinds of difference move too: the feature of a look of the same part
     that they do not move. This look speaks for its part only as far as that one agrees."""
-    sums_arms: bool = True
-    """False for a statistic that is already that of the arm where it is largest."""
     part: str = ""
     """The name of its part, which `looks_for` fills in."""
-    by_arm: Callable[[Array, Scoring], Array] | None = None
-    """For a look at single arms: the values (draws, arms) whose largest is the statistic."""
+    is_single: bool = False
+    """Whether it is that of the one arm where it is largest, and not a sum over all."""
 
 
 class PartDefinition(NamedTuple):
     meaning: str
     """For the summary: what differs, if this part is significant."""
     looks: tuple[Look, ...]
-
-
-def explained(contrasts: Array, _: Scoring) -> Array:
-    """-log(1 - R²) of an analysis of variance, whose tail a Gamma curve follows far out."""
-    return -np.log1p(-np.minimum(sum_of_squares(contrasts, _), 1 - 1e-6))
-
-
-def sum_of_squares(contrasts: Array, _: Scoring) -> Array:
-    flat = contrasts.reshape(len(contrasts), -1)
-    return np.vecdot(flat, flat)
-
-
-def traceless_squares(contrasts: Array, _: Scoring) -> Array:
-    """The sum of squares of all entries of the matrices, once their traces are taken out."""
-    diagonals = contrasts[..., triangle(order_of(contrasts))[1]]
-    traces = diagonals.sum(axis=2, keepdims=True)
-    twice = 2 * sum_of_squares(contrasts, _) - sum_of_squares(diagonals, _)
-    return twice - sum_of_squares(traces, _) / diagonals.shape[2]
-
-
-def largest_eigenvalue(contrasts: Array, _: Scoring) -> Array:
-    """Its square, in the arm where it is largest."""
-    k, flat = order_of(contrasts), contrasts.reshape(-1, contrasts.shape[2])
-    eigenvalues = np.empty(len(flat))
-    largest_eigenvalues(
-        flat, k, np.empty((2, k), np.float32), np.empty((2, STEPS + 1)), eigenvalues
-    )
-    return eigenvalues.reshape(len(contrasts), -1).max(axis=1) ** 2
-
-
-def standardised_squares(contrasts: Array, weights: Array) -> Array:
-    """(draws, width): each entry's sum of squares over the arms, in units of its variance."""
-    return np.einsum("daw,daw,w->dw", contrasts, contrasts, weights)
-
-
-def largest_spread(contrasts: Array, scoring: Scoring) -> Array:
-    return standardised_squares(contrasts, scoring.entry_weights[: contrasts.shape[2]]).max(axis=1)
-
-
-def mean_marginal(contrasts: Array, scoring: Scoring) -> Array:
-    means = contrasts @ scoring.marginal_weights
-    return np.vecdot(means, means)
-
-
-def largest_marginal(contrasts: Array, scoring: Scoring) -> Array:
-    """Of the columns' spreads, each over the overall spread."""
-    weights = scoring.marginal_weights
-    if len(weights) > 1:
-        contrasts = contrasts - (contrasts @ weights)[..., None]
-    return standardised_squares(contrasts, weights).max(axis=1)
-
-
-def largest_product(contrasts: Array, scoring: Scoring) -> Array:
-    return standardised_squares(contrasts, scoring.entry_weights[-contrasts.shape[2] :]).max(axis=1)
 
 
 # Any fixed weights hold the level, and a larger one buys a look power at the others' cost. These
@@ -109,32 +63,32 @@ PARTS = {
         "their overall spread",
         (
             # A change of correlation alone also moves the whitened distances.
-            Look("scale", explained, 1.25, ("equal",), check="marginals"),
-            Look("far", explained, 0.25, ("equal",), check="marginals"),
-            Look("marginals", mean_marginal, 0.0, ("equal",)),
+            Look("scale", EXPLAINED, 1.25, ("equal",), check="marginals"),
+            Look("far", EXPLAINED, 0.25, ("equal",), check="marginals"),
+            Look("marginals", MEAN, 0.0, ("equal",)),
         ),
     ),
     "tails": PartDefinition(
-        "how heavy their tails are", (Look("tails", sum_of_squares, 2.25, ("equal",)),)
+        "how heavy their tails are", (Look("tails", SQUARES, 2.25, ("equal",)),)
     ),
     "shape": PartDefinition(
         "many spreads and correlations together",
-        (Look("whitened", traceless_squares, 2.5), Look("columns", traceless_squares, 0.5)),
+        (Look("whitened", TRACELESS, 2.5), Look("columns", TRACELESS, 0.5)),
     ),
     "direction": PartDefinition(
         "the spread of one combination of the columns",
         (
-            Look("whitened", largest_eigenvalue, 1.0, sums_arms=False),
-            Look("columns", largest_eigenvalue, 0.75, sums_arms=False),
+            Look("whitened", EIGENVALUE, 1.0),
+            Look("columns", EIGENVALUE, 0.75),
         ),
     ),
     "entry": PartDefinition(
         "one column's spread or one pair's correlation",
         (
             # A change of scale alone also moves each column's spread.
-            Look("spreads", largest_spread, 1.5, ("equal", "proportional"), check="marginals"),
-            Look("marginals", largest_marginal, 0.5, ("equal",)),
-            Look("columns", largest_product, 1.0),
+            Look("spreads", LARGEST, 1.5, ("equal", "proportional"), check="marginals"),
+            Look("marginals", LARGEST_APART, 0.5, ("equal",)),
+            Look("columns", LARGEST, 1.0),
         ),
     ),
 }
@@ -154,7 +108,17 @@ def looks_for(features: Collection[str], hypothesis: str) -> list[Look]:
     return looks
 
 
-def shares_of(looks: list[Look]) -> Array:
-    """A look of weight 0, which is only a check, gets a share that still has a logarithm."""
-    weights = np.array([look.weight for look in looks])
-    return np.maximum(weights / weights.sum(), 1e-300)
+def with_single_arms(looks: list[Look]) -> list[Look]:
+    """Each look, and its twin at single arms. A sum over many would drown the one that differs."""
+    both = []
+    for look in looks:
+        share = 1.0  # eigenvalues are never added up
+        if look.statistic != EIGENVALUE:
+            share = _FARTHEST_SHARE
+            both.append(look._replace(weight=look.weight * (1 - share)))
+        both.append(look._replace(weight=emphasised(look).weight * share, is_single=True))
+    return both
+
+
+def emphasised(look: Look) -> Look:
+    return look._replace(weight=_EMPHASIS * look.weight) if look.feature == "scale" else look

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from fastscatter_kernels.statistics.strengths import RANKED_SKEWNESS
+
 from .._util.typing import Array
 from .tally import reaches
 
-# The cube root of Wilson and Hilferty needs some skew, and fails on very much. 4 is a chi-square
-# on half a degree of freedom.
-_RANKED_SKEWNESS = 0.2, 4.0
 # Beyond the last draw a curve errs on the safe side, which bench.random_designs checks. It is as
 # skewed as a chi-square on 32 degrees of freedom at least, and gains 1.5 standard errors.
 _LEAST_SAFE_SKEWNESS, _SKEWNESS_ERRORS = 0.5, 1.5
@@ -44,35 +43,25 @@ class Curve(NamedTuple):
         with np.errstate(all="ignore"):
             return cls(draws.mean(axis=0), deviation, (centred**3).mean(axis=0) / deviation**3)
 
-    @classmethod
-    def through_others(cls, draws: Array) -> "Curve":
-        """For each draw, the curve through the other draws in its column."""
-        middle = draws.mean(axis=0)
-        centred = draws - middle
-        others = max(len(draws) - 1, 1)
-        powers = centred, centred * centred, centred * centred * centred
-        first, second, third = ((power.sum(axis=0) - power) / others for power in powers)
-        variance = np.maximum(second - first * first, 1e-12 * middle * middle + 1e-100)
-        deviation = np.sqrt(variance)
-        skewness = (third - first * (3 * variance + first * first)) / (variance * deviation)
-        return cls(middle + first, deviation, skewness)
-
     def gamma(self) -> Array:
         """The shape, origin and scale, along a last axis."""
+        return np.stack(self._gamma(), axis=-1)
+
+    def _gamma(self) -> tuple[Array, Array, Array]:
         # A curve skewed to the left would end, and claim a p-value of 0 beyond.
         root = 2 / np.fmin(np.fmax(self.skewness, 1e-3), 1e3)
         varies = self.deviation > 1e-7 * self.mean + 1e-9
         scale = np.where(varies, self.deviation / root, np.inf)
-        return np.stack([root**2, self.mean - root * self.deviation, scale], axis=-1)
+        return root**2, self.mean - root * self.deviation, scale
 
     def tail(self, values: Array) -> Array:
         """The probability of exceeding each value."""
-        shape, origin, scale = np.moveaxis(self.gamma(), -1, 0)
+        shape, origin, scale = self._gamma()
         return special.gammaincc(shape, np.maximum((values - origin) / scale, 0.0))
 
     def rough_log_tail(self, values: Array) -> Array:
         """Its logarithm: quick, and close enough to rank values by."""
-        skewness = np.clip(self.skewness, *_RANKED_SKEWNESS)
+        skewness = np.minimum(np.maximum(self.skewness, RANKED_SKEWNESS[0]), RANKED_SKEWNESS[1])
         return _wilson_hilferty((values - self.mean) / self.deviation, skewness)
 
     def safe_tail(self, values: Array, n_draws: int) -> Array:

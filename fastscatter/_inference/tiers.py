@@ -91,6 +91,7 @@ def _test_tier(
 ) -> TestedTier[Tested]:
     def test(tier: Tier, budget_share: float, sets: Array | None) -> Tested:
         of_cut = replace(resampling, seed=tier.cut.seed, budget_share=budget_share)
+        of_cut.is_further_cut = sets is not None
         return test_cut(tier, of_cut, sets)
 
     tiers = plan.tiers(resampling.seed)

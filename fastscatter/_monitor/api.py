@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Hashable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from .._blocks.design import Design
+from .._data.input.datasets import is_dataset
 from .._data.input.gaps import omission_warnings
-from .._data.input.stream import read_rows, schema_of
+from .._data.input.stream import read_dataset, read_rows, schema_of
 from .._data.opening import open_sample
 from .._inference.draws import make_resampling
 from .._inference.parts import HYPOTHESES
@@ -36,7 +38,7 @@ class Monitor:
     ----------
     reference : (n, k) array or data frame
         Rows from a time when all was well: ten windows' worth at least, and better fifty. It may be
-        a memory map or on Dask. The monitor does not keep it.
+        a memory map, an Arrow dataset or on Dask. The monitor does not keep it.
     window : int
         The rows in each window, 16 or more. Windows do not overlap.
     false_alarm : float
@@ -57,6 +59,8 @@ class Monitor:
         is compared anew if either has gaps. That is about ten times as slow.
     workers : int, optional
         Threads for the fit; all cores by default. The results do not depend on it.
+    progress : bool
+        Show a bar on standard error while large files are read.
 
     Attributes
     ----------
@@ -105,6 +109,7 @@ class Monitor:
         *,
         nan_policy: str = "raise",
         workers: int | None = None,
+        progress: bool = False,
     ) -> None:
         window = checks.integer("window", window, LEAST_WINDOW)
         false_alarm = checks.probability("false_alarm", false_alarm)
@@ -112,7 +117,9 @@ class Monitor:
         checks.choice("nan_policy", nan_policy, ("raise", "omit", "pairwise"))
         design = Design.checked(serial)
         resampling = make_resampling(None, rng, workers, None, False)
-        rows = open_sample(reference, nan_policy, workers, columns, takes_gaps=True)
+        rows = open_sample(
+            reference, nan_policy, workers, columns, takes_gaps=True, progress=progress
+        )
         schema = schema_of(rows.groups)
         checks.enough_columns(hypothesis, rows.k)
         design.check(rows.groups)
@@ -135,7 +142,7 @@ class Monitor:
 
         Parameters
         ----------
-        rows : (n, k) array or data frame, or (k,) for one row
+        rows : (n, k) array, data frame or Arrow dataset, or (k,) for one row
             Any number of rows. If both they and the reference have named columns, those are matched
             by name and any others are ignored. Otherwise they are matched by position.
 
@@ -157,7 +164,13 @@ class Monitor:
         (2, 50)
         """
         stream = self._stream
-        return stream.take(read_rows(rows, stream.schema, stream.nan_policy))
+        if not is_dataset(rows):
+            return stream.take(read_rows(rows, stream.schema, stream.nan_policy))
+        stream = replace(stream, buffer=stream.buffer.copy())
+        parts = read_dataset(rows, stream.schema, stream.nan_policy)
+        windows = [window for x in parts for window in stream.take(x)]
+        self._stream = stream
+        return windows
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the monitor to a file, atomically: a failure leaves any older file as it was.

@@ -1,13 +1,14 @@
 """A fitted reference: all that is needed to test a window. Its size is bounded."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
+from fastscatter_kernels.blocks.encoding import LOG_MEDIAN, MEAN_SQUARE
+
 from .._blocks import residuals
 from .._blocks.design import Design
-from .._blocks.encoder import Encoder, Features, fit_encoder
+from .._blocks.encoder import Encoder, fit_encoder
 from .._blocks.summary import Summary, ordinary_blocks, summarise
 from .._data.input.groups import Groups, InputArray, column_labels, name_columns
 from .._data.rows.base import Rows
@@ -15,9 +16,9 @@ from .._data.rows.cut import Cut
 from .._data.rows.segments import describe
 from .._fit.diagnosis import ALL_CONSTANT
 from .._inference.draws import Resampling
-from .._inference.evidence import Evidence, by_look, by_part
+from .._inference.evidence import Evidence
 from .._inference.looks import OfBlocks
-from .._inference.parts import Look, looks_for
+from .._inference.table import Table, table_for
 from .._parallel.blas import single_threaded_blas
 from .._util.errors import DataWarning, DegenerateDataError, PackageWarning
 from .._util.typing import Array
@@ -36,42 +37,36 @@ class Baseline:
     """The rows of the reference."""
     window_blocks: int
     encoder: Encoder
-    looks: list[Look]
-    moments: dict[str, Moments]
+    table: Table
+    moments: Moments
     null: CachedNull
     sizes: Array
-    """The mean of the feature "sizes"."""
+    """The blocks' mean log median d², and their mean d²."""
     held: Array
     """The residuals of a few held-out blocks, for the reference's spread in any direction."""
-    others: Features
+    others: Array
     """The mean of the other blocks' centred features, from which that direction is chosen."""
     tied: Array
     """Each column's `residuals.tied_shares`."""
 
-    @cached_property
-    def _block_sizes(self) -> Array:
-        return np.full(self.window_blocks, self.held.shape[2])
+    def read(self, windows: Array) -> Array:
+        """The residuals of the blocks of (windows, rows, k), but for rows that fill no block."""
+        sizes = np.full(self.window_blocks, self.held.shape[2])
+        by_window = [describe([InputArray(window, None, sizes)]) for window in windows]
+        return self.encoder.read(residuals.joined(by_window), slice(None))
 
-    def read(self, window: Array) -> Array:
-        """The residuals of a window's blocks. The few rows that fill no block are left out."""
-        segments = describe([InputArray(window, None, self._block_sizes)])
-        return self.encoder.read(segments, slice(None))
-
-    def test(self, window: Summary) -> Evidence:
+    def test(self, windows: Summary) -> Evidence:
         scoring = self.encoder.scoring
-        contrasts = {
-            name: moments.contrast(window.features[name]) for name, moments in self.moments.items()
-        }
-        values = [look.statistic(contrasts[look.feature], scoring)[0] for look in self.looks]
-        adjusted, unadjusted = self.null.pvalues(np.array(values, np.float64))
+        contrasts = self.moments.contrasts(windows.features)[:, None]
+        values = self.table.of_contrasts(contrasts[None], scoring.weights)[0].T.copy()
         return Evidence(
-            parts=by_part(self.looks, adjusted, unadjusted),
-            looks=by_look(self.looks, unadjusted),
+            *Evidence.of_looks(self.table, *self.null.pvalues(values)),
             floor=self.null.floor,
-            n_draws=len(self.null.strongest),
+            n_draws=np.full(len(values), len(self.null.strongest)),
             method=OfBlocks.method,
             contrasts=contrasts,
             scoring=scoring,
+            arms=np.zeros((len(values), 2)),
         )
 
 
@@ -85,44 +80,55 @@ def fit_baseline(
     resampling: Resampling,
 ) -> tuple[Baseline, list[PackageWarning]]:
     plan = plan_windows(rows, window, design.serial, false_alarm)
-    kind = "consecutive" if design.serial else "random"
-    blocks = rows.in_blocks(Cut(kind, plan.size, rows.sizes // plan.size, resampling.seed))
+    used = np.union1d(plan.fitting, plan.calibrating)
+    blocks = _blocks_at(rows, used, plan.size, design.serial, resampling.seed)
+    fitting, calibrating = used.searchsorted(plan.fitting), used.searchsorted(plan.calibrating)
     # In-sample distances are smaller than those of new rows, so other blocks calibrate the test.
-    encoder, _ = fit_encoder(blocks.select(plan.fitting), hypothesis)
-    steeper = encoder.scoring.tail_table**_TAIL_POWER
-    encoder = replace(encoder, scoring=replace(encoder.scoring, tail_table=steeper))
-    warnings = plan.warnings + _check_columns(rows.groups, encoder.reader.factors[0])
+    encoder, _ = fit_encoder(blocks.select(fitting), hypothesis)
+    steeper = encoder.scoring.tail_tables**_TAIL_POWER
+    encoder = replace(encoder, scoring=replace(encoder.scoring, tail_tables=steeper))
+    warnings = plan.warnings + _check_columns(rows.groups, encoder.reader.varies[0])
 
     count = len(plan.calibrating)
     is_held = np.isin(np.arange(count), ordinary_blocks(count, plan.size * rows.k, count // 3))
-    held = encoder.reader.read_all(blocks.select(plan.calibrating[is_held]))
+    held = encoder.reader.read_all(blocks.select(calibrating[is_held]))
     encoder = encoder.watching_jumps(held, is_eager=True)
-    summary = summarise(blocks.select(plan.calibrating), encoder)
+    summary = summarise(blocks.select(calibrating), encoder)
 
     are_neighbours = np.diff(plan.calibrating) == 1
-    moments, others = {}, {}
-    for name, feature in summary.features.items():
-        moments[name] = Moments.of(feature, are_neighbours, plan.correlation)
-        others[name] = summary.with_scale(name, ~is_held).mean(axis=0) - moments[name].mean
-    looks = looks_for(summary.features, hypothesis)
+    layout = encoder.scoring.layout
+    moments = Moments.of(summary.features[0], layout.edges, are_neighbours, plan.correlation)
+    means = [summary.with_scale(name, ~is_held)[0].mean(axis=0) for name in layout.places]
     baseline = Baseline(
         n=rows.n,
         window_blocks=plan.window_blocks,
         encoder=encoder,
-        looks=looks,
+        table=table_for(layout, hypothesis, 2),
         moments=moments,
-        null=CachedNull.draw(summary, plan.window_blocks, looks, resampling),
-        sizes=summary.sizes.mean(axis=0, dtype=np.float64),
+        null=CachedNull.draw(summary, plan.window_blocks, resampling),
+        sizes=summary.sizes[0].mean(axis=0)[[LOG_MEDIAN, MEAN_SQUARE]],
         held=held,
-        others=others,
-        tied=residuals.tied_shares(blocks) * (encoder.reader.factors[0] > 0),
+        others=np.concatenate(means) - moments.mean,
+        tied=(residuals.tied_shares(blocks) * encoder.reader.varies)[0],
     )
     return baseline, warnings
 
 
-def _check_columns(groups: Groups, factors: Array) -> list[PackageWarning]:
-    constant = np.flatnonzero(factors == 0)
-    if len(constant) == len(factors):
+def _blocks_at(rows: Rows, used: Array, size: int, serial: bool, seed: int) -> Rows:
+    """Those at these positions in a series, or else so many of rows that are drawn at random."""
+    if serial:
+        positions = (size * used[:, None] + np.arange(size)).ravel()
+    elif len(used) == rows.n // size:
+        positions = np.arange(rows.n)
+    else:
+        positions = np.sort(np.random.default_rng(seed).choice(rows.n, len(used) * size, False))
+    cut = Cut("consecutive" if serial else "random", size, np.array([len(used)]), seed)
+    return rows.taken(positions).in_blocks(cut)
+
+
+def _check_columns(groups: Groups, varies: Array) -> list[PackageWarning]:
+    constant = np.flatnonzero(~varies)
+    if not varies.any():
         raise DegenerateDataError(ALL_CONSTANT)
     if not len(constant):
         return []

@@ -21,6 +21,8 @@ _FEWEST_LENGTHS, _AMPLE_LENGTHS = 5, 40
 _MOST_CALIBRATING = 2048  # blocks. They give the spread of a feature to 2%
 # In a reference: to be fitted at all, and without a warning (bench.monitor short).
 _FEWEST_WINDOWS, _ENOUGH_WINDOWS = 3, 8
+# Of a reference in files or on Dask, 256 MB are fetched, or as many windows as serve it best.
+_FETCHED_CELLS, _AMPLE_WINDOWS = 1 << 25, 50
 _FITTING_SHARE = 4  # at most one block in four fits the scores, since the level rests on the others
 
 
@@ -47,7 +49,9 @@ def plan_windows(rows: Rows, window: int, serial: bool, false_alarm: float) -> W
     window_blocks = min(window_blocks, int(window / (_AMPLE_LENGTHS * length + 1)))
     window_blocks = max(window_blocks, _FEWEST_BLOCKS)
     size = window // window_blocks
-    fitting, calibrating = _share_out(rows.n // size, size, window_blocks, rows.k, most)
+    fetched = max(_FETCHED_CELLS // (size * rows.k), _AMPLE_WINDOWS * window_blocks)
+    kept = most if rows.segments is not None else min(most, fetched)
+    fitting, calibrating = _share_out(rows.n // size, size, window_blocks, rows.k, kept)
 
     warnings = _check_reference(rows.n, window, window_blocks, most, false_alarm)
     if size < (wanted := math.ceil(_FEWEST_LENGTHS * length)):
@@ -84,7 +88,8 @@ def _no_room(n: int, window: int) -> InputError:
     shorter = n // _ENOUGH_WINDOWS
     return InputError(
         f"The reference has {n:,} rows, but windows of {window:,} rows need at least "
-        f"{_FEWEST_WINDOWS * window:,}, and are best served by {50 * window:,}. Give a longer one",
+        f"{_FEWEST_WINDOWS * window:,}, and are best served by {_AMPLE_WINDOWS * window:,}. Give a "
+        "longer one",
         (", or pass ", Remedy(window=shorter), ".") if shorter >= LEAST_WINDOW else ".",
     )
 

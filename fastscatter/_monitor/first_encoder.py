@@ -2,18 +2,30 @@
 
 import numpy as np
 
-from .._blocks import residuals
-from .._blocks.encoder import Encoder, Features
+from .._blocks.encoder import Encoded, Encoder
+from .._blocks.triangles import products
 from .._util.typing import Array
 
 
 class FirstEncoder(Encoder):
     """A row weighs 1/(d² + c), so that a block's products also show its overall spread."""
 
-    def _of_columns(self, z: Array, y: Array, squares: Array) -> Features:
+    @property
+    def hides_scale(self) -> bool:
+        return False
+
+    def encode(self, z: Array, out: Encoded | None = None) -> Encoded:
+        encoded, places = super().encode(z, out), self.scoring.layout.places
+        y, squares = self.scoring.whiten(z)
         weights = 1 / (z.shape[2] * (squares + self.scoring.damping))
         if self.reader.hypothesis != "equal":
-            z = z.copy()
-            self.reader.rescale(z, np.sqrt(residuals.weighted_squares(z, weights)))
+            variances = np.vecdot(z * z, weights[:, None])
+            if self.reader.hypothesis == "proportional":
+                variances = variances.mean(axis=1, keepdims=True)
+            z = z / np.sqrt(np.where(variances > 0, variances, 1))[..., None]
             y = self.scoring.whiten(z)[0]
-        return self._products(z, y, weights)
+        encoded.features[:, places["spreads"]] = np.vecdot(z * z, weights[:, None])
+        for name, rows in ("columns", z), ("whitened", y):
+            if name in places:
+                encoded.features[:, places[name]] = products(rows, weights)
+        return encoded

@@ -36,7 +36,7 @@ class Excerpt:
         step = 1 if serial else max(rows.n // most, 1)
         some = rows.thinned(np.array([step])) if step > 1 else rows
         head = some.head(most)  # it owns the memory that its segments point into
-        z = residuals.gathered(head.segments, np.ones((1, rows.k)))[0]
+        z = residuals.in_own_units(rows.k, head.segments)
         gaps = rows.groups.gaps
         return cls(z[0].T.copy(), gaps.shares[0] if gaps else np.zeros(rows.k), seed)
 

@@ -20,10 +20,13 @@ import numpy as np
 
 from .._blocks.encoder import VERSION as ENCODER_VERSION
 from .._blocks.encoder import Encoder
+from .._blocks.features import layout_of
 from .._blocks.reading import Reader
+from .._blocks.residuals import LEAST_DAMPING
 from .._blocks.scoring import Scoring
 from .._data.input.stream import Schema
 from .._inference.parts import looks_for
+from .._inference.table import Table
 from .._util.errors import InputError
 from .._util.text import show
 from .._util.typing import Array
@@ -36,13 +39,11 @@ from .stream import Stream
 FORMAT, VERSION = "fastscatter monitor", 2
 _HEADER = "header.json"
 _SETTINGS = "false_alarm", "serial", "nan_policy", "start", "seen"
-_SCORING = "whitener", "damping", "entry_weights", "tail_table", "tail_span", "far"
-# From version 2 on.
-_SCORING_2 = "score_quantiles", "marginal_weights"
-_READER_2 = "damping", "ranks_columns", "weighs_rows"
+_CONSTANTS = "damping", "far", "tail_span"
+_READER = "ranks_columns", "weighs_rows"  # from version 2 on, like the last two arrays of a scoring
 _EXCERPT = "rows", "missing", "seed"
 _NULL = "curves", "shares", "strongest", "count", "floor"
-_MOMENTS = "count", "mean", "squares", "largest", "correlation"
+_MOMENTS = "count", "squares", "largest", "correlation"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError)
 _DAMAGE_TO_CONTENT = (LookupError, TypeError, ValueError, AttributeError)
 _REBUILD = "Build the monitor again from its reference."
@@ -50,6 +51,8 @@ _REBUILD = "Build the monitor again from its reference."
 
 def to_bytes(stream: Stream) -> bytes:
     baseline, encoder = stream.baseline, stream.baseline.encoder
+    reader, places = encoder.reader, encoder.scoring.layout.places
+    damping = LEAST_DAMPING if reader.dampings is None else reader.dampings.item()
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -58,28 +61,31 @@ def to_bytes(stream: Stream) -> bytes:
         "window": len(stream.buffer),
         "columns": _name_to_json(stream.schema.columns),
         "width": stream.schema.width,
-        "hypothesis": encoder.reader.hypothesis,
-        "reader": _stored(encoder.reader, _READER_2),
+        "hypothesis": reader.hypothesis,
+        "reader": {"damping": damping, **_stored(reader, _READER)},
         "n": baseline.n,
         "own": baseline.window_blocks,
-        "features": list(baseline.moments),
-        "looks": [[look.part, look.feature] for look in baseline.looks],
+        "features": list(places),
+        "looks": [[look.part, look.feature] for look in baseline.table.looks],
     }
     arrays = {
         "buffer": stream.buffer[: stream.filled],
-        "factors": encoder.reader.factors,
+        "factors": reader.factors[0],
         "limits": encoder.jump_limits,
         "sizes": baseline.sizes,
         "held": baseline.held,
         "tied": baseline.tied,
-        **_stored(encoder.scoring, _SCORING + _SCORING_2, "scoring/"),
+        **_stored_scoring(encoder.scoring),
         **_stored(baseline.null, _NULL, "null/"),
     }
     if stream.excerpt:
         arrays |= _stored(stream.excerpt, _EXCERPT, "excerpt/")
-    for name, moments in baseline.moments.items():
-        arrays |= _stored(moments, _MOMENTS, f"pool/{name}/")
-        arrays[f"others/{name}"] = baseline.others[name]
+    for (name, place), figures in zip(places.items(), baseline.moments.by_feature, strict=True):
+        arrays |= {
+            f"pool/{name}/{key}": value for key, value in zip(_MOMENTS, figures, strict=True)
+        }
+        arrays[f"pool/{name}/mean"] = baseline.moments.mean[place]
+        arrays[f"others/{name}"] = baseline.others[place]
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, indent=1))
@@ -148,27 +154,36 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array]) -> Stream:
     names, hypothesis = header["features"], header["hypothesis"]
     # A part that was added since the file was saved has no null in it, and is left out.
     known = {(look.part, look.feature): look for look in looks_for(names, hypothesis)}
-    is_first = header["version"] == 1
-    scoring = Scoring(**_fields(arrays, _SCORING + _SCORING_2 * (not is_first), "scoring/"))
-    reader = Reader(arrays["factors"], 0, hypothesis, **({} if is_first else header["reader"]))
+    is_first, scoring = header["version"] == 1, _restored_scoring(arrays)
+    options = {} if is_first else {name: header["reader"][name] for name in _READER}
+    dampings = None if is_first else np.array([header["reader"]["damping"]], np.float64)
+    reader = Reader(arrays["factors"][None].astype(np.float64), 0, hypothesis, dampings, **options)
     encoder = FirstEncoder if header.get("encoder", 1) == 1 else Encoder
+    layout = scoring.layout
+    # Version 1 has no marginals, and no look reads the zeros that stand for them.
+    mean, others = np.zeros((2, layout.width), np.float32)
+    by_feature = np.ones((len(layout.places), len(_MOMENTS)))
+    for name in names:
+        place, number = layout.places[name], list(layout.places).index(name)
+        mean[place], others[place] = arrays[f"pool/{name}/mean"], arrays[f"others/{name}"]
+        by_feature[number] = [arrays[f"pool/{name}/{key}"] for key in _MOMENTS]
     baseline = Baseline(
         n=header["n"],
         window_blocks=header["own"],
         encoder=encoder(reader, scoring, arrays["limits"], header.get("encoder", 1)),
-        looks=[known[part, feature] for part, feature in header["looks"]],
-        moments={name: Moments(**_fields(arrays, _MOMENTS, f"pool/{name}/")) for name in names},
+        table=Table([known[part, feature] for part, feature in header["looks"]], layout.places),
+        moments=Moments(mean, layout.edges, by_feature),
         null=CachedNull(**_fields(arrays, _NULL, "null/")),
         sizes=arrays["sizes"],
         held=arrays["held"],
-        others={name: arrays[f"others/{name}"] for name in names},
+        others=others,
         tied=np.zeros(reader.k) if is_first else arrays["tied"],
     )
     filled, k = arrays["buffer"].shape
     # A kernel reads the window by these figures, without looking at its bounds.
     in_blocks = baseline.window_blocks * baseline.held.shape[2]
     fits = 0 < in_blocks <= header["window"] and filled < header["window"]
-    if not fits or reader.factors.shape != (1, k):
+    if not fits or reader.factors.shape != (1, 1, k) or scoring.whiteners.shape[2] != k:
         raise ValueError("its sizes disagree")
     buffer = np.empty((header["window"], k))
     buffer[:filled] = arrays["buffer"]
@@ -182,6 +197,37 @@ def _restored(header: dict[str, Any], arrays: dict[str, Array]) -> Stream:
         ):
             raise ValueError("its rows of the reference disagree with its columns")
     return Stream(baseline, schema, buffer=buffer, filled=filled, **settings)
+
+
+def _stored_scoring(scoring: Scoring) -> dict[str, Any]:
+    places, weights = scoring.layout.places, scoring.weights[0]
+    entries = [weights[places[name]] for name in ("spreads", "columns") if name in places]
+    arrays = dict(zip(_CONSTANTS, scoring.constants[0], strict=True)) | {
+        "whitener": scoring.whitener,
+        "entry_weights": np.concatenate(entries),
+        "tail_table": scoring.tail_tables[0],
+        "score_quantiles": scoring.quantiles[0],
+        "marginal_weights": weights[places["marginals"]],
+    }
+    return {f"scoring/{name}": array for name, array in arrays.items()}
+
+
+def _restored_scoring(arrays: dict[str, Array]) -> Scoring:
+    """Kernels read its arrays without looking at their bounds, so their shapes are checked."""
+    k, whitener = arrays["factors"].shape[1], arrays["scoring/whitener"]
+    whiteners = np.array([whitener] if whitener.ndim else np.empty((1, 0, k)), np.float32)
+    quantiles = np.array([arrays.get("scoring/score_quantiles", np.ones(2))], np.float64)
+    tail_tables = np.array([arrays["scoring/tail_table"]], np.float32)
+    if not (whiteners.shape[1] <= k and quantiles.shape[1] > 1 and tail_tables.shape[1]):
+        raise ValueError("its scores disagree with its columns")
+    layout = layout_of(k, whiteners.shape[1])
+    weights, places = np.zeros((1, layout.width), np.float32), layout.places
+    entries = slice(places["spreads"].start, places.get("columns", places["spreads"]).stop)
+    # With one column, version 1 also has a weight for a product that it never formed.
+    weights[0, entries] = arrays["scoring/entry_weights"][: entries.stop - entries.start]
+    weights[0, places["marginals"]] = arrays.get("scoring/marginal_weights", 0.0)
+    constants = np.array([[arrays[f"scoring/{name}"] for name in _CONSTANTS]], np.float64)
+    return Scoring(whiteners, constants, quantiles, tail_tables, weights)
 
 
 def _stored(record: Any, names: tuple[str, ...], prefix: str = "") -> dict[str, Any]:

@@ -1,9 +1,11 @@
 """The state of a monitor, and its update by new rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .._blocks.residuals import CELLS
 from .._data.input.groups import Groups
 from .._data.input.missing import DROPPING, Omission
 from .._data.input.stream import Schema
@@ -11,7 +13,7 @@ from .._util.typing import Array
 from .baseline import Baseline
 from .incomplete import Excerpt
 from .result import WindowComparison
-from .windows import compare_window
+from .windows import compare_windows
 
 _LABELS = "reference", "window"
 
@@ -35,46 +37,58 @@ class Stream:
 
     def take(self, x: Array) -> list[WindowComparison]:
         """Nothing changes until all windows are tested, so an interruption leaves no trace."""
-        pending = np.arange(len(x))
+        size, filled = len(self.buffer), self.filled
+        positions = np.arange(self.seen, self.seen + len(x))
+        seen = self.seen + len(x)
         if self.nan_policy in DROPPING:
-            pending = pending[~Omission(self.nan_policy, 0)(x).any(axis=1)]
+            is_kept = ~Omission(self.nan_policy, 0)(x).any(axis=1)
+            x, positions = (x, positions) if is_kept.all() else (x[is_kept], positions[is_kept])
+        starts = [self.start] * bool(filled) + positions[-filled % size :: size].tolist()
+        stops = (positions[size - filled - 1 :: size] + 1).tolist()
         results: list[WindowComparison] = []
-        filled, start = self.filled, self.start
-        while True:
-            taken, pending = np.split(pending, [len(self.buffer) - filled])
-            if len(taken) and not filled:
-                start = self.seen + int(taken[0])
-            if filled + len(taken) < len(self.buffer):
-                break
+        for first in range(0, len(stops), self._windows_at_once):
+            part = slice(first, first + self._windows_at_once)
             # A copy of one type and layout gives the same bits however the rows came.
-            window = np.empty_like(self.buffer)
-            window[:filled], window[filled:] = self.buffer[:filled], x[taken]
-            results.append(self._compare(window, start, self.seen + int(taken[-1]) + 1))
-            filled = 0
-        self.buffer[filled : filled + len(taken)] = x[taken]
-        self.filled = filled + len(taken)
-        self.start = start
-        self.seen += len(x)
+            windows = np.empty((len(stops[part]), *self.buffer.shape))
+            rows, waiting = windows.reshape(-1, x.shape[1]), filled * (first == 0)
+            rows[:waiting] = self.buffer[:waiting]
+            rows[waiting:] = x[first * size + waiting - filled :][: len(rows) - waiting]
+            results += map(self._result, self._compare(windows), windows, starts[part], stops[part])
+
+        left = (filled + len(x)) % size
+        rest = x[len(x) - left :] if stops else x
+        self.buffer[left - len(rest) : left] = rest
+        self.filled = left
+        self.start = starts[-1] if starts else self.start
+        self.seen = seen
         return results
 
-    def _compare(self, window: Array, start: int, stop: int) -> WindowComparison:
+    @property
+    def _windows_at_once(self) -> int:
+        """One, where a window may choose its own way, or its blocks' positions seed some noise."""
+        if self.excerpt or self.baseline.encoder.reader.ranks_columns:
+            return 1
+        cells = self.buffer.size + self.baseline.window_blocks * len(self.baseline.others)
+        return max(CELLS // cells, 1)
+
+    def _compare(self, windows: Array) -> list[dict[str, Any]]:
         k, columns, width = self.schema
-        sizes, n_dropped = np.array([self.baseline.n, len(window)]), stop - start - len(window)
-        groups = Groups([], sizes, k, _LABELS, columns, n_dropped, array_width=width)
-        if self.excerpt and self.excerpt.is_needed(window):
+        sizes = np.array([self.baseline.n, len(self.buffer)])
+        groups = Groups([], sizes, k, _LABELS, columns, array_width=width)
+        if self.excerpt and self.excerpt.is_needed(windows[0]):
             hypothesis = self.baseline.encoder.reader.hypothesis
-            comparison = self.excerpt.compare(window, groups, self.serial, hypothesis)
-        else:
-            comparison = compare_window(self.baseline, window, groups)
+            return [vars(self.excerpt.compare(windows[0], groups, self.serial, hypothesis))]
+        return compare_windows(self.baseline, windows, groups)
+
+    def _result(
+        self, fields: dict[str, Any], window: Array, start: int, stop: int
+    ) -> WindowComparison:
+        fields["n_dropped"] = stop - start - len(window)
         if self.excerpt:
-            missing = np.array([self.excerpt.missing, np.isnan(window).mean(axis=0)])
-            comparison = replace(comparison, missing=missing)
+            fields["missing"] = np.array([self.excerpt.missing, np.isnan(window).mean(axis=0)])
         elif self.nan_policy == "omit":
-            comparison = replace(comparison, missing=np.full((2, k), np.nan))
+            fields["missing"] = np.full((2, self.schema.k), np.nan)
+        alarm = fields["pvalue"] <= self.false_alarm
         return WindowComparison(
-            **vars(comparison),
-            alarm=comparison.pvalue <= self.false_alarm,
-            start=start,
-            stop=stop,
-            false_alarm=self.false_alarm,
+            **fields, alarm=alarm, start=start, stop=stop, false_alarm=self.false_alarm
         )

@@ -1,64 +1,69 @@
-"""From the rows of a window to its comparison with the reference."""
+"""From the rows of some windows to their comparisons with the reference."""
 
-from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._blocks.contrast import Contrast
+from fastscatter_kernels.blocks.encoding import LOG_MEDIAN, MEAN_SQUARE
+
 from .._blocks.summary import Summary
-from .._compare.building import Description, build, find_direction, find_entry, notes_on_width
-from .._compare.result import Comparison
+from .._compare.building import Description, fields_of, notes_on_width
+from .._compare.finding import find_directions, find_entries
 from .._compare.spreads import MANY_TIES, Spreads, spreads_of, with_leading_column
 from .._data.input.groups import Groups
-from .._inference.evidence import Evidence
 from .._parallel.blas import single_threaded_blas
 from .._util.typing import Array
 from .baseline import Baseline
 
-_TWO_MEANS = Contrast(np.arange(2))
+_TWO_GROUPS, _ONE_STRATUM = np.arange(2), np.zeros(2, np.int64)
 
 
 @single_threaded_blas()
-def compare_window(baseline: Baseline, window: Array, groups: Groups) -> Comparison:
-    encoder = baseline.encoder
-    z = baseline.read(window)
-    summary = Summary.of(encoder, encoder.encode(z))
+def compare_windows(baseline: Baseline, windows: Array, groups: Groups) -> list[dict[str, Any]]:
+    """The fields of a `Comparison` for each of the windows (count, rows, k)."""
+    encoder, count = baseline.encoder, len(windows)
+    z = baseline.read(windows)
+    summary = Summary.of(encoder, encoder.encode(z), count)
     evidence = baseline.test(summary)
 
-    is_held = np.arange(len(z)) % 3 == 1
-    direction = _direction(baseline, summary, ~is_held, evidence)
-    log_medians, mean_squares = np.array([baseline.sizes, summary.sizes.mean(axis=0)]).T
-    deviations = _of_two_groups(np.log(mean_squares) / 2)
-    has_many_ties = baseline.tied.mean() >= MANY_TIES
+    is_held = np.arange(baseline.window_blocks) % 3 == 1
+    choosing = partial(_difference, baseline, summary, ~is_held)
+    directions = find_directions(evidence, encoder.scoring, choosing)
+    held = z.reshape(count, -1, *z.shape[1:])[:, 1::3]
+    sizes = summary.sizes.sum(axis=1) / baseline.window_blocks
+    deviations = _of_two_groups(np.log(baseline.sizes[1]), np.log(sizes[:, MEAN_SQUARE]))
+    distances = _of_two_groups(baseline.sizes[0], sizes[:, LOG_MEDIAN])
     description = Description(
-        entry=find_entry(evidence),
-        direction=direction,
+        entries=find_entries(evidence),
+        directions=directions,
         encoder=encoder,
-        along_direction=_spreads_along(direction, baseline, z[is_held]),
-        distances=deviations if has_many_ties else _of_two_groups(log_medians / 2),
+        along_direction=_spreads_along(directions, baseline, held),
+        distances=deviations if baseline.tied.mean() >= MANY_TIES else distances,
         deviations=deviations,
         notes=notes_on_width(groups.k, encoder.scoring.is_projection),
     )
-    return build(groups, evidence, description)
+    return list(fields_of(groups, evidence, description))
 
 
-def _direction(baseline: Baseline, summary: Summary, chosen: Array, evidence: Evidence) -> Array:
-    """From the `chosen` blocks of the window, and the reference's blocks that are not held."""
-    means = {}
-    for name in summary.features.keys() & {"columns", "whitened"}:
-        of_window = summary.with_scale(name, chosen).mean(axis=0) - baseline.moments[name].mean
-        means[name] = np.array([baseline.others[name], of_window])
-    of_means = replace(summary, features=means, scales=None)
-    return find_direction(evidence, of_means, _TWO_MEANS, np.ones(2, bool))
+def _difference(baseline: Baseline, summary: Summary, chosen: Array, name: str) -> Array:
+    """Between the `chosen` blocks of each window, and the reference's blocks that are not held."""
+    products, place = summary.with_scale(name, chosen), summary.places[name]
+    of_windows = products.sum(axis=1, keepdims=True) / products.shape[1]
+    return of_windows - (baseline.moments.mean[place] + baseline.others[place])
 
 
-def _spreads_along(direction: Array, baseline: Baseline, window: Array) -> Spreads:
+def _spreads_along(directions: Array, baseline: Baseline, windows: Array) -> Spreads:
     """From held-out residuals, since those that chose the direction would exaggerate it."""
-    directions, reference = with_leading_column(direction), baseline.held
-    projections = np.concatenate([directions @ reference, directions @ window])
-    groups = np.arange(2).repeat([len(reference), len(window)])
-    return spreads_of(projections, groups, np.zeros_like(groups), baseline.tied @ direction**2)
+    both, reference = with_leading_column(directions), baseline.held
+    projections = np.concatenate([both @ reference, both @ windows], axis=1)
+    groups = _TWO_GROUPS.repeat([len(reference), windows.shape[1]])
+    return spreads_of(projections, groups, 0 * groups, directions**2 @ baseline.tied)
 
 
-def _of_two_groups(logs: Array) -> Spreads:
-    return Spreads(logs, _TWO_MEANS.arms, _TWO_MEANS.strata, np.ones(2))
+def _of_two_groups(of_reference: float, of_windows: Array) -> Spreads:
+    """From the logs of squared spreads."""
+    logs = np.empty((len(of_windows), 2))
+    logs[:, 0] = of_reference / 2
+    logs[:, 1] = of_windows / 2
+    return Spreads(logs, np.ones(logs.shape), _TWO_GROUPS, _ONE_STRATUM)

@@ -115,6 +115,7 @@ def pairwise_test(
         if not (is_ours(test) and name in signature(test).parameters):
             raise TypeError(f"With {name}=, test must be one of this package's that takes them.")
     design["takes_gaps"] = getattr(test, "func", test) is compare
+    design["progress"] = progress
     rows = open_groups(samples, groups, columns, nan_policy, options.get("workers"), **design)
     if 1 in rows.sizes and isinstance(options.get("location"), str | None):
         rows, warning = without_lone_rows(rows, nan_policy)

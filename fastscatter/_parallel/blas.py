@@ -13,6 +13,11 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+# Importing it also loads the BLAS that kernels call, which must be there before `_pools` looks.
+from fastscatter_kernels.triangular import FEW_COLUMNS
+
+_NOT_HELD = contextlib.nullcontext()
+
 
 @functools.cache
 def _pools() -> list[Any]:
@@ -87,3 +92,8 @@ def single_threaded_blas() -> Iterator[None]:
         yield
     finally:
         _hold.leave(call)
+
+
+def blas_held_for(k: int) -> contextlib.AbstractContextManager[None]:
+    """For kernels that call BLAS only at many columns. Small tests are spared the cost."""
+    return single_threaded_blas() if k > FEW_COLUMNS else _NOT_HELD

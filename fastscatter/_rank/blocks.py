@@ -10,7 +10,7 @@ from fastscatter_kernels.blocks.centring import centre_smoothly
 from fastscatter_kernels.passes.grouping import PARTS, count_codes
 
 from .._blocks import residuals
-from .._blocks.triangles import entry_lengths, products, times_lower, triangle
+from .._blocks.triangles import entry_lengths, products, triangle, whitened
 from .._data.rows.base import Rows
 from .._data.rows.packing import is_mapped
 from .._data.rows.ranking import score_in_place
@@ -48,7 +48,7 @@ def block_features(
 ) -> Array:
     """The features, laid out as by `features_of`. `scale` is the typical whitened distance."""
     k = blocks.k
-    whitened, squares = _whitened_residuals(blocks, whitener, root, scale)
+    rows, squares = _whitened_residuals(blocks, whitener, root, scale)
     count, size = squares.shape
     table, cells = _score_table(squares, RankToScore(score, k, blocks.n), report, blocks.workers)
     scale_weight, shape_weight = np.sqrt(np.array(score.weights(k)) / size)
@@ -59,7 +59,7 @@ def block_features(
     def fill(_: Array, part: slice) -> None:
         scores = table.take(cells[part])
         features[part, 0] = scale_weight * (scores.sum(axis=1, dtype=np.float64) - k * size)
-        shapes = products(whitened[part], scores / squares[part])
+        shapes = products(rows[part], scores / squares[part])
         shapes[:, diagonal] -= shapes[:, diagonal].mean(axis=1, keepdims=True)
         np.multiply(shapes, lengths, out=features[part, 1:])
 
@@ -72,19 +72,18 @@ def _whitened_residuals(
 ) -> tuple[Array, Array]:
     """The rows about their blocks' centres (blocks, k, rows), and their squared lengths."""
     count, k, size = len(blocks.sizes), blocks.k, int(blocks.sizes[0])
-    whitened = np.empty((count, k, size), np.float32)
+    rows = np.empty((count, k, size), np.float32)
     squares = np.empty((count, size), np.float32)
     spreads = _spreads(root)
-    factors = (np.sqrt(k) / (scale * spreads))[None]
+    factors = np.sqrt(k) / (scale * spreads)
     standard = (whitener * spreads / np.sqrt(k)).astype(np.float32)
 
     def whiten(segments: Array, part: slice) -> None:
-        z = residuals.deviations(segments, factors, 0, exact=False)
-        times_lower(standard, z, out=whitened[part])
-        centre_smoothly(whitened[part], squares[part], np.empty(k + size, np.float32))
+        whitened(residuals.deviations(segments, factors), standard, out=rows[part])
+        centre_smoothly(rows[part], squares[part], np.empty(k + size, np.float32))
 
     blocks.map_groups(whiten, residuals.CELLS)
-    return whitened, squares
+    return rows, squares
 
 
 def _score_table(

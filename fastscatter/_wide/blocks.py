@@ -23,14 +23,14 @@ _TIE = 1e-4  # of squared distances, which are float32
 def block_features(blocks: Rows, has_shape: bool) -> Array:
     """Each block's standardised sum of cubed ranks, and then its Σ u u' for the signs u.
 
-    Where the blocks are few beside k², the matrices are replaced by shorter vectors that have the
-    same inner products.
+    Where the blocks are few beside k² and short beside k, the matrices are replaced by shorter
+    vectors that have the same inner products.
     """
-    factors = residuals.column_factors(blocks)
+    factors = residuals.column_factors(blocks)[0]
     count = len(blocks.sizes)
     k = max(int(np.count_nonzero(factors)), 1)
     _check_limit(count, k)
-    as_matrices = k * k <= 8 * count
+    as_matrices = k * k <= 8 * count or 2 * k <= blocks.sizes[0]
     read = partial(_signs, factors, as_matrices)
     chunks = blocks.map_groups(read, residuals.CELLS)
     squares, signs = map(np.concatenate, zip(*chunks, strict=True))
@@ -50,7 +50,7 @@ def _check_limit(count: int, k: int) -> None:
 
 def _signs(factors: Array, as_matrices: bool, segments: Array, _: slice) -> tuple[Array, Array]:
     """The squared distances, and the signs or their sums of products."""
-    z = residuals.deviations(segments, factors, 0, exact=False)
+    z = residuals.deviations(segments, factors)
     if factors.any() and not factors.all():  # a constant column must not even change the rounding
         z = z.compress(factors[0] > 0, axis=1)
     z = residuals.centre(z)

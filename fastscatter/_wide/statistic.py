@@ -13,6 +13,8 @@ from .._blocks.residuals import standardised_rows
 from .._blocks.sizes import Room
 from .._data.input.groups import Groups
 from .._data.rows.base import Rows
+from .._data.rows.packing import is_mapped
+from .._data.rows.parts import some_columns
 from .._engine.statistic import Measurement, Statistic
 from .._fit.columnwise import standardise
 from .._fit.diagnosis import ALL_CONSTANT, check_lone_rows
@@ -37,6 +39,7 @@ _ENOUGH_TO_CUT = 120  # rows in all. From here on, a group of three does better 
 # errors of the medians.
 _SPARSE = 0.4
 _CELLS = 1 << 14
+STRIP_CELLS = 1 << 19
 _WIDEST = 90  # columns; more take no more memory for a block, so they need no fewer blocks
 
 
@@ -89,12 +92,15 @@ class WideStatistic(Statistic):
         sizes, m = rows.sizes, len(rows.sizes)
         measured = self.blank(self.no_fit(1, m, rows.k), m)
         report = measured.fitted.reports[0]
-        x = _all_rows(rows)
-        if x is None:
-            report[layout.STATUS] = layout.NON_FINITE
-            return measured
         may_refit = bool(self.of_whole_groups) or _may_refit(rows.groups, rows.k)
-        medians, spreads, tied = standardise(x, sizes, rows.workers, keep_rows=may_refit)
+        strips = []
+        for strip in [rows] if may_refit else _in_strips(rows):
+            x, is_finite = _all_rows(strip)
+            if not is_finite:
+                report[layout.STATUS] = layout.NON_FINITE
+                return measured
+            strips.append(standardise(x, sizes, rows.workers, keep_rows=may_refit))
+        medians, spreads, (tied, *_) = map(np.hstack, zip(*strips, strict=True))
         measured.fitted.locations[0] = medians
         if not spreads.any():
             report[layout.STATUS] = layout.COLLAPSED
@@ -102,7 +108,7 @@ class WideStatistic(Statistic):
         report[layout.SCALE] = np.exp(np.log(spreads[spreads > 0]).mean())
         report[layout.PASSES] = 1
         measured.spreads_of_columns = spreads
-        suits = _may_refit(rows.groups, measured.varying) and tied < _SPARSE
+        suits = may_refit and _may_refit(rows.groups, measured.varying) and tied < _SPARSE
         if self.of_whole_groups or (self.of_whole_groups is None and suits):
             products = InnerProducts.of(x, sizes, has_shape=measured.varying > 1)
             measured.values, tied = products.values(np.arange(rows.n)[None])
@@ -142,8 +148,16 @@ class WideStatistic(Statistic):
         return DegenerateDataError(ALL_CONSTANT)
 
 
-def _all_rows(rows: Rows) -> Array | None:
-    """A float64 copy, or None if a value is not finite.
+def _in_strips(rows: Rows) -> list[Rows]:
+    """A few columns at a time, where the rows are in a memory map, which must not be copied."""
+    if not is_mapped(rows.groups):
+        return [rows]
+    width = max(STRIP_CELLS // rows.n, 1)
+    return [some_columns(rows, np.arange(rows.k)[j : j + width]) for j in range(0, rows.k, width)]
+
+
+def _all_rows(rows: Rows) -> tuple[Array, bool]:
+    """A float64 copy, and whether all values are finite. If not, the copy is unfinished.
 
     Long columns are contiguous, since each is then handled alone.
     """
@@ -163,7 +177,7 @@ def _all_rows(rows: Rows) -> Array | None:
 
     is_local = rows.segments is not None and len(starts) <= 64
     finite = run_tasks(copy, None, range(len(starts)), workers=rows.workers if is_local else 1)
-    return x if all(finite) else None
+    return x, all(finite)
 
 
 def _may_refit(groups: Groups, k: int) -> bool:

@@ -99,7 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_table(parser: argparse.ArgumentParser, has_groups: bool = True) -> None:
     add = parser.add_argument_group("data").add_argument
-    formats = "CSV, TSV, JSON, Parquet, Arrow, SPSS, Stata or a workbook"
+    formats = "CSV, TSV, JSON, Parquet, Arrow, SPSS, Stata, a workbook, or a folder of Parquet"
     add("files", metavar="FILE", nargs="+", help=f"{formats}; - is standard input")
     if has_groups:
         add(
@@ -197,6 +197,7 @@ def _add_monitor(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=_values.at_least(0), dest="rng", metavar="N", help="default: 0")
     add("--workers", type=_values.at_least(1), metavar="N", help="threads (default: all cores)")
+    _add_progress(add)
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one line of JSON for each window")
     add("--stop-at-alarm", action="store_true", help="read no further after the first alarm")
@@ -215,6 +216,10 @@ def _add_resampling(group: Any) -> None:
     add("--n-resamples", type=_values.at_least(1), metavar="N", help="resamples to draw")
     add("--seed", type=_values.at_least(0), dest="rng", metavar="N", help="default: 0")
     add("--workers", type=_values.at_least(1), metavar="N", help="threads (default: all cores)")
+    _add_progress(add)
+
+
+def _add_progress(add: Any) -> None:
     add(
         "--progress",
         action=argparse.BooleanOptionalAction,

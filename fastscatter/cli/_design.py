@@ -113,7 +113,7 @@ def _stratum_labels(table: Table, j: int, request: Request) -> pa.Array:
     (column,) = table.sheet.load([j])
     labels = parse_labels(table.sheet, j, column, request)
     missing = np.flatnonzero(labels.codes < 0)
-    if len(missing) and request.nan_policy == "raise":
+    if len(missing) and request.nan_policy == "raise" and table.dataset is None:
         raise CommandError(
             f"{table.sheet.place(int(missing[0]), j)}: the stratum is missing (such rows: "
             f"{len(missing):,}). Leave such rows out with --nan-policy omit."

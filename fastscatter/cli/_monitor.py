@@ -5,6 +5,7 @@ import os
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ import fastscatter as fs
 from .._util.text import count
 from ._figure import is_input
 from ._messages import CommandError, UsageError, in_flags, note, quoted, warnings_as_lines
-from ._shared import given, request_of
+from ._shared import given, request_of, shows_progress
 
 if TYPE_CHECKING:
     from ._reader import Request, Table
@@ -81,11 +82,11 @@ def _check_target(target: Path, sources: list[str]) -> None:
 def _build(args: Namespace, request: "Request") -> "fs.Monitor":
     from ._reader.stream import read_series
 
-    table = read_series(args.files[0], request)
-    # The library questions columns only where the user has not named them.
-    columns = table.columns if args.columns else None
+    table = read_series(args.files[0], replace(request, in_passes=True))
+    cells, columns = table.arguments(request)
+    options = given(args, *_OPTIONS, "nan_policy")
     with _in_terms_of(table, args.quiet):
-        return fs.Monitor(table.cells, columns=columns, **given(args, *_OPTIONS, "nan_policy"))
+        return fs.Monitor(cells, columns=columns, progress=shows_progress(args), **options)
 
 
 @contextmanager

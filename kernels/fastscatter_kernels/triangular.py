@@ -1,16 +1,21 @@
-"""Small dense algebra on lower triangles. No BLAS: its threads would fight with ours."""
+"""Dense algebra on lower triangles.
+
+Beyond FEW_COLUMNS the cubic steps go to BLAS, panel by panel, which skips the triangles' zeros and
+still lets a pivot be raised. BLAS must then be held to one thread, or it would fight with ours.
+"""
 
 import math
 
 import numpy as np
 
 from .layout import ANCHOR, OFFSET, SCALE
+from .runtime.blas import LEFT, PLAIN, RIGHT, TRANSPOSED, UPPER, syr2k, syrk, trmm, trsm
 from .runtime.jit import Array, inner, kernel
 from .runtime.memory import address_of, view
-from .runtime.simd import LANES, fill_double, fma, load_double, store, total
+from .runtime.simd import LANES, fma, load_double, total
 
-_WIDTH = 2 * LANES
-_TILED = 32  # rows from here on go four at a time, which quarters the traffic from the cache
+FEW_COLUMNS = 32
+_PANEL = 128  # columns: enough for BLAS to reach its speed
 
 
 @inner
@@ -74,22 +79,12 @@ def solve(lower: Array, vector: Array) -> None:
 
 
 @inner
-def _eliminate_four(matrix: Array, i: int) -> None:
-    """The Cholesky factor's entries in rows i to i + 3, left of column i."""
-    a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-    for j in range(i):
-        above, whole = matrix[j], j & -_WIDTH
-        va = vb = vc = vd = fill_double(a, 0.0)
-        for at in range(0, whole, _WIDTH):
-            x = load_double(above, at)
-            va, vb = fma(x, load_double(a, at), va), fma(x, load_double(b, at), vb)
-            vc, vd = fma(x, load_double(c, at), vc), fma(x, load_double(d, at), vd)
-        sa, sb, sc, sd = a[j] - total(va), b[j] - total(vb), c[j] - total(vc), d[j] - total(vd)
-        for at in range(np.uint64(whole), np.uint64(j)):
-            y = above[at]
-            sa, sb, sc, sd = sa - y * a[at], sb - y * b[at], sc - y * c[at], sd - y * d[at]
-        y = 1.0 / above[j]
-        a[j], b[j], c[j], d[j] = sa * y, sb * y, sc * y, sd * y
+def is_diagonal(lower: Array) -> bool:
+    for i in range(len(lower)):
+        for j in range(i):
+            if lower[i, j] != 0.0:
+                return False
+    return True
 
 
 @inner
@@ -98,11 +93,12 @@ def cholesky(matrix: Array, k: int, floor: float) -> float:
 
     Pivots are raised to `floor` times that entry, so that the factor always exists.
     """
-    least = 1.0
+    least, pitch, panel = 1.0, matrix.shape[1], max(min(k // 8, _PANEL // 2), FEW_COLUMNS)
     for i in range(k):
-        row, done = matrix[i], i & -4 if _TILED <= i < k & -4 else 0
+        row, done = matrix[i], i - i % panel
         if 0 < done == i:
-            _eliminate_four(matrix, i)
+            rows = min(panel, k - i)
+            trsm((LEFT, UPPER, TRANSPOSED, PLAIN, i, rows, 1.0, matrix, pitch, row, pitch))
         for j in range(done, i):
             row[j] = (row[j] - dot(row, matrix[j], j)) / matrix[j, j]
         entry = max(row[i], 1e-200)
@@ -114,26 +110,37 @@ def cholesky(matrix: Array, k: int, floor: float) -> float:
 
 
 @inner
-def _subtract_four(factor: Array, lower: Array, i: int, done: int) -> None:
-    """From rows i to i + 3, take what the rows before `done` add to them."""
-    for at in range(0, done, _WIDTH):
-        a = b = c = d = fill_double(lower[0], 0.0)
-        for j in range(at, done):
-            x = load_double(lower[j], at)
-            a, b = fma(x, factor[i, j], a), fma(x, factor[i + 1, j], b)
-            c, d = fma(x, factor[i + 2, j], c), fma(x, factor[i + 3, j], d)
-        for j, part in enumerate((a, b, c, d)):
-            store(lower[i + j], at, load_double(lower[i + j], at) - part)
+def _by_panels(is_inverse: bool, factor: Array, lower: Array) -> None:
+    k = len(lower)
+    for j in range(0, k, _PANEL):
+        corner, columns = factor[j][j:], lower[j][j:]
+        arguments = (
+            RIGHT,
+            UPPER,
+            PLAIN,
+            PLAIN,
+            min(_PANEL, k - j),
+            k - j,
+            1.0,
+            corner,
+            k,
+            columns,
+            k,
+        )
+        if is_inverse:
+            trsm(arguments)
+        else:
+            trmm(arguments)
 
 
 @kernel
 def solve_lower(factor: Array, lower: Array) -> None:
     """lower = factor⁻¹ @ lower, whose upper triangle is zero."""
+    if len(lower) > FEW_COLUMNS:
+        _by_panels(True, factor, lower)
+        return
     for i in range(len(lower)):
-        done = i & -_WIDTH if _TILED <= i < len(lower) & -4 else 0
-        if done and i % 4 == 0:
-            _subtract_four(factor, lower, i, done)
-        for j in range(done, i):
+        for j in range(i):
             weight = factor[i, j]
             for column in range(j + 1):
                 lower[i, column] -= weight * lower[j, column]
@@ -143,11 +150,59 @@ def solve_lower(factor: Array, lower: Array) -> None:
 
 
 @inner
+def multiply_lower(factor: Array, lower: Array) -> None:
+    """lower = factor @ lower, whose upper triangle is zero."""
+    if len(lower) > FEW_COLUMNS:
+        _by_panels(False, factor, lower)
+        return
+    for i in range(len(lower) - 1, -1, -1):
+        for column in range(i + 1):
+            value = 0.0
+            for j in range(column, i + 1):
+                value += factor[i, j] * lower[j, column]
+            lower[i, column] = value
+
+
+@inner
 def invert(lower: Array, inverse: Array) -> None:
     clear(inverse)
     for i in range(len(lower)):
         inverse[i, i] = 1.0
     solve_lower(lower, inverse)
+
+
+@inner
+def scale(lower: Array, factor: float) -> None:
+    for i in range(len(lower)):
+        for j in range(i + 1):
+            lower[i, j] *= factor
+
+
+@inner
+def symmetric_product(a: Array, b: Array, factor: float, product: Array) -> None:
+    """The lower triangle of factor × (a b' + b a'), for matrices whose upper triangles are zero."""
+    k = len(a)
+    if k <= FEW_COLUMNS:
+        for i in range(k):
+            for j in range(i + 1):
+                product[i, j] = factor * (dot(a[i], b[j], j + 1) + dot(b[i], a[j], j + 1))
+        return
+    for j in range(0, k, _PANEL):
+        left, right, corner = a[j][j:], b[j][j:], product[j][j:]
+        rows, width, kept = k - j, min(_PANEL, k - j), min(j, 1.0)
+        if address_of(a) == address_of(b):
+            syrk((UPPER, TRANSPOSED, rows, width, 2 * factor, left, k, kept, corner, k))
+        else:
+            syr2k((UPPER, TRANSPOSED, rows, width, factor, left, k, right, k, kept, corner, k))
+
+
+@inner
+def mirror(matrix: Array) -> None:
+    """Copy the lower triangle to the upper, in strips that stay in the cache."""
+    for first in range(0, len(matrix), 16):
+        for j in range(min(first + 16, len(matrix))):
+            for i in range(max(first, j), min(first + 16, len(matrix))):
+                matrix[j, i] = matrix[i, j]
 
 
 @kernel
@@ -166,10 +221,7 @@ def describe_fits(whiteners: Array, places: Array, results: tuple[Array, ...]) -
             log_size += math.log(root[i, i]) / k
         size = math.exp(log_size)
         reports[b, SCALE] *= size
-        for i in range(k):
-            for j in range(k):
-                shape[i, j] = root[i, j] / size
-        # Bottom right first: each entry overwrites one that later entries do not need.
-        for i in range(k - 1, -1, -1):
-            for j in range(i, -1, -1):
-                shape[i, j] = shape[j, i] = dot(shape[i], shape[j], j + 1)
+        scale(root, 1 / size)  # or else its squares could overflow
+        symmetric_product(root, root, 0.5, shape)
+        mirror(shape)
+        scale(root, size)

@@ -17,7 +17,7 @@ from scipy.signal import lfilter
 
 import fastscatter as fs
 from datasets import DATA
-from internals.switches import wrap_step
+from internals.switches import set_limits, wrap_step
 
 X = fs.sample(fs.Student(4), 7000, 4, rng=0)
 REFERENCE, STREAM = X[:6000], X[6000:]
@@ -137,7 +137,8 @@ def test_so_does_an_interruption(monitor, monkeypatch):
             raise KeyboardInterrupt
         return compare(*arguments)
 
-    wrap_step(monkeypatch, "compare_window", interrupted)
+    wrap_step(monkeypatch, "compare_windows", interrupted)
+    set_limits(monkeypatch, window_cells=1)
     monitor.update(STREAM[:50])
     with pytest.raises(KeyboardInterrupt):
         monitor.update(STREAM[::-1])

@@ -1,11 +1,11 @@
-"""The cubic steps, on both sides of each edge of their tiles."""
+"""The cubic steps, on both sides of each edge of their tiles and panels."""
 
 import numpy as np
 import pytest
 
 import fastscatter as fs
 
-COLUMNS = [3, 15, 16, 17, 20, 31, 32, 33, 36, 43, 64, 67, 101]
+COLUMNS = [3, 15, 16, 17, 20, 31, 32, 33, 36, 43, 64, 67, 101, 128, 129, 300]
 
 
 @pytest.mark.parametrize("k", COLUMNS)

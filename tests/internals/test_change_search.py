@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from fastscatter._blocks.encoder import fit_quickly
+from fastscatter._blocks.grid import Grid
 from fastscatter._blocks.levelling import without_jumps
+from fastscatter._blocks.summary import summarise
 from fastscatter._changes import scan
 from fastscatter._changes.gaps import wanted_gap
+from fastscatter._inference.parts import LARGEST, Look
 from generators import series
 
 
@@ -26,14 +30,16 @@ def test_changes_do_not_pass_for_dependence():
 
 
 def test_contrasts_are_before_against_after():
-    feature = noise(24, 60).astype(np.float32)  # so wide that it is screened in a shortened form
+    blocks = Grid(0, 24, 10, 10).rows_of(noise(240, 60), 1)
+    summary = summarise(blocks, fit_quickly(blocks, "equal"))
+    feature = summary["spreads"][0]  # so wide that it is screened in a shortened form
     scales = scan.scales_of(24, range(24))
-    splits = scan.OfSplits({"f": feature}, scales, 24)
-    for scale, (_, contrasts) in zip(scales, splits.contrasts(0, range(1)), strict=True):
+    splits = scan.OfSplits(summary, [Look("spreads", LARGEST, 1.0)], scales)
+    for scale, (*_, contrasts) in zip(scales, splits._contrasts(0, range(1)), strict=True):
         naive = [
             (feature[a:t].mean(axis=0) - feature[t:b].mean(axis=0))
             / np.sqrt(1 / (t - a) + 1 / (b - t))
             for a, t, b in scale.splits
         ]
         naive.sort(key=np.linalg.norm)
-        np.testing.assert_allclose(contrasts[0], naive[-scale.kept :], atol=1e-5)
+        np.testing.assert_allclose(contrasts[0], naive[-scale.kept :], atol=1e-7)

@@ -4,8 +4,9 @@ import pytest
 
 dask = pytest.importorskip("dask")
 
-from fastscatter._data.rows.dask.exchange import exchange, in_order  # noqa: E402
-from fastscatter._data.rows.dask.graph import task  # noqa: E402
+from fastscatter._data.rows.sharded.dask_scheduler import as_delayed  # noqa: E402
+from fastscatter._data.rows.sharded.exchange import exchange, in_order  # noqa: E402
+from fastscatter._data.rows.sharded.tasks import task  # noqa: E402
 
 
 def write(*, sender, receivers):
@@ -14,7 +15,7 @@ def write(*, sender, receivers):
 
 def inboxes(senders, receivers):
     outboxes = [task(write, [], sender=s, receivers=receivers) for s in range(senders)]
-    return [task(in_order, parts) for parts in exchange(outboxes, receivers)]
+    return as_delayed([task(in_order, parts) for parts in exchange(outboxes, receivers)])
 
 
 @pytest.mark.parametrize(("senders", "receivers"), [(1, 1), (3, 12), (13, 2), (2, 14), (27, 25)])

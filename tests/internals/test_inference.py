@@ -9,16 +9,16 @@ from scipy import stats
 from fastscatter._blocks.clusters import Clusters
 from fastscatter._blocks.contrast import Contrast
 from fastscatter._blocks.design import Design
-from fastscatter._blocks.encoder import room_for
+from fastscatter._blocks.encoder import Encoder, room_for
 from fastscatter._blocks.plan import Plan
 from fastscatter._blocks.reading import Reader
+from fastscatter._blocks.scoring import fit_scoring
+from fastscatter._blocks.summary import Summary
 from fastscatter._compare.refit import OfRows
 from fastscatter._data.opening import open_groups
-from fastscatter._inference import tiers
+from fastscatter._inference import looks, tiers
 from fastscatter._inference.draws import Resampling, draw
-from fastscatter._inference.looks import Looking, OfBlocks, adjusted_pvalues
 from fastscatter._inference.moments import permutation_curves
-from fastscatter._inference.parts import Look, explained
 from fastscatter._inference.pooling import CUTS, pooled_pvalues
 from fastscatter._inference.squares import OfSquares
 from fastscatter._inference.stopping import SequentialStop
@@ -40,6 +40,12 @@ def plan_for(sizes, k=2, serial=False, **design):
 
 def cut_with(pvalue, floor=0.0):
     return SimpleNamespace(pvalues=np.array([[pvalue]]), floors=np.array([floor]))
+
+
+def adjusted_pvalues(values, shares):
+    """Adjusted and unadjusted, from values (1 + draws, looks)."""
+    no_others = np.empty((1, 0, len(shares)))
+    return looks.adjusted_pvalues(values.T[None].copy(), shares, no_others)[:, 0, 0]
 
 
 def numbers(_, draws):
@@ -71,7 +77,7 @@ def test_stages_do_not_change_the_permutations():
 def test_draws_that_differ_from_the_data_by_rounding_reach_them():
     values = np.random.default_rng(0).chisquare(3, (200, 2))
     values[:10, 0] = 40 * (1 - 3e-7 * np.arange(10))
-    adjusted, unadjusted, _ = adjusted_pvalues(values, np.array([0.5, 0.5]))
+    adjusted, unadjusted = adjusted_pvalues(values, np.array([0.5, 0.5]))
     assert unadjusted[0] == 10 / 200 <= adjusted[0]
 
 
@@ -120,8 +126,8 @@ def test_cuts_that_disagree_are_not_pooled_to_less_than_their_floor():
 
 
 def test_the_refits_draws_give_a_small_group_the_scale_of_a_large_one():
-    permutations = OfRows(gaussian_rows((6, 100), 12), Reader(np.ones((1, 12)), 0, "equal"))
-    scales = dict(permutations.contrasts(SEED, range(1, 1001)))["scale"]
+    permutations = OfRows(gaussian_rows((6, 100), 12), Reader(np.ones((1, 1, 12)), 0, "equal"))
+    scales = permutations.drawn_contrasts(SEED, range(1, 1001))[..., 0]
     assert abs(scales.mean()) < 0.4 * scales.std()
 
 
@@ -183,25 +189,36 @@ def test_families_are_found_among_more_groups_than_one_step_takes():
 def test_a_pvalue_that_some_draws_reach_is_counted_and_not_taken_from_a_curve():
     values = np.random.default_rng(SEED).standard_normal((1000, 1)) + 10
     values[:3, 0] = 16, 16.1, 16.2
-    assert adjusted_pvalues(values, np.ones(1)).adjusted.item() == 3 / 1000
+    assert adjusted_pvalues(values, np.ones(1))[0].item() == 3 / 1000
 
 
-def looking_at_a_gross_difference(blocks_each):
+def blocks_that_differ(blocks_each, by, seed=SEED):
     contrast = Contrast(np.arange(2).repeat(blocks_each))
-    feature = np.random.default_rng(SEED).normal(contrast.arms, 1e-3).astype(np.float32)[:, None]
-    feature -= feature.mean()
-    permutations = OfBlocks({"scale": feature / np.linalg.norm(feature)}, contrast)
-    return Looking(permutations, [Look("scale", explained, 1.0, part="scale")], None)
+    z = np.random.default_rng(seed).standard_normal((2 * blocks_each, 1, 500), np.float32)
+    z[blocks_each:] *= by
+    encoder = Encoder(Reader(np.ones((1, 1, 1)), 0, "equal"), fit_scoring(z))
+    return looks.OfBlocks(Summary.of(encoder, encoder.encode(z)).standardised(contrast), contrast)
 
 
 def test_a_curve_gives_no_pvalue_below_the_floor_of_the_blocks():
-    evidence = looking_at_a_gross_difference(10).test(Resampling(None, SEED))
+    evidence = looks.test_looks(blocks_that_differ(10, by=100), Resampling(None, SEED))
     assert evidence.parts["scale"] == evidence.floor == pytest.approx(2 / 184_756)
 
 
 def test_a_screen_takes_no_tiny_pvalue_from_its_first_few_draws():
-    evidence = looking_at_a_gross_difference(32).test(Resampling(None, SEED), is_screen=True)
+    permutations = blocks_that_differ(32, by=100)
+    evidence = looks.test_looks(permutations, Resampling(None, SEED), is_screen=True)
     assert evidence.parts["scale"] < 1e-10 and evidence.n_draws == 199
+
+
+def test_the_draws_go_on_only_while_the_pvalue_could_be_small():
+    stops = set()
+    for seed in range(80):
+        evidence = looks.test_looks(blocks_that_differ(16, 1, seed), Resampling(None, SEED))
+        pvalue, n_draws = evidence.pvalues[0, 0], evidence.n_draws.item()
+        assert n_draws == 999 or pvalue * (n_draws + 1) > 39.9
+        stops.add(n_draws)
+    assert stops == {95, 199, 399, 999}
 
 
 def test_the_tail_beyond_thousands_of_draws_is_about_right():

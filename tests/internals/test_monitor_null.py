@@ -9,6 +9,12 @@ from fastscatter._monitor import cutting
 from fastscatter._monitor.null import CachedNull, Moments
 
 
+def contrast(reference, window, most_correlation=0.0):
+    edges, are_neighbours = np.array([0, reference.shape[1]]), np.ones(len(reference) - 1, bool)
+    moments = Moments.of(np.float32(reference), edges, are_neighbours, most_correlation)
+    return moments.contrasts(np.float32([window]))[0]
+
+
 def test_no_block_both_fits_and_calibrates():
     for count in (12, 50, 801, 20_000):
         fitting, calibrating = cutting._share_out(count, 62, 4, 10, 2048)
@@ -20,23 +26,21 @@ def test_a_windows_contrast_is_a_two_sample_t_statistic():
     rng = np.random.default_rng(0)
     reference, window = rng.normal(size=(40, 1)), rng.normal(size=(5, 1)) / 4 + 0.5
     t = stats.ttest_ind(window, reference).statistic[0]
-    moments = Moments.of(reference, np.ones(39, bool), 0.0)
-    explained = moments.contrast(window).item() ** 2 * 39 / 44
+    explained = contrast(reference, window).item() ** 2 * 39 / 44
     assert explained == pytest.approx(t**2 / (t**2 + 43))
 
 
 def test_one_block_counts_for_no_more_than_the_references_farthest():
-    moments = Moments.of(np.linspace(-1, 1, 41)[:, None], np.ones(40, bool), 0.0)
-    lone = [moments.contrast(np.array([[size], [0], [0], [0]])).item() for size in (1.0, 1e6)]
+    reference = np.linspace(-1, 1, 41)[:, None]
+    lone = [contrast(reference, np.array([[size], [0], [0], [0]])).item() for size in (1.0, 1e6)]
     assert lone[0] == pytest.approx(lone[1])
-    assert moments.contrast(np.full((4, 1), 9.0)) > 1.5 * moments.contrast(np.ones((4, 1)))
+    assert contrast(reference, np.full((4, 1), 9.0)) > 1.5 * contrast(reference, np.ones((4, 1)))
 
 
 def test_correlated_neighbours_shrink_a_contrast():
     noise = np.random.default_rng(0).normal(size=(401, 50))
     feature, window = noise[1:] + noise[:-1], np.ones((4, 50))
-    plain, wary = (Moments.of(feature, np.ones(399, bool), most) for most in (0.0, 1.0))
-    ratios = (plain.contrast(window) / wary.contrast(window)) ** 2
+    ratios = (contrast(feature, window, 0.0) / contrast(feature, window, 1.0)) ** 2
     assert ratios == pytest.approx(1 + 2 * 0.5 * 3 / 4, rel=0.03)
 
 

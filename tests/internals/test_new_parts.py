@@ -7,19 +7,15 @@ from fastscatter._inference import parts
 
 
 def test_a_new_part_reaches_the_monitor(monkeypatch):
-    look = parts.Look("spreads", parts.sum_of_squares, 1.0)
+    look = parts.Look("spreads", parts.SQUARES, 1.0)
     monkeypatch.setitem(parts.PARTS, "spreads", parts.PartDefinition("all spreads", (look,)))
     x = fs.sample(fs.Student(4), 7000, 4, rng=0)
     assert fs.Monitor(x[:6000], 200).update(x[6000:6200] * 2)[0].parts["spreads"] < 0.001
 
 
 def test_a_new_part_reaches_the_search(monkeypatch):
-    def blind(contrasts, _):
-        return np.ones(len(contrasts))
-
-    monkeypatch.setattr(
-        parts, "PARTS", {"new": parts.PartDefinition("", (parts.Look("spreads", blind, 1),))}
-    )
+    blind_to_spreads = parts.Look("columns", parts.LARGEST, 1)
+    monkeypatch.setattr(parts, "PARTS", {"new": parts.PartDefinition("", (blind_to_spreads,))})
     x = np.random.default_rng(0).standard_normal((2000, 3))
-    x[1200:, -1] *= 2
-    assert fs.change_points(x).pvalue == 1
+    x[1200:] *= 2
+    assert fs.change_points(x).pvalue > 0.01

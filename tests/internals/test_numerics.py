@@ -13,7 +13,6 @@ from fastscatter._differences.units import Units
 from fastscatter._inference.moments import permutation_curves
 from fastscatter._inference.tails import Curve, tail_bound
 from fastscatter._wide import blocks as wide_blocks
-from fastscatter_kernels.statistics.eigenvalues import STEPS, largest_eigenvalues
 
 # Blocks and `compare`
 
@@ -38,21 +37,6 @@ def test_the_cut_is_a_uniform_order_whichever_rows_are_asked_for():
     pairs = np.unique(turns[:, :2] @ [7, 1], return_counts=True)[1]
     assert len(pairs) == 42 and stats.chisquare(pairs).pvalue > 1e-4
     assert_array_equal(cuts[3].blocks_of(0, 7, 2, 4), turns[3, 2:6])
-
-
-@pytest.mark.parametrize("k", [1, 2, 5, 12, 40, 150])
-def test_the_kernel_finds_the_largest_eigenvalue(k):
-    rng = np.random.default_rng(k)
-    noise, spikes = rng.normal(size=(6, k, k)), rng.normal(size=(6, k, 1))
-    matrices = noise + noise.mT
-    matrices += spikes * spikes.mT * np.array([-1, 1, -2, 2, 0, 0])[:, None, None]
-    matrices[5] = 0
-    triangles, largest = matrices[:, *np.tril_indices(k)].astype(np.float32, order="C"), np.empty(6)
-    scratch = np.empty((2, k), np.float32), np.empty((2, STEPS + 1))
-    largest_eigenvalues(triangles, k, *scratch, largest)
-    exact = np.abs(np.linalg.eigvalsh(matrices)).max(axis=1)
-    assert_allclose(largest[:4], exact[:4], rtol=2e-3)
-    assert 0.9 * exact[4] < largest[4] < 1.001 * exact[4] and largest[5] == 0
 
 
 @pytest.mark.parametrize("shape", [(30, 3, 4), (8, 11, 5), (6, 50, 3)])

@@ -8,7 +8,7 @@ import pytest
 
 from datasets import DATA
 from fastscatter._data.opening import open_groups
-from fastscatter._data.rows.dask import partitions, shards
+from fastscatter._data.rows.sharded import partitions, shards
 
 
 def test_the_table_is_not_pickled_for_its_times():

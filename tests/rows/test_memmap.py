@@ -17,6 +17,7 @@ CALLS = {
     "omit": lambda x: rank_test(x, groups=LABELS, nan_policy="omit").statistic,
     "adaptive": lambda x: rank_test(x[::2], x[1::2], score="adaptive").statistic,
     "columns": lambda x: rank_test(x, groups=LABELS, columns=range(1, K)).statistic,
+    "compare": lambda x: fs.compare(x, groups=LABELS, workers=2).deviation_ratio,
     "tyler": lambda x: fs.tyler(x, workers=2).shape,
     "hettmansperger_randles": lambda x: fs.hettmansperger_randles(x, workers=2).location,
     "pseudo_gaussian": lambda x: fs.pseudo_gaussian_test(x, groups=LABELS, workers=2).statistic,
@@ -39,6 +40,16 @@ def test_the_answer_of_a_float64_copy_within_32_bytes_a_row(mapped, call):
     answer, peak = traced(call, mapped)
     np.testing.assert_allclose(answer, expected, rtol=1e-6, atol=1e-9)
     assert peak <= 32 * N
+
+
+def test_the_wide_test_copies_no_map(tmp_path):
+    x = np.memmap(tmp_path / "rows.f32", np.float32, "w+", shape=(N, 70))
+    x[:] = np.random.default_rng(0).standard_normal(x.shape, np.float32)
+    expected = fs.wide_test(np.array(x), groups=LABELS)
+    result, peak = traced(fs.wide_test, x, groups=LABELS, workers=2)
+    assert result.statistic == pytest.approx(expected.statistic, rel=1e-6)
+    np.testing.assert_array_equal(result.fit.locations, expected.fit.locations)
+    assert peak <= x.nbytes / 2  # most of it is the blocks' matrices, which do not grow with N
 
 
 def test_rows_are_dropped_and_named_without_a_copy(tmp_path):

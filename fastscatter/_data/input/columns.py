@@ -10,6 +10,7 @@ from ..._util.errors import InputError, Mention
 from ..._util.text import show
 from ..._util.typing import Array
 from . import arrays, coordinates, vectors
+from .datasets import Files, is_dataset
 from .labels import as_labels, is_dask, library
 
 _ROLES = {"groups": "group", "clusters": "cluster", "strata": "stratum", "covariates": "covariate"}
@@ -90,6 +91,8 @@ def present_columns(x: Any) -> list[Any]:
     """The column names of a frame, without reading it. Anything else has none."""
     if not may_be_frame(x):
         return []
+    if is_dataset(x):
+        return x.schema.names
     if library(x) == "polars" and hasattr(x, "collect_schema"):
         return x.collect_schema().names()
     return list(getattr(x, "column_names" if library(x) == "pyarrow" else "columns", ()))
@@ -112,6 +115,8 @@ def open_table(
     labelling = {argument: given for argument, given in labelling.items() if given is not None}
     named = [argument for argument, given in labelling.items() if is_name(given)]
     frame = series = None
+    files = Files(x) if is_dataset(x) else x if isinstance(x, Files) else None
+    x = x if files is None else files.whole(files.columns)
     if may_be_frame(x):
         from . import frames
 
@@ -127,6 +132,8 @@ def open_table(
                 "data frame. Pass one label per row."
             )
         per_row = {argument: as_labels(given, argument) for argument, given in labelling.items()}
+    if files is not None:
+        files.check(table.stored_columns())
     table.index = coordinates.row_index(x)
     if table.n_covariates:
         _check_covariates(table, table.n_covariates)

@@ -13,7 +13,8 @@ from ..._util.text import listing, show
 from ..._util.typing import Array
 from . import vectors
 from .arrays import as_floats, is_missing, is_real, is_word, spells_number, take_columns
-from .labels import factorize, library
+from .datasets import FROM_PATH
+from .labels import factorize, is_dask, library
 
 # The cells that show whether text is meant as numbers, and how long the vectors in a column are.
 # Each is read in Python, so larger samples would be surer but slower.
@@ -30,6 +31,8 @@ _KEEP_VECTORS = (
 
 def wrap(x: Any, owner: str) -> Any:
     """`x` as a narwhals DataFrame, or None if it is no table."""
+    if is_dask(x):  # for a call that needs all rows at hand
+        x = x.compute()
     if type(x).__name__ == "RecordBatch":
         import pyarrow as pa
 
@@ -49,6 +52,7 @@ def wrap_series(x: Any) -> Any:
         import pyarrow as pa
 
         return nw.from_native(pa.table({"": x}))
+    x = x.compute() if is_dask(x) else x
     series = nw.from_native(x, allow_series=True, pass_through=True)
     if not isinstance(series, nw.Series):
         return None
@@ -189,13 +193,15 @@ def numeric_columns(
 
 
 def _not_measured(frame: Any) -> list[Hashable]:
-    """The columns in which pandas has stored its index, or its periods as whole numbers."""
+    """pandas' stored index, its periods as whole numbers, and values from the paths of files."""
     names = [name for name in frame.columns if _STORED_INDEX.fullmatch(str(name))]
     if frame.implementation.is_pyarrow():
         stored = frame.to_native().schema.pandas_metadata or {}
         names += [name for name in stored.get("index_columns", ()) if isinstance(name, str)]
         for field in frame.to_native().schema:
-            if b"pandas.period" in (field.metadata or {}).values() or "period" in str(field.type):
+            marks = field.metadata or {}
+            is_period = b"pandas.period" in marks.values() or "period" in str(field.type)
+            if is_period or marks == FROM_PATH:
                 names.append(field.name)
     elif frame.implementation.is_polars():
         names += [

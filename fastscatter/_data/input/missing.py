@@ -157,6 +157,13 @@ def batch_item(groups: Groups, b: int, nan_policy: str) -> Groups:
     return omit_rows(replace(groups, arrays=arrays, batch=None), nan_policy)
 
 
+def finite_sets(groups: Groups, sets: range) -> Array:
+    """Those of these data sets of a batch that have only finite values."""
+    parts = (array.values[sets.start : sets.stop] for array in groups.arrays)
+    is_finite = np.all([np.isfinite(values).all(axis=(1, 2)) for values in parts], axis=0)
+    return sets.start + np.flatnonzero(is_finite)
+
+
 def _first_bad_rows(
     groups: Groups, test: Callable[[Array], Array]
 ) -> Iterator[tuple[int, int, Array]]:

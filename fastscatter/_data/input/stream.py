@@ -1,6 +1,6 @@
 """Further rows of a table whose columns are already known."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..._util.errors import InputError
 from ..._util.text import count, listing
 from ..._util.typing import Array
 from .columns import may_be_frame, open_table, present_columns
+from .datasets import Files
 from .groups import Groups, InputArray
 from .labels import library
 from .missing import locate_nonfinite
@@ -63,6 +64,20 @@ def read_rows(rows: Any, schema: Schema, nan_policy: str) -> Array:
     sizes = np.array([len(x)])
     locate_nonfinite(Groups([InputArray(x, None, sizes)], sizes, k, (None,), columns), nan_policy)
     return x
+
+
+def read_dataset(dataset: Any, schema: Schema, nan_policy: str) -> Iterator[Array]:
+    """The same, one partition after another."""
+    files, first = Files(dataset), 0
+    by_name = list(schema.columns) if schema.columns and schema.width is None else None
+    stored = open_table(files.head, "rows", by_name)[0].stored_columns()
+    files.check(stored)
+    for _, table in files.partitions(list(map(str, stored))):
+        try:
+            yield read_rows(table, schema, nan_policy)
+        except InputError as error:
+            raise error.within(first_row=first) from None
+        first += len(table)
 
 
 def _as_table(rows: Any, width: int) -> Any:

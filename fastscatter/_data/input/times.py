@@ -21,7 +21,7 @@ def named_times(table: Table) -> NamedTimes | None:
     labels = [name for names in table.label_columns.values() for name in names]
     candidates = _in_index(table.index)
     if not candidates and table.is_frame:
-        candidates = _in_columns(table.data, labels)
+        candidates = times_in_columns(table.data, labels)
     return candidates[0] if len(candidates) == 1 else None
 
 
@@ -49,11 +49,11 @@ def _in_index(index: Any) -> list[NamedTimes]:
     candidates: list[NamedTimes] = []
     for level in map(index.get_level_values, range(index.nlevels)):
         frame = frames.wrap_series(level.to_series(index=range(len(level))))
-        candidates += [(None, times) for _, times in _in_columns(frame, [])]
+        candidates += [(None, times) for _, times in times_in_columns(frame, [])]
     return candidates
 
 
-def _in_columns(frame: Any, skipped: Sequence[Hashable]) -> list[NamedTimes]:
+def times_in_columns(frame: Any, skipped: Sequence[Hashable]) -> list[NamedTimes]:
     names = [name for name, dtype in frame.schema.items() if not dtype.is_numeric()]
     read = {name: _as_times(frame.get_column(name)) for name in names if name not in skipped}
     return [(name, times) for name, times in read.items() if times is not None]

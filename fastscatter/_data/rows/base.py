@@ -14,6 +14,9 @@ from .cut import Cut
 
 _MOST_CELLS = 1 << 19
 
+AddPieces = Callable[[Array, Array, Array], None]
+"""``add(segments, groups, sums)`` adds some rows of each of these groups to its row of the sums."""
+
 
 class RankScorer(Protocol):
     """What turns the mid-ranks of one data set into scores."""
@@ -80,6 +83,10 @@ class Rows(ABC):
     """Where the rows are in this process, so that a kernel can run a whole fit. Else None."""
     is_stack = False
     """Whether one thread handles all these rows, with one compiled call for each step."""
+    is_read_in_order = False
+    """Whether single rows are costly to fetch, so that `add_by_group` beats `map_groups`."""
+    gathers_groups = True
+    """Whether `map_groups` needs only little memory, however many the rows."""
 
     def some_sets(self, sets: Array) -> "Rows":
         """Some of the data sets of a stack."""
@@ -89,8 +96,11 @@ class Rows(ABC):
         """The same rows as a `Stack`, if a pass over them is less than this work."""
         return self
 
-    def packed(self) -> "Rows":
-        """The same rows for many passes: a copy, if they lie scattered and it is not too large."""
+    def packed(self, by_rows: bool = False) -> "Rows":
+        """A copy in C order and by group, if that is worth its time and its memory.
+
+        It serves many passes in order, or else one that fetches single rows, `by_rows`.
+        """
         return self
 
     def chunks_of_groups(self, most: int | None = None) -> list[slice]:
@@ -133,6 +143,14 @@ class Rows(ABC):
     @abstractmethod
     def head(self, limit: int) -> "Rows":
         """The first `limit` rows of each group, in this process."""
+
+    @abstractmethod
+    def taken(self, positions: Array) -> "Rows":
+        """The rows at these sorted positions among those of all groups, in this process."""
+
+    def add_by_group(self, add: AddPieces, shape: tuple[int, int]) -> Array:
+        """Float32 sums with a row for each group, from one pass over the rows in order."""
+        raise NotImplementedError("These rows are at hand in any order.")
 
     @abstractmethod
     def in_blocks(self, cut: Cut) -> "Rows":

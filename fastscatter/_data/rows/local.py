@@ -1,7 +1,7 @@
 """Rows in this process, in memory or mapped: swept by a pool of threads, or whole by one."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -13,32 +13,35 @@ from fastscatter_kernels.fit.centres import anchor_blocks, find_centres
 from fastscatter_kernels.passes import pieces, sweep
 from fastscatter_kernels.passes.moments import moment_pieces
 from fastscatter_kernels.passes.narrow import MOST_COLUMNS
+from fastscatter_kernels.random.cutting import renumber
 from fastscatter_kernels.ranks.ranking import new_rank_scratch, score_sets
 from fastscatter_kernels.statistics.spreads import typical_distances
 
 from ..._parallel import costs
-from ..._parallel.blas import single_threaded_blas
+from ..._parallel.blas import blas_held_for, single_threaded_blas
 from ..._parallel.schedule import run_tasks
 from ..._util.typing import Array
 from ..input.groups import Groups, group_values
 from ..input.missing import explain_nonfinite
-from .base import Distances, RankScorer, Rows
+from .base import AddPieces, Distances, RankScorer, Rows
 from .centres import centred_by_passes
 from .cut import Cut
-from .packing import is_worth_packing, pack
+from .packing import is_mapped, is_worth_packing, pack
 from .ranking import score_in_place
 from .segments import counting, describe, divide, split_by_work, thin
 from .selection import order_statistics
 from .within import separated
 
 STRIPE_CELLS = 1 << 25
+_SCANNED_CELLS = 1 << 19  # in one task of the search for values that are not finite
+_PIECE_TASKS = 8
 _NO_VALUES = np.empty(0)
 _NEVER = np.zeros(1, np.int64)
 
 
 class LocalRows(Rows):
     segments: Array
-    owned: Array | None = None  # an index or a copy that the segments point into
+    owned: Any = None  # any index or copy that the segments point into
 
     def __init__(self, groups: Groups, workers: int | None, segments: Array | None = None) -> None:
         self.groups = groups
@@ -78,8 +81,8 @@ class LocalRows(Rows):
             return Stack(self.groups, self.segments, self.sizes, _NEVER)
         return self
 
-    def packed(self) -> Rows:
-        if not is_worth_packing(self.groups, self.segments, self.n):
+    def packed(self, by_rows: bool = False) -> Rows:
+        if not is_worth_packing(self.groups, self.segments, self.n, by_rows):
             return self
         segments, values = pack(self.segments, self.k, self.workers)
         rows = LocalRows(self.groups, self.workers, segments)
@@ -91,7 +94,8 @@ class LocalRows(Rows):
             buffer = layout.new_buffer(self.k)
             moment_pieces(piece_table, self.segments, places, whiteners, sums, buffer)
 
-        return self._by_pieces(run)
+        with blas_held_for(self.k):
+            return self._by_pieces(run)
 
     def distances(self, places: Array, whiteners: Array, reports: Array) -> "LocalDistances":
         values = self._new_values()
@@ -113,7 +117,19 @@ class LocalRows(Rows):
     def head(self, limit: int) -> "LocalRows":
         segments = self.segments.copy()
         segments[:, layout.COUNT] = np.minimum(self.sizes, limit)
-        return LocalRows(self.groups, self.workers, segments)
+        return self._sharing(LocalRows(self.groups, self.workers, segments))
+
+    def taken(self, positions: Array) -> "LocalRows":
+        ends = self.sizes.cumsum()
+        counts = np.diff(positions.searchsorted(ends), prepend=0)
+        index = positions - (ends - self.sizes).repeat(counts)
+        segments = self.segments.copy()
+        renumber(segments, counts, index)
+        segments[:, layout.COUNT] = counts
+        segments[:, layout.INDEX] = index.ctypes.data + 8 * (counts.cumsum() - counts)
+        some = LocalRows(self.groups, self.workers, segments)
+        some.owned = index, self.owned
+        return some
 
     def in_blocks(self, cut: Cut) -> "LocalRows":
         by_set = self.segments.reshape(self.sets, len(self.sizes), -1)
@@ -122,9 +138,9 @@ class LocalRows(Rows):
         if isinstance(self, Stack):
             blocks = Stack(self.groups, segments, blocks.sizes, self.stop)
         elif (cells := self.n * self.k) > 8 * STRIPE_CELLS:
-            blocks = Striped(self.groups, self.workers, segments[0])
-            blocks.stripe = max(cut.size * STRIPE_CELLS // cells, 1)
-        blocks.owned = index
+            stripe = max(cut.size * STRIPE_CELLS // cells, 1)
+            blocks = Striped(self.groups, self.workers, segments[0], stripe)
+        blocks.owned = index, self.owned
         return blocks
 
     def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
@@ -153,11 +169,17 @@ class LocalRows(Rows):
         tasks = (
             split_by_work(work, costs.TASK / 2) if not self.is_stack else [slice(0, len(places))]
         )
-        run_tasks(run, None, tasks, workers=self.workers)
+        with blas_held_for(self.k):
+            run_tasks(run, None, tasks, workers=self.workers)
         return self._distances(places, whiteners, values)
 
     def explain_nonfinite(self, nan_policy: str) -> None:
-        explain_nonfinite(self.groups, nan_policy)
+        arrays = self.groups.arrays
+        step = max(_SCANNED_CELLS // self.k, 1)
+        parts = [x[first : first + step] for x, _, _ in arrays for first in range(0, len(x), step)]
+        workers = self.workers if self.n * self.k > 4 * _SCANNED_CELLS else 1
+        if not all(run_tasks(lambda _, x: np.isfinite(x).all(), None, parts, workers=workers)):
+            explain_nonfinite(self.groups, nan_policy)
 
     def excerpt(self, i: int, limit: int) -> Array:
         return group_values(self.groups, i, limit)
@@ -174,7 +196,9 @@ class LocalRows(Rows):
             else:
                 pieces.sweep_pieces(*arguments)
 
-        return self._by_pieces(run, matrix=mode not in (sweep.DISTANCES, sweep.CENTRE) or narrow)
+        has_matrix = mode not in (sweep.DISTANCES, sweep.CENTRE) or narrow
+        with blas_held_for(self.k):
+            return self._by_pieces(run, has_matrix)
 
     def _by_pieces(self, run: Callable[[Array, Array], None], matrix: bool = True) -> Array:
         """The groups' sums, from a function that fills those of some pieces."""
@@ -200,12 +224,22 @@ class Striped(LocalRows):
     before the next, which reads the file in order.
     """
 
-    stripe: int
+    def __init__(self, groups: Groups, workers: int | None, segments: Array, stripe: int) -> None:
+        super().__init__(groups, workers, segments)
+        self.stripe = stripe
+        self.is_read_in_order = is_mapped(groups)
 
     def select(self, chosen: Any) -> LocalRows:
-        some = Striped(self.groups, self.workers, self.segments[chosen])
-        some.stripe = self.stripe
-        return self._sharing(some)
+        return self._sharing(Striped(self.groups, self.workers, self.segments[chosen], self.stripe))
+
+    def add_by_group(self, add: AddPieces, shape: tuple[int, int]) -> Array:
+        sums, size = np.zeros(shape, np.float32), int(self.sizes[0])
+        for first in range(0, size, self.stripe):
+            segments = self.segments.copy()
+            segments[:, layout.INDEX] += 8 * first
+            segments[:, layout.COUNT] = min(self.stripe, size - first)
+            add_in_parallel(add, segments, np.arange(len(segments)), sums, self.workers)
+        return sums
 
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
         sums_about = partial(self.run_pass, sweep.CENTRE, whiteners=whiteners, values=_NO_VALUES)
@@ -228,6 +262,19 @@ class Striped(LocalRows):
         return sums
 
 
+def add_in_parallel(
+    add: AddPieces, segments: Array, groups: Array, sums: Array, workers: int | None
+) -> None:
+    """Each group must have only one of the segments, unless there is one worker."""
+
+    def run(_: None, part: slice) -> None:
+        add(segments[part], groups[part], sums)
+
+    counts = segments[:, layout.COUNT]
+    with single_threaded_blas():
+        run_tasks(run, None, split_by_work(counts, counts.sum() / _PIECE_TASKS), workers=workers)
+
+
 class Stack(LocalRows):
     """Small data sets of one design. Each step is one compiled call for all, on this thread."""
 
@@ -248,12 +295,40 @@ class Stack(LocalRows):
         self.values = np.zeros(self.sets * self.n + start.PROBES)
         self.whole = _whole_groups(sizes.tobytes(), self.sets)
 
+    @classmethod
+    def of_batch(cls, groups: Groups, sets: Array) -> "Stack":
+        """A copy of some of its data sets."""
+        arrays = [array._replace(values=array.values[sets]) for array in groups.arrays]
+        some = replace(groups, arrays=arrays, batch=len(sets))
+        return cls(some, describe(arrays), groups.sizes, _NEVER)
+
+    def select(self, chosen: Any) -> LocalRows:
+        if self.sets == 1:
+            return super().select(chosen)
+        segments = self._by_set[:, chosen]
+        return self._sharing(Stack(self.groups, segments, self.sizes[chosen], self.stop))
+
+    def thinned(self, steps: Array) -> LocalRows:
+        if self.sets == 1:
+            return super().thinned(steps)
+        segments = thin(self.segments, np.tile(steps, self.sets))
+        return self._sharing(Stack(self.groups, segments, self.sizes // steps, self.stop))
+
+    def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
+        """Several data sets make one chunk."""
+        if self.sets == 1:
+            return super().map_groups(function, cells)
+        return [function(self.segments, slice(0, len(self.segments)))]
+
+    @property
+    def _by_set(self) -> Array:
+        return self.segments.reshape(self.sets, len(self.sizes), -1)
+
     def start(self, settings: Array, places: Array) -> None:
         start.start_places(self.segments, self.k, settings, places, self.values)
 
     def some_sets(self, sets: Array) -> "Stack":
-        by_set = self.segments.reshape(self.sets, len(self.sizes), -1)
-        return Stack(self.groups, by_set[sets], self.sizes, self.stop)
+        return Stack(self.groups, self._by_set[sets], self.sizes, self.stop)
 
     def _new_values(self) -> Array:
         return self.values
@@ -261,14 +336,16 @@ class Stack(LocalRows):
     def run_pass(self, mode: int, places: Array, whiteners: Array, values: Array) -> Array:
         sums = layout.new_sums(len(places), self.k)
         buffer = self.scratch[3]
-        pieces.sweep_pieces(
-            mode, self.whole, self.segments, places, whiteners, values, sums, buffer
-        )
+        with blas_held_for(self.k):
+            pieces.sweep_pieces(
+                mode, self.whole, self.segments, places, whiteners, values, sums, buffer
+            )
         return sums
 
     def moments(self, places: Array, whiteners: Array) -> Array:
         sums = layout.new_sums(len(places), self.k)
-        moment_pieces(self.whole, self.segments, places, whiteners, sums, self.scratch[3])
+        with blas_held_for(self.k):
+            moment_pieces(self.whole, self.segments, places, whiteners, sums, self.scratch[3])
         return sums
 
 

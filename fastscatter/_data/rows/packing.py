@@ -21,11 +21,11 @@ _STRIPE_BYTES = 1 << 22
 _TASKS = 16
 
 
-def is_worth_packing(groups: Groups, segments: Array, n: int) -> bool:
+def is_worth_packing(groups: Groups, segments: Array, n: int, by_rows: bool) -> bool:
     row = groups.k * segments.item(ITEM_SIZE)
     return bool(
         _LEAST_BYTES <= n * row <= MOST_BYTES
-        and segments[:, INDEX].all()
+        and (segments[0, COLUMN_STRIDE] > 1 if by_rows else segments[:, INDEX].all())
         and (segments[:, ITEM_SIZE] == segments[0, ITEM_SIZE]).all()
         and (row < _LONG_ROW or segments[0, COLUMN_STRIDE] > 1)
         and not is_mapped(groups)

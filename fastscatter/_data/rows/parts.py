@@ -31,7 +31,7 @@ def some_columns(rows: Rows, kept: Array) -> Rows:
     )
     if isinstance(rows, LocalRows):
         return LocalRows(groups, rows.workers)
-    from .dask.rows import DaskRows
+    from .sharded.rows import ShardedRows
 
-    assert isinstance(rows, DaskRows)
+    assert isinstance(rows, ShardedRows)
     return rows.with_columns(groups, kept)

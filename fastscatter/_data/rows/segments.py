@@ -57,6 +57,11 @@ def describe(arrays: Sequence[InputArray]) -> Array:
     return batch
 
 
+def received(array: Array) -> Array:
+    """The array as the kernels are compiled for it. A received one may be unaligned."""
+    return np.require(array, requirements=["C", "A", "W"])
+
+
 @lru_cache(maxsize=16)
 def counting(n: int) -> Array:
     """0 to n - 1. Shared: do not write."""

@@ -30,7 +30,7 @@ def read_columnar(source: str | bytes) -> Sheet:
     def load(positions: list[int]) -> list[Column]:
         with _damage_named():
             if magic != b"PAR1":
-                return [_column(whole.column(j), schema.field(j)) for j in positions]
+                return [as_column(whole.column(j), schema.field(j)) for j in positions]
             # Labels then arrive as codes, and are never spelled out row by row.
             text = [names[j] for j in positions if _is_text(schema.field(j).type)]
             parquet = pyarrow.parquet.ParquetFile(file, read_dictionary=text)
@@ -40,7 +40,7 @@ def read_columnar(source: str | bytes) -> Sheet:
             else:
                 table = parquet.read([names[j] for j in positions])
             table.validate(full=True)
-            return list(map(_column, table.columns, map(schema.field, positions)))
+            return list(map(as_column, table.columns, map(schema.field, positions)))
 
     return Sheet(
         list(map(tidy, names)),
@@ -55,7 +55,7 @@ def _is_text(kind: pa.DataType) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
-def _column(cells: pa.ChunkedArray, field: pa.Field) -> Column:
+def as_column(cells: pa.ChunkedArray, field: pa.Field) -> Column:
     if pa.types.is_duration(cells.type):
         return Column(cells, meaning=f"durations in {cells.type.unit}")
     # Arrow knows this type only where pandas has been imported.

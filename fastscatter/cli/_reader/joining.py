@@ -50,7 +50,8 @@ def join_sheets(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
     def locate(row: int, j: int) -> str:
         i = int(firsts.searchsorted(row, side="right")) - 1
         position = places[i].get(keys[j], 0) if 0 <= j < len(keys) else -1
-        return f"{parts[i].locate(row - int(firsts[i]), position)} of {kind} {quoted(labels[i])}"
+        place = parts[i].locate(row - int(firsts[i]), position)
+        return place if parts[i].names_its_files else f"{place} of {kind} {quoted(labels[i])}"
 
     def may_hold_times(j: int) -> bool:
         pairs = zip(parts, places, strict=True)

@@ -39,6 +39,8 @@ class Request:
     transpose: bool = False
     is_series: bool = False
     """There are no groups: the files, one after the other, are a single series."""
+    in_passes: bool = False
+    """The call can take large folders without holding their rows."""
 
     @property
     def label_names(self) -> list[str]:
@@ -88,6 +90,8 @@ class Sheet:
     """Each row's number for --skip-lines, where that flag can single it out."""
     may_hold_times: Callable[[int], bool] = lambda column: True
     """False for a column that need not be loaded in search of dates."""
+    names_its_files: bool = False
+    """Whether `locate` also says in which file a row is."""
 
     @cached_property
     def _uses(self) -> Counter[str]:

@@ -28,7 +28,7 @@ def open_files(paths: Sequence[str], request: Request) -> Sheet:
         return open_file(paths[0], request, split=not request.group)
     if len(set(map(os.path.realpath, paths))) < len(paths):
         raise CommandError("a file is named twice. Name each once.")
-    stems = [Path(path).stem for path in paths]
+    stems = [Path(os.path.abspath(path)).stem for path in paths]
     sheets = {}
     for label, path in zip(stems if len(set(stems)) == len(stems) else paths, paths, strict=True):
         try:
@@ -49,7 +49,13 @@ def open_file(path: str, request: Request, split: bool) -> Sheet:
             raise CommandError("nothing is piped to standard input. Name a file, or pipe one in.")
         return sheet_from_bytes(sys.stdin.buffer.read(), request, split)
     if os.path.isdir(path):
-        raise CommandError(f"{path!r} is a folder. Name the files in it.")
+        from .folder import read_folder
+
+        _refuse(request, "a folder", "encoding", *_LAYOUT)
+        sheet = read_folder(path)
+        if split:
+            raise UsageError(NO_GROUPS)
+        return oriented(sheet, request)
     with open(path, "rb") as file:
         if split or not (os.path.isfile(path) and file.peek(8).startswith(_COLUMNAR)):
             return sheet_from_bytes(file.read(), request, split)

@@ -19,7 +19,7 @@ from .names import encodable
 from .records import JSON_START, sheet_of_records
 from .sheet import Request, Sheet
 from .source import open_file, sheet_from_bytes
-from .table import Table, table_of
+from .table import Table, first_rows_of_folders, table_of
 
 # Binary formats, UTF-16 and a JSON list have no lines that could be read alone.
 _WHOLE = re.compile(rb"[^\n]*[\0-\x08\x0e-\x1f]|\xff|\xfe|\xfd7z|BZh|\$FL|<stata_dta>|\s*\[")
@@ -28,19 +28,25 @@ _QUOTED_LINES = 100  # that a cell may span, before its quote is taken for a str
 
 def read_series(path: str, request: Request) -> Table:
     """All rows of one file. Its `group` is a column that holds the file's name."""
+    if table := first_rows_of_folders([path], request):
+        return table
     return _table(path, open_file(path, request, split=False), request)
 
 
 def read_chunks(
     path: str, request: Request, names: Sequence[str], wanted: Callable[[], int]
 ) -> Iterator[Table]:
-    """A file on disk whole, and a pipe whenever `wanted()` more lines have come.
+    """A file whole, a folder in parts, and a pipe whenever `wanted()` more lines have come.
 
     `names` are the columns to read, as a `Table` has them. Without any, the request chooses them.
     Missing values are left to the library, since a chunk cannot tell how common they are.
     """
-    if path != "-" and (os.path.isfile(path) or os.path.isdir(path)):
-        sheets: Iterator[Sheet] = iter([open_file(path, request, split=False)])
+    if path != "-" and os.path.isdir(path):
+        from .folder import read_in_parts
+
+        sheets = read_in_parts(path)
+    elif path != "-" and os.path.isfile(path):
+        sheets = iter([open_file(path, request, split=False)])
     else:
         sheets = _sheets_of_pipe(path, request, wanted)
     for sheet in sheets:

@@ -1,10 +1,12 @@
 """Choosing the test's columns, and checking every cell of them."""
 
 import functools
+import os
 import re
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +14,7 @@ import pyarrow.compute as pc
 
 from ..._util.text import count
 from .._messages import CommandError, listed, note, quoted, warn
+from .joining import join_sheets
 from .labels import cross, parse_labels, source_labels
 from .matrices import refuse_matrices
 from .names import position, positions
@@ -41,13 +44,33 @@ class Table:
     group: str
     clusters: str | None
     sheet: Sheet
+    dataset: Any = None
+    """For large folders: all their rows, of which `cells` holds only the first."""
+    group_columns: Sequence[str] = ()
+    """Those of the dataset whose labels are crossed to give the groups."""
+
+    def as_stored(self, names: Sequence[str]) -> list[str]:
+        """The names of these columns in what the library is given."""
+        stored = self.dataset.schema.names if self.dataset else ()
+        by_title = {self.sheet.title(j): name for j, name in enumerate(stored)}
+        return [by_title.get(name, name) for name in names]
+
+    def arguments(self, request: Request) -> tuple[Any, list[str] | None]:
+        """The table for the library, and its `columns`.
+
+        The library questions columns only where the user has not named them.
+        """
+        if self.dataset is None:
+            return self.cells, self.columns if request.columns else None
+        is_chosen = request.columns or request.exclude
+        return self.dataset, self.as_stored(self.columns) if is_chosen else None
 
     def locate(self, row: int) -> str:
         return self.sheet.locate(row, -1)
 
     def locate_lone(self, label: object) -> str | None:
         """Where the row of this group is, if it has only one."""
-        if not isinstance(label, str):
+        if not isinstance(label, str) or self.dataset:
             return None
         rows = pc.indices_nonzero(pc.equal(self.cells[self.group], label))
         return self.locate(rows[0].as_py()) if len(rows) == 1 else None
@@ -76,6 +99,8 @@ class Table:
 
 
 def read_table(paths: Sequence[str], request: Request) -> Table:
+    if table := first_rows_of_folders(paths, request):
+        return table
     try:
         return table_of(open_files(paths, request), request)
     except MemoryError:
@@ -83,6 +108,26 @@ def read_table(paths: Sequence[str], request: Request) -> Table:
             "the table does not fit in memory. Give fewer rows, or save it as Parquet, from which "
             "only the columns in --columns are read."
         ) from None
+
+
+def first_rows_of_folders(paths: Sequence[str], request: Request) -> Table | None:
+    """None unless the paths are folders that are to be read in passes."""
+    if not (request.in_passes and os.path.isdir(paths[0])):
+        return None
+    from .folder import FOLDER, large_folders
+
+    has_groups = request.group or request.is_series or len(paths) > 1
+    if not (has_groups and (opened := large_folders(paths, request))):
+        return None
+    dataset, sheet = opened
+    # The first rows cannot tell how common gaps are, so those are left to the library.
+    request = replace(request, nan_policy="propagate")
+    if request.is_series:
+        table = table_of(join_sheets({paths[0]: sheet}, "file", request), request)
+        return replace(table, sheet=sheet, dataset=dataset)
+    request = replace(request, group=request.group or [FOLDER])
+    groups = list(map(sheet.title, positions("--group", request.group, sheet.names)))
+    return replace(table_of(sheet, request), dataset=dataset, group_columns=groups)
 
 
 def table_of(sheet: Sheet, asked: Request) -> Table:

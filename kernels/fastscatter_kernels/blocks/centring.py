@@ -9,50 +9,46 @@ import math
 from ..fit.centres import MOST_STEPS, is_settled
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.memory import flattened
-from ..runtime.simd import fill, fma, lanes, load_part, root, store_part, total
+from ..runtime.simd import fill, fma, if_less, lanes, load_part, root, store_part, total
+from .products import TINY
+from .sums import inner_product, mean_size, multiply, subtract, sum_of
 
-TINY = 1e-20  # added to squared distances, whose typical size is 1 or more
+FARTHEST = 1e5  # spreads. Beyond that, float32 would lose the other rows beside a wild one
+_RESCALINGS = 2  # by robust spreads, after one by plain ones
+
+
+@inner
+def measure_rows(block: Array, squares: Array) -> None:
+    """The rows' squared lengths."""
+    (k, size), flat = block.shape, flattened(block)
+    for r in range(0, size, lanes(flat)):
+        square = fill(flat, TINY)
+        for j in range(k):
+            z = load_part(flat, j * size + r, size - r)
+            square = fma(z, z, square)
+        store_part(squares, r, size - r, square)
 
 
 @kernel
 def measure_blocks(blocks: Array, squares: Array) -> None:
     """Fill `squares` (blocks, rows) with the squared lengths of the rows."""
-    _, k, size = blocks.shape
     for b in range(len(blocks)):
-        block, block_squares = flattened(blocks[b]), squares[b]
-        for r in range(0, size, lanes(block)):
-            square = fill(block, TINY)
-            for j in range(k):
-                z = load_part(block, j * size + r, size - r)
-                square = fma(z, z, square)
-            store_part(block_squares, r, size - r, square)
-
-
-@inner
-def _sum(values: Array) -> float:
-    added = fill(values, 0.0)
-    for r in range(0, len(values), lanes(values)):
-        added = added + load_part(values, r, len(values) - r)
-    return total(added)
+        measure_rows(blocks[b], squares[b])
 
 
 @inner
 def _subtract_mean(block: Array, weights: Array, mean: Array, squares: Array) -> float:
     """Subtract the weighted mean, and measure the rows anew. Returns the mean's squared length."""
-    k, size = len(mean), len(weights)
-    weight, length = _sum(weights), 0.0
+    (k, size), flat = block.shape, flattened(block)
+    weight, length = sum_of(weights), 0.0
     for j in range(k):
-        added = fill(block, 0.0)
-        for r in range(0, size, lanes(block)):
-            z = load_part(block, j * size + r, size - r)
-            added = fma(z, load_part(weights, r, size - r), added)
-        mean[j] = total(added) / weight
+        mean[j] = inner_product(weights, block[j]) / weight
         length += mean[j] * mean[j]
-    for r in range(0, size, lanes(block)):
-        square = fill(block, TINY)
+    for r in range(0, size, lanes(flat)):
+        square = fill(flat, TINY)
         for j in range(k):
-            z = load_part(block, j * size + r, size - r) - mean[j]
-            store_part(block, j * size + r, size - r, z)
+            z = load_part(flat, j * size + r, size - r) - mean[j]
+            store_part(flat, j * size + r, size - r, z)
             square = fma(z, z, square)
         store_part(squares, r, size - r, square)
     return length
@@ -65,27 +61,87 @@ def _start_at_mean(block: Array, weights: Array, mean: Array, squares: Array) ->
     _subtract_mean(block, weights, mean, squares)
 
 
+@inner
+def _typical(squares: Array) -> float:
+    """A mean of eighth roots is all but as robust as one of logarithms, and allows for 0."""
+    roots = fill(squares, 0.0)
+    for r in range(0, len(squares), lanes(squares)):
+        roots = roots + root(root(root(load_part(squares, r, len(squares) - r))))
+    return (total(roots) / len(squares)) ** 8
+
+
+@inner
+def weigh_as_student(squares: Array, damping: float, typical: float, weights: Array) -> None:
+    """In proportion to 1/(d² + damping × a typical d²), as Student's likelihood has them."""
+    count = len(weights)
+    for r in range(0, count, lanes(squares)):
+        damped = load_part(squares, r, count - r) + damping * typical
+        store_part(weights, r, count - r, typical / damped)
+
+
+@inner
+def _centre(block: Array, damping: float, weights: Array, mean: Array, squares: Array) -> None:
+    """A short block takes more steps, since one far row moves its mean farther."""
+    _start_at_mean(block, weights, mean, squares)
+    for _ in range(1 + (len(weights) < 256) + (len(weights) < 64)):
+        weigh_as_student(squares, damping, _typical(squares), weights)
+        _subtract_mean(block, weights, mean, squares)
+
+
 @kernel
-def centre_as_student(blocks: Array, damping: float, steps: int, scratch: Array) -> None:
-    """Take some steps with the weights 1/(d² + damping × a typical d²) of Student's likelihood.
+def centre_as_student(blocks: Array, dampings: Array, scratch: Array) -> None:
+    """Each damping serves an equal share of the blocks.
 
     After the weights, `scratch` has room for the rows' squared lengths.
     """
     _, k, size = blocks.shape
     mean, weights, squares = scratch[:k], scratch[k : k + size], scratch[k + size :]
     for b in range(len(blocks)):
-        block = flattened(blocks[b])
-        _start_at_mean(block, weights, mean, squares)
-        for _ in range(steps):
-            # A mean of eighth roots is all but as robust as one of logarithms, and allows for 0.
-            roots = fill(block, 0.0)
-            for r in range(0, size, lanes(block)):
-                roots = roots + root(root(root(load_part(squares, r, size - r))))
-            typical = (total(roots) / size) ** 8
-            for r in range(0, size, lanes(block)):
-                damped = load_part(squares, r, size - r) + damping * typical
-                store_part(weights, r, size - r, typical / damped)
-            _subtract_mean(block, weights, mean, squares)
+        _centre(blocks[b], dampings[b * len(dampings) // len(blocks)], weights, mean, squares)
+
+
+@inner
+def _rescale(block: Array, spreads: Array, is_by_column: bool) -> None:
+    common = math.sqrt(inner_product(spreads, spreads) / len(spreads))
+    for j in range(len(block)):
+        spread = spreads[j] if is_by_column else common
+        if spread > 1e-300:
+            multiply(block[j], 1 / spread)
+
+
+@kernel
+def centre_and_rescale(
+    blocks: Array, dampings: Array, is_by_column: bool, scratch: Array, out: Array
+) -> None:
+    """The same, and divide each block by its own spreads: column by column, or by their mean.
+
+    The blocks are float64 and are overwritten. The residuals go to `out`, in float32.
+    """
+    _, k, size = blocks.shape
+    spreads, weights, squares = scratch[:k], scratch[k : k + size], scratch[k + size :]
+    for b in range(len(blocks)):
+        block, flat, target = blocks[b], flattened(blocks[b]), flattened(out[b])
+        for j in range(k):  # plain means bring any units into range
+            subtract(block[j], sum_of(block[j]) / size)
+            spreads[j] = mean_size(block[j])
+        _rescale(block, spreads, is_by_column)
+        _centre(block, dampings[b * len(dampings) // len(blocks)], weights, spreads, squares)
+        for turn in range(_RESCALINGS):
+            if turn:
+                measure_rows(block, squares)
+            weigh_as_student(squares, 1.0, _typical(squares), weights)
+            weight = sum_of(weights)
+            for j in range(k):
+                added = fill(flat, 0.0)
+                for r in range(0, size, lanes(flat)):
+                    z = load_part(flat, j * size + r, size - r)
+                    added = fma(z * z, load_part(weights, r, size - r), added)
+                spreads[j] = math.sqrt(total(added) / weight)
+            _rescale(block, spreads, is_by_column)
+        for r in range(0, len(flat), lanes(flat)):
+            z = load_part(flat, r, len(flat) - r)
+            z = if_less(FARTHEST, z, FARTHEST, if_less(z, -FARTHEST, -FARTHEST, z))
+            store_part(target, r, len(flat) - r, z)
 
 
 @kernel
@@ -94,10 +150,10 @@ def centre_smoothly(blocks: Array, squares: Array, scratch: Array) -> None:
     _, k, size = blocks.shape
     mean, weights = scratch[:k], scratch[k:]
     for b in range(len(blocks)):
-        block, block_squares = flattened(blocks[b]), squares[b]
+        block, block_squares = blocks[b], squares[b]
         _start_at_mean(block, weights, mean, block_squares)
         for _ in range(MOST_STEPS):
-            for r in range(0, size, lanes(block)):
+            for r in range(0, size, lanes(weights)):
                 distances = root(load_part(block_squares, r, size - r))
                 store_part(weights, r, size - r, 1.0 / fma(distances, 2.0, 1.0))
             step = math.sqrt(_subtract_mean(block, weights, mean, block_squares))

@@ -9,7 +9,18 @@ import math
 from .. import layout
 from ..layout import ANCHOR, COLLAPSED, CONVERGED, CULPRIT, OFFSET, PASSES, RUNNING, SUM_ROWS
 from ..runtime.jit import Array, inner, kernel
-from ..triangular import cholesky, clear, copy, dot, invert, solve, solve_lower
+from ..triangular import (
+    cholesky,
+    clear,
+    copy,
+    invert,
+    is_diagonal,
+    mirror,
+    multiply_lower,
+    solve,
+    solve_lower,
+    symmetric_product,
+)
 
 # Stages: what the next pass is for.
 BEGIN, POOLED_COVARIANCE, DISTANCES, GROUP_COVARIANCES, DONE = 0, 1, 2, 3, 4
@@ -101,8 +112,15 @@ def settle(sums: Array, divisor: float, places: Array, whitener: Array, squares:
             magnified += update[i, j] ** 2 * squared[j]
         if not magnified < _MOST_MAGNIFIED:
             status = RUNNING
-    solve_lower(factor, whitener)
-    invert(whitener, factor)
+    if is_diagonal(whitener):  # as in the first pass, which then needs no further cubic step
+        for i in range(k - 1, -1, -1):
+            unit = 1 / whitener[i, i]
+            for j in range(i + 1):
+                factor[i, j] *= unit
+                whitener[i, j] = update[i, j] * whitener[j, j]
+    else:
+        solve_lower(factor, whitener)
+        invert(whitener, factor)
     return COLLAPSED if _is_flat(places, whitener, factor, squared) else status
 
 
@@ -111,16 +129,14 @@ def whitened_covariance(
     sums: Array, divisor: float, update: Array, product: Array, matrix: Array
 ) -> None:
     """matrix = update @ covariance @ update', from centred sums. `product` is scratch."""
-    k = len(matrix)
-    for i in range(k):
+    clear(product)
+    for i in range(len(matrix)):  # the covariance is this triangle plus its transpose
         for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = sums[SUM_ROWS + i, j] / divisor
-    for i in range(k):
-        for j in range(i + 1):
-            product[i, j] = dot(update[i], matrix[j], i + 1)
-    for i in range(k):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = dot(product[i], update[j], j + 1)
+            product[i, j] = sums[SUM_ROWS + i, j] / divisor
+        product[i, i] /= 2
+    multiply_lower(update, product)
+    symmetric_product(product, update, 1.0, matrix)
+    mirror(matrix)
 
 
 @inner
@@ -190,7 +206,7 @@ def advance_covariances(
                 status = settle(sums[groups], divisor, places, whitener, squares)
         if status == CONVERGED and last == DISTANCES != stage:
             status, stages[b] = RUNNING, DISTANCES
-        if status == CONVERGED:
+        if status == CONVERGED and last != GROUP_COVARIANCES:
             _keep(sums[groups], divisors, squares, matrices[b], powers[b])
         if last == GROUP_COVARIANCES and (status == CONVERGED or stage == last):
             first, stages[b] = stage != last, last

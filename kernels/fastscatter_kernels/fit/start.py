@@ -7,7 +7,7 @@ from ..layout import ANCHOR, COUNT, EXHAUSTED, OFFSET, PASSES, SPREAD, STATUS
 from ..passes.reading import read_value
 from ..ranks.ranking import select
 from ..runtime.jit import Array, inner, kernel
-from ..triangular import cholesky, copy, dot, solve_lower
+from ..triangular import cholesky, copy, dot, invert, multiply_lower, solve_lower, symmetric_product
 from .anchors import set_closeness
 
 PROBES = 16  # rows that a start looks at: enough for a rough median, and cheap to sort
@@ -105,27 +105,17 @@ def start_places(segments: Array, k: int, settings: Array, places: Array, values
 def blend(pooled: Array, whitener: Array, share: float, matrix: Array) -> None:
     """Move the whitener `pooled` by `share` towards the shape of `whitener`, overwriting that."""
     k, trace = len(pooled), 0.0
-    # whitener = pooled @ whitener⁻¹, the root of its shape in pooled coordinates.
-    # Row i needs rows 0 to i.
-    for i in range(k - 1, -1, -1):
-        row = matrix[0]
-        for j in range(i + 1):
-            row[j] = pooled[i, j]
-        for j in range(i, -1, -1):
-            value = row[j] = row[j] / whitener[j, j]
-            for column in range(j):
-                row[column] -= value * whitener[j, column]
-        for j in range(i + 1):
-            whitener[i, j] = row[j]
-        trace += dot(row, row, i + 1)
+    invert(whitener, matrix)
+    multiply_lower(pooled, matrix)  # the root of its shape in pooled coordinates
+    for i in range(k):
+        trace += dot(matrix[i], matrix[i], i + 1)
     if not 0.0 < trace < math.inf:
         return
+    symmetric_product(matrix, matrix, share * k / trace / 2, whitener)
     for i in range(k):
-        for j in range(i + 1):
-            matrix[i, j] = share * k / trace * dot(whitener[i], whitener[j], j + 1)
-        matrix[i, i] += 1.0 - share
-    cholesky(matrix, k, 1e-14)
-    solve_lower(matrix, pooled)
+        whitener[i, i] += 1.0 - share
+    cholesky(whitener, k, 1e-14)
+    solve_lower(whitener, pooled)
 
 
 @kernel

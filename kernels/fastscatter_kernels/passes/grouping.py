@@ -148,20 +148,22 @@ def place_rows(codes: Array, starts: Array, index: Array) -> None:
 
 @inner
 def _copy_rows(values: Array, segment: Array, start: int, stop: int, k: int, to: Array) -> None:
-    index, size = view(segment[INDEX], segment[COUNT], np.int64), values.itemsize
-    down, across = segment[ROW_STRIDE], segment[COLUMN_STRIDE]
+    index = view(segment[INDEX], segment[COUNT] if segment[INDEX] else 0, np.int64)
+    down, across, size = segment[ROW_STRIDE], segment[COLUMN_STRIDE], values.itemsize
     for r in range(start, stop):
-        ahead = address_of(values) + index[np.uint64(min(r + _AHEAD, stop - 1))] * down * size
-        prefetch(ahead)
-        prefetch(ahead + (k - 1) * across * size)
-        row = index[np.uint64(r)] * down
+        row = r * down
+        if len(index):
+            row = index[np.uint64(r)] * down
+            ahead = address_of(values) + index[np.uint64(min(r + _AHEAD, stop - 1))] * down * size
+            prefetch(ahead)
+            prefetch(ahead + (k - 1) * across * size)
         for j in range(k):
             to[np.uint64(r * k + j)] = values[np.uint64(row + j * across)]
 
 
 @kernel
 def pack_rows(segments: Array, k: int, stripe: int, stripes: int, packed: Array) -> None:
-    """Copy one of some equal shares of each indexed group to the `packed` segments, in C order."""
+    """Copy one of some equal shares of each group to the `packed` segments, in C order."""
     for g in range(len(segments)):
         segment, to, n = segments[g], packed[g, ADDRESS], segments[g, COUNT]
         start, stop = n * stripe // stripes, n * (stripe + 1) // stripes

@@ -3,9 +3,9 @@
 from ..layout import BUFFER_ROWS, COLUMNS, PITCH, SUM_SCALARS, VECTOR_SUM, WEIGHT
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.simd import fill, fma, lanes, load, store, total
-from ..triangular import clear
+from ..triangular import clear, is_diagonal
 from .reading import alignment, read_rows
-from .tiles import add_products, is_diagonal, whiten
+from .tiles import add_products, whiten
 
 
 @inner

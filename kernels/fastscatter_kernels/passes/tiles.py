@@ -1,23 +1,17 @@
-"""The two matrix products on a transposed buffer, in register tiles."""
+"""The two matrix products on a transposed buffer, in register tiles or by BLAS."""
 
 import numpy as np
 
 from ..layout import COLUMNS, PITCH, SUM_ROWS
+from ..runtime.blas import PLAIN, RIGHT, TRANSPOSED, UPPER, syrk, trmm
 from ..runtime.jit import Array, inner
 from ..runtime.memory import address_of, view
 from ..runtime.simd import add_totals, fill, fma, lanes, load, load_double, prefetch, store
+from ..triangular import is_diagonal
 from .reading import Ahead
 
 _SECOND_CACHE = 200_000  # bytes of it that a strip of rows may take
-
-
-@inner
-def is_diagonal(lower: Array) -> bool:
-    for i in range(len(lower)):
-        for j in range(i):
-            if lower[i, j] != 0.0:
-                return False
-    return True
+_LONGEST_ROW = 6144  # bytes. The tiles are as fast as BLAS until a buffer is far beyond that cache
 
 
 @inner
@@ -47,6 +41,9 @@ def whiten(buffer: Array, rows: int, whitener: Array, ahead: Ahead) -> None:
         for j in range(top):
             for r in range(COLUMNS + j * PITCH, COLUMNS + j * PITCH + rows, lanes(buffer)):
                 store(buffer, r, load(buffer, r) * whitener[j, j])
+        return
+    if top * buffer.itemsize > _LONGEST_ROW:
+        trmm((RIGHT, UPPER, PLAIN, PLAIN, rows, top, 1.0, whitener, top, buffer[COLUMNS:], PITCH))
         return
     if top > 16:
         strip = max(_SECOND_CACHE // (top * buffer.itemsize) & -32, 32)
@@ -101,6 +98,9 @@ def whiten(buffer: Array, rows: int, whitener: Array, ahead: Ahead) -> None:
 def add_products(buffer: Array, rows: int, k: int, left: int, sums: Array) -> None:
     """Add Σ a b' to the sums' lower triangle: a from the columns at `left`, b from COLUMNS."""
     width = sums.shape[1]
+    if k * buffer.itemsize > _LONGEST_ROW and buffer.itemsize == 8 and left == COLUMNS:
+        syrk((UPPER, TRANSPOSED, k, rows, 1.0, buffer[COLUMNS:], PITCH, 1.0, sums[SUM_ROWS], width))
+        return
     target = view(address_of(sums), sums.size, np.float64)
     panel = 64 // buffer.itemsize  # columns that stay in the first cache while the others pass
     for first in range(0, k, panel):

@@ -62,7 +62,7 @@ def cut_groups(
                 draw_turns(seed, first + g, n, start, tables, chunk_turns)
             for r in range(len(chunk_turns)):
                 if chunk_turns[r] < used:
-                    block = np.uint64(chunk_turns[r]) // np.uint64(size)
+                    block = np.uint64(np.int64((chunk_turns[r] + 0.5) * (1 / size)))
                     index[np.uint64(cursors[block])] = start + r
                     cursors[block] += 1
         done += used

@@ -38,12 +38,42 @@ def flattened(typing: Any, array: Any) -> Any:
 
 
 @intrinsic
+def as_matrix(typing: Any, array: Any, rows: Any, columns: Any) -> Any:
+    """The start of a 1-D array as a C-ordered matrix."""
+    kind = types.Array(array.dtype, 2, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flat = context.make_array(array)(context, builder, values[0])
+        matrix = context.make_array(kind)(context, builder)
+        strides = [builder.mul(values[2], flat.itemsize), flat.itemsize]
+        populate_array(matrix, flat.data, list(values[1:]), strides, flat.itemsize, None)
+        return matrix._getvalue()
+
+    return kind(array, types.int64, types.int64), generate
+
+
+@intrinsic
 def address_of(typing: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
         return builder.ptrtoint(data, context.get_value_type(types.int64))
 
     return types.int64(array), generate
+
+
+@intrinsic
+def aligned(typing: Any, array: Any) -> Any:
+    """A 1-D array from its first cache line on. It loses up to 63 bytes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole, rest = (context.make_array(array)(context, builder, v) for v in (values[0], None))
+        address = builder.ptrtoint(whole.data, whole.nitems.type)
+        skipped = builder.udiv(builder.and_(builder.neg(address), address.type(63)), whole.itemsize)
+        data, length = builder.gep(whole.data, [skipped]), builder.sub(whole.nitems, skipped)
+        populate_array(rest, data, [length], [whole.itemsize], whole.itemsize, None)
+        return rest._getvalue()
+
+    return array(array), generate
 
 
 @intrinsic

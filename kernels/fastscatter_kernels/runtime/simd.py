@@ -177,18 +177,31 @@ def _part_pointer(context: Any, builder: Any, kind: Any, values: Any, vector: Ve
     return builder.bitcast(pointer, context.get_value_type(vector).as_pointer())
 
 
+def _generate_load_part(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    vector = signature.return_type
+    pointer = _part_pointer(context, builder, signature.args[0], values, vector)
+    mask = _first_lanes(context, builder, values[2], vector.width)
+    others = context.get_value_type(vector)(None)
+    if len(values) > 3:
+        others = _as_vector(context, builder, values[3], signature.args[3], vector)
+    return _masked(builder, "load", vector, others.type, [pointer, _INT32(4), mask, others])
+
+
 @intrinsic
 def load_part(typing: Any, array: Any, at: Any, count: Any) -> Any:
     """`load`, but of at most `count` elements. Any other lanes are 0."""
-    vector = _vector_of(array)
+    return _vector_of(array)(array, types.int64, types.int64), _generate_load_part
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _part_pointer(context, builder, array, values, vector)
-        mask = _first_lanes(context, builder, values[2], vector.width)
-        zeros = context.get_value_type(vector)(None)
-        return _masked(builder, "load", vector, zeros.type, [pointer, _INT32(4), mask, zeros])
 
-    return vector(array, types.int64, types.int64), generate
+@intrinsic
+def load_part_double(typing: Any, array: Any, at: Any, count: Any) -> Any:
+    return _vector_of(array, 2)(array, types.int64, types.int64), _generate_load_part
+
+
+@intrinsic
+def load_padded(typing: Any, array: Any, at: Any, count: Any, padding: Any) -> Any:
+    """`load_part`, with `padding` in the other lanes."""
+    return _vector_of(array)(array, types.int64, types.int64, padding), _generate_load_part
 
 
 @intrinsic
@@ -349,23 +362,40 @@ def _add_neighbours(builder: Any, left: Any, right: Any, span: int) -> Any:
     return builder.fadd(_shuffle(builder, left, right, evens), odds)
 
 
-def _fold(builder: Any, value: Any, width: int) -> Any:
-    """Add a vector's halves until it has this many lanes."""
+def _fold(builder: Any, value: Any, width: int, order: str = "") -> Any:
+    """Add a vector's halves until it has this many lanes, or keep the first in an `order`."""
     while (count := value.type.count) > width:
         low = _shuffle(builder, value, value, range(count // 2))
-        value = builder.fadd(low, _shuffle(builder, value, value, range(count // 2, count)))
+        high = _shuffle(builder, value, value, range(count // 2, count))
+        if order:
+            value = builder.select(builder.fcmp_ordered(order, low, high), low, high)
+        else:
+            value = builder.fadd(low, high)
     return value
+
+
+def _reduction(order: str) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.extract_element(_fold(builder, values[0], 1, order), _INT32(0))
+        return context.cast(builder, first, signature.args[0].dtype, types.float64)
+
+    return generate
 
 
 @intrinsic
 def total(typing: Any, vector: Any) -> Any:
     """The sum of the lanes."""
+    return types.float64(vector), _reduction("")
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.extract_element(_fold(builder, values[0], 1), _INT32(0))
-        return context.cast(builder, first, vector.dtype, types.float64)
 
-    return types.float64(vector), generate
+@intrinsic
+def largest_lane(typing: Any, vector: Any) -> Any:
+    return types.float64(vector), _reduction(">")
+
+
+@intrinsic
+def least_lane(typing: Any, vector: Any) -> Any:
+    return types.float64(vector), _reduction("<")
 
 
 @intrinsic
@@ -383,6 +413,6 @@ def add_totals(typing: Any, array: Any, at: Any, a: Any, b: Any, c: Any, d: Any)
         value = _as_vector(context, builder, value, Vector(a.dtype, 4), result)
         pointer = _pointer(context, builder, array, values[0], values[1], 4)
         pointer = builder.bitcast(pointer, value.type.as_pointer())
-        builder.store(builder.fadd(builder.load(pointer, align=8), value), pointer, align=8)
+        builder.store(builder.fadd(builder.load(pointer, align=4), value), pointer, align=4)
 
     return types.void(array, types.int64, a, b, c, d), generate

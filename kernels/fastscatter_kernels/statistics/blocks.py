@@ -97,11 +97,23 @@ def permute_blocks(
 
 
 @kernel
-def permute_arms(
-    arms: Array, strata: Array, seed: int, first: int, order: Array, drawn: Array
+def permute_members(
+    order: Array,
+    strata: Array,
+    positions: Array,
+    seed: int,
+    first: int,
+    moved: Array,
+    members: Array,
 ) -> None:
-    """Fill each row of `drawn` with the arm of every block, for permutations `first` and on."""
-    for p in range(len(drawn)):
-        _shuffle_strata(order, strata, stream_key(seed, first + p))
+    """Fill each row of `members` with the blocks at some `positions`, for draws `first` and on.
+
+    Draw 0 leaves the blocks in their `order`. `moved` is scratch.
+    """
+    for p in range(len(members)):
         for i in range(len(order)):
-            drawn[p, np.uint64(order[i])] = arms[i]
+            moved[i] = order[i]
+        if first + p:
+            _shuffle_strata(moved, strata, stream_key(seed, first + p))
+        for i in range(members.shape[1]):
+            members[p, i] = moved[np.uint64(positions[i])]

@@ -4,7 +4,7 @@ import math
 
 from ..layout import CONCENTRATED, CONVERGED, CULPRIT, STATUS
 from ..runtime.jit import Array, inner, kernel
-from ..triangular import invert
+from ..triangular import dot, invert, mirror, multiply_lower, symmetric_product
 from .aggregate import between_groups
 
 # Forms of the statistic: the between-group sum with three choices of κ, or the log-determinants.
@@ -49,22 +49,19 @@ def wald_statistics(
 
 
 @inner
-def _divergence(pooled: Array, whitener: Array, squares: Array) -> float:
-    """tr M - k - log det M, for a group's covariance M once whitened, from two whiteners.
+def _divergence(pooled: Array, whitener: Array, root: Array, matrix: Array) -> float:
+    """From two whiteners, fill in a group's whitened covariance M. Returns tr M - k - log det M.
 
     The traces cancel over the groups. With them every term is non-negative, and small where M
-    is near I, so that nothing is lost in the sum.
+    is near I, so that nothing is lost in the sum. `root` is scratch.
     """
-    root, row, total = squares[0], squares[1, 0], 0.0
     invert(whitener, root)
+    multiply_lower(pooled, root)
+    symmetric_product(root, root, 0.5, matrix)
+    mirror(matrix)
+    total = 0.0
     for i in range(len(pooled)):
-        for j in range(i):
-            row[j] = 0.0
-        for middle in range(i + 1):
-            for j in range(min(middle + 1, i)):
-                row[j] += pooled[i, middle] * root[middle, j]
-        for j in range(i):
-            total += row[j] ** 2
+        total += dot(root[i], root[i], i)
         excess = (pooled[i, i] / whitener[i, i]) ** 2 - 1.0
         if excess > -0.5:
             total += max(excess - math.log1p(excess), 0.0)
@@ -74,10 +71,14 @@ def _divergence(pooled: Array, whitener: Array, squares: Array) -> float:
 
 
 @kernel
-def likelihood_statistics(
-    whiteners: Array, group_whiteners: Array, divisors: Array, values: Array, squares: Array
+def divergences(
+    chosen: Array,
+    whiteners: Array,
+    group_whiteners: Array,
+    root: Array,
+    results: tuple[Array, Array],
 ) -> None:
-    for b in range(len(values)):
-        for g in range(len(divisors)):
-            whitener = group_whiteners[b * len(divisors) + g]
-            values[b, 0] += divisors[g] * _divergence(whiteners[b], whitener, squares)
+    """Fill the matrices and the values of some groups, which are numbered through all data sets."""
+    (matrices, values), m = results, len(group_whiteners) // len(whiteners)
+    for i in chosen:
+        values[i] = _divergence(whiteners[i // m], group_whiteners[i], root, matrices[i])

@@ -7,7 +7,7 @@ and keeps one cell. Keys have 64 bits, so the rounds are few whatever the values
 import numpy as np
 
 from ...._util.typing import Array
-from .graph import Scheduler, Task, task
+from .tasks import Scheduler, Task, task
 
 _SIGN = np.uint64(1 << 63)
 _INFINITY = np.uint64(0xFFF << 52)  # its key

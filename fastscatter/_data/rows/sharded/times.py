@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...input.columns import Table
+from ...input.datasets import Files
 from ...input.groups import InputArray, NamedTimes
 from ...input.labels import factorize, is_dask, rows_by_group
-from ...input.times import times_by_group
-from .graph import Scheduler, task
+from ...input.times import times_by_group, times_in_columns
 from .pairing import is_array
+from .tasks import Scheduler, task
 
 # The order of times is judged on the first rows of each partition: about so many in all, and at
 # least so many of each. More would show rarer disorder, but all are sent to the client.
@@ -28,7 +29,9 @@ def sampled_times(
     for table, x, label in sources:
         if is_dask(x) and is_array(x):
             continue
-        if is_dask(x):
+        if isinstance(x, Files):
+            table = _heads_of_files(table, x)
+        elif is_dask(x):
             table = _heads(table, x, scheduler)
         labels: tuple[Hashable, ...] = (label,)
         index = None
@@ -39,6 +42,21 @@ def sampled_times(
         if labels:
             times |= times_by_group([table], [InputArray(np.empty(0), index, sizes)], labels)
     return times
+
+
+def _heads_of_files(table: Table, files: Files) -> Table:
+    import pyarrow as pa
+
+    from ...input import frames
+
+    names = [name for names in table.label_columns.values() for name in names]
+    head = frames.wrap(files.head, table.owner)
+    names += [name for name, _ in times_in_columns(head, names)]
+    rows = max(_SAMPLED_ROWS // files.n_partitions, _FEWEST_IN_PARTITION)
+    # Taking copies the rows, so that their partition can go.
+    parts = [part.take(np.arange(min(rows, len(part)))) for _, part in files.partitions(names)]
+    heads = pa.concat_tables(parts)
+    return replace(table, data=frames.wrap(heads, table.owner), shape=heads.shape)
 
 
 def _heads(table: Table, x: Any, scheduler: Scheduler) -> Table:

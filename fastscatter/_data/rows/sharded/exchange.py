@@ -7,7 +7,7 @@ hops, each of which settles one digit of its address, together with all that go 
 import math
 from typing import Any
 
-from .graph import Task, task
+from .tasks import Task, task
 
 RADIX = 12  # up to this many parties, one hop does
 Mail = dict[tuple[int, int], Any]  # by sender and receiver

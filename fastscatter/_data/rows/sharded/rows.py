@@ -1,5 +1,6 @@
-"""The passes of a fit over rows on Dask's workers: each shard runs the kernels of `LocalRows`."""
+"""The passes of a fit over rows in shards: each shard runs the kernels of `LocalRows`."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,13 +14,13 @@ from fastscatter_kernels.passes.pieces import merge_sums
 
 from ...._util.typing import Array
 from ...input.groups import Groups, InputArray
-from ..base import Distances, Rows
+from ..base import AddPieces, Distances, Rows
 from ..centres import centred_by_passes
 from ..cut import Cut
-from ..local import LocalRows
-from .cutting import block_task
-from .graph import Scheduler, Task, received, task
-from .ranks import DaskDistances
+from ..local import LocalRows, add_in_parallel
+from ..segments import received
+from .cutting import block_tasks
+from .ranks import ShardedDistances
 from .selection import order_statistics, sorted_keys
 from .shards import (
     BEFORE,
@@ -30,9 +31,9 @@ from .shards import (
     by_shard,
     new_shares,
     select_shares,
-    tally_of,
     thin_shares,
 )
+from .tasks import Scheduler, Task, task
 
 THINNED_CELLS = 1 << 20  # a thinned sample up to this size is fitted on the client
 _JOINED_CELLS = 1 << 25  # the most that one task of `map_groups` gathers
@@ -40,17 +41,22 @@ _Sums = tuple[Array, Array]  # groups, which may repeat, and sums for each
 
 
 @dataclass(eq=False)
-class DaskRows(Rows):
+class ShardedRows(Rows):
     groups: Groups
-    """Its `arrays` are empty, since the rows are on the workers."""
+    """Its `arrays` are empty, since the rows are in the shards."""
     sizes: Array
     shares: Array
     shards: list[Task]
     scheduler: Scheduler
     workers: int | None
+    is_finite: bool = False
+    """Whether all values are known to be."""
     _excerpts: dict[int, list[Array]] = field(default_factory=dict, init=False)
 
+    is_read_in_order = True
+
     def __post_init__(self) -> None:
+        self.gathers_groups = self.scheduler.holds_shards
         self.k = self.groups.k
         self.n = int(self.sizes.sum())
 
@@ -73,19 +79,19 @@ class DaskRows(Rows):
                 unset = places[flat, layout.SPREAD] == 0
                 places[flat, row] = np.where(unset, merged[:, row], places[flat, row])
 
-    def select(self, chosen: Any) -> "DaskRows":
+    def select(self, chosen: Any) -> "ShardedRows":
         chosen = np.arange(len(self.sizes))[chosen]
         shares = select_shares(self.shares, chosen, len(self.sizes))
         return replace(self, sizes=self.sizes[chosen], shares=shares)
 
-    def with_columns(self, groups: Groups, kept: Array) -> "DaskRows":
+    def with_columns(self, groups: Groups, kept: Array) -> "ShardedRows":
         tasks = [task(Shard.with_columns, [shard], kept=kept) for shard in self.shards]
         return replace(self, groups=groups, shards=self.scheduler.keep(tasks))
 
     def thinned(self, steps: Array) -> Rows:
         shares = thin_shares(self.shares, self.sizes, steps)
         rows = replace(self, sizes=self.sizes // steps, shares=shares)
-        return rows._take(None) if rows.n * self.k <= THINNED_CELLS else rows
+        return rows.taken() if rows.n * self.k <= THINNED_CELLS else rows
 
     def sweep(self, places: Array, whiteners: Array) -> Array:
         return self._add_up(self._tasks(_sweep, mode=sweep.FIT, places=places, whiteners=whiteners))
@@ -93,7 +99,7 @@ class DaskRows(Rows):
     def moments(self, places: Array, whiteners: Array) -> Array:
         return self._add_up(self._tasks(_moments, places=places, whiteners=whiteners))
 
-    def distances(self, places: Array, whiteners: Array, reports: Array) -> DaskDistances:
+    def distances(self, places: Array, whiteners: Array, reports: Array) -> ShardedDistances:
         def add_scored(scores: list[Task]) -> Array:
             model = {"places": places, "whiteners": whiteners}
             return self._add_up(
@@ -106,29 +112,31 @@ class DaskRows(Rows):
         parts = self._used_shards()
         tasks = self._tasks(_distances, places=places, whiteners=whiteners)
         shares_by_shard = [shares for _, shares in parts]
-        distances = DaskDistances(tasks, shares_by_shard, self.scheduler, add_scored)
+        distances = ShardedDistances(tasks, shares_by_shard, self.scheduler, add_scored)
         if any(sample is None for sample in distances.samples):
             reports[0, layout.STATUS] = layout.NON_FINITE
         distances.places = places
         return distances
 
     def residuals(self, places: Array, whiteners: Array) -> Array:
-        return self._take(None).residuals(places, whiteners)
+        return self.taken().residuals(places, whiteners)
 
     def head(self, limit: int) -> LocalRows:
         counts = np.minimum(self.sizes, limit)
         skipped = (self.sizes - counts).cumsum() - (self.sizes - counts)
-        return self._take(np.arange(counts.sum()) + skipped.repeat(counts))
+        return self.taken(np.arange(counts.sum()) + skipped.repeat(counts))
 
-    def in_blocks(self, cut: Cut) -> "DaskRows":
+    def in_blocks(self, cut: Cut) -> "ShardedRows":
         used = self._used_shards()
-        tasks = [block_task(shard, shard_shares, self.sizes, cut) for shard, shard_shares in used]
-        shards = self.scheduler.keep(tasks)
-        shares = new_shares(self.scheduler.fetch([task(tally_of, [shard]) for shard in shards]))
+        pairs = [block_tasks(shard, shard_shares, self.sizes, cut) for shard, shard_shares in used]
+        shards = self.scheduler.keep([shard for shard, _ in pairs])
+        shares = new_shares(self.scheduler.fetch([tally for _, tally in pairs]))
         sizes = np.full(cut.counts.sum(), cut.size)
         return replace(self, sizes=sizes, shares=shares, shards=shards)
 
     def map_groups(self, function: Callable[[Array, slice], Any], cells: int) -> list[Any]:
+        if not self.gathers_groups:
+            return self.taken().map_groups(function, cells)
         # The rows of a chunk of groups meet on one worker. Large chunks keep the tasks few.
         most = max(cells, min(self.n * self.k // (4 * self.scheduler.threads), _JOINED_CELLS))
         per_chunk = max(most // (int(self.sizes.max()) * self.k), 1)
@@ -144,6 +152,13 @@ class DaskRows(Rows):
             tasks.append(task(_map_joined, gathered, apply=function, **options))
         return [result for results in self.scheduler.fetch(tasks) for result in results]
 
+    def add_by_group(self, add: AddPieces, shape: tuple[int, int]) -> Array:
+        if self.scheduler.holds_shards:
+            return self.scheduler.reduce(_add, self._tasks(_sums_of_shard, add=add, shape=shape))
+        sums = np.zeros(shape, np.float32)
+        self.scheduler.fetch(self._tasks(_add_pieces, add=add, sums=sums, workers=self.workers))
+        return sums
+
     def centred_distances(self, whiteners: Array, scales: Array) -> Distances:
         def sums_about(places: Array) -> Array:
             tasks = self._tasks(_sweep, mode=sweep.CENTRE, places=places, whiteners=whiteners)
@@ -152,6 +167,8 @@ class DaskRows(Rows):
         return centred_by_passes(self, sums_about, whiteners, scales)
 
     def explain_nonfinite(self, nan_policy: str) -> None:
+        if self.is_finite:
+            return
         options = {"groups": self.groups, "nan_policy": nan_policy}
         tasks = [task(Shard.first_nonfinite, [shard], **options) for shard in self.shards]
         if faults := [fault for fault in self.scheduler.fetch(tasks) if fault is not None]:
@@ -180,29 +197,31 @@ class DaskRows(Rows):
         group = np.arange(len(counts)).repeat(counts)
         position = np.arange(len(group)) - (counts.cumsum() - counts)[group]
         firsts = self.sizes.cumsum() - self.sizes
-        return self._take(firsts[group] + position * self.sizes[group] // counts[group])
+        return self.taken(firsts[group] + position * self.sizes[group] // counts[group])
 
-    def _take(self, chosen: Array | None) -> LocalRows:
-        """Bring the rows at sorted positions among all rows, or all rows, to the client."""
+    def taken(self, positions: Array | None = None) -> LocalRows:
+        """By default, all rows."""
         counts = self.shares[:, COUNT]
         sizes = self.sizes
         firsts = counts.cumsum() - counts
-        if chosen is not None:
-            counts = np.diff(chosen.searchsorted(counts.cumsum()), prepend=0)
-            sizes = np.diff(chosen.searchsorted(sizes.cumsum()), prepend=0)
+        if positions is not None:
+            counts = np.diff(positions.searchsorted(counts.cumsum()), prepend=0)
+            sizes = np.diff(positions.searchsorted(sizes.cumsum()), prepend=0)
         tasks = []
         targets = []
         homes = self.shares[:, SHARD]
         sources = [(i, held) for i, held in by_shard(homes) if counts[held].any()]
         destinations = by_shard(homes.repeat(counts))
         for (i, held), (_, target) in zip(sources, destinations, strict=True):
-            rows = None if chosen is None else chosen[target] - firsts[held].repeat(counts[held])
+            rows = (
+                None if positions is None else positions[target] - firsts[held].repeat(counts[held])
+            )
             asked = {"shares": self.shares[held], "counts": counts[held], "rows": rows}
             tasks.append(task(Shard.take, [self.shards[i]], **asked))
             targets.append(target)
         values = np.empty((sizes.sum(), self.k))
-        for target, taken in zip(targets, self.scheduler.fetch(tasks), strict=True):
-            values[target] = taken
+        for i, taken in self.scheduler.results(tasks):
+            values[targets[i]] = taken
         groups = replace(self.groups, arrays=[InputArray(values, None, sizes)], sizes=sizes)
         return LocalRows(groups, self.workers)
 
@@ -233,6 +252,22 @@ def _map_joined(
         return apply(segments, slice(first + part.start, first + part.stop))
 
     return rows.map_groups(among_all, cells)
+
+
+def _add_pieces(
+    shard: Shard, *, shares: Array, add: AddPieces, sums: Array, workers: int | None
+) -> None:
+    add_in_parallel(add, shard.rows(shares).segments, shares[:, GROUP].copy(), sums, workers)
+
+
+def _sums_of_shard(shard: Shard, *, shares: Array, add: AddPieces, shape: tuple[int, int]) -> Array:
+    sums = np.zeros(shape, np.float32)
+    _add_pieces(shard, shares=shares, add=add, sums=sums, workers=1)
+    return sums
+
+
+def _add(*sums: Array) -> Array:
+    return functools.reduce(np.add, sums)
 
 
 def _column_keys(shard: Shard, *, shares: Array) -> dict[int, Array]:

@@ -1,4 +1,4 @@
-"""A Dask array or frame as lazy partitions, with its columns chosen as they are in memory."""
+"""A Dask collection or some files as lazy partitions, with the columns chosen as in memory."""
 
 import zlib
 from collections.abc import Hashable
@@ -11,10 +11,12 @@ from ...._util.errors import InputError
 from ...._util.typing import Array
 from ...input.checks import sample_rows
 from ...input.columns import ColumnNames, Table, factor_names, is_name, open_part, open_table
+from ...input.datasets import Files
 from ...input.labels import PartLabels, as_labels, factorize_part, is_dask
-from .graph import Scheduler, Task, process_id, task
+from .file_scheduler import Read, Source
 from .objects import with_objects
 from .pairing import as_one_frame, is_array
+from .tasks import Scheduler, Task, process_id, task
 
 _SAMPLED_CELLS = 1_000  # of each text column, to see whether it is meant to hold numbers
 # Spaced rows in a partition's checksum. A shuffle moves most rows, so a few are enough to show it.
@@ -34,6 +36,7 @@ class Contents:
     """A checksum, which shows whether a recomputed partition has its rows in the same order."""
     sample: Array | None = None
     """A few of its rows, for the checks of the input."""
+    is_finite: bool = True
     error: InputError | None = None
     """Why its values cannot be read."""
 
@@ -76,7 +79,11 @@ def open_lazy(
     named = {argument: given for argument, given in outside.items() if is_name(given)}
     if is_dask(x):
         _check_kind(x, owner)
-    if not is_dask(x):
+    if isinstance(x, Files):
+        names = {key: factor_names(given, x.columns, None) for key, given in outside.items()}
+        named = {argument: titles for argument, titles in names.items() if titles}
+        stand_in = x.head
+    elif not is_dask(x):
         stand_in = x
     elif is_array(x):
         if x.ndim not in (1, 2):
@@ -160,6 +167,11 @@ def _some_cells(frame: Any, *, most: int) -> Any:
 def read_table(table: Table, x: Any, optimize: bool) -> list[Task]:
     """A task for each partition of `x`, which reads it into a `Partition`."""
     plan = replace(table, data=None, index=None)
+    if isinstance(x, Files):
+        x.check(table.stored_columns())
+        source = Source(x, tuple(map(str, table.stored_columns())))
+        reads = [Read(source, number) for number in range(x.n_partitions)]
+        return [task(_read, [read], table=plan, parts=len(reads)) for read in reads]
     if not is_dask(x):
         return [task(_read, [], table=plan, parts=1, data=x)]
     if table.is_frame and not table.is_series:
@@ -201,6 +213,7 @@ def _read(*chunks: Any, table: Table, parts: int, data: Any = None) -> Partition
     try:
         values = table.to_floats() if contents.n else np.empty(table.shape)
         contents.sample = sample_rows(values, parts).copy()
+        contents.is_finite = bool(np.isfinite(values).all())
     except InputError as error:
         contents.error = error.within()  # a copy, without the traceback's data
     return _with_codes(contents, values, labels)

@@ -1,4 +1,4 @@
-"""From the user's Dask collections to `DaskRows`, with the checks that input in memory gets."""
+"""From Dask collections or files to `ShardedRows`, with the checks that input in memory gets."""
 
 import itertools
 from collections.abc import Hashable
@@ -21,21 +21,19 @@ from ...input.groups import FACTORS, Groups, Times
 from ...input.labels import merge_parts
 from ...input.missing import DROPPING, Omission, after_omission, with_advice
 from ..segments import split_by_work
-from .graph import Scheduler, Task, task
 from .pairing import may_optimize
 from .partitions import Contents, contents_of, open_lazy, read_labels, read_table
-from .rows import DaskRows
+from .rows import ShardedRows
 from .shards import (
     SHARD,
     SLOT,
     Source,
-    factors_of,
-    gaps_of,
     make_shard,
     new_shares,
-    sample_of,
+    report_of,
     tally_of,
 )
+from .tasks import Scheduler, Task, task
 from .times import sampled_times
 
 # A shard is large enough to hide the cost of a task, and small enough to move or to spill.
@@ -97,20 +95,21 @@ def load_groups(
     columns: Any,
     nan_policy: str,
     workers: int | None,
+    scheduler: Scheduler,
     clusters: Any = None,
     strata: Any = None,
     covariates: Any = None,
-) -> DaskRows:
+) -> ShardedRows:
     columns = None if columns is None else column_list(columns)
     samples, labels = reading.unpack_samples(samples, groups)
     factors = reading.design_arguments(samples, clusters, strata, covariates)
     covariates = factors.pop("covariates", None)
     if covariates is not None and not isinstance(covariates, ColumnNames):
         raise TypeError(
-            "With Dask input, covariates must name columns of the table, or give their positions "
-            f"in an array, but it is a {type(covariates).__name__}. Add them to the table first."
+            "With Dask input or large files, covariates must name columns of the table, or give "
+            f"their positions in an array, but it is a {type(covariates).__name__}. Add them to "
+            "the table first."
         )
-    scheduler = Scheduler(workers)
     request = _Request(columns, covariates, factors, nan_policy)
     if groups is None:
         header, handles = _load_separate(samples, labels, request, scheduler)
@@ -120,9 +119,8 @@ def load_groups(
 
 
 def load_sample(
-    x: Any, nan_policy: str, workers: int | None, columns: list[Any] | None = None
-) -> DaskRows:
-    scheduler = Scheduler(workers)
+    x: Any, nan_policy: str, workers: int | None, scheduler: Scheduler, columns: list[Any] | None
+) -> ShardedRows:
     request = _Request(columns, None, {}, nan_policy)
     header, handles = _load_separate((x,), (None,), request, scheduler)
     return _make_rows(header, handles, nan_policy, scheduler, workers)
@@ -342,22 +340,24 @@ def _make_rows(
     nan_policy: str,
     scheduler: Scheduler,
     workers: int | None,
-) -> DaskRows:
+) -> ShardedRows:
     """Build the shards on the workers, count the groups' rows, and check them."""
     m = len(header.labels)
     omission = Omission(nan_policy, header.n_covariates) if nan_policy in DROPPING else None
     n = sum(handle.contents.n for handle in handles)
-    plan = _plan_shards(handles, header.k, scheduler.threads)
+    plan = [[number] for number in range(len(handles))]
+    if scheduler.holds_shards:
+        plan = _plan_shards(handles, header.k, scheduler.threads)
 
     def make_shards(omission: Omission | None) -> list[Task]:
         tasks = [_shard_task(handles, members, header.labels, omission) for members in plan]
         return scheduler.keep(tasks)
 
     @cache
-    def with_incomplete_rows() -> DaskRows:
+    def with_incomplete_rows() -> ShardedRows:
         shards = make_shards(None)
         shares = new_shares(scheduler.fetch([task(tally_of, [shard]) for shard in shards]))
-        return DaskRows(header, header.sizes, shares, shards, scheduler, workers)
+        return ShardedRows(header, header.sizes, shares, shards, scheduler, workers)
 
     def take_rows(i: int, limit: int) -> Array:
         return with_incomplete_rows().excerpt(i, limit)
@@ -367,11 +367,8 @@ def _make_rows(
         "watched": repeats.watched_groups(m),
         "rate": repeats.sampling_rate(n // m, header.k),
     }
-    tasks = [task(tally_of, [shard]) for shard in shards]
-    tasks += [task(sample_of, [shard], **sampling) for shard in shards]
-    fetched = scheduler.fetch(tasks)
-    tallies = fetched[: len(shards)]
-    samples = fetched[len(shards) :]
+    reports = scheduler.fetch([task(report_of, [shard], **sampling) for shard in shards])
+    tallies, gaps_by_shard, factors, samples = map(list, zip(*reports, strict=True))
     _, group, kept, labelled = np.concatenate(tallies).T
     header.sizes = np.bincount(group, labelled, m).astype(np.int64)
     if "groups" in handles[0].labels:
@@ -380,21 +377,18 @@ def _make_rows(
         header.n_dropped = n - int(header.sizes.sum())
         sizes = np.bincount(group, kept, m).astype(np.int64)
         gaps = np.zeros((m, header.k + 1), np.int64)
-        by_shard = scheduler.fetch([task(gaps_of, [shard]) for shard in shards])
-        np.add.at(gaps, group, np.concatenate([*itertools.chain.from_iterable(by_shard)]))
+        np.add.at(gaps, group, np.concatenate([*itertools.chain.from_iterable(gaps_by_shard)]))
         header = after_omission(header, sizes, gaps, nan_policy, take_rows)
-    rows = DaskRows(header, header.sizes, new_shares(tallies), shards, scheduler, workers)
-    _fetch_factors(rows, [name for name in FACTORS if name in handles[0].labels])
+    rows = ShardedRows(header, header.sizes, new_shares(tallies), shards, scheduler, workers)
+    rows.is_finite = all(handle.contents.is_finite for handle in handles)
+    _set_factors(rows, [name for name in FACTORS if name in handles[0].labels], factors)
     _warn_of_repeats(header, samples)
     if nan_policy == "raise":
         _refuse_gaps(rows, handles)
     return rows
 
 
-def _fetch_factors(rows: DaskRows, names: list[str]) -> None:
-    if not names:
-        return
-    shard_factors = rows.scheduler.fetch([task(factors_of, [shard]) for shard in rows.shards])
+def _set_factors(rows: ShardedRows, names: list[str], shard_factors: list[dict]) -> None:
     slots = rows.shares[:, [SHARD, SLOT]].tolist()
     for name in names:
         codes = [shard_factors[shard][name][slot] for shard, slot in slots]
@@ -411,7 +405,7 @@ def _warn_of_repeats(header: Groups, samples: list[list[tuple[int, Array]]]) -> 
     warn(*repeats.repeat_warnings(header, joined))
 
 
-def _refuse_gaps(rows: DaskRows, handles: list[_Handle]) -> None:
+def _refuse_gaps(rows: ShardedRows, handles: list[_Handle]) -> None:
     """Raise now if the sample has gaps, since advice on common gaps needs rows of every shard."""
     samples = [handle.contents.sample for handle in handles]
     if any(sample is not None and np.isnan(sample).any() for sample in samples):

@@ -1,4 +1,4 @@
-"""What a worker keeps: several partitions, which one task of a pass covers.
+"""What a worker keeps: one partition or several, which one task of a pass covers.
 
 A share is the rows that one group has in one partition. The client keeps a table of shares, and
 selects groups or thins rows by changing that table alone. A slot is a share's number in its shard.
@@ -19,8 +19,8 @@ from ...input.groups import Groups, InputArray, select_groups, take_columns
 from ...input.labels import rows_by_group
 from ...input.missing import Omission, complete_rows, count_gaps, locate_nonfinite
 from ..local import LocalRows
-from ..segments import describe
-from .graph import received
+from ..segments import describe, received
+from .file_scheduler import PartitionChangedError
 from .partitions import Partition
 
 # The columns of a table of shares, which is sorted by group and then by BEFORE:
@@ -141,7 +141,7 @@ def make_shard(
 ) -> Shard:
     """Sort the partitions' rows by group. `stamps` identify the rows that were first loaded."""
     if stamps != tuple(part.contents.stamp for part in inputs):
-        raise InputError(
+        raise PartitionChangedError(
             "A partition was lost, and Dask computed it again with other rows or in another order, "
             "as it does after a merge or a shuffle. Run the test again. To make it safe from lost "
             "workers, write the table to Parquet first."
@@ -181,15 +181,12 @@ def make_shard(
     return Shard(stored, np.concatenate(tallies), slots, gaps)
 
 
-def gaps_of(shard: Shard) -> list[Array]:
-    return shard.gaps
+def report_of(shard: Shard, *, watched: range, rate: float) -> tuple[Any, ...]:
+    """All that the client needs to know of a new shard."""
+    return shard.tally, shard.gaps, shard.factors, _sample_of(shard, watched, rate)
 
 
-def factors_of(shard: Shard) -> dict[str, list[Array]]:
-    return shard.factors
-
-
-def sample_of(shard: Shard, *, watched: range, rate: float) -> list[tuple[int, Array]]:
+def _sample_of(shard: Shard, watched: range, rate: float) -> list[tuple[int, Array]]:
     """A random sample of the rows that the watched groups have here, to look for repeats in."""
     samples = []
     for part in shard.stored:
@@ -198,7 +195,7 @@ def sample_of(shard: Shard, *, watched: range, rate: float) -> list[tuple[int, A
         for group, start, stop in zip(part.members.tolist(), [0, *stops], stops, strict=False):
             if group in watched:
                 rows = range(start, stop) if index is None else index[start:stop]
-                samples.append((group, repeats.draw_rows(values, rows, rate, part.number)))
+                samples.append((group, repeats.draw_rows(values, rows, rate, part.number).copy()))
     return samples
 
 

@@ -19,12 +19,12 @@ from ...._util.typing import Array
 from ..base import Distances, RankScorer
 from ..buckets import Buckets, sample_size, scattered
 from ..ranking import rank_jobs, settle
-from ..segments import split_by_work
+from ..segments import received, split_by_work
 from ..within import separated
 from .exchange import Mail, exchange, in_order
-from .graph import Scheduler, Task, received, task
 from .selection import order_statistics, sorted_keys
 from .shards import COUNT, GROUP
+from .tasks import Scheduler, Task, task
 
 BUNDLE_ROWS = 1 << 25  # bounds the memory of a task
 _Tally = tuple[Array, Array, Array]
@@ -36,7 +36,7 @@ def bundle_count(n: int, threads: int) -> int:
     return max(min(math.ceil((n / 1e5) ** (1 / 3)), threads), math.ceil(n / BUNDLE_ROWS))
 
 
-class DaskDistances(Distances):
+class ShardedDistances(Distances):
     """From tasks that give each shard's distances, or None if a residual is not finite."""
 
     def __init__(
