@@ -6,14 +6,20 @@ import numpy as np
 
 from fastscatter_kernels.fit.centres import step_centres
 
+from ._blocks.encoder import fit_encoder
+from ._blocks.passes import summarise_in_passes
 from ._compare.api import compare
+from ._data.opening import open_sample
 from ._data.rows.cut import Cut
+from ._data.rows.local import Striped
 from ._differences.api import differences
 from ._estimators.api import signs_and_distances, tyler
 from ._gaussian.api import box_m_test, pseudo_gaussian_test
+from ._monitor.api import Monitor
 from ._rank.api import rank_test
 from ._rank.null_distribution import null_distribution
 from ._util.errors import PackageWarning
+from ._util.typing import Array
 from ._wide.api import wide_test
 
 
@@ -41,6 +47,7 @@ def precompile() -> None:
     # These two serve Dask and large maps alone.
     step_centres(nothing, 1, np.empty(0), nothing, nothing, np.empty(0, bool))
     Cut("random", 2, np.ones(1, int), 0).blocks_of(0, 2, 0, 2)
+    _precompile_passes(rng.standard_normal((400, 2)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PackageWarning)
         # One size for the single compiled call, and two for the threaded passes and ranking.
@@ -56,7 +63,16 @@ def precompile() -> None:
         compare(x[:400], groups=labels[:400], covariates=x[400:800, 0], n_resamples=99)
         compare(x[:400], x[400:800], hypothesis="correlation", serial=True, n_resamples=99)
         compare(x[:2000] ** 2, x[2000:4000] ** 2, hypothesis="correlation")
+        compare(x[:40], x[40:80], hypothesis="proportional")
+        Monitor(x[:2000], window=100).update(x[:100])
         signs_and_distances(x[:9], [0, 0], np.eye(2))
         wide_test(x[:9], x[9:18], n_resamples=1)
         wide_test(x[:300], x[300:600], n_resamples=1)
         null_distribution((20, 20), 2, n_resamples=1)
+
+
+def _precompile_passes(x: Array) -> None:
+    """Only blocks that are far too long for here would take this way by themselves."""
+    blocks = open_sample(x, "raise", 1).in_blocks(Cut("random", len(x) // 2, np.array([2]), 0))
+    in_order = Striped(blocks.groups, 1, blocks.segments, len(x))
+    summarise_in_passes(in_order, blocks, fit_encoder(blocks, "equal")[0])

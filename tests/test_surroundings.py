@@ -67,7 +67,15 @@ def test_global_state_is_untouched():
 PRECOMPILED = """
 import importlib, pkgutil, sys
 import numba, fastscatter as fs, fastscatter_kernels
+import numpy as np, warnings
 fs.precompile()
+warnings.simplefilter("ignore")
+x = np.random.default_rng(0).standard_t(4, (10_000, 40))
+x[5000:] = 30 + 2 * x[5000:]
+fs.change_points(x)
+for rows in x[:60, :3], x[:900, :1], x[:900, :3].astype("f4") ** 2:
+    for hypothesis in ("equal", "proportional", "correlation")[: rows.shape[1]]:
+        fs.compare(*np.split(rows, 3), hypothesis=hypothesis, n_resamples=9)
 for found in pkgutil.walk_packages(fastscatter_kernels.__path__, "fastscatter_kernels."):
     for name, value in vars(importlib.import_module(found.name)).items():
         if isinstance(value, numba.core.dispatcher.Dispatcher):

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from .._data.rows.base import Rows
+from .._data.rows.segments import from_column
 from .._util.typing import Array
 from . import residuals
 from .contrast import Contrast
@@ -42,8 +43,8 @@ class Decoys(NamedTuple):
         """With the decoys as further covariates. All blocks have the sides in the same order."""
         by_side = self.kept[self.sources]
         by_side[np.arange(len(z)), self.sides] = z[:, self.columns]
-        others = np.delete(z, self.columns, axis=1)
-        return np.concatenate([others, by_side.reshape(len(z), -1, z.shape[2])], axis=1)
+        others = np.split(z, np.sort([*self.columns, *self.columns + 1]), axis=1)[::2]
+        return np.concatenate([*others, by_side.reshape(len(z), -1, z.shape[2])], axis=1)
 
 
 def decoys_for(blocks: Rows, contrast: Contrast) -> Decoys | None:
@@ -81,11 +82,13 @@ def _sides(means: Array, most: int) -> Array:
 
 
 def _values(blocks: Rows, columns: Array) -> Array:
-    return np.concatenate(blocks.map_groups(partial(_read, blocks.k, columns), residuals.CELLS))
+    return np.concatenate(blocks.map_groups(partial(_read, columns), residuals.CELLS))
 
 
-def _read(k: int, columns: Array, segments: Array, _: slice) -> Array:
-    return residuals.in_own_units(k, segments)[:, columns]
+def _read(columns: Array, segments: Array, _: slice) -> Array:
+    first, last = int(columns.min()), int(columns.max())
+    values = residuals.in_own_units(last + 1 - first, from_column(segments, first))
+    return values[:, columns - first]
 
 
 def _shapes(values: Array) -> Array:

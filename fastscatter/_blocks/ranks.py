@@ -18,9 +18,9 @@ def rank_scores(values: Array, score: Callable[[Array], Array]) -> Array:
     size = values.shape[-1]
     cells = 2 * len(pivots(size)) + 2
     table = score(np.arange(1, cells) / cells).astype(np.float32)
-    flat = np.ascontiguousarray(values).reshape(-1, size)
+    flat = np.ascontiguousarray(values, np.float64).reshape(-1, size)
     scores = np.empty(flat.shape, np.float32)
-    score_ranks(flat, pivots(size), table, np.empty(RANK_SCRATCH, flat.dtype), scores)
+    score_ranks(flat, pivots(size), table, np.empty(RANK_SCRATCH), scores)
     return scores.reshape(values.shape)
 
 

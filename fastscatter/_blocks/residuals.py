@@ -62,12 +62,11 @@ def in_own_units(k: int, segments: Array, _: slice | None = None) -> Array:
 
 
 def without_covariates(z: Array, count: int, exact: bool = True) -> Array:
-    """The last columns of z, which is overwritten, are covariates."""
+    """The last columns of z are covariates."""
     n_blocks, width, size = z.shape
     left = np.empty((n_blocks, width - count, size - count - 1), z.dtype if exact else np.float32)
-    remove_covariates(
-        np.ascontiguousarray(z), _RAW_LIMIT if exact else FARTHEST, np.empty(size), left
-    )
+    scratch = np.empty((count + 1, size)), np.empty((count + 2, count + 1))
+    remove_covariates(np.ascontiguousarray(z), _RAW_LIMIT if exact else FARTHEST, *scratch, left)
     return left
 
 

@@ -110,8 +110,8 @@ def fit_scoring(z: Array, sets: int = 1, most_columns: int = MOST_COLUMNS) -> Sc
     """From residuals (sets × blocks, k, rows). More columns are reduced to a span of rows."""
     count, (_, k, size) = len(z) // sets, z.shape
     whiteners = _whiteners(z, sets, most_columns)
-    if size >= 16 and count * size >= 2 * _TABLE_ROWS:
-        z = np.ascontiguousarray(z[..., :: count * size // _TABLE_ROWS])
+    if size >= 16 and count * size > _TABLE_ROWS:
+        z = np.ascontiguousarray(z[..., :: -(-count * size // _TABLE_ROWS)])
         size = z.shape[2]
     layout = layout_of(k, whiteners.shape[1])
     scoring = Scoring(

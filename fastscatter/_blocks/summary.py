@@ -52,7 +52,7 @@ class Summary:
     def standardised(self, contrast: Contrast) -> "Summary":
         """With each feature centred in its strata, and scaled to a sum of squares of 1."""
         raw, layout = self.features, self.encoder.scoring.layout
-        features, units = np.empty_like(raw), np.zeros((len(raw), 2, layout.width))
+        features, units = np.empty_like(raw), np.empty((len(raw), 2, layout.width), np.float32)
         standardise(raw, layout.edges, features, units)
         for place in layout.places.values() if contrast.is_stratified else ():
             feature = contrast.centred(features[..., place])[0]
@@ -72,8 +72,8 @@ class Summary:
         if not self.encoder.hides_scale:
             return products
         if self.units is not None:
-            products *= self.units[:, 1:, place].astype(np.float32)
-            products += self.units[:, :1, place].astype(np.float32)
+            products *= self.units[:, 1:, place]
+            products += self.units[:, :1, place]
         products *= self.scales.compress(blocks, axis=1)
         return products
 

@@ -17,6 +17,7 @@ from .._data.input.groups import Gaps, Groups, InputArray, column_labels, name_c
 from .._data.rows.local import LocalRows
 from .._inference.draws import Resampling
 from .._parallel.blas import single_threaded_blas
+from .._parallel.second_compiler import helping_compare
 from .._util.errors import (
     CalibrationWarning,
     DataWarning,
@@ -39,6 +40,7 @@ _PROFILE_POINTS, _PROFILE_ROWS = 120, (25, 512)
 
 
 @single_threaded_blas()
+@helping_compare()
 def find_changes(
     groups: Groups,
     alpha: float,

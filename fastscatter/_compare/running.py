@@ -24,6 +24,7 @@ from .._fit.lone_rows import without_lone_rows
 from .._inference.draws import Resampling
 from .._parallel.blas import single_threaded_blas
 from .._parallel.schedule import run_tasks
+from .._parallel.second_compiler import helping_compare
 from .._report.verdicts import LEVEL
 from .._report.warnings import summarise_warnings
 from .._util import limits
@@ -59,7 +60,7 @@ def compare_rows(rows: Rows, options: Options) -> Compared:
     if 1 in rows.sizes:
         rows, warning = without_lone_rows(rows, options.nan_policy)
         warnings.append(warning)
-    with single_threaded_blas():
+    with single_threaded_blas(), helping_compare():
         if rows.groups.batch is None:
             compared = _compare_one(rows, options)
         else:

@@ -201,7 +201,8 @@ def adjusted_pvalues(values: Array, shares: Array, others: Array) -> Array:
     observed = np.concatenate([values[:, None, :, 0], others], axis=1)
     curves, counts = np.empty((sets, n_looks, 3)), np.empty((2, *observed.shape))
     scratch = np.empty((2, count + 2 * LANES))
-    count_strengths(values, np.log(shares), lowered(observed, np.float32), scratch, curves, counts)
+    least = np.ascontiguousarray(lowered(observed, np.float32))
+    count_strengths(values, np.log(shares), least, scratch, curves, counts)
     pvalues = np.maximum(counts, counts[1]) / count
     if (is_beyond := counts <= 1).any():
         is_unadjusted, s, c, j = np.nonzero(is_beyond)

@@ -47,7 +47,7 @@ class Table:
         """The values (chosen sets, looks, draws), where `members` lists each draw's blocks."""
         values = np.empty((len(sets), len(self.looks), len(members)))
         n_kept = self._n_kept if len(arms[1]) > 1 else 0
-        scratch = kernel.new_scratch(features.shape[2], len(self.looks), n_kept)
+        scratch = kernel.new_scratch(features.shape[2], len(members), len(self.looks), n_kept)
         kernel.look_at_draws(features, weights, sets, members, arms, self.rows, scratch, values)
         return values
 

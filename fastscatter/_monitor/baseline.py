@@ -20,6 +20,7 @@ from .._inference.evidence import Evidence
 from .._inference.looks import OfBlocks
 from .._inference.table import Table, table_for
 from .._parallel.blas import single_threaded_blas
+from .._parallel.second_compiler import helping_compare
 from .._util.errors import DataWarning, DegenerateDataError, PackageWarning
 from .._util.typing import Array
 from .cutting import plan_windows
@@ -71,6 +72,7 @@ class Baseline:
 
 
 @single_threaded_blas()
+@helping_compare()
 def fit_baseline(
     rows: Rows,
     window: int,

@@ -9,6 +9,7 @@ from .._blocks.residuals import CELLS
 from .._data.input.groups import Groups
 from .._data.input.missing import DROPPING, Omission
 from .._data.input.stream import Schema
+from .._parallel.blas import blas_held_for
 from .._util.typing import Array
 from .baseline import Baseline
 from .incomplete import Excerpt
@@ -78,7 +79,8 @@ class Stream:
         if self.excerpt and self.excerpt.is_needed(windows[0]):
             hypothesis = self.baseline.encoder.reader.hypothesis
             return [vars(self.excerpt.compare(windows[0], groups, self.serial, hypothesis))]
-        return compare_windows(self.baseline, windows, groups)
+        with blas_held_for(k):
+            return compare_windows(self.baseline, windows, groups)
 
     def _result(
         self, fields: dict[str, Any], window: Array, start: int, stop: int

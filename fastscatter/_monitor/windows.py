@@ -12,14 +12,12 @@ from .._compare.building import Description, fields_of, notes_on_width
 from .._compare.finding import find_directions, find_entries
 from .._compare.spreads import MANY_TIES, Spreads, spreads_of, with_leading_column
 from .._data.input.groups import Groups
-from .._parallel.blas import single_threaded_blas
 from .._util.typing import Array
 from .baseline import Baseline
 
 _TWO_GROUPS, _ONE_STRATUM = np.arange(2), np.zeros(2, np.int64)
 
 
-@single_threaded_blas()
 def compare_windows(baseline: Baseline, windows: Array, groups: Groups) -> list[dict[str, Any]]:
     """The fields of a `Comparison` for each of the windows (count, rows, k)."""
     encoder, count = baseline.encoder, len(windows)

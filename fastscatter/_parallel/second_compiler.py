@@ -1,7 +1,7 @@
-"""A second process that compiles the kernels after the solver, while this one compiles the solver.
+"""A second process that compiles the later kernels of a call, while this one compiles the first.
 
-Numba compiles on one thread, and the solver is over half of a first run. The two processes meet in
-the cache alone: if the second fails, this one compiles each kernel when it gets there.
+Numba compiles on one thread. The two processes meet in the cache alone: if the second fails, this
+one compiles each kernel when it gets there.
 """
 
 import contextlib
@@ -21,9 +21,9 @@ from .cores import default_workers
 _PROGRAM = f"""
 import os, sys, threading
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-sys.path[:] = sys.argv[1:]
-from {__name__} import followers
-for kernel, signature in followers():
+sys.path[:] = sys.argv[2:]
+from {__name__} import FOLLOWERS
+for kernel, signature in FOLLOWERS[sys.argv[1]]():
     kernel.compile(signature)
 """
 _PATIENCE = 20  # seconds, after the solver is done
@@ -36,7 +36,7 @@ _FLAGS = {
 }
 
 
-def followers() -> list[tuple[Any, tuple[Any, ...]]]:
+def _after_solver() -> list[tuple[Any, tuple[Any, ...]]]:
     """The kernels that a small rank test needs after the solver, with their arguments' types."""
     from numba import types
 
@@ -70,9 +70,68 @@ def followers() -> list[tuple[Any, tuple[Any, ...]]]:
     ]
 
 
+def _after_scoring() -> list[tuple[Any, tuple[Any, ...]]]:
+    """Those that `compare` needs once it has fitted its scores."""
+    from numba import types
+
+    from fastscatter_kernels.blocks.encoding import encode_blocks, finish_features
+    from fastscatter_kernels.blocks.weights import fit_weights
+    from fastscatter_kernels.passes.neighbours import compare_neighbours
+    from fastscatter_kernels.statistics.blocks import permute_members
+    from fastscatter_kernels.statistics.contrasts import add_arms, standardise
+    from fastscatter_kernels.statistics.looks import look_at_draws
+    from fastscatter_kernels.statistics.ratios import fit_ratios
+    from fastscatter_kernels.statistics.strengths import count_strengths
+
+    f1, f2, f3, f4 = (types.Array(types.float64, ndim, "C") for ndim in (1, 2, 3, 4))
+    s1, s2, s3 = (types.Array(types.float32, ndim, "C") for ndim in (1, 2, 3))
+    i0, i1, i2 = types.int64, types.int64[::1], types.int64[:, ::1]
+    f0, flag, several = types.float64, types.boolean, types.Tuple
+    scoring, scratch = several([s3, f2, f2, s2]), several([s1, i0, s2, s2, s2])
+    tiles = several([s2, s2, s2, s1])
+    return [
+        (encode_blocks, (s3, i0, i1, scoring, scratch, s2, f2)),  # the fit shares its parts
+        (compare_neighbours, (i2, f2, f1)),
+        (fit_ratios, (f2, f2, several([i1] * 3), i1, f0, f2, f3)),
+        (count_strengths, (f3, f1, f3, f2, f3, f4)),
+        (look_at_draws, (s3, s2, i1, i2, several([i1, f1, f1]), i2, tiles, f3)),
+        (permute_members, (i1, i2, i1, i0, i0, i1, i2)),
+        (add_arms, (s3, i1, i1, f1, s3)),
+        (standardise, (s3, i1, s3, s3)),
+        (finish_features, (i0, flag, s2)),
+        (fit_weights, (s3, flag, i0, f0, s2)),
+    ]
+
+
+FOLLOWERS = {"solver": _after_solver, "scoring": _after_scoring}
+
+
+@contextlib.contextmanager
+def helping_compare() -> Iterator[None]:
+    """Start once a kernel has had to be compiled. It works from the last back, so none waits."""
+    if KernelCache.after_save is not None:
+        yield
+        return
+    processes: list[subprocess.Popen[bytes] | None] = []
+
+    def start() -> None:
+        if not processes:
+            processes.append(_start("scoring"))
+
+    KernelCache.after_save = start
+    try:
+        yield
+    finally:
+        KernelCache.after_save = None
+        for process in filter(None, processes):
+            process.kill()
+            process.communicate()
+
+
 @contextlib.contextmanager
 def second_compiler() -> Iterator[None]:
-    if (process := _start()) is None:
+    """For as long as the solver compiles, which is over half of a first rank test."""
+    if (process := _start("solver")) is None:
         yield
         return
     try:
@@ -84,7 +143,7 @@ def second_compiler() -> Iterator[None]:
         process.communicate()
 
 
-def _start() -> subprocess.Popen[bytes] | None:
+def _start(followers: str) -> subprocess.Popen[bytes] | None:
     # In a frozen or embedded Python, the executable is the user's own program.
     is_python = Path(sys.executable or "").name.startswith("python") and not hasattr(sys, "frozen")
     # A pool keeps the cores busy already, and each of its workers would start one.
@@ -94,16 +153,16 @@ def _start() -> subprocess.Popen[bytes] | None:
     null = subprocess.DEVNULL
     try:
         return subprocess.Popen(
-            _command(), stdin=subprocess.PIPE, stdout=null, stderr=null, env=_environment()
+            _command(followers), stdin=subprocess.PIPE, stdout=null, stderr=null, env=_environment()
         )
     except OSError:
         return None
 
 
-def _command() -> list[str]:
+def _command(followers: str) -> list[str]:
     # Without -P, Python would import from the current folder, which may hold anything.
     flags = ["-P", *(flag for name, flag in _FLAGS.items() if getattr(sys.flags, name))]
-    return [sys.executable, *flags, "-c", _PROGRAM, *map(str, sys.path)]
+    return [sys.executable, *flags, "-c", _PROGRAM, followers, *map(str, sys.path)]
 
 
 def _environment() -> dict[str, str]:

@@ -277,3 +277,16 @@ def test_groups_too_small_for_blocks_are_sent_to_a_test_that_has_some_power():
     with pytest.warns(fs.DataWarning, match="no p-value can be below 0.33") as caught:
         fs.compare(a, 100 * b)
     assert getattr(fs, caught[0].message.remedies[0].test)(a, 100 * b).scale.pvalue < 0.05
+
+
+def test_each_data_set_of_a_stack_gets_the_result_that_it_would_get_alone():
+    a, b = fs.sample(fs.Student(4), 12_000, 3, rng=0).reshape(2, 30, 200, 3)
+    b[::3, :, 0] *= 1.25
+    b[4, 7, 1] = np.nan
+    a[5, :, 2] = b[5, :, 2] = 1.0
+    a[6], b[6] = a[6] > 1, b[6] > 1
+    with pytest.warns(fs.DataWarning, match="1 of 30 data sets drew a warning. Data set 5"):
+        batch = fs.compare(a, b, nan_policy="omit")
+    assert max(batch.n_resamples) > 999  # some were pooled
+    for i in {*range(30)} - {5}:
+        assert batch[i].to_dict() == fs.compare(a[i], b[i], nan_policy="omit").to_dict(), i

@@ -27,17 +27,32 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_it_compiles_what_a_test_needs(folder):
-    for kernel, signature in module.followers():
+    for kernel, signature in module.FOLLOWERS["solver"]():
         assert signature in kernel.signatures, kernel
     with module.second_compiler():
         pass
     assert len(list(folder.glob("*gather_rows*"))) == 1
 
 
+def test_it_knows_the_kernels_of_compare_and_starts_only_after_a_miss(monkeypatch):
+    started = []
+    groups = fs.sample(fs.Gaussian(), 1000, 3, rng=0).reshape(2, 500, 3)
+    fs.compare(*groups)
+    for kernel, signature in module.FOLLOWERS["scoring"]():
+        assert signature in kernel.signatures, kernel
+    monkeypatch.setattr(module, "_start", started.append)
+    fs.compare(*groups)
+    assert not started
+    with module.helping_compare(), module.helping_compare():
+        cache.KernelCache.after_save()
+        cache.KernelCache.after_save()
+    assert started == ["scoring"] and cache.KernelCache.after_save is None
+
+
 def test_an_interrupt_ends_it(folder, monkeypatch):
     monkeypatch.setattr(module, "_PROGRAM", "import threading; threading.Event().wait()")
-    process = module._start()
-    monkeypatch.setattr(module, "_start", lambda: process)
+    process = module._start("solver")
+    monkeypatch.setattr(module, "_start", lambda _: process)
     with pytest.raises(KeyboardInterrupt), module.second_compiler():
         raise KeyboardInterrupt
     assert process.returncode
@@ -47,7 +62,7 @@ def test_it_imports_nothing_from_the_current_folder(folder, tmp_path, monkeypatc
     (tmp_path / "colorsys.py").write_text("raise SystemExit(7)")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(module, "_PROGRAM", "import colorsys")
-    with module._start() as process:
+    with module._start("solver") as process:
         assert process.wait() == 0
 
 
@@ -86,4 +101,4 @@ def test_it_keeps_the_interpreters_flags_and_ends_with_a_terminated_parent():
 )
 def test_it_does_not_start_where_it_cannot_help(change, folder, monkeypatch):
     monkeypatch.setattr(*change)
-    assert module._start() is None
+    assert module._start("solver") is None

@@ -10,18 +10,19 @@ from fastscatter._blocks.features import layout_of
 from fastscatter._inference.looks import adjusted_pvalues
 from fastscatter._inference.parts import Look
 from fastscatter._inference.table import Table, table_for
+from fastscatter_kernels.statistics.eigenvalues import STEPS
 from fastscatter_kernels.statistics.looks import EIGENVALUE
 
 
 @pytest.mark.parametrize("counts", [(7, 4), (3, 5, 4)])
-@pytest.mark.parametrize("k", [2, 5, 11])
+@pytest.mark.parametrize("k", [2, 5, 11, 40])
 def test_each_draw_has_the_statistics_of_its_permuted_blocks(k, counts):
     rng, layout = np.random.default_rng(k), layout_of(k, k)
     contrast = Contrast(np.arange(len(counts)).repeat(counts))
     features = rng.normal(size=(2, sum(counts), layout.width)).astype(np.float32) / 10
     weights = rng.random((2, layout.width), np.float32)
     table, (_, _, edges, factors) = table_for(layout, "equal", len(counts)), contrast.sums
-    members, units = contrast.draw_members(3, range(37)), 1 + rng.random(len(factors))
+    members, units = contrast.draw_members(3, range(59)), 1 + rng.random(len(factors))
     values = table.of_draws(features, weights, np.array([1]), members, (edges, factors, units))
 
     contrasts = np.add.reduceat(features[1][members], edges[:-1], axis=1) * factors[:, None]
@@ -31,7 +32,8 @@ def test_each_draw_has_the_statistics_of_its_permuted_blocks(k, counts):
         arms = contrasts[..., place]
         arms = np.split(arms * units[:, None] ** 0.5, len(units), 1) if look.is_single else [arms]
         by_arm = [naive_blocks.statistic(look.statistic, arm, weights[1, place]) for arm in arms]
-        assert_allclose(of_look, np.max(by_arm, axis=0), rtol=2e-3, atol=1e-9, err_msg=str(look))
+        is_bound = look.statistic == EIGENVALUE and k > STEPS
+        assert_allclose(of_look, np.max(by_arm, axis=0), 0.2 if is_bound else 2e-3, 1e-9)
 
 
 def test_a_draw_keeps_each_block_in_its_stratum_and_takes_it_once():

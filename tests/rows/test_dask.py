@@ -415,3 +415,19 @@ def test_named_resampling_runs_within_the_bound_and_is_refused_past_it(test, met
     monkeypatch.setattr("fastscatter._util.limits.MAX_GATHERED_CELLS", x.size - 1)
     with pytest.raises(ValueError, match=r"3,000 × 3 is past the limit .* method=\"auto\""):
         test(lazy(x), **options)
+
+
+def test_narwhals_is_never_given_a_dask_collection(monkeypatch):
+    import narwhals
+
+    def from_native(x, wrap=narwhals.from_native, **options):
+        assert not dask.is_dask_collection(x)
+        return wrap(x, **options)
+
+    monkeypatch.setattr(narwhals, "from_native", from_native)
+    frame = dd.from_pandas(frame_of(*table()), npartitions=3)
+    fs.compare(frame, groups="site", covariates="c").row_scores(frame)
+    fs.Monitor(frame, 100).update(frame)
+    fs.change_points(frame["a"])
+    fs.split(frame, groups="site")
+    fs.compare(frame[["a", "b"]].compute(), groups=frame["site"].compute(), strata=frame["c"] > 0)

@@ -31,7 +31,7 @@ def rate(design, test, samples):
             60,
         ),
         (of_laws([3000, 3000], 4, "5% flags", "counts", hypothesis="correlation"), fs.compare, 60),
-        (of_laws([300, 30], 5, "5% flags", "Gaussian", hypothesis="correlation"), fs.compare, 60),
+        (of_laws([300, 30], 5, "5% flags", "Gaussian", hypothesis="correlation"), fs.compare, 300),
         (of_laws([2000, 200], 8, "Gaussian", "t3", hypothesis="proportional"), fs.compare, 100),
         (with_covariate(of_laws([1000, 1000], 3, "zero-inflated"), 3, 2), fs.compare, 100),
         (with_covariate(of_laws([1500] * 3, 3, "zero-inflated"), 3), fs.compare, 100),

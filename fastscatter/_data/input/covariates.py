@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._parallel.schedule import run_tasks
 from ..._util.text import count
 from ..._util.typing import Array
 from .arrays import column_list
@@ -14,6 +15,8 @@ from .factors import Part
 from .groups import Groups
 from .labels import is_dask
 from .matching import column_names, match_columns
+
+_CELLS = 1 << 18  # that are joined at a time, to stay in the cache
 
 
 def names_or_values(given: Any, samples: Sequence[Any]) -> Any:
@@ -45,7 +48,7 @@ def _as_names(given: Any) -> ColumnNames:
     return ColumnNames(column_list(given, "covariates"))
 
 
-def add_covariates(groups: Groups, parts: list[Part]) -> None:
+def add_covariates(groups: Groups, parts: list[Part], workers: int | None) -> None:
     """Append the values of covariates to the rows, which copies the rows."""
     tables = [_open(*part, groups.batch) for part in parts]
     match_columns(tables)
@@ -59,7 +62,7 @@ def add_covariates(groups: Groups, parts: list[Part]) -> None:
     if len(values) < len(groups.arrays):
         values = np.split(values[0], groups.sizes.cumsum()[:-1], axis=-2)
     groups.arrays = [
-        array._replace(values=_side_by_side(array.values, covariates))
+        array._replace(values=_side_by_side(array.values, covariates, workers))
         for array, covariates in zip(groups.arrays, values, strict=True)
     ]
     groups.columns = (*(groups.columns or range(groups.k)), *_names(tables))
@@ -81,10 +84,19 @@ def _open(given: Any, n: int, owner: str, batch: int | None) -> Table:
     return table
 
 
-def _side_by_side(values: Array, covariates: Array) -> Array:
+def _side_by_side(values: Array, covariates: Array, workers: int | None) -> Array:
     """All data sets of a batch may share their covariates."""
     covariates = np.broadcast_to(covariates, (*values.shape[:-1], covariates.shape[-1]))
-    return np.concatenate([values, covariates], axis=-1)
+    shape = *values.shape[:-1], values.shape[-1] + covariates.shape[-1]
+    joined = np.empty(shape, np.result_type(values, covariates))
+
+    def copy(_: None, part: slice) -> None:
+        np.concatenate([values[part], covariates[part]], axis=-1, out=joined[part])
+
+    step = max(_CELLS * len(joined) // max(joined.size, 1), 1)
+    parts = [slice(first, first + step) for first in range(0, len(joined), step)]
+    run_tasks(copy, None, parts, workers=workers)
+    return joined
 
 
 def _names(tables: list[Table]) -> tuple[Hashable, ...]:

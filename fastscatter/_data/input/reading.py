@@ -52,7 +52,7 @@ def read_groups(
             read = _read_separate(samples, labels, columns, design)
         else:
             read = _read_labelled(samples[0], groups, columns, design, nan_policy, workers)
-        result = _finish(read, design, nan_policy)
+        result = _finish(read, design, nan_policy, workers)
     return omit_rows(result, nan_policy)
 
 
@@ -61,7 +61,7 @@ def read_sample(x: Any, nan_policy: str = "raise", columns: list[Any] | None = N
     result = _read_plain((x,), (None,)) if columns is None else None
     if result is None:
         tables = [open_table(x, "x", columns)[0]]
-        result = _finish((_from_tables(tables, (None,)), tables, {}), {}, nan_policy)
+        result = _finish((_from_tables(tables, (None,)), tables, {}), {}, nan_policy, 1)
     return omit_rows(result, nan_policy)
 
 
@@ -74,7 +74,7 @@ def design_arguments(
     return {argument: given for argument, given in design.items() if given is not None}
 
 
-def _finish(read: _Read, design: dict[str, Any], nan_policy: str) -> Groups:
+def _finish(read: _Read, design: dict[str, Any], nan_policy: str, workers: int | None) -> Groups:
     groups, tables, parts = read
     if any(table.is_frame or table.index is not None for table in tables):
         groups.times = Times(partial(times_by_group, tables, groups.arrays, groups.labels))
@@ -82,7 +82,7 @@ def _finish(read: _Read, design: dict[str, Any], nan_policy: str) -> Groups:
         if argument != "covariates":
             add_factor(groups, argument, given, parts[argument], nan_policy)
         elif not isinstance(given, ColumnNames):
-            add_covariates(groups, parts[argument])
+            add_covariates(groups, parts[argument], workers)
     warn_of_tables(groups, tables)
     return groups
 

@@ -63,7 +63,7 @@ class LocalRows(Rows):
         run_tasks(run, None, split_by_work(work, 4e5), workers=self.workers)
 
     def select(self, chosen: Any) -> "LocalRows":
-        return self._sharing(LocalRows(self.groups, self.workers, self.segments[chosen]))
+        return self._sharing(LocalRows(self.groups, self.workers, self.segments[chosen].copy()))
 
     def thinned(self, steps: Array) -> "LocalRows":
         return self._sharing(LocalRows(self.groups, self.workers, thin(self.segments, steps)))

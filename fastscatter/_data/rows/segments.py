@@ -9,9 +9,11 @@ import numpy as np
 from fastscatter_kernels.layout import (
     ADDRESS,
     BUFFER_ROWS,
+    COLUMN_STRIDE,
     COUNT,
     EXTENT,
     INDEX,
+    ITEM_SIZE,
     SEGMENT_FIELDS,
     STEP,
 )
@@ -74,6 +76,14 @@ def thin(segments: Array, steps: Array) -> Array:
     thinned[:, STEP] *= steps
     thinned[:, COUNT] //= steps
     return thinned
+
+
+def from_column(segments: Array, j: int) -> Array:
+    """The same rows without their first j columns."""
+    later, skipped = segments.copy(), j * segments[:, COLUMN_STRIDE]
+    later[:, ADDRESS] += skipped * segments[:, ITEM_SIZE]
+    later[:, EXTENT] -= skipped
+    return later
 
 
 def split_by_work(work: Array, target: float) -> list[slice]:

@@ -9,12 +9,22 @@ import math
 from ..fit.centres import MOST_STEPS, is_settled
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.memory import flattened
-from ..runtime.simd import fill, fma, if_less, lanes, load_part, root, store_part, total
+from ..runtime.simd import (
+    fill,
+    fill_double,
+    fma,
+    if_less,
+    lanes,
+    load_part,
+    load_part_double,
+    root,
+    store_part,
+    total,
+)
 from .products import TINY
 from .sums import inner_product, mean_size, multiply, subtract, sum_of
 
 FARTHEST = 1e5  # spreads. Beyond that, float32 would lose the other rows beside a wild one
-_RESCALINGS = 2  # by robust spreads, after one by plain ones
 
 
 @inner
@@ -101,12 +111,32 @@ def centre_as_student(blocks: Array, dampings: Array, scratch: Array) -> None:
 
 
 @inner
+def _root_mean_square(values: Array) -> float:
+    return math.sqrt(inner_product(values, values) / len(values))
+
+
+@inner
+def _inverse(spread: float) -> float:
+    return 1 / spread if spread > 1e-300 else 1.0
+
+
+@inner
 def _rescale(block: Array, spreads: Array, is_by_column: bool) -> None:
-    common = math.sqrt(inner_product(spreads, spreads) / len(spreads))
+    common = _root_mean_square(spreads)
     for j in range(len(block)):
-        spread = spreads[j] if is_by_column else common
-        if spread > 1e-300:
-            multiply(block[j], 1 / spread)
+        multiply(block[j], _inverse(spreads[j] if is_by_column else common))
+
+
+@inner
+def _weighted_spreads(block: Array, squares: Array, weights: Array, spreads: Array) -> None:
+    weigh_as_student(squares, 1.0, _typical(squares), weights)
+    weight, size = sum_of(weights), len(weights)
+    for j in range(len(block)):
+        column, added = block[j], fill_double(weights, 0.0)
+        for r in range(0, size, 2 * lanes(weights)):
+            z = load_part_double(column, r, size - r)
+            added = fma(z * z, load_part_double(weights, r, size - r), added)
+        spreads[j] = math.sqrt(total(added) / weight)
 
 
 @kernel
@@ -121,27 +151,22 @@ def centre_and_rescale(
     spreads, weights, squares = scratch[:k], scratch[k : k + size], scratch[k + size :]
     for b in range(len(blocks)):
         block, flat, target = blocks[b], flattened(blocks[b]), flattened(out[b])
-        for j in range(k):  # plain means bring any units into range
+        for j in range(k):  # plain means bring any units into range, and two robust steps follow
             subtract(block[j], sum_of(block[j]) / size)
             spreads[j] = mean_size(block[j])
         _rescale(block, spreads, is_by_column)
         _centre(block, dampings[b * len(dampings) // len(blocks)], weights, spreads, squares)
-        for turn in range(_RESCALINGS):
-            if turn:
-                measure_rows(block, squares)
-            weigh_as_student(squares, 1.0, _typical(squares), weights)
-            weight = sum_of(weights)
-            for j in range(k):
-                added = fill(flat, 0.0)
-                for r in range(0, size, lanes(flat)):
-                    z = load_part(flat, j * size + r, size - r)
-                    added = fma(z * z, load_part(weights, r, size - r), added)
-                spreads[j] = math.sqrt(total(added) / weight)
-            _rescale(block, spreads, is_by_column)
-        for r in range(0, len(flat), lanes(flat)):
-            z = load_part(flat, r, len(flat) - r)
-            z = if_less(FARTHEST, z, FARTHEST, if_less(z, -FARTHEST, -FARTHEST, z))
-            store_part(target, r, len(flat) - r, z)
+        _weighted_spreads(block, squares, weights, spreads)
+        _rescale(block, spreads, is_by_column)
+        measure_rows(block, squares)
+        _weighted_spreads(block, squares, weights, spreads)
+        common = _root_mean_square(spreads)
+        for j in range(k):
+            factor = _inverse(spreads[j] if is_by_column else common)
+            for r in range(0, size, lanes(flat)):
+                z = load_part(flat, j * size + r, size - r) * factor
+                z = if_less(FARTHEST, z, FARTHEST, if_less(z, -FARTHEST, -FARTHEST, z))
+                store_part(target, j * size + r, size - r, z)
 
 
 @kernel

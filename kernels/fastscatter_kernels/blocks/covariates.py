@@ -8,7 +8,18 @@ import math
 
 from ..runtime.elementary import larger
 from ..runtime.jit import Array, inner, kernel
-from ..runtime.simd import fill, fma, if_less, lanes, largest_lane, load_part, magnitude, store_part
+from ..runtime.memory import flattened
+from ..runtime.simd import (
+    fill,
+    fma,
+    if_less,
+    lanes,
+    largest_lane,
+    load_part,
+    load_part_double,
+    magnitude,
+    store_part,
+)
 from .sums import inner_product, multiply
 
 
@@ -32,29 +43,46 @@ def _reflect(column: Array, normal: Array) -> None:
         store_part(column, r, size - r, value)
 
 
-@kernel
-def remove_covariates(blocks: Array, limit: float, ones: Array, out: Array) -> None:
-    """The last columns of the blocks, which `out` lacks, are the covariates.
+@inner
+def _remove(column: Array, normals: Array, overlaps: Array, limit: float, target: Array) -> None:
+    """All reflections at once. Each normal's weight follows from its overlaps with earlier ones."""
+    (count, size), flat, weights = normals.shape, flattened(normals), overlaps[-1]
+    for i in range(count):
+        weights[i] = inner_product(column, normals[i])
+        for earlier in range(i):
+            weights[i] -= overlaps[i, earlier] * weights[earlier]
+    for r in range(count, size, 2 * lanes(column)):
+        z = load_part_double(column, r, size - r)
+        for i in range(count):
+            z = fma(load_part_double(flat, i * size + r, size - r), -weights[i], z)
+        z = if_less(limit, z, limit, if_less(z, -limit, -limit, z))
+        store_part(target, r - count, size - r, z)
 
-    The blocks are overwritten, and `ones` is scratch for a column. Values are clipped at `limit`.
+
+@kernel
+def remove_covariates(
+    blocks: Array, limit: float, normals: Array, overlaps: Array, out: Array
+) -> None:
+    """The last q columns of the blocks, which `out` lacks, are the covariates.
+
+    Values are clipped at `limit`. `normals` (q + 1, rows) and `overlaps` (q + 2, q + 1) are
+    scratch.
     """
-    (_, width, size), (_, k, left) = blocks.shape, out.shape
+    (count, size), k = normals.shape, out.shape[1]
     for r in range(size):
-        ones[r] = 1.0
-    _make_normal(ones)
+        normals[0, r] = 1.0
+    _make_normal(normals[0])
     for b in range(len(blocks)):
-        block = blocks[b]
-        for j in range(k, width):
-            _reflect(block[j], ones)
-            for earlier in range(k, j):
-                _reflect(block[j][earlier - k + 1 :], block[earlier][earlier - k + 1 :])
-            _make_normal(block[j][j - k + 1 :])
+        for i in range(1, count):
+            normal, covariate = normals[i], blocks[b, k + i - 1]
+            for r in range(size):
+                normal[r] = covariate[r]
+            for earlier in range(i):
+                _reflect(normal, normals[earlier])
+            for r in range(i):
+                normal[r] = 0.0
+            _make_normal(normal[i:])
+            for earlier in range(i):
+                overlaps[i, earlier] = inner_product(normal, normals[earlier])
         for j in range(k):
-            column, target = block[j], out[b, j]
-            _reflect(column, ones)
-            for covariate in range(k, width):
-                _reflect(column[covariate - k + 1 :], block[covariate][covariate - k + 1 :])
-            for r in range(0, left, lanes(column)):
-                z = load_part(column, size - left + r, left - r)
-                z = if_less(limit, z, limit, if_less(z, -limit, -limit, z))
-                store_part(target, r, left - r, z)
+            _remove(blocks[b, j], normals, overlaps, limit, out[b, j])

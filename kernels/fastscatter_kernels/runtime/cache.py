@@ -17,6 +17,7 @@ import os
 import pickle
 import sys
 import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,7 @@ class KernelCache:
 
     cache_path = None
     has_saved = False  # whether this process has found a folder to write to
+    after_save: Callable[[], None] | None = None
 
     def __init__(self, name: str, is_inner: bool) -> None:
         self._name, self._is_inner = name, is_inner
@@ -120,6 +122,8 @@ class KernelCache:
                 draft.write_bytes(b" ".join((stamp, _digest(payload).encode(), payload)))
                 draft.replace(folder / name)
                 KernelCache.has_saved = True
+                if listener := KernelCache.after_save:
+                    listener()
                 return
             except OSError:
                 with contextlib.suppress(OSError):

@@ -9,32 +9,49 @@ from ..blocks.sums import inner_product, multiply
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.simd import fill, fma, lanes, load_part, total
 
+_STRIP = 512  # entries, which stay in the cache for all blocks
+
+
+@inner
+def _centre(raw: Array, first: int, means: Array, centred: Array) -> float:
+    """The entries from `first` on. Returns their sum of squares."""
+    count, size, squares = len(raw), len(means), 0.0
+    for w in range(size):
+        means[w] = 0.0
+    for b in range(count):
+        row, origin = raw[b][first:], raw[0][first:]
+        for w in range(size):  # differences leave exact zeros where all blocks agree
+            means[w] += row[w] - origin[w]
+    for w in range(size):
+        means[w] /= np.float32(count)
+    for b in range(count):
+        row, origin, target = raw[b][first:], raw[0][first:], centred[b][first : first + size]
+        for w in range(size):
+            target[w] = (row[w] - origin[w]) - means[w]
+        squares += inner_product(target, target)
+    for w in range(size):
+        means[w] += raw[0, first + w]
+    return squares
+
 
 @kernel
 def standardise(raw: Array, edges: Array, features: Array, units: Array) -> None:
     """Centre the features, and give each one, from edge to edge, a sum of squares of 1.
 
-    `units` (sets, 2, width) comes in as zeros. It gets the means, and what was divided by.
+    `units` (sets, 2, width) gets the means, and what was divided by.
     """
-    _, count, width = raw.shape
     for s in range(len(raw)):
-        first, means, norms = raw[s, 0], units[s, 0], units[s, 1]
-        for b in range(count):
-            row = raw[s, b]
-            for w in range(width):  # differences leave exact zeros where all blocks agree
-                means[w] += row[w] - first[w]
-                norms[w] += (np.float64(row[w]) - first[w]) ** 2
+        means, norms = units[s, 0], units[s, 1]
         for f in range(len(edges) - 1):
-            squares = 0.0
-            for w in range(edges[f], edges[f + 1]):
-                squares += norms[w] - means[w] * means[w] / count
-            for w in range(edges[f], edges[f + 1]):
-                means[w] = first[w] + means[w] / count
-                norms[w] = math.sqrt(max(squares, 0.0)) + 1e-30
-        for b in range(count):
-            row, target = raw[s, b], features[s, b]
-            for w in range(width):
-                target[w] = np.float32(row[w] - means[w]) / np.float32(norms[w])
+            start, stop, squares = edges[f], edges[f + 1], 0.0
+            for first in range(start, stop, _STRIP):
+                strip = means[first : min(first + _STRIP, stop)]
+                squares += _centre(raw[s], first, strip, features[s])
+            norm = math.sqrt(squares) + 1e-30
+            for w in range(start, stop):
+                norms[w] = norm
+            for b in range(raw.shape[1]):
+                multiply(features[s, b][start:stop], 1 / norm)
 
 
 @kernel

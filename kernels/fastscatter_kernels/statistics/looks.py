@@ -39,32 +39,43 @@ LARGEST_APART = 6  # the same, of their differences from that mean
 STATISTIC, START, WIDTH, IS_SINGLE, KEPT = range(5)
 _STEP = 2 * LANES  # float32 values in a vector
 _AHEAD, _LONG_ROW = 512, 4096  # bytes of a block's features
+_MOST_DRAWS, _MOST_CELLS = 48, 1 << 24  # in the tiles together
 
 
-def new_scratch(width: int, n_looks: int, n_kept: int) -> tuple[Array, ...]:
-    """A tile, the looks' totals, the vectors for an eigenvalue, and the entries that are kept."""
-    entries = width + 4, n_looks, scratch_entries(math.isqrt(2 * width)) + 2, n_kept
-    return tuple(np.zeros(count * _STEP, np.float32) for count in entries)
+def new_scratch(width: int, n_draws: int, n_looks: int, n_kept: int) -> tuple[Array, ...]:
+    """For each tile: its entries, the looks' totals and what is kept. Then vectors for any use.
+
+    Wide features come from memory, so one pass over them fills several tiles.
+    """
+    wanted = -(-min(n_draws, _MOST_DRAWS) // _STEP) if 4 * width > _LONG_ROW else 1
+    count = max(min(wanted, _MOST_CELLS // (width * _STEP)), 1)
+    by_tile = (np.zeros((count, n * _STEP), np.float32) for n in (width, n_looks, n_kept))
+    return *by_tile, np.zeros((scratch_entries(math.isqrt(2 * width)) + 2) * _STEP, np.float32)
 
 
 @inner
-def _fill_tile(features: Array, members: Array, arm: slice, factor: float, tile: Array) -> None:
-    """Add up the features of the arm's blocks in each draw. `tile` ends in two spare vectors."""
-    (count, width), flat, spare = features.shape, flattened(features), tile[-2 * _STEP :]
+def _fill_tiles(
+    features: Array, members: Array, arm: slice, factor: float, spare: Array, tiles: Array
+) -> None:
+    """Add up the features of the arm's blocks in each draw."""
+    (count, width), flat = features.shape, flattened(features)
     for start in range(0, width, 2 * _STEP):
         left = width - start
         for block in range(count if 4 * width > _LONG_ROW and count < 1024 else 0):
             for line in range(0, 8 * _STEP, 64):
                 prefetch(address_of(flat) + 4 * (block * width + start) + _AHEAD + line)
-        for lane in range(len(members)):
-            added = fill_double(flat, 0.0)
-            for i in range(arm.start, arm.stop):
-                added = added + load_part_double(
-                    flat, members[lane, np.uint64(i)] * width + start, left
-                )
-            store(spare, 0, added * factor)
+        for draw in range(len(members)):
+            blocks, even = members[draw][arm], fill_double(flat, 0.0)
+            odd = even
+            if len(blocks) % 2:
+                odd = load_part_double(flat, blocks[-1] * width + start, left)
+            for i in range(1, len(blocks), 2):  # two sums hide the adder's latency
+                even = even + load_part_double(flat, blocks[np.uint64(i - 1)] * width + start, left)
+                odd = odd + load_part_double(flat, blocks[np.uint64(i)] * width + start, left)
+            store(spare, 0, (even + odd) * factor)
+            lane = tiles[draw // _STEP][start * _STEP + draw % _STEP :]
             for w in range(min(left, 2 * _STEP)):
-                tile[np.uint64((start + w) * _STEP + lane)] = spare[w]
+                lane[np.uint64(w * _STEP)] = spare[w]
 
 
 @inner
@@ -111,6 +122,35 @@ def _explained(share: Any) -> Any:
     return if_less(rest, 1.0, log(rest) * share / (rest - 1.0), share)
 
 
+@inner
+def _add_arm(
+    tile: Array,
+    weights: Array,
+    unit: float,
+    table: Array,
+    kept: Array,
+    vectors: Array,
+    totals: Array,
+) -> None:
+    for j in range(len(table)):
+        statistic, start, is_single = table[j, STATISTIC], table[j, START], table[j, IS_SINGLE]
+        entries = weights[start : start + table[j, WIDTH]]
+        sums = kept[len(kept) if is_single else table[j, KEPT] * _STEP :]
+        value = _of_arm(statistic, tile[start * _STEP :], entries, sums, vectors)
+        so_far = load(totals, j * _STEP)
+        if is_single or statistic >= LARGEST:
+            value = larger(value * (unit if is_single else 1.0), so_far)
+        else:
+            value = value + so_far
+        store(totals, j * _STEP, value)
+
+
+@inner
+def _clear(values: Array) -> None:
+    for w in range(len(values)):
+        values[w] = 0.0
+
+
 @kernel
 def look_at_draws(
     features: Array,
@@ -127,35 +167,24 @@ def look_at_draws(
     Each row of `members` lists the blocks of one draw, arm after arm. `arms` has their edges there,
     the factor that turns each arm's sum into its contrast, and the one for its value by itself.
     """
-    (edges, factors, units), (tile, totals, vectors, kept) = arms, scratch
-    tile, vectors = aligned(tile)[: (features.shape[2] + 2) * _STEP], aligned(vectors)
+    (edges, factors, units), (tiles, totals, kept, vectors) = arms, scratch
+    vectors, each = aligned(vectors), len(tiles) * _STEP
     for i in range(len(sets)):
         set_weights = weights[min(sets[i], len(weights) - 1)]
-        for first in range(0, len(members), _STEP):
-            for w in range(len(table) * _STEP):
-                totals[w] = 0.0
-            for w in range(len(kept)):
-                kept[w] = 0.0
+        for first in range(0, len(members), each):
+            drawn = members[first : first + each]
+            n_tiles = -(-len(drawn) // _STEP)
+            _clear(flattened(totals))
+            _clear(flattened(kept))
             for a in range(len(units)):
                 arm = slice(edges[a], edges[a + 1])
-                _fill_tile(features[sets[i]], members[first : first + _STEP], arm, factors[a], tile)
+                _fill_tiles(features[sets[i]], drawn, arm, factors[a], vectors, tiles)
+                for t in range(n_tiles):
+                    _add_arm(tiles[t], set_weights, units[a], table, kept[t], vectors, totals[t])
+            for t in range(n_tiles):
+                at = first + t * _STEP
                 for j in range(len(table)):
-                    statistic, start, is_single = (
-                        table[j, STATISTIC],
-                        table[j, START],
-                        table[j, IS_SINGLE],
-                    )
-                    entries = set_weights[start : start + table[j, WIDTH]]
-                    sums = kept[len(kept) if is_single else table[j, KEPT] * _STEP :]
-                    value = _of_arm(statistic, tile[start * _STEP :], entries, sums, vectors)
-                    so_far = load(totals, j * _STEP)
-                    if is_single or statistic >= LARGEST:
-                        value = larger(value * (units[a] if is_single else 1.0), so_far)
-                    else:
-                        value = value + so_far
-                    store(totals, j * _STEP, value)
-            for j in range(len(table)):
-                value = load(totals, j * _STEP)
-                if table[j, STATISTIC] == EXPLAINED:
-                    value = _explained(value)
-                store_part(values[i, j], first, len(members) - first, value)
+                    value = load(totals[t], j * _STEP)
+                    if table[j, STATISTIC] == EXPLAINED:
+                        value = _explained(value)
+                    store_part(values[i, j], at, len(members) - at, value)
