@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from . import reference as reference
     from ._public import *  # noqa: F403
 
-__version__ = "0.3.3"
+__version__ = "0.3.4"
 
 
 def __getattr__(name: str) -> Any:

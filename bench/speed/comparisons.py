@@ -89,9 +89,36 @@ def null(sizes: tuple[int, int], k: int, draws: int) -> Sides:
     }
 
 
-def against_covariances() -> Sides:
-    groups = two_groups(10**6, 10)
-    return {"ours": lambda: fs.box_m_test(*groups), "numpy": lambda: [np.cov(x.T) for x in groups]}
+def numpy_box_m(*groups: np.ndarray) -> float:
+    """The statistic, without its correction."""
+    degrees = np.array([len(x) - 1 for x in groups])
+    covariances = np.array([np.cov(x.T) for x in groups])
+    pooled = np.tensordot(degrees / degrees.sum(), covariances, 1)
+    logs = np.linalg.slogdet([pooled, *covariances]).logabsdet
+    return degrees @ (logs[0] - logs[1:])
+
+
+def against_numpy_box_m(test: Callable[..., Any], n: int, k: int) -> Sides:
+    groups = two_groups(n, k)
+    return {"ours": lambda: test(*groups), "numpy": lambda: numpy_box_m(*groups)}
+
+
+def against_plain_compare(n_covariates: int = 0, **options: Any) -> Sides:
+    x, labels = correlated_t3(10**6, 10), np.arange(10**6) // 500_000
+    if n_covariates:
+        options["covariates"] = np.random.default_rng(1).normal(size=(10**6, n_covariates))
+    plain = partial(fs.compare, x, groups=labels)
+    return {"ours": partial(plain, **options), "plain": plain}
+
+
+def against_chi_square_batch(test: Callable[..., Any]) -> Sides:
+    groups = correlated_t3(400_000, 4).reshape(2, 1000, 200, 4)
+    return {"ours": lambda: test(*groups), "chi-square": lambda: rank_test(*groups)}
+
+
+def window_against_halves() -> Sides:
+    halves = two_groups(1000, 10)
+    return {"ours": window_of(50_000, 10), "chi-square": lambda: rank_test(*halves)}
 
 
 def against_pingouin(test: Callable[..., Any], form: str) -> Sides:
@@ -245,10 +272,13 @@ _THREADED = {
 _WIDE_SHAPES = [(50_000, 200), (20_000, 384), (20_000, 768)]
 _HIGH_K = [
     ("`compare`", fs.compare, [(100_000, 384), (20_000, 384), (20_000, 768)]),
-    ("`rank_test`", fs.rank_test, _WIDE_SHAPES),
+    ("`rank_test`", fs.rank_test, [*_WIDE_SHAPES, (10_000, 1536)]),
     ("`rank_test`, chi-square", rank_test, _WIDE_SHAPES),
 ]
 _PEERS = {
+    "`compare`, 1,000,000 × 10; Box's M by `numpy.cov`": partial(
+        against_numpy_box_m, fs.compare, 10**6, 10
+    ),
     "`compare` on a frame of 1,000,000 × 10; pingouin's Box's M": partial(
         against_pingouin, fs.compare, "pandas"
     ),
@@ -268,6 +298,19 @@ _CALLS = {
     "`wide_test`; `rank_test`, 200,000 × 50": partial(against_default, fs.wide_test, 200_000, 50),
     "`compare`; `wide_test`, 100 × 20,000": compare_against_wide,
 }
+_OPTIONS = {
+    '`hypothesis="correlation"`, 1,000,000 × 10; plain `compare`': partial(
+        against_plain_compare, hypothesis="correlation"
+    ),
+    "Three covariates; plain `compare`": partial(against_plain_compare, 3),
+    "`compare`, 1,000 data sets of 200 + 200 × 4; the chi-square batch": partial(
+        against_chi_square_batch, fs.compare
+    ),
+    "`rank_test` on the same; the chi-square batch": partial(
+        against_chi_square_batch, fs.rank_test
+    ),
+    "A window of 1,000 × 10; a chi-square test of its halves": window_against_halves,
+}
 _GROWTH = {
     "`compare`": lambda n: partial(fs.compare, *two_groups(n, 10)),
     "`change_points`": lambda n: partial(fs.change_points, correlated_t3(n, 10)),
@@ -286,6 +329,7 @@ COMPARISONS = [
     ),
     *(Comparison("peers", name, prepare) for name, prepare in _PEERS.items()),
     *(Comparison("calls", name, prepare) for name, prepare in _CALLS.items()),
+    *(Comparison("options", name, prepare) for name, prepare in _OPTIONS.items()),
     *(Comparison("growth", name, partial(ten_times, call_at)) for name, call_at in _GROWTH.items()),
     *_by_shape("tyler", against_tyler_peers, shape_gap),
     _many("A batch of 10,000 tests of 200 × 2", batch, 10_000, 100),
@@ -293,7 +337,14 @@ COMPARISONS = [
     _many("Permutation, iris", lambda: permutation(iris()), 9999, 100),
     _many("`null_distribution`, 200 × 2", partial(null, (100, 100), 2, 50_000), 50_000, 50_000),
     _many("`null_distribution`, 1,000 × 10", partial(null, (500, 500), 10, 2000), 2000, 2000),
-    Comparison("box", "`box_m_test` on arrays, against `numpy.cov`", against_covariances),
+    *(
+        Comparison(
+            "box",
+            f"`box_m_test` on arrays, {name_of(*shape)}",
+            partial(against_numpy_box_m, fs.box_m_test, *shape),
+        )
+        for shape in ((10**6, 10), (10_000, 1536))
+    ),
     *(Comparison("box", name, partial(against_pingouin, *args)) for name, args in _FRAMES.items()),
     *(Comparison("harder", case, partial(against_easy, case)) for case in _HARDER),
     Comparison("harder", "First call at a new n, 200 × 2", against_a_seen_n),

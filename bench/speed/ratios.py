@@ -16,6 +16,7 @@ from .workload import ROOT
 _TITLES = {
     "peers": ("Our default call; its peer", "Ours", "The peer", "Times faster"),
     "calls": ("Two default calls", "The first", "The second", "Time over the second's"),
+    "options": ("Case; its baseline", "Ours", "The baseline", "Time over the baseline's"),
     "growth": ("Call, k = 10", "1,000,000 rows", "100,000 rows", "Time over the smaller's"),
     "rank": ("n × k", "`fs.rank_test`", "`fs.reference`", "Times faster"),
     "default": ("Data", "Time over the chi-square p-value's"),
@@ -30,7 +31,7 @@ TABLES = tuple(_TITLES)
 
 
 def _times(tables: list[str], turns: int) -> dict[tuple[str, str], list[float]]:
-    """For each comparison and side, the median time of each turn."""
+    """For each comparison and side, the best time of each turn."""
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder) / "report.json"
         subprocess.run(
@@ -54,7 +55,7 @@ def _times(tables: list[str], turns: int) -> dict[tuple[str, str], list[float]]:
         runs = json.loads(report.read_text())["benchmarks"]
     times = defaultdict(list)
     for run in sorted(runs, key=lambda run: run["extra_info"]["turn"]):
-        times[run["group"], run["extra_info"]["side"]].append(run["stats"]["median"])
+        times[run["group"], run["extra_info"]["side"]].append(run["stats"]["min"])
     return times
 
 

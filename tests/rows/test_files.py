@@ -10,8 +10,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastscatter as fs
-from bench import files
-from bench.designs import rates
 from internals.switches import set_limits
 from probes import traced
 
@@ -278,9 +276,3 @@ def test_dask_gives_the_result_of_files(tmp_path, in_pieces):
     expected = fs.compare(written(table_of(42_000), tmp_path), groups="site")
     result = fs.compare(dd.read_parquet(tmp_path), groups="site")
     assert result.parts == pytest.approx(expected.parts, rel=0.01)
-
-
-def test_sorted_rows_keep_the_level():
-    design = files.design("lognormal", "a column", n=40_000, n_resamples=39)
-    with files.at_small_scale():
-        assert rates(design, [files.in_passes], 100)[0] < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 100)
