@@ -280,8 +280,8 @@ def test_groups_too_small_for_blocks_are_sent_to_a_test_that_has_some_power():
 
 
 def test_each_data_set_of_a_stack_gets_the_result_that_it_would_get_alone():
-    a, b = fs.sample(fs.Student(4), 12_000, 3, rng=0).reshape(2, 30, 200, 3)
-    b[::3, :, 0] *= 1.25
+    a, b = fs.sample(fs.Student(4), 24_000, 3, rng=0).reshape(2, 30, 400, 3)
+    b[::3, :, 0] *= 1.2
     b[4, 7, 1] = np.nan
     a[5, :, 2] = b[5, :, 2] = 1.0
     a[6], b[6] = a[6] > 1, b[6] > 1

@@ -428,6 +428,7 @@ def test_narwhals_is_never_given_a_dask_collection(monkeypatch):
     frame = dd.from_pandas(frame_of(*table()), npartitions=3)
     fs.compare(frame, groups="site", covariates="c").row_scores(frame)
     fs.Monitor(frame, 100).update(frame)
-    fs.change_points(frame["a"])
+    with pytest.raises(TypeError, match="compute"):
+        fs.change_points(frame["a"])
     fs.split(frame, groups="site")
     fs.compare(frame[["a", "b"]].compute(), groups=frame["site"].compute(), strata=frame["c"] > 0)
