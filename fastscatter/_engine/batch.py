@@ -75,6 +75,8 @@ def _fill_by_stacks(
         thin = looks_thin(part.measured.fitted, int(groups.sizes.sum()))
         if thin is not None:
             unusable |= thin
+        if part.calibration is not None:  # the null may have declined some
+            unusable |= np.isnan(part.calibration.pvalues[:, 0])
         whole.absorb(part, task.start, ~unusable)
         whole.warnings += part.warnings
         again.append(unusable)

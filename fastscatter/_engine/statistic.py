@@ -41,7 +41,7 @@ class Measurement:
 
     def some_sets(self, sets: Array) -> "Measurement":
         """The fits, whiteners and details of some data sets, which is all that blocks need."""
-        count = len(self.values)
+        count = len(self.fitted.reports)
 
         def rows_of(array: Array) -> Array:
             return array.reshape(count, -1)[sets].reshape(-1, *array.shape[1:])

@@ -51,13 +51,20 @@ def suits_residuals(limits: RefitLimits, tied: float, z: Array, sizes: Array) ->
 def _is_too_skewed(z: Array, sizes: Array, level: float) -> bool:
     """Whether whitened residuals (n, k) are clearly skewed, and by enough to shift the refit."""
     n, k = z.shape
-    size = np.abs(z).max(axis=1, keepdims=True)
-    z = z / np.where(size > 0, size, 1.0)
-    length = np.maximum(np.sqrt((z * z).sum(axis=1, keepdims=True)), 1.0)
-    signs = z / length
-    ranks = (length * size).ravel().argsort().argsort()
-    centred_ranks = (ranks + 0.5) / n - 0.5
-    # On symmetric data a row's sign is independent of its distance, and this is chi-square.
-    skew = 12 * k / n * ((centred_ranks @ signs) ** 2).sum()
+    skew = skew_statistic(z)
     drift = (skew - k) / n * np.sqrt((1 / sizes).sum())
     return bool(drift > _MOST_DRIFT and special.chdtrc(k, skew) < level)
+
+
+def skew_statistic(z: Array) -> Array:
+    """For whitened residuals (..., n, k). On symmetric data it is chi-square with k degrees.
+
+    There a row's sign is independent of its distance.
+    """
+    n, k = z.shape[-2:]
+    size = np.abs(z).max(axis=-1, keepdims=True)
+    z = z / np.where(size > 0, size, 1.0)
+    length = np.maximum(np.sqrt((z * z).sum(axis=-1, keepdims=True)), 1.0)
+    ranks = (length * size).mT.argsort().argsort()
+    centred_ranks = (ranks + 0.5) / n - 0.5
+    return 12 * k / n * ((centred_ranks @ (z / length)) ** 2).sum(axis=(-2, -1))
