@@ -81,8 +81,9 @@ def rank_test(
         "block-permutation" gives equal blocks of rows their own locations and permutes whole
         blocks; it holds the level on any distribution. "permutation" permutes the residuals and
         fits again, which has more power in small groups. "auto" takes the latter for a few small
-        groups with neither heavy ties nor strong skew, and else the former. "asymptotic" is the
-        chi-square p-value, and "monte-carlo" simulates Q for known locations and shape.
+        groups with neither heavy ties nor strong skew, and else the former. On some hundreds of
+        symmetric rows its blocks share their group's location. "asymptotic" is the chi-square
+        p-value, and "monte-carlo" simulates Q for known locations and shape.
     n_resamples : int, optional
         Draw exactly this many. By default "auto" and "block-permutation" use a closed form, or
         stop once the answer is clear, and the others draw 9999.

@@ -1,4 +1,4 @@
-"""The rank test's default on some hundreds of symmetric rows: blocks about the groups' locations."""
+"""The rank test's default on some hundreds of symmetric rows: blocks about group locations."""
 
 import numpy as np
 import pytest

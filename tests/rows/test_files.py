@@ -209,6 +209,13 @@ def test_a_monitor_takes_a_dataset_as_its_reference_and_its_stream(tmp_path, eit
     assert (monitor.n_seen, monitor.n_buffered) == (1050, 50)
 
 
+def test_a_path_is_refused_with_advice(tmp_path):
+    written(table_of(), tmp_path)
+    for path in tmp_path, str(tmp_path):
+        with pytest.raises(TypeError, match=r"pyarrow\.dataset\.dataset\(path\)"):
+            fs.compare(path, groups="site")
+
+
 def test_a_bar_counts_each_pass(tmp_path, monkeypatch, capsys):
     set_limits(monkeypatch, held_cells=0)
     fs.compare(written(table_of(), tmp_path), groups="site", progress=True)

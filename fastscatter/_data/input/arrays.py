@@ -1,6 +1,7 @@
 """Anything array-like as float32 or float64 rows, copied only where the kernels cannot read it."""
 
 import numbers
+import os
 import sys
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
@@ -78,6 +79,8 @@ def as_rows(x: Any, owner: str) -> Array:
         hint = "Pass each group as an array of rows, and options such as groups= by keyword."
         if isinstance(x, Mapping):
             hint = "Pass a mapping of groups alone, or make a data frame of columns."
+        elif isinstance(x, os.PathLike) or (isinstance(x, str) and os.path.exists(x)):
+            hint = "Read the file first, or for Parquet files pass pyarrow.dataset.dataset(path)."
         raise TypeError(f"Expected an array or a data frame as {owner}, not {_kind(x)}. {hint}")
     if is_sparse(x):
         if x.ndim > 2:
