@@ -23,11 +23,14 @@ from .designs import LAWS, Design, at_two_levels, print_header, print_row, pvalu
 from .process import timed_python
 
 _CALL = """
-import json, resource, sys, time
+import json, re, sys, time
 import pyarrow.dataset as ds, fastscatter as fs
 dataset, start = ds.dataset(sys.argv[1]), time.perf_counter()
 {call}
-print(json.dumps([time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1000]))
+seconds = time.perf_counter() - start
+# The peak that getrusage gives would include that of the parent, which wrote the files.
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(json.dumps([seconds, int(peak) * 1024 / 1e6]))
 """
 _CALLS = "fs.compare(dataset, groups='group')", "fs.Monitor(dataset)"
 _FOLDERS = [("40 columns", 40, 900_000), ("Vectors of 768", 768, 96_000)]  # and the rows of a file

@@ -96,6 +96,8 @@ def fit_baseline(
     held = encoder.reader.read_all(blocks.select(calibrating[is_held]))
     encoder = encoder.watching_jumps(held, is_eager=True)
     summary = summarise(blocks.select(calibrating), encoder)
+    tied = (residuals.tied_shares(blocks) * encoder.reader.varies)[0]
+    del blocks  # those from files are a copy, and the draws need its room
 
     are_neighbours = np.diff(plan.calibrating) == 1
     layout = encoder.scoring.layout
@@ -111,7 +113,7 @@ def fit_baseline(
         sizes=summary.sizes[0].mean(axis=0)[[LOG_MEDIAN, MEAN_SQUARE]],
         held=held,
         others=np.concatenate(means) - moments.mean,
-        tied=(residuals.tied_shares(blocks) * encoder.reader.varies)[0],
+        tied=tied,
     )
     return baseline, warnings
 
