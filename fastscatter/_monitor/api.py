@@ -56,7 +56,7 @@ class Monitor:
     nan_policy : {"raise", "omit", "pairwise"}
         "omit" drops incomplete rows from the reference and the stream. Later rows fill the window.
         "pairwise" drops only empty rows. It keeps some rows of the reference, with which a window
-        is compared anew if either has gaps. That is about ten times as slow.
+        is compared anew if either has gaps. That is tens of times as slow.
     workers : int, optional
         Threads for the fit; all cores by default. The results do not depend on it.
     progress : bool

@@ -130,11 +130,22 @@ class _Dask(_Processes):
         # The executor's own futures fail if a worker is lost just after it has sent its result.
         options = self._executor._kwargs  # type: ignore[attr-defined]
         remote = self._client.submit(_run_parcel, self._parcel, task, **options)
-        return asyncio.run_coroutine_threadsafe(_awaited(remote), self._client.loop.asyncio_loop)
+        future: Future[Any] = Future()
+        future.add_done_callback(lambda _: remote.release())
+        asyncio.run_coroutine_threadsafe(_deliver(remote, future), self._client.loop.asyncio_loop)
+        return future
 
 
-async def _awaited(remote: Any) -> Any:
-    return await remote
+async def _deliver(remote: Any, future: Future[Any]) -> None:
+    """Never cancel this: a client's fetches share one task, which would stay cancelled for good."""
+    try:
+        result = await remote
+    except BaseException as error:
+        if future.set_running_or_notify_cancel():
+            future.set_exception(error)
+    else:
+        if future.set_running_or_notify_cancel():
+            future.set_result(result)
 
 
 def backend_for(executor: Any) -> _Processes:

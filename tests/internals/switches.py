@@ -12,6 +12,7 @@ LIMITS = {
     "bundle_rows": "fastscatter._data.rows.sharded.ranks.BUNDLE_ROWS",
     "thinned_cells": "fastscatter._data.rows.sharded.rows.THINNED_CELLS",
     "fan_in": "fastscatter._data.rows.sharded.tasks._FAN_IN",
+    "least_trusted_rows": "fastscatter._rank.auto._LEAST_ROWS",
     "held_cells": "fastscatter._data.input.datasets.HELD_CELLS",
     "partition_cells": "fastscatter._data.input.datasets.PARTITION_CELLS",
     "pilot_cells": "fastscatter._blocks.passes.PILOT_CELLS",

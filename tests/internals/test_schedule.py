@@ -1,5 +1,6 @@
 """The scheduler on its own threads and on executors. Timeouts only turn a hang into a failure."""
 
+import asyncio
 import multiprocessing.pool
 import operator
 import os
@@ -9,11 +10,13 @@ import time
 import weakref
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import fastscatter as fs
+from fastscatter._parallel.executors import backend_for
 from fastscatter._parallel.schedule import run_tasks, worker_count
 from probes import two_worker_client
 
@@ -260,6 +263,24 @@ def test_a_simulation_gives_the_same_bits_anywhere(where):
     local = fs.null_distribution((50, 80), 3, n_resamples=10**5)
     remote = fs.null_distribution((50, 80), 3, n_resamples=10**5, **where)
     np.testing.assert_array_equal(remote, local)
+
+
+def test_dask_still_serves_after_a_task_is_given_up_during_its_fetch(client, monkeypatch):
+    fetch, has_begun, may_go_on = client._gather_remote, threading.Event(), threading.Event()
+
+    async def held_up(*arguments):
+        has_begun.set()
+        await asyncio.to_thread(may_go_on.wait, PATIENCE)
+        return await fetch(*arguments)
+
+    monkeypatch.setattr(client, "_gather_remote", held_up)
+    backend = backend_for(client)
+    backend.open(SimpleNamespace(function=operator.add, shared=1))
+    future = backend.submit(2, False)
+    assert has_begun.wait(PATIENCE) and future.cancel()
+    client.nthreads()  # a round trip, by which the client has seen the cancellation
+    may_go_on.set()
+    assert client.submit(abs, -3).result(PATIENCE) == 3
 
 
 def test_dask_keeps_a_result_whose_worker_is_lost_once_it_has_arrived(client, monkeypatch):

@@ -8,6 +8,7 @@ from scipy import stats
 
 import fastscatter as fs
 from datasets import load_groups
+from internals.switches import set_limits
 
 
 def draw(sizes, k, seed=0):
@@ -76,7 +77,8 @@ def test_auto_spends_its_budget_on_a_small_pvalue():
     assert "floor" in repr(result)
 
 
-def test_a_clear_difference_gets_the_floor_from_few_refits():
+def test_a_clear_difference_gets_the_floor_from_few_refits(monkeypatch):
+    set_limits(monkeypatch, least_trusted_rows=500)
     a, b = np.random.default_rng(0).standard_normal((2, 300, 10))
     first, second = (fs.rank_test(a, 2 * b, workers=workers) for workers in (1, 3))
     assert first.pvalue == first.scale.pvalue == 1 / 10_000
@@ -88,7 +90,8 @@ def test_a_clear_difference_gets_the_floor_from_few_refits():
     assert fs.rank_test(a[:, :2], 2 * b[:, :2], n_resamples=999).n_resamples == 999
 
 
-def test_a_second_look_stops_on_a_difference_that_the_first_left_open():
+def test_a_second_look_stops_on_a_difference_that_the_first_left_open(monkeypatch):
+    set_limits(monkeypatch, least_trusted_rows=500)
     a, b = fs.sample(fs.Student(3), 600, 10, rng=0).reshape(2, 300, 10)
     result = fs.rank_test(2 * a, b)
     assert 999 <= result.n_resamples < 3000
