@@ -7,13 +7,13 @@ weight for each row.
 import math
 
 from ..fit.centres import MOST_STEPS, is_settled
+from ..runtime.elementary import clipped
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.memory import flattened
 from ..runtime.simd import (
     fill,
     fill_double,
     fma,
-    if_less,
     lanes,
     load_part,
     load_part_double,
@@ -165,7 +165,7 @@ def centre_and_rescale(
             factor = _inverse(spreads[j] if is_by_column else common)
             for r in range(0, size, lanes(flat)):
                 z = load_part(flat, j * size + r, size - r) * factor
-                z = if_less(FARTHEST, z, FARTHEST, if_less(z, -FARTHEST, -FARTHEST, z))
+                z = clipped(z, FARTHEST)
                 store_part(target, j * size + r, size - r, z)
 
 

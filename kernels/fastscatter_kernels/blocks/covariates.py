@@ -6,13 +6,12 @@ residuals, the other rows then keep their scatter whatever the leverage.
 
 import math
 
-from ..runtime.elementary import larger
+from ..runtime.elementary import clipped, larger
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.memory import flattened
 from ..runtime.simd import (
     fill,
     fma,
-    if_less,
     lanes,
     largest_lane,
     load_part,
@@ -55,7 +54,7 @@ def _remove(column: Array, normals: Array, overlaps: Array, limit: float, target
         z = load_part_double(column, r, size - r)
         for i in range(count):
             z = fma(load_part_double(flat, i * size + r, size - r), -weights[i], z)
-        z = if_less(limit, z, limit, if_less(z, -limit, -limit, z))
+        z = clipped(z, limit)
         store_part(target, r - count, size - r, z)
 
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..runtime.elementary import log
+from ..runtime.elementary import clipped, log
 from ..runtime.jit import Array, inner, kernel
 from ..runtime.memory import aligned, flattened
 from ..runtime.simd import (
@@ -59,7 +59,7 @@ def column_spreads(blocks: Array, clip: float, lengths: Array, spreads: Array) -
                 added = fill(lengths, 0.0)
                 for r in range(0, size, lanes(lengths)):
                     z = load_part(blocks[s * count + b, j], r, size - r) * factor
-                    z = if_less(clip, z, clip, if_less(z, -clip, -clip, z))
+                    z = clipped(z, clip)
                     added, squares = added + z, fma(z, z, squares)
                 between += total(added) ** 2 / size
             within = max(total(squares) - between, 0.0)

@@ -1,20 +1,19 @@
 """Copying blocks of rows out of the user's arrays, with each column contiguous."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..layout import ADDRESS, COLUMN_STRIDE, COUNT, EXTENT, INDEX, ITEM_SIZE, ROW_STRIDE, STEP
 from ..passes.reading import read_value
-from ..runtime.jit import Array, inlined, inner, kernel
+from ..runtime.elementary import clipped
+from ..runtime.jit import Array, inner, kernel
 from ..runtime.memory import address_of, flattened, view
 from ..runtime.simd import (
     LANES,
     fill,
     gather,
     gather_pair,
-    if_less,
     prefetch,
     row_starts,
     store_part,
@@ -33,12 +32,6 @@ def _next_present(segment: Array, row: int, column: int) -> float:
         if not math.isnan(value):
             return value
     return 0.0
-
-
-@inlined
-def _clipped(values: Any, limit: float) -> Any:
-    values = if_less(limit, values, limit, values)
-    return if_less(values, -limit, -limit, values)
 
 
 @inner
@@ -66,13 +59,13 @@ def _copy(
         starts = row_starts(index, first + r, first + size - 1, step, stride)
         for j in range(0, paired, 2):
             left, right = gather_pair(source, starts, j)
-            left = _clipped((left - anchor[j]) * factors[j], limit)
-            right = _clipped((right - anchor[j + 1]) * factors[j + 1], limit)
+            left = clipped((left - anchor[j]) * factors[j], limit)
+            right = clipped((right - anchor[j + 1]) * factors[j + 1], limit)
             added = added + (left + right)
             store_part(flat, j * size + r, size - r, left)
             store_part(flat, (j + 1) * size + r, size - r, right)
         for j in range(paired, k):
-            values = _clipped((gather(source, starts, j * across) - anchor[j]) * factors[j], limit)
+            values = clipped((gather(source, starts, j * across) - anchor[j]) * factors[j], limit)
             added = added + values
             store_part(flat, j * size + r, size - r, values)
     return math.isnan(total(added))

@@ -59,6 +59,12 @@ def larger(a: Any, b: Any) -> Any:
 
 
 @inlined
+def clipped(values: Any, limit: float) -> Any:
+    values = if_less(limit, values, limit, values)
+    return if_less(values, -limit, -limit, values)
+
+
+@inlined
 def log(x: Any) -> Any:
     """By the series of 2 atanh((m - 1)/(m + 1)). It is finite at 0."""
     fraction, exponent = _split(x)
