@@ -23,7 +23,12 @@ RESAMPLED = [
 ]
 TESTS = ["0.1/rank", "0.1/box", "0.1/batch", "0.1/pairs", "0.2/pairs", *RESAMPLED]
 COMPARISONS = ["comparison", "refit", "chosen_columns", "batch", "window", "changes"]
-MONITORS = ["equal", "proportional", "correlation", "one_column", "many_columns", "projected"]
+IN_BOTH = ["equal", "proportional", "correlation", "one_column"]
+MONITORS = {
+    1: [*IN_BOTH, "many_columns", "projected"],
+    2: [*IN_BOTH, "batches", "strata", "accumulate", "tolerance", "pairwise"],
+}
+SAVED = [(version, name) for version, names in MONITORS.items() for name in names]
 
 
 def stored(name):
@@ -89,16 +94,18 @@ def test_a_stored_comparison_has_all_its_figures_prints_and_scores_rows(name):
         assert_holds(scores.tolist(), on_demand["row_scores"][name])
 
 
-@pytest.mark.parametrize("name", MONITORS)
-def test_a_saved_monitor_encodes_rows_as_its_release_did(name):
+@pytest.mark.parametrize(("version", "name"), SAVED)
+def test_a_saved_monitor_encodes_rows_as_its_release_did(version, name):
     """If this fails, the encoder has changed. Give it a new version, and keep the old one."""
-    folder = STORED / "monitor" / "version1"
+    folder = STORED / "monitor" / f"version{version}"
     monitor = fs.Monitor.load(folder / f"{name}.monitor")
     saved_again = pickle.loads(pickle.dumps(monitor))
     stream = np.load(folder / "streams.npz")[name]
     expected = json.loads((folder / "results.json").read_text())[name]
+    strata = np.arange(len(stream)) % 2 if name == "strata" else None
     for each in (monitor, saved_again):
-        for window, old in zip(each.update(stream), expected, strict=True):
+        for window, old in zip(each.update(stream, strata=strata), expected, strict=True):
+            assert (window.method, window.verdict) == (old["method"], old.get("verdict"))
             assert (list(window.entry), window.alarm) == (old["entry"], old["alarm"])
             assert list(window.parts) == list(old["parts"])
             # Another processor rounds differently, which can move a p-value by a draw.
@@ -106,7 +113,8 @@ def test_a_saved_monitor_encodes_rows_as_its_release_did(name):
             assert logs[0] == pytest.approx(logs[1], abs=0.01)
             assert window.direction[-8:] == pytest.approx(old["direction"], rel=1e-3, abs=1e-5)
             for field in ("direction_spread_interval", "distance_ratio", "deviation_ratio"):
-                assert getattr(window, field) == pytest.approx(np.array(old[field]), rel=1e-3)
+                figures = np.array(old[field], float)
+                assert getattr(window, field) == pytest.approx(figures, rel=1e-3, nan_ok=True)
 
 
 def test_what_json_leaves_out_is_in_the_pickle():
