@@ -39,6 +39,7 @@ from .search import Edge, Search
 from .shifts import Shift, find_shifts
 
 _COMPARED_ROWS = 10_000  # on either side of a change: they give a spread to 1%
+_GLANCED_ROWS = 64  # they clear nearly all columns of being constant
 _PROFILE_POINTS, _PROFILE_ROWS = 120, (25, 512)
 
 
@@ -63,8 +64,7 @@ def find_changes(
         is_lost = np.isnan(x)
         warnings = _loss_warnings(groups, is_lost.mean(axis=0))
         x = with_stand_ins(x, resampling.seed)
-    if (x[1] == x[0]).all() and (x.min(axis=0) == x.max(axis=0)).all():
-        raise DegenerateDataError("Every column is constant, so there is no scatter to change.")
+    warnings += _constant_warnings(groups, x)
     share = 1 / (1 + shifts)
     moves, of_moves = find_shifts(x, serial, share * alpha, min_size) if shifts else ([], 1.0)
     x = without_jumps(x, resampling.workers)
@@ -214,6 +214,18 @@ def _relative_spreads(distances: Array) -> Array:
     """Each block's spread over the pooled one. Square roots limit the influence of far rows."""
     roots = np.sqrt(distances, dtype=np.float64)
     return (roots.mean(axis=1) * roots.size / (roots.sum() + 1e-300)) ** 2
+
+
+def _constant_warnings(groups: Groups, x: Array) -> list[PackageWarning]:
+    suspects = np.flatnonzero((x[:: max(len(x) // _GLANCED_ROWS, 1)] == x[0]).all(axis=0))
+    columns = np.array([j for j in suspects if (x[:, j] == x[0, j]).all()])
+    if len(columns) == groups.k:
+        raise DegenerateDataError("Every column is constant, so there is no scatter to change.")
+    if not len(columns):
+        return []
+    them = "it" if len(columns) == 1 else "them"
+    message = f"No value differs in {name_columns(groups, columns)}, so the search ignores {them}."
+    return [DataWarning(message, columns=column_labels(groups, columns))]
 
 
 def _loss_warnings(groups: Groups, lost: Array) -> list[PackageWarning]:

@@ -200,3 +200,10 @@ def test_times_that_fall_draw_a_warning():
     with pytest.warns(fs.DataWarning, match="before and after are swapped"):
         fs.change_points(newest_first)
     fs.change_points(newest_first.sort_index())
+
+
+def test_a_constant_column_is_named():
+    x = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 2)), columns=["a", "b"])
+    with pytest.warns(fs.DataWarning, match="No value differs in column 'b', so"):
+        fs.change_points(x.assign(b=1.5))
+    fs.change_points(x.assign(b=np.arange(400) == 7))
