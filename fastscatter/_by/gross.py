@@ -1,6 +1,5 @@
 """Comparisons of small segments, corrected where single rows show a gross difference."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ _GROSS = 1e-3
 _MOST_GROUPS = 6  # more have enough blocks between them, and too many pairs
 _CELLS = 1 << 18  # handled at a time
 _RATIOS = 2 ** np.arange(0, 10.1, 0.25)  # among which the lower bound is sought
+_JUST_OVER = 1 + 1e-9  # a bound lies above the ratio that was rejected
 _NOTE = "The p-value is from single rows, which show a gross difference in one column."
 
 
@@ -47,7 +47,8 @@ def with_gross_differences(
                 narrower, wider = segments.present(i).searchsorted(sides).tolist()
                 names = column_labels(segments.table, [column])
                 where = {"wider": wider, "narrower": narrower, "columns": names}
-                low = low if low < ratio else math.sqrt(least * max(ratio, least))
+                # A bound above the plain ratio measures that form, and only the test's claim holds.
+                low = low if low < ratio else least * _JUST_OVER
                 corrected[i] = _corrected(comparisons[i], pvalue, low, ratio, where)
     return corrected
 
@@ -66,7 +67,7 @@ def _lower_bounds(intervals: list[Array], least: float) -> Array:
         if len(shown):
             pvalues = crowding_of([of_group[shown] for of_group in intervals], ratio).pvalues
             shown = shown[pvalues <= LEVEL]
-            lows[shown] = ratio * (1 + 1e-9)
+            lows[shown] = ratio * _JUST_OVER
     return lows
 
 
