@@ -19,7 +19,7 @@ from .._util.errors import DataWarning, InputError
 from .._util.text import count, listing
 from .._util.typing import Array
 from .gross import with_gross_differences
-from .segments import LEAST_ROWS, Segments
+from .segments import LEAST_GROUP_ROWS, Segments
 
 FEW_SEGMENTS = 100  # up to so many are compared one by one, which takes about a second
 _MOST_STACKED_ROWS = 5000  # of a segment. With more, a call of its own adds little to its time
@@ -54,7 +54,7 @@ def compare_segments(segments: Segments, options: Options, are_many: bool) -> li
 
 def _stacked_sizes(segments: Segments) -> Array:
     """(segments, m): the rows that each group gives to a stack. None where a segment goes alone."""
-    sizes = segments.sizes * (segments.sizes >= LEAST_ROWS)
+    sizes = segments.sizes * (segments.sizes >= LEAST_GROUP_ROWS)
     suits = (sizes.sum(axis=1) <= _MOST_STACKED_ROWS) & (np.count_nonzero(sizes, axis=1) > 1)
     suits &= ~segments.gaps.left.any(axis=1)
     dropped_digits = np.maximum(np.frexp(sizes)[1] - _DIGITS, 0)
@@ -106,7 +106,7 @@ def _alone(groups: Groups, options: Options) -> Outcome:
     if len(groups.sizes) < 2:
         lacking = groups.groups_left_out
         noun = "group" if len(lacking) == 1 else "groups"
-        reason = f"Fewer than {LEAST_ROWS} rows in {noun} {listing(lacking, 4)}."
+        reason = f"Fewer than {LEAST_GROUP_ROWS} rows in {noun} {listing(lacking, 4)}."
     elif groups.has_gaps and options.nan_policy == "propagate":
         reason = "Some values are missing."
     else:
@@ -122,9 +122,8 @@ def _with_lost_groups(outcome: Outcome) -> Outcome:
     comparison, warnings = outcome.compared
     if outcome.reason or not (lost := comparison.groups_left_out):
         return outcome
-    message = (
-        f"Left out {count(len(lost), 'group')} with fewer than {LEAST_ROWS} rows: {listing(lost)}."
-    )
+    groups = count(len(lost), "group")
+    message = f"Left out {groups} with fewer than {LEAST_GROUP_ROWS} rows: {listing(lost)}."
     return Outcome(Compared(comparison, [DataWarning(message, group=lost[0]), *warnings]))
 
 

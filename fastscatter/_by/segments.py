@@ -13,7 +13,7 @@ from .._data.rows.segments import split_by_work
 from .._util.typing import Array
 
 _CELLS = 1 << 24  # that are copied at a time, unless one segment has more
-LEAST_ROWS = 2  # of a group in a segment, since one row has no spread
+LEAST_GROUP_ROWS = 2  # of a group in a segment, since one row has no spread
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Segments:
 
     def present(self, i: int) -> Array:
         """The groups with enough rows in segment i."""
-        return np.flatnonzero(self.sizes[i] >= LEAST_ROWS)
+        return np.flatnonzero(self.sizes[i] >= LEAST_GROUP_ROWS)
 
     def groups(self, i: int) -> Groups:
         """Segment i, without the groups that are not `present`."""
@@ -52,7 +52,9 @@ class Segments:
             arrays=arrays,
             sizes=sizes,
             labels=tuple(labels[g] for g in present.tolist()),
-            groups_left_out=tuple(labels[g] for g in np.flatnonzero(self.sizes[i] < LEAST_ROWS)),
+            groups_left_out=tuple(
+                labels[g] for g in np.flatnonzero(self.sizes[i] < LEAST_GROUP_ROWS)
+            ),
             n_dropped=int((self.gaps.rows[i] - self.sizes[i]).sum()),
             gaps=gaps if gaps.counts.any() else None,
         )

@@ -61,7 +61,7 @@ def _top(table: Any, n_tested: int) -> Table:
                 name,
                 *(printable(words or "", 24) for words in place_of(comparison)),
                 f"{comparison.sizes.sum():,}",
-                *map(layout.ratio, ratios),
+                *("no bound" if ratio == np.inf else layout.ratio(ratio) for ratio in ratios),
                 layout.pvalue(table.adjusted_pvalue[i], 2),
             ]
         )

@@ -12,13 +12,13 @@ from .._blocks.encoder import Encoder
 from .._blocks.scoring import MOST_COLUMNS
 from .._blocks.tier import Tier
 from .._data.input.groups import Groups
+from .._size.bounds import MANY_TIES
 from .._util.text import count
 from .._util.typing import Array
 from .building import Description, notes_on_width
 from .finding import find_directions, find_entries
 from .sizing import Direction
 from .spreads import (
-    MANY_TIES,
     NO_SPREAD,
     Spreads,
     joined,

@@ -8,14 +8,13 @@ from scipy import special
 
 from fastscatter_kernels.statistics.ratios import SCRATCH_ROWS, fit_ratios
 
+from .._size.bounds import MANY_TIES
 from .._util.typing import Array
 
 _CONFIDENCE, _SIDES = 0.95, np.array([-1.0, 1.0])
 _PRIOR_BLOCKS = 6.0  # that a group's variance borrows from all groups (bench.compare intervals)
 _TRIM = 0.075  # of a block's projections at either end, so that far rows cannot decide
 _LEAST_SPREAD = 0.05  # of its group's mean, added to a block's: ties can leave a small one none
-# With this share of ties, trimmed and median distances say more of the ties than of the spread.
-MANY_TIES = 0.25
 NO_SPREAD = 1e-19  # of a variance in the columns' spreads. The kernels add 1e-20 to each d²
 
 

@@ -103,8 +103,8 @@ def _tails(result: Any) -> str:
     return (
         "some group has more far rows, so its spread depends on how that is measured. Relative to "
         f"all groups, the typical distance is {_ratios(result, result.distance_ratio)}, and the "
-        f"standard deviation is {_ratios(result, result.deviation_ratio)}. row_scores finds the "
-        "far rows."
+        f"standard deviation is {_ratios(result, result.deviation_ratio)}. The row scores show "
+        "which rows are far."
     )
 
 

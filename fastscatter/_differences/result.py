@@ -165,7 +165,7 @@ class Differences(layout.Reported):
             extremes = ", with the lowest and highest group of each" * (m > _MOST_GROUPS)
             notes.append(
                 f"Shown are {len(shown)} of {count(total, 'comparison')}, the largest first"
-                f"{extremes}. to_frame() has all."
+                f"{extremes}. The frame and the JSON have all."
             )
         if self.n_dropped:
             notes.append(f"{count(self.n_dropped, 'incomplete row')} dropped.")

@@ -126,10 +126,9 @@ def from_bytes(data: bytes, source: str) -> State:
             }
             return _restored(_FIRST | header, arrays)
     except (*_DAMAGE, *_DAMAGE_TO_CONTENT) as error:
-        raise InputError(
-            f"{source} is damaged, or is not a saved monitor ({type(error).__name__}: {error}). "
-            f"{_REBUILD}"
-        ) from None
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        message = f"{source} is damaged, or is not a saved monitor ({cause or 'it ends early'})."
+        raise InputError(f"{message} {_REBUILD}") from None
     raise InputError(f"{source} was saved by a newer fastscatter, {newer}. Upgrade fastscatter.")
 
 

@@ -10,8 +10,9 @@ from fastscatter_kernels.blocks.encoding import LOG_MEDIAN, MEAN_SQUARE
 from .._blocks.summary import Summary
 from .._compare.building import Description, fields_of, notes_on_width
 from .._compare.finding import find_directions, find_entries
-from .._compare.spreads import MANY_TIES, Spreads, spreads_of, with_leading_column
+from .._compare.spreads import Spreads, spreads_of, with_leading_column
 from .._data.input.groups import Groups
+from .._size.bounds import MANY_TIES
 from .._util.typing import Array
 from .baseline import Baseline
 

@@ -132,7 +132,7 @@ def pairwise_test(
     if n_pairs > MAX_PAIRS:
         raise ValueError(
             f"{m:,} groups make {n_pairs:,} pairs, past the limit of {MAX_PAIRS:,}. Test fewer "
-            "groups: the overall test's group_contributions show which stand out."
+            "groups: the test of all groups together shows which stand out."
         )
     rows.explain_nonfinite(nan_policy)
     if not isinstance(options.get("location"), str | None):

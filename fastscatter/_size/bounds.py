@@ -26,7 +26,8 @@ DAMPING = 0.14
 _NOISE = 0.75  # of a critical value: an estimate with a smaller t-value counts as no difference
 # Skewed blocks make a t-value too large more often than Student's law says, so p-values are raised.
 _CAUTION = 1.3
-_MANY_TIES = 0.25
+# With this share of ties, trimmed and median distances say more of the ties than of the spread.
+MANY_TIES = 0.25
 _ROWS_PER_COLUMN = 3  # on each side, for an upper bound. With one, some direction has no spread
 _LEADING_SHARE = 0.7  # of a direction's squared weights, that the columns which name it must have
 _MOST_LEADING = 3
@@ -99,7 +100,7 @@ def bounds_of(records: Array, view: View, tolerance: float | None) -> list[Bound
     levels = _levels(view)
     # Beyond e¹⁰⁰ the kernel's squares would overflow, and no ratio comes near it.
     limit = min(math.log1p(tolerance or 0.0), 100.0)
-    settings = np.array([limit, _MANY_TIES, _OPTIMISM, _NOISE, DAMPING])
+    settings = np.array([limit, MANY_TIES, _OPTIMISM, _NOISE, DAMPING])
     found, weights = np.empty((sets, n_arms, sizes.FIELDS)), np.empty((sets, n_arms, view.k))
     scratch = np.empty(len(pairing.members)), directions.new_scratch(view.k * view.has_directions)
     sizes.bound_sizes(records, pairing[:3], levels.given, settings, *scratch, found, weights)

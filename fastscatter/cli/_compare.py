@@ -62,6 +62,8 @@ def _compare_segments(args: Namespace, data: "DesignedTable", request: "Request"
         print_json(table.to_dict(), args)
     else:
         print(table)
+    if table.verdict is None and len(table.untested) == len(table):
+        raise CommandError("no segment could be tested.")
     if args.plot is not None:
         _figure.save(args.plot, lambda: fs.plot.segments(table))
     return [] if table.verdict is None else table.verdict.tolist()

@@ -13,7 +13,7 @@ import fastscatter as fs
 from .._util.text import listing, show
 
 _TESTS = {"likelihood_ratio_test": "mlrt"}
-_FLAGS = {"rng": "seed"}
+_FLAGS = {"rng": "seed", "groups": "group"}
 shown_warnings: list[str] = []
 """Those of the running command, as it worded them."""
 

@@ -60,3 +60,9 @@ def test_advice_is_in_flags_and_works(changes, frame):
     changes([swinging])
     assert "pass --no-serial." in changes.said
     assert changes([swinging], "--no-serial", "--json")["positions"] and not changes.said
+
+
+def test_only_the_files_own_columns_are_listed(tmp_path, capsys):
+    (tmp_path / "log.csv").write_text("a,b\n1,2\n3,4\n")
+    assert main(["changes", str(tmp_path / "log.csv"), "--columns", "c"]) == 1
+    assert "The columns are 'a', 'b'. " in capsys.readouterr().err

@@ -189,6 +189,16 @@ class TestGate:
     def test_the_status_follows_the_verdict(self, path, flags, status):
         assert main(["compare", str(path), "-g", "part", *flags.split()]) == status
 
+    def test_no_testable_segment_is_a_failure(self, path, capsys):
+        path.write_text("a,shop,part\n1,x,old\n2,x,new\n3,y,old\n4,y,new\n")
+        assert main(["compare", str(path), "-g", "part", "--by", "shop"]) == 1
+        assert "error: no segment could be tested" in capsys.readouterr().err
+
+    def test_a_ratio_without_an_upper_bound_says_so(self, path, capsys):
+        path.write_text("\n".join(path.read_text().splitlines()[::301]))
+        main(["compare", str(path), "-g", "part", "--by", "shop"])
+        assert "no bound" in capsys.readouterr().out
+
     def test_by_gives_the_table_and_its_plot(self, path, capsys):
         plot = path.with_suffix(".png")
         main(["compare", str(path), "-g", "part", "--by", "shop", "--json", "--plot", str(plot)])

@@ -143,7 +143,7 @@ def test_repeated_rows(layout, rng, n, k, share):
     b = rng.permutation(np.vstack([b, b[: int(share * n)]]))
     samples, groups = layout(a, b)
     (warning,) = warnings_of(*samples, groups=groups)
-    assert warning.group == 1 and "numpy.unique" in str(warning)
+    assert warning.group == 1 and "keep one of each set" in str(warning)
     samples, groups = layout(a, np.unique(b, axis=0))
     assert warnings_of(*samples, groups=groups) == []
 

@@ -173,7 +173,7 @@ def take_columns(x: Array, positions: Sequence[int]) -> Array:
 
 
 def as_floats(
-    x: Array, owner: str, names: Sequence[Hashable] | None = None, advice: str = ""
+    x: Array, owner: str, names: Sequence[Hashable] | None = None, advice: tuple = ()
 ) -> Array:
     """The output of `as_rows` in a form that the kernels read. Missing values become NaN."""
     if is_sparse(x):
@@ -226,7 +226,9 @@ def _first_non_number(x: Array) -> int:
     return spelled or 0
 
 
-def _refuse_values(x: Array, owner: str, names: Sequence[Hashable] | None, advice: str) -> NoReturn:
+def _refuse_values(
+    x: Array, owner: str, names: Sequence[Hashable] | None, advice: tuple
+) -> NoReturn:
     cell = np.unravel_index(_first_non_number(x), x.shape)
     value = x[cell]
     *batch, row, column = map(int, cell)
@@ -257,6 +259,7 @@ def _refuse_values(x: Array, owner: str, names: Sequence[Hashable] | None, advic
         f"Values must be real numbers, but {owner} has {offender} in ",
         f"data set {batch[0]}, " if batch else "",
         Row(row),
-        f", column {show(name)}. {remedy}{advice}",
+        f", column {show(name)}. {remedy}",
+        advice,
         columns=(name,),
     )

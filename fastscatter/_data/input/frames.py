@@ -286,10 +286,9 @@ def _plain_floats(frame: Any, names: Sequence[Hashable], owner: str) -> Array:
     schema = frame.schema
     single = all(schema[name] == nw.Float32 for name in names)
     values = np.empty((len(frame), len(names)), np.float32 if single else np.float64, order="F")
-    advice = " To leave the column out, name the others in columns=."
     for j, name in enumerate(names):
         cells = _cells(frame.get_column(name))
-        values[:, j : j + 1] = as_floats(cells[:, None], owner, [name], advice)
+        values[:, j : j + 1] = as_floats(cells[:, None], owner, [name], vectors.LEAVE_OUT)
     return values
 
 

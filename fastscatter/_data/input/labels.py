@@ -11,6 +11,7 @@ import numpy as np
 
 from fastscatter_kernels.passes.grouping import PARTS, count_codes, place_rows
 
+from ..._util.errors import Mention
 from ..._util.text import show
 from ..._util.typing import Array
 from .arrays import is_masked, is_missing
@@ -58,9 +59,9 @@ def holds_dask(samples: tuple[Any, ...], groups: Any, *design: Any) -> bool:
     return any(map(is_dask, given))
 
 
-def name_argument(argument: str, given: Any) -> str:
-    """Text for a message: "groups", or "groups (column 'site')"."""
-    return f"{argument} (column {show(given)})" if np.isscalar(given) else argument
+def name_argument(argument: str, given: Any) -> tuple[Mention, str]:
+    """Parts of a message: "groups", or "groups (column 'site')"."""
+    return Mention(**{argument: ...}), f" (column {show(given)})" if np.isscalar(given) else ""
 
 
 def as_labels(groups: Any, argument: str = "groups") -> Any:

@@ -46,7 +46,7 @@ def check_labelled(
     if len(labels) < 2:
         name = name_argument("groups", groups)
         held = f"only the label {show(labels[0])}" if labels else "only missing labels"
-        raise ValueError(f"A test needs at least two groups, but {name} holds {held}.")
+        raise InputError("A test needs at least two groups, but ", name, f" holds {held}.")
 
 
 def check_filled(table: Table) -> None:

@@ -40,7 +40,7 @@ class Omission:
 def refuse_unlabelled(argument: str, given: Any, row: int) -> NoReturn:
     """`given` is the value of the argument, such as "groups"."""
     name = name_argument(argument, given)
-    raise InputError("The label in ", Row(row), f" of {name} is missing. ", OMIT)
+    raise InputError("The label in ", Row(row), " of ", name, " is missing. ", OMIT)
 
 
 def _flagged_rows(values: Array, test: Callable[[Array], Array]) -> Array | None:

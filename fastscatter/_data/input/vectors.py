@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._util.errors import InputError, Row
+from ..._util.errors import Edit, InputError, Row
 from ..._util.text import count, show
 from ..._util.typing import Array
 from .arrays import as_floats, is_missing, is_real
@@ -19,6 +19,7 @@ from .labels import library
 Widths = dict[Hashable, int]
 """The length of the vectors in each column that holds any."""
 
+LEAVE_OUT = " To leave the column out, ", Edit("name the others in columns=", columns=...), "."
 _ELEMENT = re.compile(r"(.*)\[(0|[1-9]\d*)\]", re.DOTALL)
 _USUAL = 0.9  # of the vectors. If so many share a length, the others are taken for faults
 
@@ -72,8 +73,8 @@ def to_matrix(column: Any, name: Hashable, width: int, owner: str) -> Array:
         raise InputError(
             f"The vectors in column {show(name)} of {owner} have {count(width, 'value')}, but ",
             Row(int(odd[0])),
-            f" has {lengths[odd[0]]:,}. Correct it, or make it missing. To leave the column out, "
-            "name the others in columns=.",
+            f" has {lengths[odd[0]]:,}. Correct it, or make it missing.",
+            LEAVE_OUT,
             columns=(name,),
         )
     flat = flatten() if present.any() else np.empty(0)

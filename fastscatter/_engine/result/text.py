@@ -309,7 +309,7 @@ def _notes(result: Figures) -> list[str]:
         passes = "pass" if result.fit.n_iter == 1 else "passes"
         notes.append(
             f"The fit did not converge in {result.fit.n_iter:,} {passes}, so the figures may be "
-            "off. Raise max_iter."
+            "off. Allow more iterations."
         )
     return notes + _unconverged_resamples(result)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._messages import CommandError, listed, quoted
-from .names import loose
+from .names import Origin, loose
 from .sheet import Column, Request, Sheet, mixed_column
 from .vectors import is_vector
 
@@ -67,7 +67,7 @@ def join_sheets(sheets: dict[str, Sheet], kind: str, request: Request) -> Sheet:
         if j in sheet.unmeasured
     }
     return Sheet(
-        [*names.values()] + ([] if request.group else [kind]),
+        [*names.values()] + ([] if request.group else [Origin(kind)]),
         load=lambda wanted: list(map(column, wanted)),
         locate=locate,
         unmeasured=frozenset(map(keys.index, marked)),

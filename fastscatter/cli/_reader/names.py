@@ -11,6 +11,14 @@ from .._messages import CommandError, listed, quoted
 PADDING = " \t\r\n\v\f\0\x1a\xa0\u202f\u3000\ufeff" + "".join(map(chr, range(0x2000, 0x200C)))
 
 
+class Origin(str):
+    """The name of the column that says where each row is from. The user's file does not have it."""
+
+
+def the_columns(names: Sequence[str]) -> str:
+    return f"The columns are {listed([name for name in names if not isinstance(name, Origin)])}"
+
+
 def encodable(text: str) -> str:
     """The text with escapes for halves of surrogate pairs, which JSON allows and UTF-8 does not."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
@@ -58,9 +66,7 @@ def position(flag: str, name: str, names: Sequence[str]) -> int:
         else "If that is not the header, see --header-line, --no-header, --delimiter and "
         "--transpose."
     )
-    raise CommandError(
-        f"{flag} {quoted(name)}: no such column. The columns are {listed(names)}. {advice}"
-    )
+    raise CommandError(f"{flag} {quoted(name)}: no such column. {the_columns(names)}. {advice}")
 
 
 def positions(flag: str, wanted: Sequence[str], names: Sequence[str]) -> list[int]:

@@ -17,7 +17,7 @@ from .._messages import CommandError, listed, note, quoted, warn
 from .joining import join_sheets
 from .labels import cross, parse_labels, source_labels
 from .matrices import refuse_matrices
-from .names import position, positions
+from .names import position, positions, the_columns
 from .numbers import MARK_NAMES, Numbers, parse_numbers
 from .sheet import DATES, LABELLED_CODES, Column, Request, Sheet
 from .signs import LIMIT
@@ -154,7 +154,7 @@ def table_of(sheet: Sheet, asked: Request) -> Table:
         numbers = _number_columns(sheet, columns, numbers, request)
     if not (numbers or vectors):
         raise CommandError(
-            f"no named column holds numbers. The columns are {listed(sheet.names)}; if they are "
+            f"no named column holds numbers. {the_columns(sheet.names)}; if they are "
             "split wrongly, name the separator with --delimiter."
         )
     for j, parsed in numbers.items():
@@ -234,7 +234,7 @@ def _wanted(sheet: Sheet, groups: list[int], excluded: set[int], request: Reques
     wanted = [j for j in chosen or sorted(others) if j not in excluded]
     if not wanted:
         raise CommandError(
-            f"no column is left to test. The columns are {listed(sheet.names)}; if they are "
+            f"no column is left to test. {the_columns(sheet.names)}; if they are "
             "split wrongly, name the separator with --delimiter."
         )
     return wanted

@@ -26,9 +26,7 @@ _MULTIPLIERS = np.random.default_rng(0).integers(1 << 64, size=_COLUMNS, dtype=n
 _BITS: dict[int, np.dtype] = {size: np.dtype(f"u{size}").newbyteorder() for size in (4, 8)}
 """Floats are hashed with their bytes swapped, since round ones end in zero bits."""
 
-DROP_REPEATS = Edit(
-    "keep one of each set of equal rows, as DataFrame.drop_duplicates or numpy.unique does"
-)
+DROP_REPEATS = Edit("keep one of each set of equal rows")
 
 
 class Repeats(NamedTuple):
