@@ -14,6 +14,7 @@ from .._util.typing import Array
 # deviations on Gaussian rows. Even Cauchy rows give six among sixteen once in ten million times.
 _USUAL, _WILD = 0.975, 2.5
 _PAIRS, _FEWEST_WILD = 16, 6
+_AGAINST_ORDER = 0.02  # of the steps of a column that is sorted within each of some classes
 _SAMPLED_PAIRS, _CELLS = 8192, 1 << 18
 _MOST_NAMED = 3
 
@@ -24,14 +25,11 @@ def wild_values(x: Array, positions: Array) -> tuple[Array, Array]:
     if n_stretches < 16:  # a glitch could not be told from a state of its own
         return positions[:0], positions[:0]
     pairs = positions[: 2 * _PAIRS * n_stretches].reshape(-1, 2)
-    sample = np.sort(_steps(x, pairs[:: max(len(pairs) // _SAMPLED_PAIRS, 1)]), axis=0)
-    usual = sample[(_USUAL * (sample == sample).sum(axis=0)).astype(np.int64), np.arange(k)]
-    limits, step = (
-        np.where(usual > 0, _WILD * usual, np.inf),
-        max(_CELLS // k // _PAIRS, 1) * _PAIRS,
-    )
+    limits = _limits(_steps(x, pairs[:: max(len(pairs) // _SAMPLED_PAIRS, 1)]))
+    step = max(_CELLS // k // _PAIRS, 1) * _PAIRS
     chunks = (
-        _steps(x, pairs[first : first + step]) > limits for first in range(0, len(pairs), step)
+        np.abs(_steps(x, pairs[first : first + step])) > limits
+        for first in range(0, len(pairs), step)
     )
     counts = np.concatenate(
         [flags.reshape(-1, _PAIRS, k).sum(axis=1, dtype=np.int8) for flags in chunks]
@@ -44,9 +42,19 @@ def wild_values(x: Array, positions: Array) -> tuple[Array, Array]:
     return pairs.reshape(n_stretches, -1)[is_lost].ravel(), columns
 
 
+def _limits(steps: Array) -> Array:
+    """(k,): the size of a wild step. A sorted column has none: its steps grow in its tails."""
+    rises, falls = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+    is_sorted = np.minimum(rises, falls) < _AGAINST_ORDER * np.maximum(rises, falls)
+    sizes = np.sort(np.abs(steps), axis=0)
+    ranks = (_USUAL * (sizes == sizes).sum(axis=0)).astype(np.int64)
+    usual = sizes[ranks, np.arange(len(ranks))]
+    return np.where((usual > 0) & ~is_sorted, _WILD * usual, np.inf)
+
+
 def _steps(x: Array, pairs: Array) -> Array:
     with np.errstate(over="ignore"):
-        return np.abs(x.take(pairs[:, 1], axis=0) - x.take(pairs[:, 0], axis=0))
+        return x.take(pairs[:, 1], axis=0) - x.take(pairs[:, 0], axis=0)
 
 
 def glitch_warning(groups: Groups, rows: Array, columns: Array) -> PackageWarning:

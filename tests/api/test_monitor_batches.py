@@ -194,6 +194,10 @@ class TestStoredReference:
         assert 19_978 <= said[0].message.row <= 20_010 and said[0].message.columns == (0,)
         assert all(alarms(monitor.update(x[50_000:] * [1, 2, 1, 1])))
 
+    def test_the_tails_of_a_sorted_column_are_no_glitch(self):
+        x = np.random.default_rng(1).standard_normal((20_000, 3))
+        assert fs.Monitor(x[x[:, 0].argsort()], serial=False).warnings == ()
+
 
 class TestFaults:
     @pytest.mark.parametrize("kind", ["windows", "batches"])
