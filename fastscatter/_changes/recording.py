@@ -17,9 +17,8 @@ _STEP_RATIO, _REGULAR = 1.5, 0.6  # between two time steps, and the share of a s
 def lost_stretch_warnings(groups: Groups) -> list[PackageWarning]:
     """Under "omit": for a part of the series that has lost most of its rows."""
     values, kept, _ = groups.arrays[0]
-    if (
-        kept is None or groups.gaps is None or 2 * len(kept) < len(values)
-    ):  # that has its own warning
+    # The loss of most rows has its own warning.
+    if kept is None or groups.gaps is None or 2 * len(kept) < len(values):
         return []
     is_lost = np.ones(len(values), bool)
     is_lost[kept] = False

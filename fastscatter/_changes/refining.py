@@ -50,10 +50,8 @@ def refine(search: Search, left: Edge, change: Edge, right: Edge) -> Refined:
 def _at_end_of_run(x: Array, refined: Refined, allowed: tuple[int, int], margin: int) -> Refined:
     """A column that freezes or thaws near the change shows its very row."""
     reach = max(margin, _RUN)
-    low, high = (
-        max(refined.low - reach, allowed[0], _RUN),
-        min(refined.high + reach, allowed[1], len(x) - _RUN),
-    )
+    low = max(refined.low - reach, allowed[0], _RUN)
+    high = min(refined.high + reach, allowed[1], len(x) - _RUN)
     if not low <= high <= low + _REACH:
         return refined
     near = x[low - _RUN : high + _RUN]

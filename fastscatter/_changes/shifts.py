@@ -14,19 +14,15 @@ from .._util.typing import Array
 
 # `python -m bench.batches shifts` checks the level under these.
 _NARROWEST = 8  # rows on either side
-_NEIGHBOURS, _LOCAL_STEPS = (
-    9,
-    33,
-)  # rows whose median a value is pulled towards, and that set how far
+_NEIGHBOURS = 9  # rows whose median a value is pulled towards
+_LOCAL_STEPS = 33  # that set how far
 _FARTHEST = 5.0  # typical steps
 _MEASURED = 16  # the differences of a width show their own spread if it fits so many times
 _WHITE_WIDTH = 16  # up to which rows must seem independent, to be taken so
 _CLEAR = 3.0  # standard errors, for a trend or for dependence
 _ONE_EVENT = 64  # rows, at most, within which further shifts belong to the first
-_POINTS, _TRIES = (
-    8,
-    4,
-)  # that are tried within a width, and the independent tries that they are worth
+_POINTS = 8  # that are tried within a width
+_TRIES = 4  # the independent tries that they are worth
 _MOST_DEGREES = 10  # of a column that wanders, whose differences have long tails in real series
 # Of the differences' median size, so that the shifts themselves count little; and what that leaves
 # of a Gaussian variance.
@@ -91,10 +87,8 @@ def _pulled_in(column: Array) -> Array:
     unit = np.quantile(steps[steps > 0], 0.75)
     y = np.clip((column - np.median(column)) / unit, -1e9, 1e9)
     local = ndimage.median_filter(steps / unit, _LOCAL_STEPS)
-    middle, reach = (
-        ndimage.median_filter(y, _NEIGHBOURS, mode="mirror"),
-        _FARTHEST * np.maximum(2 * local, 1),
-    )
+    middle = ndimage.median_filter(y, _NEIGHBOURS, mode="mirror")
+    reach = _FARTHEST * np.maximum(2 * local, 1)
     return y.clip(middle - reach, middle + reach)
 
 
@@ -141,14 +135,10 @@ def _scan(y: Array, widths: list[int], serial: bool) -> list[tuple[int, Array, A
     steps = np.abs(np.diff(y, prepend=y[0]))
     if not steps.any():
         return []
-    halves = (
-        steps.clip(0, 2 * _FARTHEST) ** 2 / 2
-    )  # each estimates the variance of independent rows
-    sums, squares, white = (
-        np.append(0.0, y.cumsum()),
-        np.append(0.0, halves.cumsum()),
-        halves.mean(),
-    )
+    # Each estimates the variance of independent rows.
+    halves = steps.clip(0, 2 * _FARTHEST) ** 2 / 2
+    sums, squares = np.append(0.0, y.cumsum()), np.append(0.0, halves.cumsum())
+    white = halves.mean()
     by_width, slope = (
         _noises(sums, widths, white) if serial else ([(white, len(y) / 2)] * len(widths), 0.0)
     )

@@ -58,10 +58,8 @@ class Baseline:
 
     def test(self, contrasts: Array, span: int = 1) -> Evidence:
         """Of contrasts (any, width). The null of fewer windows has the longer tails."""
-        scoring, null = (
-            self.encoder.scoring,
-            self.nulls[max(key for key in self.nulls if key <= span)],
-        )
+        scoring = self.encoder.scoring
+        null = self.nulls[max(key for key in self.nulls if key <= span)]
         values = self.table.of_contrasts(contrasts[None, :, None], scoring.weights)[0].T.copy()
         return Evidence(
             *Evidence.of_looks(self.table, *null.pvalues(values)),

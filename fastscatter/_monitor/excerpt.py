@@ -62,10 +62,8 @@ class Excerpt:
         """`groups` names the reference and the unit."""
         sides, strata = (self.rows, unit.values), None
         if self.strata is not None and unit.strata is not None:
-            is_needed, is_known = (
-                np.isin(self.strata, unit.strata),
-                np.isin(unit.strata, self.strata),
-            )
+            is_needed = np.isin(self.strata, unit.strata)
+            is_known = np.isin(unit.strata, self.strata)
             sides = self.rows[is_needed], unit.values[is_known]
             strata = [self.strata[is_needed], unit.strata[is_known].astype(np.int32)]
         sizes, gaps = np.array([len(side) for side in sides]), Gaps.of(sides)

@@ -59,11 +59,9 @@ class Moments:
 
     def joined(self, features: Array) -> "Moments":
         """With further blocks (blocks, width)."""
-        by_feature, n_old, n_new = (
-            self.by_feature.copy(),
-            self.by_feature[:, 0].max(),
-            len(features),
-        )
+        by_feature = self.by_feature.copy()
+        n_old = self.by_feature[:, 0].max()
+        n_new = len(features)
         step = (features - self.mean).sum(axis=0) / (n_old + n_new)
         squares = ((features - self.mean - step) ** 2).sum(axis=0) + n_old * step**2
         by_feature[:, 0] += n_new

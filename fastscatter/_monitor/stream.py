@@ -84,11 +84,9 @@ class Stream:
             gaps = gaps + count_gaps(x, strata, judge.n_strata)
         if is_kept is not None:
             kept = np.flatnonzero(is_kept[start:stop])
-            x, strata, offset = (
-                x[kept],
-                None if strata is None else strata[kept],
-                int(kept[:1].sum()),
-            )
+            x = x[kept]
+            strata = None if strata is None else strata[kept]
+            offset = int(kept[:1].sum())
         first = self.start, self.first_time
         if len(x) and not len(self.waiting):
             first = self.seen + offset, NO_TIME if times is None else times[offset]
