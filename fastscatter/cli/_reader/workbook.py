@@ -9,7 +9,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineWorkbook,
+    MergedCellsNotSupported,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
 from .._messages import CommandError, UsageError, listed, note, quoted, warn
 from .header import HEAD_ROWS, Row, count_numbers, find_header, report_header
@@ -81,7 +87,7 @@ def _read(worksheet: Any, request: Request) -> Sheet:
     report_header(head, header, request)
     grid = _grid(worksheet)
     for j in {j for name in request.label_names for j in candidates(name, header.names)}:
-        _fill_merged(grid, worksheet.merged_cell_ranges or [], j)
+        _fill_merged(grid, _merged_ranges(worksheet), j)
     above = head[header.start - 1].line if header.start else 0
     skipped = set(request.skip_lines)
     filled = [line for line, row in grid.items() if line > above and any(map(as_text, row))]
@@ -114,13 +120,28 @@ def _candidates(book: CalamineWorkbook, request: Request) -> list[Any]:
     return filled
 
 
+def _worksheet(book: CalamineWorkbook, name: str) -> Any:
+    """A sheet with its merged cells, which calamine cannot give for OpenDocument."""
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=True)
+    except MergedCellsNotSupported:
+        return book.get_sheet_by_name(name, load_merged_cells=False)
+
+
+def _merged_ranges(worksheet: Any) -> list[Any]:
+    try:
+        return list(worksheet.merged_cell_ranges)
+    except MergedCellsNotSupported:
+        return []
+
+
 def _worksheets(book: CalamineWorkbook, names: list[str]) -> list[Any]:
     """One stray cell can make a sheet too large to read, and must not cost the others."""
     sheets, too_large = [], []
     for name in names:
         try:
             with _rust_guarded():
-                sheets.append(book.get_sheet_by_name(name))
+                sheets.append(_worksheet(book, name))
         except CalamineError as error:
             if "Cell limit" not in str(error):
                 raise
