@@ -48,6 +48,7 @@ def press_ctrl_c():
 @pytest.fixture(scope="module")
 def client():
     with two_worker_client() as client:
+        client.amm.stop()  # on its own clock, Dask would drop an idle worker's copy of shared data
         yield client
 
 
