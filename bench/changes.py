@@ -1,6 +1,6 @@
 """Studies of change_points: ``python -m bench.changes [level] [power] [peers] [speed] [stocks]``.
 
-The last three need the ``bench`` extra. Times are CPU times on one thread.
+The last three need the ``bench`` extra. Times are CPU times, so set OPENBLAS_NUM_THREADS=1.
 """
 
 import time

@@ -4,7 +4,7 @@
 and correlations are known. ``dependent`` does so for clusters and series. ``hard`` does so for like
 groups that are tiny, unbalanced or unlike in their dependence, and ``random`` for designs drawn at
 random. ``power`` gives the chance of a true find, ``tails`` that of the summary's line on tails,
-and ``speed`` the processor time on one thread.
+and ``speed`` the processor time, for which OPENBLAS_NUM_THREADS should be 1.
 """
 
 import argparse

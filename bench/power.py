@@ -117,7 +117,8 @@ def growth(effort: float, _: Path | None) -> None:
 
 def tails(effort: float, _: Path | None) -> None:
     """Widen a group until the p-value is about 1e-4, and compare it with plain permutations."""
-    print_header("Design", "Test", "Blocks", "Closed form", "Default p-value", "Plain permutation")
+    titles = "Blocks", "Same cut", "Closed form", "Default p-value", "Plain permutation"
+    print_header("Design", "Test", *titles)
     for sizes, k in ([20_000] * 2, 4), ([100] * 60, 5), ([100, 10_000], 3), ([3000] * 2, 4):
         for name, law in ("rank", "lognormal"), ("pseudo_gaussian", "exponential"):
             test = partial(getattr(fs, f"{name}_test"), method="block-permutation")
@@ -130,11 +131,13 @@ def tails(effort: float, _: Path | None) -> None:
                 low, high = (
                     ((low + high) / 2, high) if result.pvalue > 1e-4 else (low, (low + high) / 2)
                 )
-            plain = test(*wide, n_resamples=int(2e6 * effort)).pvalue
-            facts = str(result.blocks.counts.sum()), "yes" if result.blocks.closed_form else "no"
-            print_row(
-                f"{name_of(sizes, k)}, {law}", name, *facts, f"{result.pvalue:.1e}", f"{plain:.1e}"
-            )
+            plain = test(*wide, n_resamples=int(2e6 * effort))
+            # The default may pool several cuts, where a given number of resamples takes one.
+            same_cut = np.isclose(result.blocks.statistic, plain.blocks.statistic)
+            facts = ["yes" if fact else "no" for fact in (same_cut, result.blocks.closed_form)]
+            both = f"{result.pvalue:.1e}", f"{plain.pvalue:.1e}"
+            count = str(result.blocks.counts.sum())
+            print_row(f"{name_of(sizes, k)}, {law}", name, count, *facts, *both)
 
 
 if __name__ == "__main__":
