@@ -48,7 +48,6 @@ def press_ctrl_c():
 @pytest.fixture(scope="module")
 def client():
     with two_worker_client() as client:
-        client.amm.stop()  # on its own clock, Dask would drop an idle worker's copy of shared data
         yield client
 
 
@@ -255,7 +254,11 @@ def test_each_worker_opens_shared_data_once(name, request):
         return os.getpid(), len(uses)
 
     pytest.importorskip("cloudpickle")
-    results = run_tasks(count_uses, [], range(60), executor=request.getfixturevalue(name))
+    executor = request.getfixturevalue(name)
+    if name == "client":  # on its own clock, Dask would drop an idle worker's copy
+        executor.amm.stop()
+        request.addfinalizer(executor.amm.start)
+    results = run_tasks(count_uses, [], range(60), executor=executor)
     assert len(set(results)) == 60
     assert os.getpid() not in dict(results)
 
