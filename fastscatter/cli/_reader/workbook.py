@@ -11,6 +11,7 @@ from typing import Any
 
 from python_calamine import (
     CalamineError,
+    CalamineSheet,
     CalamineWorkbook,
     MergedCellsNotSupported,
     SheetTypeEnum,
@@ -120,7 +121,7 @@ def _candidates(book: CalamineWorkbook, request: Request) -> list[Any]:
     return filled
 
 
-def _worksheet(book: CalamineWorkbook, name: str) -> Any:
+def _worksheet(book: CalamineWorkbook, name: str) -> CalamineSheet:
     """A sheet with its merged cells, which calamine cannot give for OpenDocument."""
     try:
         return book.get_sheet_by_name(name, load_merged_cells=True)
@@ -128,9 +129,9 @@ def _worksheet(book: CalamineWorkbook, name: str) -> Any:
         return book.get_sheet_by_name(name, load_merged_cells=False)
 
 
-def _merged_ranges(worksheet: Any) -> list[Any]:
+def _merged_ranges(worksheet: CalamineSheet) -> list[Any]:
     try:
-        return list(worksheet.merged_cell_ranges)
+        return worksheet.merged_cell_ranges
     except MergedCellsNotSupported:
         return []
 
